@@ -1,0 +1,80 @@
+/* Integer vectors in portable C: the definition of what the other back ends do.
+ * A vector is LANES 16-bit lanes, or twice as many bytes, in blocks of 16 bytes. */
+enum { LANES = 8 };
+typedef struct { int16_t lane[LANES]; } ivec;
+
+#define LANEWISE(value)                    \
+    ivec result;                           \
+    for (int i = 0; i < LANES; i++)        \
+        result.lane[i] = (int16_t)(value); \
+    return result
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "the kernels need a little-endian processor"
+#endif
+
+/* Memory needs no alignment. */
+static inline ivec i_load(const void *from)
+{
+    ivec result;
+    memcpy(&result, from, sizeof result);
+    return result;
+}
+static inline void i_store(void *to, ivec a) { memcpy(to, &a, sizeof a); }
+
+/* The same with the vector's blocks `stride` bytes apart. */
+static inline ivec i_load_blocks(const void *from, size_t stride) { return (void)stride, i_load(from); }
+static inline void i_store_blocks(void *to, size_t stride, ivec a) { (void)stride, i_store(to, a); }
+
+static inline ivec i_and(ivec a, ivec b) { LANEWISE(a.lane[i] & b.lane[i]); }
+static inline ivec i_or(ivec a, ivec b) { LANEWISE(a.lane[i] | b.lane[i]); }
+static inline ivec i_xor(ivec a, ivec b) { LANEWISE(a.lane[i] ^ b.lane[i]); }
+/* Bits of a where the mask has ones, of b elsewhere. */
+static inline ivec i_select(ivec mask, ivec a, ivec b) { return i_xor(b, i_and(mask, i_xor(a, b))); }
+
+static inline ivec i16_splat(int16_t value) { LANEWISE(value); }
+static inline ivec i16_splat_first(ivec a) { return i16_splat(a.lane[0]); }
+static inline ivec i16_add(ivec a, ivec b) { LANEWISE(a.lane[i] + b.lane[i]); }
+static inline ivec i16_sub(ivec a, ivec b) { LANEWISE(a.lane[i] - b.lane[i]); }
+static inline ivec i16_min(ivec a, ivec b) { LANEWISE(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
+static inline ivec i16_shift_left(ivec a, int count) { LANEWISE((uint16_t)a.lane[i] << count); }
+/* Copies the sign bit in. */
+static inline ivec i16_shift_right(ivec a, int count) { LANEWISE(a.lane[i] >> count); }
+
+/* Sixteen calls, with `bit` from 0 to 15 and `word` starting at zero, leave each outcome of
+ * a > b in that bit of its lane. What the word holds in between is the back end's business. */
+static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
+{
+    LANEWISE(word.lane[i] | (a.lane[i] > b.lane[i]) << bit);
+}
+
+/* Bit i is a > b in lane i. */
+static inline uint32_t i16_greater_bits(ivec a, ivec b)
+{
+    uint32_t bits = 0;
+    for (int i = 0; i < LANES; i++)
+        bits |= (uint32_t)(a.lane[i] > b.lane[i]) << i;
+    return bits;
+}
+
+/* Alternate lanes of a and b, from the low or high half of each block. */
+static inline ivec i16_zip_low(ivec a, ivec b) { LANEWISE((i % 2 ? b : a).lane[i / 2]); }
+static inline ivec i16_zip_high(ivec a, ivec b) { LANEWISE((i % 2 ? b : a).lane[4 + i / 2]); }
+
+/* Alternate lanes of a and b, across the whole vectors. */
+static inline void i16_interleave(ivec a, ivec b, ivec out[2])
+{
+    out[0] = i16_zip_low(a, b);
+    out[1] = i16_zip_high(a, b);
+}
+
+/* Bit i is the lowest bit of byte i. */
+static inline uint64_t i8_low_bits(ivec a)
+{
+    uint64_t bits = 0;
+    for (int i = 0; i < LANES; i++)
+        bits |= (uint64_t)((a.lane[i] & 1) | (a.lane[i] >> 7 & 2)) << 2 * i;
+    return bits;
+}
+
+#undef LANEWISE

@@ -1,0 +1,50 @@
+/* Integer vectors on 64-bit NEON. See generic.h. */
+#include <arm_neon.h>
+
+enum { LANES = 8 };
+typedef int16x8_t ivec;
+
+static inline ivec i_load(const void *from) { return vreinterpretq_s16_u8(vld1q_u8((const uint8_t *)from)); }
+static inline void i_store(void *to, ivec a) { vst1q_u8((uint8_t *)to, vreinterpretq_u8_s16(a)); }
+static inline ivec i_load_blocks(const void *from, size_t stride) { return (void)stride, i_load(from); }
+static inline void i_store_blocks(void *to, size_t stride, ivec a) { (void)stride, i_store(to, a); }
+
+static inline ivec i_and(ivec a, ivec b) { return vandq_s16(a, b); }
+static inline ivec i_or(ivec a, ivec b) { return vorrq_s16(a, b); }
+static inline ivec i_xor(ivec a, ivec b) { return veorq_s16(a, b); }
+static inline ivec i_select(ivec mask, ivec a, ivec b) { return vbslq_s16(vreinterpretq_u16_s16(mask), a, b); }
+
+static inline ivec i16_splat(int16_t value) { return vdupq_n_s16(value); }
+static inline ivec i16_splat_first(ivec a) { return vdupq_laneq_s16(a, 0); }
+static inline ivec i16_add(ivec a, ivec b) { return vaddq_s16(a, b); }
+static inline ivec i16_sub(ivec a, ivec b) { return vsubq_s16(a, b); }
+static inline ivec i16_min(ivec a, ivec b) { return vminq_s16(a, b); }
+static inline ivec i16_shift_left(ivec a, int count) { return vshlq_s16(a, i16_splat((int16_t)count)); }
+static inline ivec i16_shift_right(ivec a, int count) { return vshlq_s16(a, i16_splat((int16_t)-count)); }
+
+/* Shift-and-insert brings the outcome in from the top. */
+static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
+{
+    return (void)bit, vsriq_n_s16(vreinterpretq_s16_u16(vcgtq_s16(a, b)), word, 1);
+}
+
+static inline uint32_t i16_greater_bits(ivec a, ivec b)
+{
+    static const uint16_t weights[LANES] = {1, 2, 4, 8, 16, 32, 64, 128};
+    return vaddvq_u16(vandq_u16(vcgtq_s16(a, b), vld1q_u16(weights)));
+}
+
+static inline ivec i16_zip_low(ivec a, ivec b) { return vzip1q_s16(a, b); }
+static inline ivec i16_zip_high(ivec a, ivec b) { return vzip2q_s16(a, b); }
+static inline void i16_interleave(ivec a, ivec b, ivec out[2])
+{
+    out[0] = i16_zip_low(a, b);
+    out[1] = i16_zip_high(a, b);
+}
+
+static inline uint64_t i8_low_bits(ivec a)
+{
+    static const int8_t places[2 * LANES] = {0, 1, 2, 3, 4, 5, 6, 7, 0, 1, 2, 3, 4, 5, 6, 7};
+    const uint8x16_t bits = vshlq_u8(vandq_u8(vreinterpretq_u8_s16(a), vdupq_n_u8(1)), vld1q_s8(places));
+    return vaddv_u8(vget_low_u8(bits)) | (uint64_t)vaddv_u8(vget_high_u8(bits)) << 8;
+}

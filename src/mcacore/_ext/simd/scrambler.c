@@ -1,0 +1,103 @@
+#include "scrambler.h"
+#include "bytes.h"
+
+enum { PERIOD = 511 };
+
+/* Every non-zero seed starts the same sequence at another place, so one table serves them all. */
+struct sequence {
+    uint8_t bits[3 * PERIOD + VECTOR_BYTES]; /* two periods, then the zeros of seed 0 */
+    uint16_t start[PERIOD + 1];
+};
+
+static void generate(struct sequence *sequence, int tap)
+{
+    unsigned state = 1;
+    memset(sequence->bits, 0, sizeof sequence->bits);
+    for (int n = 0; n < PERIOD; n++) {
+        sequence->start[state] = (uint16_t)n;
+        sequence->bits[n] = sequence->bits[n + PERIOD] = state & 1;
+        state = state >> 1 | ((state ^ state >> (9 - tap)) & 1) << 8;
+    }
+    sequence->start[0] = 2 * PERIOD;
+}
+
+typedef void span_function(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen);
+
+static inline void flip_bits(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+{
+    const uint8_t *from = in;
+    uint8_t *to = out;
+    if (count < VECTOR_BYTES) {
+        unsigned all = 0;
+        for (size_t i = 0; i < count; i++) {
+            all |= from[i];
+            to[i] = from[i] ^ pattern[i];
+        }
+        *seen = i_or(*seen, i16_splat((int16_t)all));
+        return;
+    }
+    const size_t last = count - VECTOR_BYTES; /* the last vector overlaps the one before */
+    for (size_t i = 0;; i += VECTOR_BYTES) {
+        const size_t at = i < last ? i : last;
+        const ivec bits = i_load(from + at);
+        *seen = i_or(*seen, bits);
+        i_store(to + at, i_xor(bits, i_load(pattern + at)));
+        if (at == last)
+            return;
+    }
+}
+
+static inline void negate_int8(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+{
+    const int8_t *restrict from = in;
+    int8_t *restrict to = out;
+    (void)seen;
+    for (size_t i = 0; i < count; i++) {
+        const int8_t negated = from[i] == INT8_MIN ? INT8_MAX : (int8_t)-from[i];
+        to[i] = pattern[i] ? negated : from[i];
+    }
+}
+
+static inline void negate_float(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+{
+    const float *restrict from = in;
+    float *restrict to = out;
+    (void)seen;
+    for (size_t i = 0; i < count; i++)
+        to[i] = pattern[i] ? -from[i] : from[i];
+}
+
+/* Applies `span` to each frame, one period of the sequence at a time. */
+SPECIALISED unsigned scramble(const struct scrambling *job, span_function *span, size_t value_bytes,
+                              const void *in, void *out)
+{
+    const struct scrambling at = *job;
+    struct sequence sequence;
+    ivec seen = i16_splat(0);
+    generate(&sequence, at.tap);
+    for (size_t row = 0; row < at.rows; row++) {
+        const uint8_t *pattern = sequence.bits + sequence.start[at.seeds[row * at.seed_step] & PERIOD];
+        for (size_t done = 0; done < at.length; done += PERIOD) {
+            const size_t offset = (row * at.length + done) * value_bytes, left = at.length - done;
+            span((const char *)in + offset, pattern, (char *)out + offset, left < PERIOD ? left : PERIOD, &seen);
+        }
+    }
+    return union_of_bytes(seen);
+}
+
+static unsigned bits(const struct scrambling *job, const uint8_t *in, uint8_t *out)
+{
+    return scramble(job, flip_bits, sizeof *in, in, out);
+}
+
+static void soft_int8(const struct scrambling *job, const int8_t *in, int8_t *out)
+{
+    scramble(job, negate_int8, sizeof *in, in, out);
+}
+
+static void soft_float(const struct scrambling *job, const float *in, float *out)
+{
+    scramble(job, negate_float, sizeof *in, in, out);
+}
+
+SIMD_EXPORT(scrambler) = {bits, soft_int8, soft_float};

@@ -1,0 +1,54 @@
+/* What a kernel in simd/ is written against. setup.py compiles each of them once for every back
+ * end, with one SIMD_* macro set, so the same body serves all vector widths.
+ * int/generic.h and float/generic.h say what each operation does. */
+#ifndef MCACORE_VECTOR_H
+#define MCACORE_VECTOR_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A SPECIALISED function called with constants is compiled anew for them; UNROLL then flattens
+ * the loops that they bound. */
+#if defined(_MSC_VER) && !defined(__clang__)
+#define SPECIALISED static __forceinline
+#define UNROLL
+#elif defined(__clang__)
+#define SPECIALISED static inline __attribute__((always_inline))
+#define UNROLL _Pragma("unroll")
+#else
+#define SPECIALISED static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
+#endif
+
+#if defined(SIMD_AVX512)
+#define SIMD_EXPORT(name) const struct name##_kernels name##_avx512
+#include "float/avx512.h"
+#include "int/avx512.h"
+#elif defined(SIMD_AVX2)
+#define SIMD_EXPORT(name) const struct name##_kernels name##_avx2
+#include "float/avx2.h"
+#include "int/avx2.h"
+#elif defined(SIMD_SSE2)
+#define SIMD_EXPORT(name) const struct name##_kernels name##_sse2
+#include "float/sse2.h"
+#include "int/sse2.h"
+#elif defined(SIMD_NEON)
+#define SIMD_EXPORT(name) const struct name##_kernels name##_neon
+#include "float/neon.h"
+#include "int/neon.h"
+#else
+#define SIMD_EXPORT(name) const struct name##_kernels name##_generic
+#include "float/generic.h"
+#include "int/generic.h"
+#endif
+
+/* The first cache-line boundary in a block that was allocated CACHE_LINE bytes too long. */
+enum { CACHE_LINE = 64 };
+static inline void *cache_aligned(void *block)
+{
+    return (char *)block + (0 - (uintptr_t)block) % CACHE_LINE;
+}
+
+#endif

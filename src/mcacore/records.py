@@ -1,0 +1,41 @@
+"""The record that every decoder emits."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+__all__ = ["Record"]
+
+
+class Record(Mapping[str, Any]):
+    """One decoded thing, as a read-only mapping of values that JSON can hold.
+
+    Every record has `system` and `time` (seconds into the input); each system adds its own keys.
+    `to_dict()` is what `mcacore decode --json` prints, and transmitters take records as they are.
+    """
+
+    __slots__ = ("_values", "system", "time")
+
+    def __init__(self, system: str, time: float, values: Mapping[str, Any]) -> None:
+        self.system = system
+        self.time = time
+        self._values = values
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as `dict(record)`, but faster."""
+        return {"system": self.system, "time": self.time, **self._values}
+
+    def __getitem__(self, key: str) -> Any:
+        if key == "system":
+            return self.system
+        if key == "time":
+            return self.time
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(("system", "time", *self._values))
+
+    def __len__(self) -> int:
+        return 2 + len(self._values)
+
+    def __repr__(self) -> str:
+        return f"Record({self.system!r}, {self.time!r}, {self._values!r})"

@@ -1,0 +1,1 @@
+"""What `mcacore verify` runs: one module for each kernel, each with a tuple `CASES`."""
