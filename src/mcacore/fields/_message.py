@@ -1,0 +1,242 @@
+"""The base class of messages, the layout behind each, and registries by type code."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import MISSING, dataclass
+from typing import ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcacore.fields._codecs import (
+    WIDEST_JSON_NUMBER,
+    Codec,
+    Constant,
+    FieldError,
+    Json,
+    Unsigned,
+    refuse,
+)
+
+_T = TypeVar("_T")
+_Step = tuple[str, int, int, Callable[[int], _T] | None]
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A field at its place in a message."""
+
+    name: str
+    codec: Codec
+    shift: int
+    default: object
+    quiet: bool  # left out of JSON while it has its default value
+
+    def step(self, convert: Callable[[int], _T]) -> _Step[_T]:
+        """Return what the parsing loops need, with no call at all for a plain number."""
+        plain = type(self.codec) is Unsigned and self.codec.width <= WIDEST_JSON_NUMBER
+        return self.name, self.shift, self.codec.mask, None if plain else convert
+
+
+class Layout(Codec):
+    """All fields of one message class. It is also the codec of that class as a nested group."""
+
+    def __init__(self, owner: type["Message"], fields: list[Placed], lsb_first: bool) -> None:
+        super().__init__(sum(field.codec.width for field in fields))
+        self.owner, self.lsb_first = owner, lsb_first
+        self.fields = {field.name: field for field in fields}
+        codes = [field for field in fields if isinstance(field.codec, Constant)]
+        self.code_field = codes[0] if codes else None
+        self._code_mask = sum(field.codec.mask << field.shift for field in codes)
+        self._code_bits = sum(field.codec.encode(field.default) << field.shift for field in codes)
+        self._decoding = [f.step(f.codec.decode) for f in fields if f not in codes]
+        self._describing = [f.step(f.codec.describe) for f in fields if not f.quiet]
+        self._reserved = [f for f in fields if f.quiet and f not in codes]
+        self._reserved_mask = sum(f.codec.mask << f.shift for f in self._reserved)
+
+    def check(self, code: int) -> None:
+        """Refuse an integer that is too long, or that has another message's type code."""
+        if not 0 <= code <= self.mask:
+            raise refuse(code, f"{self.width} bits for {self.owner.NAME}")
+        if code & self._code_mask != self._code_bits and (field := self.code_field):
+            found = code >> field.shift & field.codec.mask
+            raise refuse(found, f"{field.default} for {self.owner.NAME}").under(field.name)
+
+    def values(self, code: int) -> dict[str, object]:
+        """Return the Python value of each field."""
+        return {
+            name: code >> shift & mask if decode is None else decode(code >> shift & mask)
+            for name, shift, mask, decode in self._decoding
+        }
+
+    def decode(self, code: int) -> object:
+        return self.owner.from_int(code)
+
+    def describe(self, code: int) -> dict[str, Json]:
+        described: dict[str, Json] = {
+            name: code >> shift & mask if describe is None else describe(code >> shift & mask)
+            for name, shift, mask, describe in self._describing
+        }
+        if code & self._reserved_mask:
+            for field in self._reserved:
+                if found := code >> field.shift & field.codec.mask:
+                    described[field.name] = field.codec.describe(found)
+        return described
+
+    def encode(self, value: object) -> int:
+        if isinstance(value, Message) and type(value) is self.owner:
+            return self._pack(vars(value))
+        if not isinstance(value, Mapping):
+            raise refuse(value, f"an object with the keys {', '.join(self.fields)}")
+        for key in value:
+            if key not in self.fields:
+                known = ", ".join(name for name, field in self.fields.items() if not field.quiet)
+                raise FieldError(str(key), f"unknown key; {self.owner.NAME} has {known or 'none'}")
+        return self._pack(value)
+
+    def _pack(self, values: Mapping[str, object]) -> int:
+        code = 0
+        for name, field in self.fields.items():
+            value = values.get(name, field.default)
+            if value is MISSING:
+                raise FieldError(name, f"missing; {self.owner.NAME} needs it")
+            try:
+                code |= field.codec.encode(value) << field.shift
+            except FieldError as error:
+                raise error.under(name) from None
+        return code
+
+
+class Message:
+    """Base of the classes declared with `@message`: frozen dataclasses that map to bits.
+
+    Values are checked when they are packed; a bad one raises `FieldError` with its key.
+    """
+
+    NAME: ClassVar[str]
+    """The name in snake case."""
+    LENGTH: ClassVar[int]
+    """The number of bits."""
+    TYPE_CODE: ClassVar[int | None]
+    CLAUSE: ClassVar[str]
+    _layout: ClassVar[Layout]
+
+    @classmethod
+    def from_int(cls, value: int) -> Self:
+        """Parse the message from an integer of `LENGTH` bits."""
+        cls._layout.check(value)
+        parsed = object.__new__(cls)
+        vars(parsed).update(cls._layout.values(value))  # several times as fast as a frozen __init__
+        return parsed
+
+    def to_int(self) -> int:
+        """Pack the message into an integer of `LENGTH` bits."""
+        return self._layout.encode(self)
+
+    @classmethod
+    def describe(cls, value: int) -> dict[str, Json]:
+        """Return `from_int(value).to_json()` without making the object."""
+        cls._layout.check(value)
+        return cls._layout.describe(value)
+
+    @classmethod
+    def from_json(cls, fields: object) -> Self:
+        """Make the message from a mapping such as `to_json` returns."""
+        return cls.from_int(cls._layout.encode(fields))
+
+    def to_json(self) -> dict[str, Json]:
+        """Return the fields as JSON-ready values; reserved bits appear only when not zero."""
+        return self._layout.describe(self.to_int())
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Parse the message from whole octets. The padding of the last octet is ignored."""
+        count = (cls.LENGTH + 7) // 8
+        if len(data) != count:
+            raise refuse(len(data), f"{count} octets for {cls.NAME}")
+        if cls._layout.lsb_first:
+            return cls.from_int(int.from_bytes(data, "little") & cls._layout.mask)
+        return cls.from_int(int.from_bytes(data, "big") >> -cls.LENGTH % 8)
+
+    def to_bytes(self) -> bytes:
+        """Pack the message into octets, the last one padded with zeros."""
+        count = (self.LENGTH + 7) // 8
+        if self._layout.lsb_first:
+            return self.to_int().to_bytes(count, "little")
+        return (self.to_int() << -self.LENGTH % 8).to_bytes(count, "big")
+
+    @classmethod
+    def from_bits(cls, bits: ArrayLike) -> Self:
+        """Parse the message from `LENGTH` values of 0 or 1, in the order of transmission."""
+        array = np.asarray(bits, np.uint8)
+        if array.shape != (cls.LENGTH,):
+            raise refuse(array.shape, f"the shape ({cls.LENGTH},) for {cls.NAME}")
+        packed = np.packbits(array, bitorder="little" if cls._layout.lsb_first else "big")
+        return cls.from_bytes(packed.tobytes())
+
+    def to_bits(self) -> NDArray[np.uint8]:
+        """Pack the message into `LENGTH` values of 0 or 1, in the order of transmission."""
+        return np.unpackbits(
+            np.frombuffer(self.to_bytes(), np.uint8),
+            count=self.LENGTH,
+            bitorder="little" if self._layout.lsb_first else "big",
+        )
+
+
+_M_co = TypeVar("_M_co", bound=Message, covariant=True)
+
+
+class Registry(Generic[_M_co]):
+    """Messages of one length, told apart by a `code` field that is at the same place in each.
+
+    `unknown` is a message of that length without a type code. It keeps all other types raw.
+    """
+
+    def __init__(self, classes: Iterable[type[_M_co]], *, unknown: type[_M_co]) -> None:
+        self._unknown = unknown
+        self._by_code: dict[int | None, type[_M_co]] = {}
+        places = set()
+        for cls in classes:
+            field = cls._layout.code_field
+            if field is None or cls.TYPE_CODE in self._by_code:
+                raise TypeError(f"{cls.__name__} needs a type code of its own")
+            if cls.LENGTH != unknown.LENGTH:
+                raise TypeError(f"{cls.__name__} has {cls.LENGTH} bits, not {unknown.LENGTH}")
+            places.add((field.shift, field.codec.mask))
+            self._by_code[cls.TYPE_CODE] = cls
+        if len(places) != 1:
+            raise TypeError("the type code must be at one place in all messages of a registry")
+        self._shift, self._mask = places.pop()
+        self._by_name = {cls.NAME: cls for cls in self}
+
+    def __iter__(self) -> Iterator[type[_M_co]]:
+        return iter([*self._by_code.values(), self._unknown])
+
+    def class_of(self, value: int) -> type[_M_co]:
+        """Return the class that the type code in a packed message selects."""
+        return self._by_code.get(value >> self._shift & self._mask, self._unknown)
+
+    def parse(self, value: int) -> _M_co:
+        """Parse a packed message."""
+        return self.class_of(value).from_int(value)
+
+    def describe(self, value: int) -> tuple[str, dict[str, Json]]:
+        """Return the name and the JSON-ready fields of a packed message."""
+        cls = self.class_of(value)
+        return cls.NAME, cls.describe(value)
+
+    def build(self, name: object, fields: object) -> _M_co:
+        """Undo `describe`. Errors name the key `message`, or a key under `fields`."""
+        return build_named(self._by_name, name, fields)
+
+
+_M = TypeVar("_M", bound=Message)
+
+
+def build_named(classes: Mapping[str, type[_M]], name: object, fields: object) -> _M:
+    """Make the message called `name` from its JSON fields."""
+    if not isinstance(name, str) or name not in classes:
+        raise refuse(name, f"one of {', '.join(classes)}").under("message")
+    try:
+        return classes[name].from_json(fields)
+    except FieldError as error:
+        raise error.under("fields") from None
