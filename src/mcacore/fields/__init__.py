@@ -18,7 +18,7 @@ A message is written once; packing, parsing, range checks and JSON all follow fr
 {'priority': 'urgent', 'carrier': 5}
 """
 
-from mcacore.fields._codecs import FieldError
+from mcacore.fields._codecs import FieldError, Json
 from mcacore.fields._declare import (
     bit_set,
     bits,
@@ -36,6 +36,7 @@ from mcacore.fields._message import Message, Registry
 
 __all__ = [
     "FieldError",
+    "Json",
     "Message",
     "Registry",
     "bit_set",

@@ -226,17 +226,9 @@ class Registry(Generic[_M_co]):
 
     def build(self, name: object, fields: object) -> _M_co:
         """Undo `describe`. Errors name the key `message`, or a key under `fields`."""
-        return build_named(self._by_name, name, fields)
-
-
-_M = TypeVar("_M", bound=Message)
-
-
-def build_named(classes: Mapping[str, type[_M]], name: object, fields: object) -> _M:
-    """Make the message called `name` from its JSON fields."""
-    if not isinstance(name, str) or name not in classes:
-        raise refuse(name, f"one of {', '.join(classes)}").under("message")
-    try:
-        return classes[name].from_json(fields)
-    except FieldError as error:
-        raise error.under("fields") from None
+        if not isinstance(name, str) or name not in self._by_name:
+            raise refuse(name, f"one of {', '.join(self._by_name)}").under("message")
+        try:
+            return self._by_name[name].from_json(fields)
+        except FieldError as error:
+            raise error.under("fields") from None
