@@ -1,0 +1,141 @@
+"""The ITU-T G.722.1 speech codec. A frame is a row of bits; see `dsp.g7221` for `forward_bits`."""
+
+from libc.math cimport M_PI, cos, pow, sin, sqrt
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
+from libc.stdlib cimport abs
+from libc.string cimport memchr, memcpy, memset
+
+include "g7221_codes.pxi"
+include "g7221_frames.pxi"
+include "g7221_transform.pxi"
+
+cdef double[8] NOISE_GAIN = [0, 0, 0, 0, 0, 0.176777, 0.25, 0.707107]
+cdef double[8][14] LEVELS = [
+    [size / 4096 for size in (*sizes, *[0] * 14)[:14]] for sizes in (*LEVEL_SIZES, ())
+]
+cdef double[40] AMPLITUDES = [pow(2, 1 + power / 2) for power in tuple(range(-8, 32))]
+# The quantiser's step and rounding offset, in 4096ths of the band's amplitude.
+cdef int[7] STEP = [1448, 2048, 2896, 4096, 5793, 8192, 11585]
+cdef int[7] ROUNDING = [434, 676, 1043, 1597, 2433, 3686, 5792]
+
+
+cdef inline int noise_word(uint16_t *history) noexcept nogil:
+    cdef uint16_t word = history[3] + history[0]
+    word += word >> 15
+    history[0], history[1], history[2], history[3] = history[1], history[2], history[3], word
+    return word
+
+
+cdef void dequantise(const Frame *frame, uint16_t *noise, double *out) noexcept nogil:
+    cdef int half, category, signs, level, i
+    cdef double amplitude, size
+    for half in range(2 * BANDS):
+        category = frame.categories[half // 2]
+        amplitude = AMPLITUDES[frame.envelope[half // 2] + 8]
+        signs = noise_word(noise) if NOISE_GAIN[category] else 0
+        for i in range(10 * half, 10 * half + 10):
+            level = frame.levels[i]
+            if level:
+                size = LEVELS[category][abs(level)]
+            else:
+                size, level = NOISE_GAIN[category], signs & 1
+                signs >>= 1
+            out[i] = amplitude * size if level > 0 else -amplitude * size
+
+
+cdef void quantise_vector(int category, const int32_t *scaled, int *levels) noexcept nogil:
+    cdef int top = RADIX[category] - 1, level, i
+    while True:  # a few vectors of high levels have no codeword
+        for i in range(VECTOR_LENGTH[category]):
+            level = min((abs(scaled[i]) + ROUNDING[category]) // STEP[category], top)
+            levels[i] = level if scaled[i] > 0 else -level
+        if VECTOR_CODES[category].lengths[symbol_of(category, levels)]:
+            return
+        top -= 1
+
+
+cdef void quantise(const int32_t *scaled, Frame *frame) noexcept nogil:
+    cdef int first = 0, category
+    while first < CODED:
+        category = frame.categories[first // BAND_WIDTH]
+        if category == SILENT:
+            first += BAND_WIDTH
+        else:
+            quantise_vector(category, &scaled[first], &frame.levels[first])
+            first += VECTOR_LENGTH[category]
+
+
+cdef void encode_frame(
+    const int32_t *envelope, const int32_t *spectrum, uint8_t *bits, int size, int forward_bits
+) noexcept nogil:
+    """Takes the lowest rate index that fits, shrinking the spectrum if none does."""
+    cdef Frame frame
+    cdef Allocation allocation
+    cdef Cursor header = cursor_on(bits, size, forward_bits)
+    cdef int32_t[CODED] scaled
+    cdef int i
+    memcpy(scaled, spectrum, sizeof(scaled))
+    for i in range(BANDS):
+        frame.envelope[i] = envelope[i]
+    frame.rate_index = 0
+    write_header(&header, &frame)
+    allocate(frame.envelope, size - header.forward, &allocation)  # cannot fail on a legal envelope
+    for _ in range(100):
+        for i in range(TOP_RATE + 1):
+            frame.rate_index = i
+            apply_rate(&allocation, &frame)
+            quantise(scaled, &frame)
+            if write_frame(&frame, bits, size, forward_bits):
+                return
+        for i in range(CODED):
+            scaled[i] -= scaled[i] // 20
+
+
+def decode(
+    int backend, const uint8_t[:, ::1] frames, int forward_bits, const uint8_t[::1] lost,
+    uint16_t[::1] noise, double[:, ::1] memory, float[:, ::1] out,
+):
+    """`memory` holds the spectrum that would stand in for a lost frame, then the overlap."""
+    cdef Frame frame
+    cdef double *spectrum = &memory[0, 0]
+    cdef int size = frames.shape[1]
+    cdef Py_ssize_t row
+    cdef bint good
+    with nogil:
+        for row in range(frames.shape[0]):
+            good = not lost[row] and read_frame(&frames[row, 0], size, forward_bits, &frame) != BAD
+            if good:
+                dequantise(&frame, &noise[0], spectrum)
+            synthesise(spectrum, &memory[1, 0], &out[row, 0])
+            if not good:
+                memset(spectrum, 0, SAMPLES * sizeof(double))
+
+
+def reorder(
+    int backend, const uint8_t[:, ::1] frames, int forward_bits, int new_forward_bits,
+    uint8_t[:, ::1] out, uint8_t[::1] status,
+):
+    """A bad frame is copied as it is."""
+    cdef Frame frame
+    cdef int size = frames.shape[1]
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(frames.shape[0]):
+            status[row] = read_frame(&frames[row, 0], size, forward_bits, &frame)
+            if status[row] == BAD:
+                memcpy(&out[row, 0], &frames[row, 0], size)
+            else:
+                write_frame(&frame, &out[row, 0], size, new_forward_bits)
+
+
+def encode(
+    int backend, const int32_t[:, ::1] envelopes, const int32_t[:, ::1] spectra, int forward_bits,
+    uint8_t[:, ::1] out,
+):
+    """`spectra` are in 4096ths of each band's amplitude."""
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(out.shape[0]):
+            encode_frame(
+                &envelopes[row, 0], &spectra[row, 0], &out[row, 0], out.shape[1], forward_bits
+            )
