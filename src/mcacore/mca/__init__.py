@@ -1,0 +1,1 @@
+"""Digital MCA (RCR STD-32A)."""
