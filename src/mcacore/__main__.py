@@ -1,0 +1,3 @@
+from mcacore.cli import main
+
+main()

@@ -1,0 +1,206 @@
+"""mcacore decode"""
+
+import io
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any, TextIO
+
+import click
+from numpy.typing import NDArray
+
+from mcacore.cli import inputs
+from mcacore.cli.by_system import SystemCommands, direction_option, merged
+from mcacore.cli.interrupts import Interrupts
+from mcacore.cli.options import HERTZ, open_input, recording_options, swap_option
+from mcacore.cli.reception import Reception
+from mcacore.cli.rendering import STYLES, Heard, Renderer, renderer
+from mcacore.cli.systems import Channel, System
+from mcacore.cli.terminal import clear_of_progress, note, progress
+from mcacore.errors import InputError
+from mcacore.io import Recording, open_recording
+from mcacore.io.annotations import Annotations, annotating
+from mcacore.io.recording import is_rtl_tcp
+
+_HELP = """Turn a recording or a stream into records.
+
+INPUT is a WAV, FLAC, SigMF or raw file, - for standard input, or tcp://, tcp_listen://, udp:// or
+rtl_tcp://HOST:PORT. Several systems can share a channel, as in flex,pocsag.
+"""
+
+
+def _build(systems: list[System]) -> click.Command:
+    styles = [*STYLES, *(s for s in systems[0].outputs if all(s in x.outputs for x in systems))]
+    own_options = merged(system.decode_options for system in systems)
+
+    @direction_option(systems)
+    @click.command(help=_HELP)
+    @recording_options
+    @click.option(
+        "--offset",
+        "offsets",
+        type=HERTZ,
+        multiple=True,
+        help="Carrier from the centre; repeatable.",
+    )
+    @click.option(
+        "--frequency", "frequencies", type=HERTZ, multiple=True, help="Carrier; repeatable."
+    )
+    @swap_option
+    @click.option(
+        "--second-antenna",
+        metavar="FILE",
+        hidden=systems[0].antennas < 2,
+        help="A recording of the same moments, for diversity.",
+    )
+    @click.option("--output", type=click.Choice(styles, case_sensitive=False), help="[text]")
+    @click.option("--json", "as_json", is_flag=True, help="Short for --output json.")
+    @click.option("--show-failed", is_flag=True, help="Also print what failed its check.")
+    @click.option(
+        "--annotations",
+        metavar="FILE",
+        help="Also write SigMF metadata with a label for each record.",
+    )
+    @click.option(
+        "--audio",
+        metavar="OUT.wav",
+        hidden=not any(system.speech for system in systems),
+        help="Write the speech to a file, into a folder, or as PCM to standard output (-).",
+    )
+    def decode(output: str | None, as_json: bool, **options: Any) -> None:
+        if as_json and output not in (None, "json"):
+            raise InputError(f"give either --json or --output {output}")
+        own = {option.name: options.pop(option.name) for option in own_options if option.name}
+        _decode(systems, "json" if as_json else output or "text", own, **options)
+
+    decode.params += own_options
+    return decode
+
+
+command = SystemCommands("decode", _build, usage="SYSTEM INPUT [OPTIONS]", help=_HELP)
+
+
+def _decode(
+    systems: list[System],
+    style: str,
+    own_options: dict[str, object],
+    *,
+    offsets: Sequence[float],
+    frequencies: Sequence[float],
+    swap_iq: bool | None,
+    second_antenna: str | None,
+    show_failed: bool,
+    annotations: str | None,
+    audio: str | None,
+    direction: str | None,
+    **input_options: Any,
+) -> None:
+    antennas = min(system.antennas for system in systems)
+    if second_antenna and antennas < 2:
+        raise InputError(f"{systems[0].name} is received with one antenna; drop --second-antenna")
+    if audio is not None:
+        _check_audio(audio, systems, input_options["source"], len(offsets) + len(frequencies))
+    if is_rtl_tcp(input_options["source"]) and input_options["center_frequency"] is None:
+        if not frequencies:
+            raise InputError("rtl_tcp has to be tuned; give --frequency or --center-frequency")
+        plan = inputs.plan_dongle(frequencies, input_options["sample_rate"])
+        input_options["center_frequency"], input_options["sample_rate"] = plan
+
+    with ExitStack() as stack:
+        recording = stack.enter_context(open_recording(**input_options))
+        inputs.check_suits(recording, systems)
+        carriers = inputs.find_carriers(recording, offsets, frequencies)
+        channel = Channel(
+            recording.sample_rate,
+            recording.is_complex,
+            2 if second_antenna else min(antennas, recording.antennas),
+            direction,
+            show_failed,
+            audio,
+        )
+        reception = Reception(recording, systems, carriers, channel, own_options, swap_iq)
+        note(recording.describe())  # only now, so that a refusal is the only line
+        blocks = _first_antennas(reception.blocks(recording), 1 if second_antenna else antennas)
+        if second_antenna:
+            second = stack.enter_context(open_input(**input_options | {"source": second_antenna}))
+            inputs.check_second_antenna(recording, second)
+            blocks = inputs.side_by_side(blocks, _first_antennas(reception.blocks(second), 1))
+        printer = _Printer(
+            renderer(style, systems, carriers),
+            sys.stderr if audio == "-" else sys.stdout,
+            stack.enter_context(annotating(annotations, recording)) if annotations else None,
+        )
+        if style == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        seconds, interrupted = _run(recording, blocks, reception, printer)
+
+    for system in systems:
+        note(f"{system.name}: {system.summary(reception.counts(system))}")
+    note(f"{printer.count:,} record{'s' * (printer.count != 1)} from {seconds:.1f} s")
+    if printer.is_closed:
+        raise BrokenPipeError
+    if interrupted and recording.length is not None:  # a stream has no other end
+        raise KeyboardInterrupt
+
+
+def _check_audio(audio: str, systems: Sequence[System], source: str, carriers: int) -> None:
+    if not any(system.speech for system in systems):
+        raise InputError(f"{systems[0].name} has no speech that can be decoded; drop --audio")
+    if audio == "-" and carriers > 1:
+        raise InputError("several carriers cannot share --audio -; name a file or a folder")
+    if os.path.isfile(audio) and os.path.isfile(source) and os.path.samefile(audio, source):
+        raise InputError(f"--audio would overwrite the input, {source}; name another file")
+
+
+def _first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDArray[Any]]:
+    for block in blocks:
+        yield block if block.ndim == 1 else block[0] if count == 1 else block[:count]
+
+
+class _Printer:
+    """Sends each batch of records on at once."""
+
+    def __init__(self, render: Renderer, output: TextIO, annotations: Annotations | None) -> None:
+        self._render, self._output, self._annotations = render, output, annotations
+        self.count = 0
+        self.is_closed = False
+
+    def __call__(self, batch: list[Heard]) -> None:
+        self.count += len(batch)
+        if self._annotations:
+            for record, system, carrier in batch:
+                self._annotations.add(
+                    *system.extent(record),
+                    offset=carrier.offset,
+                    bandwidth=system.raster,
+                    label=system.label(record),
+                    comment=system.text(record),
+                )
+        if not self.is_closed and (text := self._render(batch)):
+            try:
+                with clear_of_progress():
+                    self._output.write(text)
+                    self._output.flush()
+            except BrokenPipeError:
+                self.is_closed = True
+
+
+def _run(
+    recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: _Printer
+) -> tuple[float, bool]:
+    """Return the seconds decoded, and whether the user cut them short."""
+    samples = 0
+    with Interrupts() as interrupts, progress(recording.length, unit="samples") as advance:
+        try:
+            for block in interrupts.watch(blocks):
+                printer(reception.feed(block))
+                samples += block.shape[-1]
+                advance(block.shape[-1])
+                if printer.is_closed:
+                    break
+        except (InputError, OSError):  # what came before the fault is still good
+            printer(reception.flush())
+            raise
+        printer(reception.flush())
+    return samples / recording.sample_rate, interrupts.happened

@@ -1,0 +1,127 @@
+"""The chain from a recording's samples to the records of every carrier and system."""
+
+import heapq
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore.cli.by_system import values_for
+from mcacore.cli.rendering import Heard
+from mcacore.cli.systems import Channel, Decoder, System
+from mcacore.cli.tuning import Backlog, Carrier, Rows, Stage, Tuning, Untuned
+from mcacore.io import Recording
+from mcacore.records import Record
+
+_BATCH_SAMPLES = 1 << 18  # of one carrier
+_BATCH_BYTES = 16 << 20  # of all carriers
+_WIDEBAND_BLOCK = 1 << 16  # stays in cache between conversion and tuning
+_WIDEBAND_RATIO = 8  # beyond it, a receiver is better off with tuned batches than with the input
+
+
+class Reception:
+    """Decodes `carriers` of a recording as each of `systems`."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        systems: Sequence[System],
+        carriers: Sequence[Carrier],
+        channel: Channel,
+        options: Mapping[str, object],
+        swap_iq: bool | None,
+    ) -> None:
+        self._recording, self._systems, self._carriers = recording, systems, carriers
+        self._bandwidth = max(system.bandwidth for system in systems)
+        rate = max(system.sample_rate for system in systems)
+        self._is_tuned = recording.is_complex and bool(
+            any(carrier.offset for carrier in carriers)
+            or (recording.retunes and carriers[0].frequency)
+            or recording.sample_rate > _WIDEBAND_RATIO * rate
+        )
+        channel = replace(channel, sample_rate=rate) if self._is_tuned else channel
+        self._stage = self._tuning(channel, swap_iq) if self._is_tuned else Untuned()
+        self._backlog = Backlog()
+        row_bytes = len(carriers) * channel.antennas * np.dtype(np.complex64).itemsize
+        self._batch = min(_BATCH_SAMPLES, _BATCH_BYTES // row_bytes) if self._is_tuned else 0
+        self._decoders = [
+            (row, system, system.decoder(own, **values_for(system.decode_options, options)))
+            for row, own in enumerate(_own_channels(channel, carriers))
+            for system in systems
+        ]
+
+    def blocks(self, recording: Recording) -> Iterator[NDArray[Any]]:
+        """Read one antenna's recording in the way that suits the chain."""
+        near_dc = any(abs(carrier.offset) < self._bandwidth for carrier in self._carriers)
+        size = _WIDEBAND_BLOCK if self._is_tuned else _BATCH_SAMPLES
+        return recording.blocks(size, remove_dc=near_dc or bool(recording.retunes), keep_int16=True)
+
+    def feed(self, samples: NDArray[Any]) -> list[Heard]:
+        self._backlog.add(self._stage.feed(samples))
+        if self._backlog.length < self._batch and not self._recording.would_wait():
+            return []
+        return self._decode()
+
+    def flush(self) -> list[Heard]:
+        self._backlog.add(self._stage.flush())
+        return self._decode() + self._collect(lambda _, decoder: decoder.flush())
+
+    def counts(self, system: System) -> Counter[str]:
+        """One system's counts, summed over the carriers."""
+        total: Counter[str] = Counter()
+        for _, owner, decoder in self._decoders:
+            if owner is system:
+                total.update(decoder.counts)
+        return total
+
+    def _tuning(self, channel: Channel, swap_iq: bool | None) -> Stage:
+        def tuning(swapped: bool) -> Stage:
+            return Tuning(
+                self._recording,
+                self._carriers,
+                channel.sample_rate,
+                self._bandwidth,
+                antennas=channel.antennas,
+                swapped=swapped,
+            )
+
+        if swap_iq is not None or not any(carrier.offset for carrier in self._carriers):
+            return tuning(bool(swap_iq))
+
+        from mcacore.cli.orientation import Orientation
+
+        is_urgent = self._recording.would_wait
+        return Orientation(tuning, self._carriers, self._systems, channel, is_urgent)
+
+    def _decode(self) -> list[Heard]:
+        rows: Rows | None = self._backlog.take()
+        return [] if rows is None else self._collect(lambda row, decoder: decoder.feed(rows[row]))
+
+    def _collect(self, step: Callable[[int, Decoder], list[Record]]) -> list[Heard]:
+        each = [
+            [Heard(record, system, self._carriers[row]) for record in step(row, decoder)]
+            for row, system, decoder in self._decoders
+        ]
+        if len(each) == 1:
+            return each[0]
+        return list(heapq.merge(*each, key=lambda heard: heard.record.time))
+
+
+def _own_channels(channel: Channel, carriers: Sequence[Carrier]) -> Iterator[Channel]:
+    """With several carriers, the speech of each goes to a place named after it."""
+    for carrier in carriers:
+        if channel.audio is None or len(carriers) == 1:
+            yield channel
+            continue
+        tag = f"{carrier.frequency or carrier.offset:.0f}Hz"
+        if os.path.isdir(channel.audio) or channel.audio.endswith(("/", os.sep)):
+            place = os.path.join(channel.audio, tag)
+            os.makedirs(place, exist_ok=True)
+        else:
+            stem, suffix = os.path.splitext(channel.audio)
+            place = f"{stem}_{tag}{suffix}"
+        yield replace(channel, audio=place)

@@ -1,0 +1,136 @@
+"""From a recording's samples to a row of samples for each carrier."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore import dsp
+from mcacore.io import Recording
+
+Rows = NDArray[Any]  # (carriers, n), or (carriers, antennas, n)
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """One channel to decode."""
+
+    offset: float = 0.0  # from the recording's first centre frequency
+    keys: dict[str, float] = field(default_factory=dict)  # added to each of its records
+
+    @property
+    def frequency(self) -> float | None:
+        return self.keys.get("frequency_hz")
+
+    @property
+    def title(self) -> str:
+        if self.frequency is None:
+            return f"{self.offset / 1e3:+.3f} kHz"
+        return f"{self.frequency / 1e6:.6f} MHz"
+
+
+class Stage(Protocol):
+    """A stream from samples to rows."""
+
+    def feed(self, samples: NDArray[Any], /) -> Rows: ...
+
+    def flush(self) -> Rows: ...
+
+
+class Untuned:
+    """The recording is the channel."""
+
+    def __init__(self) -> None:
+        self._nothing = np.empty((1, 0), np.float32)
+
+    def feed(self, samples: NDArray[Any]) -> Rows:
+        return samples[np.newaxis]
+
+    def flush(self) -> Rows:
+        return self._nothing
+
+
+class Tuning:
+    """Brings each carrier to 0 Hz at `rate`, and follows it when the recorder is retuned."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        carriers: Sequence[Carrier],
+        rate: float,
+        bandwidth: float,
+        *,
+        antennas: int = 1,
+        swapped: bool = False,
+    ) -> None:
+        self._input_rate, self._rate, self._bandwidth = recording.sample_rate, rate, bandwidth
+        self._offsets = np.array([carrier.offset for carrier in carriers])
+        self._sign = -1 if swapped else 1
+        self._antennas = antennas
+        self._first_center = recording.center_frequency or 0.0
+        self._retunes = deque(recording.retunes if carriers[0].frequency is not None else ())
+        self._taken = self._made = 0
+        self._tune(self._first_center)
+
+    def feed(self, samples: NDArray[Any]) -> Rows:
+        pieces = []
+        while self._retunes and (before := self._retunes[0][0] - self._taken) < samples.shape[-1]:
+            pieces += [self._feed(samples[..., :before]), self.flush()]
+            samples = samples[..., before:]
+            self._tune(self._retunes.popleft()[1])
+        last = self._feed(samples)
+        return np.concatenate([*pieces, last], axis=-1) if pieces else last
+
+    def flush(self) -> Rows:
+        # Each stretch is rounded up to a whole sample, which must not add up over many retunes.
+        due = int(np.ceil(self._taken * self._rate / self._input_rate)) - self._made
+        return self._rows([tuner.flush()[..., : max(due, 0)] for tuner in self._tuners])
+
+    def _tune(self, center: float) -> None:
+        offsets = self._sign * (self._offsets + self._first_center - center)
+        self._out_of_band = np.abs(offsets) > self._input_rate / 2
+        offsets[self._out_of_band] = 0
+        self._tuners = [self._tuner(offsets) for _ in range(self._antennas)]
+
+    def _tuner(self, offsets: NDArray[np.float64]) -> Stage:
+        rates = self._input_rate, self._rate
+        if len(offsets) == 1:
+            return dsp.Tuner(*rates, offset=float(offsets[0]), bandwidth=self._bandwidth)
+        return dsp.Channeliser(*rates, offsets.tolist(), bandwidth=self._bandwidth)
+
+    def _feed(self, samples: NDArray[Any]) -> Rows:
+        self._taken += samples.shape[-1]
+        feeds = zip(self._tuners, np.atleast_2d(samples), strict=True)
+        return self._rows([tuner.feed(antenna) for tuner, antenna in feeds])
+
+    def _rows(self, by_antenna: list[Rows]) -> Rows:
+        each = [np.atleast_2d(rows) for rows in by_antenna]
+        rows = each[0] if len(each) == 1 else np.stack(each, axis=1)
+        if self._out_of_band.any():
+            rows = rows.copy()  # a tuner with nothing to do hands its input back
+            rows[self._out_of_band] = 0
+        self._made += rows.shape[-1]
+        return rows
+
+
+class Backlog:
+    """Rows waiting to be handed on in one piece, since each call of a receiver has a cost."""
+
+    def __init__(self) -> None:
+        self._pieces: list[Rows] = []
+        self.length = 0
+
+    def add(self, rows: Rows) -> None:
+        if rows.shape[-1]:
+            self._pieces.append(rows)
+            self.length += rows.shape[-1]
+
+    def take(self) -> Rows | None:
+        """Return all that waits, if anything does."""
+        pieces, self._pieces, self.length = self._pieces, [], 0
+        if len(pieces) > 1:
+            return np.concatenate(pieces, axis=-1)
+        return pieces[0] if pieces else None

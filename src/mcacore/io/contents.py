@@ -1,0 +1,23 @@
+"""What every kind of container is boiled down to."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcacore.io.formats import SampleFormat
+from mcacore.io.sources import Source
+
+
+@dataclass
+class Contents:
+    """The bytes of the samples, and whatever their container says about them."""
+
+    samples: Source
+    origin: str = ""  # who says so, as in "the WAV header"
+    format: SampleFormat | None = None
+    channels: int = 1  # interleaved samples of that format
+    sample_rate: float | None = None
+    center_frequency: float | None = None
+    retunes: list[tuple[int, float]] = field(default_factory=list)  # sample, new centre
+    metadata: dict[str, Any] | None = None  # the SigMF document
+    dataset: str | None = None  # the file that holds the samples, if it holds them as they are
+    header_bytes: int = 0  # before them, where no SigMF document says so
