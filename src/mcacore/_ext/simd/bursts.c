@@ -1,0 +1,185 @@
+#include <float.h>
+
+#include "bursts.h"
+#include "vector.h"
+
+/* Sums run in this many lanes on every back end, so that all of them round alike. */
+enum { SUM_LANES = 16, BLOCK = 256, REACH = MAX_WORD * MAX_SPACING };
+
+/* A burst in planes, padded with unused cells to a whole number of SUM_LANES. */
+struct planes {
+    size_t length;
+    float re[MAX_BURST], im[MAX_BURST], time[MAX_BURST], used[MAX_BURST];
+    float sent_re[MAX_BURST + 2], sent_im[MAX_BURST + 2]; /* with a zero at each end */
+    float doubt[MAX_BURST];                               /* the variance of each guess */
+};
+
+/* The channel: gain * exp(rate * time). */
+struct channel {
+    float gain_re, gain_im, rate_re, rate_im;
+};
+
+static float dot(const float *a, const float *b, size_t length)
+{
+    float lanes[SUM_LANES];
+    for (int lane = 0; lane < SUM_LANES; lane += FLOAT_LANES) {
+        fvec sum = f32_splat(0);
+        for (size_t i = lane; i < length; i += SUM_LANES)
+            sum = f32_add(sum, f32_mul(f32_load(a + i), f32_load(b + i)));
+        f32_store(lanes + lane, sum);
+    }
+    for (int half = SUM_LANES / 2; half; half /= 2)
+        for (int lane = 0; lane < half; lane++)
+            lanes[lane] += lanes[lane + half];
+    return lanes[0];
+}
+
+/* Close to tanh, and exactly 1 from 3 on. */
+static inline float soft_sign(float x)
+{
+    x = x < -3 ? -3 : x > 3 ? 3 : x;
+    return x * (27 + x * x) / (27 + 9 * x * x);
+}
+
+/* The expected level on one axis is close to the sum of one soft decision for each threshold. */
+static void guess(const float *heard, const float *blind, float sharpness, size_t length,
+                  float *sent, float *doubt)
+{
+    for (size_t i = 0; i < length; i++) {
+        float low = soft_sign((heard[i] + 2) * sharpness), middle = soft_sign(heard[i] * sharpness);
+        float high = soft_sign((heard[i] - 2) * sharpness);
+        sent[i] += blind[i] * (low + middle + high);
+        doubt[i] += blind[i] * (3 - low * low - middle * middle - high * high);
+    }
+}
+
+static void load(const struct burst *burst, struct planes *p)
+{
+    float blind[MAX_BURST] = {0}, centre = (float)(burst->length - 1) / 2;
+    memset(p, 0, sizeof *p);
+    p->length = (burst->length + SUM_LANES - 1) / SUM_LANES * SUM_LANES;
+    for (int i = 0; i < (int)burst->length; i++) {
+        float re = burst->known[2 * i], im = burst->known[2 * i + 1];
+        p->re[i] = burst->symbols[2 * i];
+        p->im[i] = burst->symbols[2 * i + 1];
+        p->time[i] = (float)i - centre;
+        blind[i] = burst->blind[i];
+        p->sent_re[i + 1] = re * (1 - blind[i]);
+        p->sent_im[i + 1] = im * (1 - blind[i]);
+        p->used[i] = re * re + im * im + blind[i] > 0 ? 1.0f : 0.0f;
+    }
+    guess(p->re, blind, 2 / burst->noise, p->length, p->sent_re + 1, p->doubt);
+    guess(p->im, blind, 2 / burst->noise, p->length, p->sent_im + 1, p->doubt);
+}
+
+/* Least squares for a gain and its slope about the centre of energy, to which time is moved. */
+static struct channel estimate(struct planes *p, float stiffness)
+{
+    float energy[MAX_BURST], re[MAX_BURST], im[MAX_BURST];
+    size_t n = p->length;
+    for (size_t i = 0; i < n; i++) {
+        float a = p->sent_re[i + 1], b = p->sent_im[i + 1];
+        energy[i] = a * a + b * b + p->doubt[i];
+        re[i] = p->re[i] * a + p->im[i] * b;
+        im[i] = p->im[i] * a - p->re[i] * b;
+    }
+    float total = dot(energy, p->used, n) + FLT_MIN, centre = dot(energy, p->time, n) / total;
+    for (size_t i = 0; i < n; i++) {
+        p->time[i] -= centre;
+        energy[i] *= p->time[i];
+    }
+    float inertia = dot(energy, p->time, n) + stiffness + FLT_MIN;
+    float g_re = dot(re, p->used, n) / total, g_im = dot(im, p->used, n) / total;
+    float s_re = dot(re, p->time, n) / inertia, s_im = dot(im, p->time, n) / inertia;
+    float power = g_re * g_re + g_im * g_im + FLT_MIN;
+    return (struct channel){g_re, g_im, (s_re * g_re + s_im * g_im) / power,
+                            (s_im * g_re - s_re * g_im) / power};
+}
+
+/* With z = rate * time / 2, exp(-2z) is close to (1 - z) / (1 + z). */
+static void correct(struct planes *p, struct channel c)
+{
+    for (size_t i = 0; i < p->length; i++) {
+        float z_re = c.rate_re * p->time[i] / 2, z_im = c.rate_im * p->time[i] / 2;
+        float up_re = p->re[i] * (1 - z_re) + p->im[i] * z_im;
+        float up_im = p->im[i] * (1 - z_re) - p->re[i] * z_im;
+        float down_re = c.gain_re * (1 + z_re) - c.gain_im * z_im;
+        float down_im = c.gain_im * (1 + z_re) + c.gain_re * z_im;
+        float power = down_re * down_re + down_im * down_im + FLT_MIN;
+        p->re[i] = (up_re * down_re + up_im * down_im) / power;
+        p->im[i] = (up_im * down_re - up_re * down_im) / power;
+    }
+}
+
+static void measure(const struct planes *p, float *fit)
+{
+    float error[MAX_BURST], lean[MAX_BURST], steepness[MAX_BURST];
+    size_t n = p->length;
+    for (size_t i = 0; i < n; i++) {
+        float re = p->re[i] - p->sent_re[i + 1], im = p->im[i] - p->sent_im[i + 1];
+        float rise_re = p->sent_re[i + 2] - p->sent_re[i];
+        float rise_im = p->sent_im[i + 2] - p->sent_im[i];
+        error[i] = re * re + im * im + p->doubt[i];
+        lean[i] = re * rise_re + im * rise_im;
+        steepness[i] = rise_re * rise_re + rise_im * rise_im;
+    }
+    fit[FIT_NOISE] = dot(error, p->used, n) / (dot(p->used, p->used, n) + FLT_MIN);
+    fit[FIT_LATENESS] = dot(lean, p->used, n) / (dot(steepness, p->used, n) + FLT_MIN);
+}
+
+static void equalise(const struct burst *burst, float *out, float *fit)
+{
+    struct planes p;
+    load(burst, &p);
+    struct channel c = estimate(&p, burst->stiffness);
+    correct(&p, c);
+    measure(&p, fit);
+    fit[FIT_POWER] = c.gain_re * c.gain_re + c.gain_im * c.gain_im;
+    fit[FIT_TURN] = c.rate_im;
+    for (size_t i = 0; i < burst->length; i++) {
+        out[2 * i] = p.re[i];
+        out[2 * i + 1] = p.im[i];
+    }
+}
+
+static void match_block(const struct sync_words *words, const float *x, size_t count, float *scores)
+{
+    float turn_re[BLOCK + REACH], turn_im[BLOCK + REACH], power[BLOCK + REACH];
+    float total[BLOCK] = {0}, best[BLOCK] = {0};
+    size_t step = words->spacing, pairs = words->length - 1;
+    const float *next = x + 2 * step;
+    for (size_t i = 0; i < count + (pairs - 1) * step; i++) {
+        float a = x[2 * i], b = x[2 * i + 1], c = next[2 * i], d = next[2 * i + 1];
+        turn_re[i] = c * a + d * b;
+        turn_im[i] = d * a - c * b;
+        power[i] = (a * a + b * b + c * c + d * d) / 2;
+    }
+    for (size_t k = 0; k < pairs; k++)
+        for (size_t i = 0; i < count; i++)
+            total[i] += power[i + k * step];
+    for (size_t word = 0; word < words->count; word++) {
+        const float *signs = words->signs + word * words->length;
+        float re[BLOCK] = {0}, im[BLOCK] = {0};
+        for (size_t k = 0; k < pairs; k++) {
+            float sign = signs[k] * signs[k + 1];
+            for (size_t i = 0; i < count; i++) {
+                re[i] += sign * turn_re[i + k * step];
+                im[i] += sign * turn_im[i + k * step];
+            }
+        }
+        for (size_t i = 0; i < count; i++) {
+            float score = re[i] * re[i] + im[i] * im[i];
+            best[i] = score > best[i] ? score : best[i];
+        }
+    }
+    for (size_t i = 0; i < count; i++)
+        scores[i] = best[i] / (total[i] * total[i] + FLT_MIN);
+}
+
+static void match(const struct sync_words *words, const float *samples, size_t count, float *scores)
+{
+    for (size_t at = 0; at < count; at += BLOCK)
+        match_block(words, samples + 2 * at, count - at < BLOCK ? count - at : BLOCK, scores + at);
+}
+
+SIMD_EXPORT(bursts) = {equalise, match};

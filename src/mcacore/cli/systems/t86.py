@@ -1,0 +1,236 @@
+"""ARIB STD-T86 on the command line."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import count
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore import dsp, t86
+from mcacore.cli.systems import Channel, System, Target
+from mcacore.errors import InputError
+from mcacore.io import AudioWriter, open_recording
+from mcacore.records import Record
+from mcacore.t86 import messages, modem, slots
+from mcacore.t86.speech import ends_broadcast
+
+_LONGEST_SPEECH_S = 1800
+
+
+class _SpeechFiles:
+    """One file for all the speech, or in a folder one for each broadcast."""
+
+    def __init__(self, place: str) -> None:
+        self._decoder = t86.SpeechDecoder()
+        self._folder = place if _names_folder(place) else None
+        self._writer = None if self._folder else AudioWriter(place, t86.SPEECH_RATE)
+        if self._folder:
+            os.makedirs(self._folder, exist_ok=True)
+
+    def write(self, records: list[Record]) -> None:
+        start = 0
+        for stop, record in enumerate(records, 1):
+            if ends_broadcast(record):
+                self._append(records[start:stop])
+                start = stop
+                if self._folder:
+                    self.close()
+        self._append(records[start:])
+
+    def close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            writer.close()
+
+    def _append(self, records: list[Record]) -> None:
+        audio = self._decoder.feed(records)
+        if len(audio):
+            self._writer = self._writer or AudioWriter(self._free_name(), t86.SPEECH_RATE)
+            self._writer.write(audio)
+
+    def _free_name(self) -> str:
+        names = (os.path.join(self._folder or "", f"broadcast_{n:03}.wav") for n in count(1))
+        return next(name for name in names if not os.path.lexists(name))
+
+
+def _names_folder(place: str) -> bool:
+    if place == "-" or os.path.isdir(place):
+        return place != "-"
+    return not os.path.exists(place) and not os.path.splitext(place)[1]
+
+
+class _Decoder:
+    """The receiver, with its speech written out and its records filtered."""
+
+    def __init__(
+        self, channel: Channel, *, municipality: int | None, voice: bool, broadcasts: bool
+    ) -> None:
+        self._receiver = t86.Receiver(
+            channel.sample_rate,
+            municipality=municipality,
+            voice=voice or channel.audio is not None,
+            keep_failed=channel.keep_failed,
+        )
+        self.counts = self._receiver.counts
+        self._files = None if channel.audio is None else _SpeechFiles(channel.audio)
+        self._voice, self._only_broadcasts = voice, broadcasts
+
+    def feed(self, samples: NDArray[Any], /) -> list[Record]:
+        return self._handle(self._receiver.feed(samples))
+
+    def flush(self) -> list[Record]:
+        records = self._handle(self._receiver.flush())
+        if self._files:
+            self._files.close()
+        return records
+
+    def _handle(self, records: list[Record]) -> list[Record]:
+        if self._files:
+            self._files.write(records)
+        return [record for record in records if self._is_shown(record)]
+
+    def _is_shown(self, record: Record) -> bool:
+        if "failed" in record:
+            return True
+        if record["message"] == "voice":
+            return self._voice
+        return not self._only_broadcasts or "broadcast" in record
+
+
+def _encoder(
+    records: Iterable[Mapping[str, Any]],
+    target: Target,
+    *,
+    municipality: int | None,
+    speech: str | None,
+) -> Iterable[NDArray[np.complex64]]:
+    audio = None if speech is None else _read_speech(speech)
+    return t86.transmit(records, target.sample_rate, speech=audio, municipality=municipality)
+
+
+def _read_speech(path: str) -> NDArray[np.float32]:
+    """Any sound file, as 16 kHz mono."""
+    with open_recording(path) as recording:
+        limit = round(_LONGEST_SPEECH_S * recording.sample_rate)
+        resampler = dsp.Resampler(
+            recording.sample_rate, t86.SPEECH_RATE, bandwidth=14_000, stopband=16_000
+        )
+        pieces, length = [], 0
+        for block in recording.blocks():
+            length += block.shape[-1]
+            if block.ndim != 1 or length > limit:
+                raise InputError(
+                    f"{path}: speech must be mono or stereo, and at most {_LONGEST_SPEECH_S} s long"
+                )
+            mono = (block.real + block.imag) / 2 if recording.is_complex else block
+            pieces.append(resampler.feed(np.nan_to_num(mono).clip(-1, 1)))
+    return np.concatenate([*pieces, resampler.flush()], dtype=np.float32)
+
+
+def _municipality(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> int | None:
+    if text is None:
+        return None
+    if not (text.isdecimal() and len(text) <= 6 and int(text[:5]) <= 65535):
+        raise click.BadParameter("expected a local-government code of five digits, such as 13208")
+    return int(text[:5])  # a sixth is the check digit
+
+
+def _municipality_option(purpose: str) -> click.Option:
+    return click.Option(["--municipality"], metavar="CODE", callback=_municipality, help=purpose)
+
+
+def _text(record: Record) -> str:
+    if "channel" not in record:
+        return f"{'':44}{_broadcast_text(record['broadcast'])}"
+    name = f"failed ({record['failed']})" if "failed" in record else record["message"]
+    detail = _broadcast_text(record["broadcast"]) if "broadcast" in record else _detail(record)
+    return f"{record['channel']:<5} {record['snr_db']:5.1f} dB  {name:<26}  {detail}".rstrip()
+
+
+def _detail(record: Record) -> str:
+    fields = record.get("fields", {})
+    match record.get("message"):
+        case None | "unknown":
+            return str(record["hex"])
+        case "voice":
+            return f"{fields['lost_before']} lost before" if fields["lost_before"] else ""
+        case "radio_control_request":
+            return f"slot {fields['slot_number']}, countdown {fields['countdown']}"
+        case "number_notification":
+            return f"call {fields['call_number']}, municipality {fields['municipality_code']:05}"
+        case "system_information":
+            maker = messages.MANUFACTURERS.get(fields["manufacturer"], fields["manufacturer"])
+            return f"frame {fields['frame_number']}, seed {record['seed']}, manufacturer {maker}"
+    call = f", call {fields['call_number']}" if "call_number" in fields else ""
+    return f"frame {fields['frame_number']}{call}"
+
+
+def _broadcast_text(broadcast: Mapping[str, Any]) -> str:
+    parts = [] if broadcast["call_number"] is None else [f"call {broadcast['call_number']}"]
+    if broadcast["event"] == "end":
+        parts += [broadcast["cause"].replace("_", " "), f"{broadcast['duration_s']:.1f} s"]
+        if broadcast["lost_frames"]:
+            parts.append(f"{broadcast['lost_frames']} speech frames lost")
+    elif broadcast["volume"] is None:
+        parts.append("already running")
+    else:
+        names = ["everyone"] * bool(broadcast["everyone"]) + [*map(str, broadcast["addressees"])]
+        parts += [f"to {' and '.join(names) or 'nobody'}", f"volume {broadcast['volume']}"]
+        if broadcast["force_volume"]:
+            parts.append("forced")
+    if broadcast["media"] not in ("voice", "none"):
+        parts.append(broadcast["media"])
+    return f"BROADCAST {broadcast['event'].upper()}: {', '.join(parts)}"
+
+
+def _summary(counts: Counter[str]) -> str:
+    if counts["locks"]:
+        return (
+            f"{counts['messages']} messages ({counts['messages_failed']} failed), "
+            f"{counts['broadcasts']} broadcast{'s' * (counts['broadcasts'] != 1)}, "
+            f"{counts['voice']} speech frames ({counts['voice_failed']} failed, "
+            f"{counts['voice_concealed']} concealed, {counts['voice_collisions']} colliding)"
+            + ", spectrum mirrored"
+            * bool(counts["mirrored"])
+        )
+    if counts["sync_candidates"] > 2:
+        return "sync words but no burst that decodes: too weak, another system, or wrong --municipality"
+    return "no sync words: check the rate, and that the carrier is within 3 kHz of the centre"
+
+
+SYSTEM = System(
+    name="t86",
+    title="ARIB STD-T86 municipal broadcast",
+    bandwidth=modem.BANDWIDTH,
+    raster=15_000,
+    sample_rate=modem.SAMPLE_RATE,
+    minimum_rate=modem.MINIMUM_RATE,
+    speech=True,
+    decoder=_Decoder,
+    decode_options=(
+        _municipality_option("Take the scrambler seed from this code, instead of finding it."),
+        click.Option(["--voice"], is_flag=True, help="Also print a record for each speech frame."),
+        click.Option(
+            ["--broadcasts"], is_flag=True, help="Print only how broadcasts start and end."
+        ),
+    ),
+    encoder=_encoder,
+    encode_options=(
+        _municipality_option("Scramble for this local-government code."),
+        click.Option(["--speech"], metavar="IN.wav", help="Make a whole broadcast of this sound."),
+    ),
+    text=_text,
+    summary=_summary,
+    columns=("channel", "message", "hex", "snr_db", "frequency_offset_hz", "fields", "broadcast"),
+    extent=lambda record: (
+        max(record.time - slots.SYNC_CELLS.start / slots.SYMBOL_RATE, 0),
+        slots.SLOT_SECONDS,
+    ),
+    label=lambda record: record.get("channel", "broadcast"),
+)

@@ -1,0 +1,179 @@
+"""Finding a transmitter: its slot grid, its frequency, its scrambler seed and which way up it is.
+
+Ten sync symbols prove little, so a candidate counts only once bursts on its grid decode.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore.dsp.bursts import match_sync
+from mcacore.t86 import bursts, slots
+from mcacore.t86.bursts import HERTZ, SyncMatch
+from mcacore.t86.coding import SEEDS
+from mcacore.t86.modem import FRAME, MAX_OFFSET, SLOT, SPACING, Baseband, Samples
+from mcacore.t86.slots import FRAME_SLOTS, SYNC_CELLS, SYNC_SIGNS, ChannelType, Sync
+from mcacore.t86.tracking import Track
+
+BLOCK = 4 * FRAME  # samples searched at a time
+_NEIGHBOURS = 2 * FRAME_SLOTS  # slots on each side that may support a candidate
+REACH = (_NEIGHBOURS + 2) * SLOT  # samples that a search reads beyond its block
+
+_ROUGH_MATCH, _CANDIDATE_MATCH, _NEIGHBOUR_MATCH, _LONE_MATCH = 0.55, 0.8, 0.7, 0.96
+_CANDIDATES = 3
+_BLIND_FREQUENCIES = 4
+_FREQUENCY_STEP = 10.0
+
+_WORD = np.arange(SYNC_SIGNS.shape[1])
+_OFFSETS = np.arange(-MAX_OFFSET, MAX_OFFSET + 1, 150.0)
+_TEMPLATES = SYNC_SIGNS.T[..., None] * np.exp(-1j * np.outer(_WORD, _OFFSETS) / HERTZ)[:, None]
+_FINE_OFFSETS = np.arange(-300, 301, 5.0)
+_FINE_TURNS = np.exp(-1j * np.outer(_WORD, _FINE_OFFSETS) / HERTZ)
+
+
+class Candidate(NamedTuple):
+    """A place where a sync word may begin."""
+
+    position: float
+    frequency: float
+
+
+@dataclass
+class Searcher:
+    """Searches one block at a time. `seed` is the one to use, or if not `fixed` to try first."""
+
+    baseband: Baseband
+    counts: Counter[str]
+    seed: int | None
+    fixed: bool
+
+    def search(self, start: int) -> Track | None:
+        """A track whose slot 0 lies in the block that begins at `start`."""
+        may_guess = not self.fixed
+        for rough in _candidates(self.baseband, start):
+            refined = _refine(self.baseband, rough)
+            if refined is None:
+                continue
+            self.counts["sync_candidates"] += 1
+            position, frequencies = refined
+            track = None
+            if self.seed is not None:
+                track = self._lock(position, frequencies, [self.seed])
+            if track is None and may_guess:  # costly, so once a block
+                may_guess = False
+                for count in range(min(len(frequencies), _BLIND_FREQUENCIES)):
+                    track = track or self._lock(position, frequencies[[count]], range(SEEDS))
+            if track:
+                self.seed = track.seed
+                return track
+        return None
+
+    def _lock(
+        self, position: float, frequencies: NDArray[np.float64], seeds: Sequence[int]
+    ) -> Track | None:
+        """Decode one burst under every hypothesis, and follow up the one that fits best."""
+        upright = self.baseband.bursts(position, frequencies)
+        for mirrored in (False, True):
+            best = _best_decoding(bursts.mirror(upright) if mirrored else upright, seeds)
+            if best is not None:
+                row, seed = divmod(best, len(seeds))
+                track = Track(position, float(frequencies[row]), seeds[seed], mirrored)
+                if self._confirm(track, alone=len(seeds) == 1):
+                    return track
+        return None
+
+    def _confirm(self, track: Track, *, alone: bool) -> bool:
+        """Among hundreds of seeds one may pass a CRC by chance, but not in other bursts too."""
+        track.learn([b.sighting for b in bursts.read(self.baseband, track, 0, 1) if b.sighting])
+        if not track.noise_power:
+            return False
+        track.run = FRAME_SLOTS
+        near = bursts.read(self.baseband, track, -_NEIGHBOURS, _NEIGHBOURS + 1)
+        near = [burst for burst in near if burst.channel_type is not ChannelType.IDLE]
+        good = [burst for burst in near if burst.sighting]
+        if any(not burst.is_voice and (alone or burst.snr_db > 12) for burst in good):
+            return True
+        return len(good) >= max(2, len(near) / 3)
+
+
+def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
+    """Of the pairs of a row and a seed that pass the CRC, the one nearest to what was heard."""
+    found = SyncMatch.of(symbols)
+    levelled = bursts.level(symbols, found, found.noise()).symbols
+    form = slots.CONTROL
+    if found.syncs[0] == Sync.TRAFFIC:
+        form = slots.VOICE if slots.channel_types(levelled)[0] >= ChannelType.TCH_B else slots.FACCH
+    soft = np.repeat(bursts.soft_bits(levelled, form), len(seeds), axis=0)
+    tried = np.tile(seeds, len(symbols))
+    passed = np.flatnonzero(form.coding.decode(soft, tried).ok)
+    if not len(passed):
+        return None
+    return int(passed[form.coding.decode(soft[passed], tried[passed]).quality.argmax()])
+
+
+def _candidates(baseband: Baseband, start: int) -> list[Candidate]:
+    """The best sync words in a block, control bursts first: their code and CRC are stronger."""
+    signal = baseband.filtered(start - 1, BLOCK + 2 + SPACING * _WORD[-1])
+    parts = signal.view(np.float32)
+    peak = max(parts.max(), -parts.min())
+    if peak < 1e-35:
+        return []
+    signal = signal * (1e6 / peak if peak > 1 else 1 / peak)
+    scores = match_sync(signal, SYNC_SIGNS, SPACING)
+    peaks = np.flatnonzero(scores[1:-1] > _ROUGH_MATCH) + 1
+    peaks = peaks[(scores[peaks] > scores[peaks - 1]) & (scores[peaks] >= scores[peaks + 1])]
+    peaks = peaks[np.argsort(-scores[peaks], kind="stable")[:256]]
+
+    words = signal[peaks[:, None] + SPACING * _WORD].astype(complex)
+    spectra = abs(words @ _TEMPLATES.reshape(len(_WORD), -1)) ** 2
+    match = spectra.max(axis=1) / (len(_WORD) * np.sum(abs(words) ** 2, axis=1))
+    syncs, offsets = np.divmod(spectra.argmax(axis=1), len(_OFFSETS))
+    order = np.argsort(0.05 * (syncs == Sync.TRAFFIC) - match, kind="stable")
+    return [
+        Candidate(start - 1.0 + peaks[row], _OFFSETS[offsets[row]])
+        for row in order[match[order] > _CANDIDATE_MATCH][:_CANDIDATES]
+    ]
+
+
+def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.float64]] | None:
+    """The position, and frequencies to try in order, from all the sync words on the same grid."""
+    grid = SLOT * np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    symbols = baseband.bursts(rough.position + grid, rough.frequency)
+    found = SyncMatch.of(symbols)
+    rows = np.flatnonzero(found.match > _NEIGHBOUR_MATCH)
+    if _NEIGHBOURS not in rows or (
+        len(rows) == 1 and found.match[_NEIGHBOURS] < _LONE_MATCH - 0.06
+    ):
+        return None
+    rows = rows[np.argsort(-found.match[rows], kind="stable")[:6]]
+    found = found.only(rows)
+
+    words = symbols[rows, SYNC_CELLS] * SYNC_SIGNS[found.syncs] / found.gains[:, None]
+    frequency = rough.frequency + _FINE_OFFSETS[np.sum(abs(words @ _FINE_TURNS) ** 2, 0).argmax()]
+    shifts = np.linspace(-1, 1, 9)
+    shifted = baseband.bursts(rough.position + shifts[:, None] + grid[rows], frequency)
+    match = SyncMatch.of(shifted.reshape(-1, slots.SLOT_SYMBOLS)).match.reshape(len(shifts), -1)
+    best = match.mean(axis=1).argmax()
+    position = rough.position + shifts[best]
+    noise = bursts.SYNC_ENERGY / 9 * (1 / match[best].mean() - 1) + 0.01
+    return position, _rank_frequencies(baseband, position + grid[rows], frequency, noise)
+
+
+def _rank_frequencies(
+    baseband: Baseband, positions: NDArray[np.float64], centre: float, noise: float
+) -> NDArray[np.float64]:
+    """Those that the sync words allow, likeliest first by how near the data fall to the grid."""
+    spread = HERTZ * np.sqrt(6 * noise / (bursts.SYNC_ENERGY * 99 * len(positions))) + 5
+    steps = min(int(3 * spread / _FREQUENCY_STEP), 15)
+    offsets = _FREQUENCY_STEP * np.arange(-steps, steps + 1)
+    symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, slots.SLOT_SYMBOLS)
+    found = SyncMatch.of(symbols)
+    parts = (symbols / (found.gains[:, None] + 1e-300)).view(float)
+    distances = np.square(abs(abs(parts) - 2) - 1).reshape(*symbols.shape, 2).sum(axis=2)
+    misfit = (distances * bursts.DATA_CELLS[found.syncs]).reshape(len(offsets), -1).sum(axis=1)
+    ranked: NDArray[np.float64] = offsets[np.argsort(misfit / noise + (offsets / spread) ** 2 / 2)]
+    return centre + ranked

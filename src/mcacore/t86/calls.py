@@ -1,0 +1,151 @@
+"""The course of a broadcast, as a listener sees it.
+
+The standard's timers are unknown, so the ones here are our own policy.
+"""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from mcacore.fields import Json, Message
+from mcacore.t86 import messages
+from mcacore.t86.messages import BroadcastStart, ForcedRelease, Header, NumberNotification
+from mcacore.t86.slots import FRAME_SLOTS, SLOT_SECONDS, VOICE_SLOTS
+
+Event: TypeAlias = dict[str, Json]
+
+TIMEOUT = 3.0  # seconds without any sign of a broadcast, after which it has ended
+_HOLD_OFF = 1.5  # seconds after a release in which the active flag alone opens nothing
+
+
+@dataclass
+class Broadcast:
+    """What is known of the broadcast on the air."""
+
+    start_time: float
+    last_time: float
+    media: int | None = None
+    call_number: int | None = None
+    addressees: set[int] = field(default_factory=set)
+    volume: str | None = None
+    force_volume: bool | None = None
+    municipality: int | None = None
+    frames: int = 0
+    lost_frames: int = 0
+
+    def describe(self, event: str) -> Event:
+        """As JSON. What has not been heard is null."""
+        return {
+            "event": event,
+            "call_number": self.call_number,
+            "everyone": 0 in self.addressees if self.addressees else None,
+            "addressees": [*sorted(self.addressees - {0})],
+            "volume": self.volume,
+            "force_volume": self.force_volume,
+            "media": None if self.media is None else messages.MEDIA[self.media],
+            "municipality": self.municipality,
+        }
+
+
+class Cadence:
+    """Counts the speech frames that went missing, from which slots have been carrying voice."""
+
+    def __init__(self) -> None:
+        self._time: float | None = None
+        self._places = [0]  # in the frame, of the latest voice slots; the newest is last
+        self._lost = 0
+
+    def hear(self, time: float, *, good: bool) -> int:
+        """Note a voice burst. For a good one, the frames lost since the last good one."""
+        if self._time is not None:
+            previous, step = self._places[-1], round((time - self._time) / SLOT_SECONDS)
+            between = range(previous + 1, previous + step)
+            self._lost += sum(slot % FRAME_SLOTS in self._places for slot in between)
+            place = (previous + step) % FRAME_SLOTS
+            self._places = [*(p for p in self._places if p != place), place][-VOICE_SLOTS:]
+        self._time = time
+        if not good:
+            self._lost += 1
+            return 0
+        lost, self._lost = self._lost, 0
+        return lost
+
+
+class Listener:
+    """Turns what is heard into the start, the updates and the end of each broadcast."""
+
+    def __init__(self) -> None:
+        self.current: Broadcast | None = None
+        self._cadence = Cadence()
+        self._id_mask = 0xFFFF
+        self._release_time = -_HOLD_OFF
+
+    def is_replaced_by(self, message: Message) -> bool:
+        """Whether this opens another call, so that the present one must `end` first."""
+        return (
+            isinstance(message, BroadcastStart)
+            and self.current is not None
+            and self.current.call_number not in (None, message.call_number)
+        )
+
+    def hear(self, time: float, message: Message) -> Event | None:
+        """Take one message."""
+        if isinstance(message, messages.Settings):
+            self._id_mask = (1 << min(8 + message.id_bits_code, 16)) - 1
+        match message, self.current:
+            case BroadcastStart() as start, _:
+                return self._announce(time, start)
+            case ForcedRelease(call_number=number, cause=cause), Broadcast() as broadcast if (
+                number == 0 or broadcast.call_number in (None, number)
+            ):
+                broadcast.last_time = self._release_time = time
+                return self.end(messages.CAUSES[cause])
+            case NumberNotification() as notice, Broadcast() as broadcast:
+                broadcast.municipality, broadcast.last_time = notice.municipality_code, time
+            case Header(broadcast_active=1, media=media), Broadcast() as broadcast:
+                broadcast.media, broadcast.last_time = media, time
+            case Header(broadcast_active=1, media=media), None if (
+                time - self._release_time > _HOLD_OFF and not isinstance(message, ForcedRelease)
+            ):
+                self.current = Broadcast(time, time, media)
+                return self.current.describe("join")
+        return None
+
+    def hear_voice(self, time: float) -> tuple[Event | None, int]:
+        """Take one good speech frame. Also returns how many were lost before it."""
+        event = None
+        if self.current is None:
+            self.current = Broadcast(time, time, messages.MEDIA.index("voice"))
+            event = self.current.describe("join")
+        lost = self._cadence.hear(time, good=True)
+        self.current.last_time = time
+        self.current.frames += 1
+        self.current.lost_frames += lost
+        return event, lost
+
+    def miss_voice(self, time: float) -> None:
+        """Take one voice burst that failed its check."""
+        if self.current is not None:
+            self._cadence.hear(time, good=False)
+
+    def end(self, cause: str) -> Event | None:
+        """Close the broadcast, if there is one."""
+        broadcast, self.current, self._cadence = self.current, None, Cadence()
+        return broadcast and {
+            **broadcast.describe("end"),
+            "cause": cause,
+            "duration_s": round(broadcast.last_time - broadcast.start_time, 3),
+            "frames": broadcast.frames,
+            "lost_frames": broadcast.lost_frames,
+        }
+
+    def _announce(self, time: float, start: BroadcastStart) -> Event | None:
+        before = self.current and self.current.describe("update")
+        broadcast = self.current = self.current or Broadcast(time, time)
+        numbers = ((start.station_id_1, start.id_1_valid), (start.station_id_2, start.id_2_valid))
+        broadcast.addressees |= {number & self._id_mask for number, valid in numbers if valid}
+        broadcast.last_time, broadcast.media = time, start.media
+        broadcast.call_number = start.call_number
+        broadcast.volume = messages.VOLUMES[start.volume]
+        broadcast.force_volume = bool(start.force_volume)
+        after = broadcast.describe("update" if before else "start")
+        return None if after == before else after
