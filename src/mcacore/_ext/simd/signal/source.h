@@ -1,0 +1,131 @@
+/* Reading a stream: mixing, windows that span two pieces, and the watch for NaN. */
+#ifndef MCACORE_SIGNAL_SOURCE_H
+#define MCACORE_SIGNAL_SOURCE_H
+
+#include <math.h>
+
+#include "../vector.h"
+#include "tables.h"
+
+enum { WINDOW = 4096 }; /* floats handled at once: they stay in the first-level cache */
+
+static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
+static inline size_t round_up(size_t a, size_t unit) { return (a + unit - 1) / unit * unit; }
+static inline int64_t clamp(int64_t a, int64_t low, int64_t high) { return a < low ? low : a > high ? high : a; }
+static inline float *allocate_floats(size_t count) { return malloc(count * sizeof(float) + CACHE_LINE); }
+
+/* A sum of squares is finite only if every term is, and costs one operation a vector. */
+static inline enum outcome inspect(const float *values, size_t count)
+{
+    fvec sums[4] = {f32_splat(0), f32_splat(0), f32_splat(0), f32_splat(0)};
+    float lanes[FLOAT_LANES], total = 0;
+    size_t i = 0;
+    for (; i + 4 * FLOAT_LANES <= count; i += 4 * FLOAT_LANES) {
+        UNROLL for (int k = 0; k < 4; k++) {
+            const fvec value = f32_load(values + i + k * FLOAT_LANES);
+            sums[k] = f32_mul_add(value, value, sums[k]);
+        }
+    }
+    for (; i < count; i += FLOAT_LANES) {
+        const fvec value = f32_load_part(values + i, smaller(count - i, FLOAT_LANES));
+        sums[0] = f32_mul_add(value, value, sums[0]);
+    }
+    f32_store(lanes, f32_add(f32_add(sums[0], sums[1]), f32_add(sums[2], sums[3])));
+    for (int k = 0; k < FLOAT_LANES; k++)
+        total += lanes[k];
+    return isfinite(total) ? CLEAN : SUSPECT;
+}
+
+/* Filters call this on each window after use, when it is in the cache. */
+static inline enum outcome inspect_span(const struct source *source, int64_t first, int64_t end)
+{
+    first = clamp(first, 0, source->length);
+    end = clamp(end, first, source->length);
+    return inspect(source->samples + first * source->channels, (size_t)(end - first) * source->channels);
+}
+
+/* A sample's phasor is that of its lap's start times a table entry. Laps count from the start
+ * of the stream, so neither the cut of the input nor its length adds any error. */
+enum { LAP = 512 };
+struct oscillator {
+    float table[2 * LAP];
+    struct tone tone;
+};
+
+static inline double radians(uint64_t phase) { return (double)(int64_t)phase * (6.283185307179586 / 0x1p64); }
+
+static inline void start_oscillator(struct oscillator *oscillator, struct tone tone)
+{
+    float *table = oscillator->table;
+    double re = cos(radians(tone.step)), im = sin(radians(tone.step));
+    oscillator->tone = tone;
+    table[0] = 1;
+    table[1] = 0;
+    for (size_t filled = 2; filled < 2 * LAP; filled *= 2) { /* each pass doubles the table */
+        const float turn[2] = {(float)re, (float)im};
+        const double squared = re * re - im * im;
+        if (filled < FLOAT_LANES)
+            f32_store_part(table + filled, f32_complex_mul(f32_load_part(table, filled), f32_splat_pair(turn)), filled);
+        else
+            for (size_t i = 0; i < filled; i += FLOAT_LANES)
+                f32_store(table + filled + i, f32_complex_mul(f32_load(table + i), f32_splat_pair(turn)));
+        im *= 2 * re;
+        re = squared;
+    }
+}
+
+/* Mixes `count` complex samples, the first being number `clock`, into `out` or on top of it. */
+SPECIALISED void mix_samples(const struct oscillator *oscillator, int64_t clock, const float *in,
+                             float *out, size_t count, int add)
+{
+    while (count) {
+        const size_t into_lap = (uint64_t)clock % LAP, floats = 2 * smaller(LAP - into_lap, count);
+        const double angle = radians(oscillator->tone.phase + oscillator->tone.step * ((uint64_t)clock - into_lap));
+        const float pair[2] = {(float)cos(angle), (float)sin(angle)}, *table = oscillator->table + 2 * into_lap;
+        const fvec lap = f32_splat_pair(pair);
+        size_t i = 0;
+        for (; i + FLOAT_LANES <= floats; i += FLOAT_LANES) {
+            const fvec mixed = f32_complex_mul(f32_complex_mul(f32_load(table + i), lap), f32_load(in + i));
+            f32_store(out + i, add ? f32_add(mixed, f32_load(out + i)) : mixed);
+        }
+        if (i < floats) {
+            const size_t rest = floats - i;
+            const fvec mixed = f32_complex_mul(f32_complex_mul(f32_load_part(table + i, rest), lap), f32_load_part(in + i, rest));
+            f32_store_part(out + i, add ? f32_add(mixed, f32_load_part(out + i, rest)) : mixed, rest);
+        }
+        in += floats;
+        out += floats;
+        clock += floats / 2;
+        count -= floats / 2;
+    }
+}
+
+/* `count` samples from index `first` on, mixed if there is an oscillator: where they lie if
+ * possible, else gathered in `scratch`. */
+static inline const float *window(const struct source *source, const struct oscillator *oscillator,
+                                  int64_t first, size_t count, float *scratch)
+{
+    const int64_t end = first + (int64_t)count, edges[3] = {-source->kept, 0, source->length};
+    const float *pieces[2] = {source->history, source->samples};
+    const size_t channels = source->channels, bytes = channels * sizeof(float);
+    if (!oscillator && first >= 0 && end <= source->length)
+        return source->samples + first * channels;
+
+    const int64_t before = clamp(edges[0], first, end) - first, filled = clamp(edges[2], first, end) - first;
+    memset(scratch, 0, before * bytes);
+    memset(scratch + filled * channels, 0, (count - filled) * bytes);
+    for (int piece = 0; piece < 2; piece++) {
+        const int64_t from = clamp(edges[piece], first, end), to = clamp(edges[piece + 1], first, end);
+        if (from == to)
+            continue;
+        const float *in = pieces[piece] + (from - edges[piece]) * channels;
+        float *out = scratch + (from - first) * channels;
+        if (oscillator)
+            mix_samples(oscillator, source->clock + from, in, out, to - from, 0);
+        else
+            memcpy(out, in, (to - from) * bytes);
+    }
+    return scratch;
+}
+
+#endif

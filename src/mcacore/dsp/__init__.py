@@ -1,0 +1,28 @@
+"""Filters, resampling, mixing and modems. Time is the last axis; leading axes are a batch."""
+
+from mcacore.dsp import propagation
+from mcacore.dsp.channeliser import Channeliser
+from mcacore.dsp.design import lowpass_taps, rrc_taps
+from mcacore.dsp.fir import Fir, upfirdn
+from mcacore.dsp.fm import FmDiscriminator
+from mcacore.dsp.m16qam import M16qam
+from mcacore.dsp.mixing import Mixer, mix
+from mcacore.dsp.qam import qam16_demap, qam16_map
+from mcacore.dsp.resampling import Resampler, Tuner
+
+__all__ = [
+    "Channeliser",
+    "Fir",
+    "FmDiscriminator",
+    "M16qam",
+    "Mixer",
+    "Resampler",
+    "Tuner",
+    "lowpass_taps",
+    "mix",
+    "propagation",
+    "qam16_demap",
+    "qam16_map",
+    "rrc_taps",
+    "upfirdn",
+]

@@ -1,0 +1,191 @@
+"""A filter's taps as the kernels read them, and its place in a stream."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore._arrays import as_rows, check_finite
+from mcacore._dispatch import kernel
+from mcacore._ext import filters
+from mcacore.dsp._signals import (
+    COMPLEX,
+    NO_TONES,
+    VECTOR,
+    Floats,
+    Samples,
+    Tones,
+    check_batch,
+    floats,
+    single,
+    single_type,
+    tap_table,
+)
+
+_resample = kernel(filters.resample)
+_interpolate = kernel(filters.interpolate)
+
+HUGE = 2.0**64  # the kernels call any input with such a value suspect
+
+
+def polyphase_rows(taps: NDArray[Any], phases: int) -> NDArray[Any]:
+    """Row p, for p from 0 to `phases`, holds taps p, p + phases, ..., the oldest sample's first."""
+    length = -(-len(taps) // phases)
+    padded = np.zeros((length + 1) * phases, taps.dtype)
+    padded[: len(taps)] = taps
+    by_age = padded.reshape(-1, phases)
+    return np.concatenate([by_age[:-1].T, by_age[1:, :1].T])[:, ::-1]
+
+
+def spreading_table(rows: NDArray[Any], channels: int) -> tuple[Floats, int, int]:
+    """Interpolating rows side by side for several input samples, so that outputs fill vectors.
+
+    Returns the table, the samples that it spans (the hop), and the floats that they give.
+    """
+    up, length = rows.shape
+
+    def cost(hop: int) -> float:
+        return float((length + hop - 1) * -(-hop * up * channels // VECTOR) / hop)
+
+    hop = min(range(1, VECTOR + 1), key=cost)
+    banded = np.zeros((length + hop - 1, hop, up), rows.dtype)
+    for sample in range(hop):
+        banded[sample : sample + length, sample] = rows.T
+    return tap_table(banded.reshape(len(banded), -1), channels), hop, hop * up * channels
+
+
+class Filter(Protocol):
+    """Output m reads `length` samples, the last being number `m * down // up + lead`."""
+
+    up: int
+    down: int
+    length: int
+    lead: int
+
+    def total(self, samples: int) -> int:
+        """The outputs of a whole stream of so many samples."""
+
+    def run(
+        self, history: Samples, samples: Samples, clock: int, first: int, count: int, /
+    ) -> tuple[Samples, bool]:
+        """`count` outputs from number `first` on, and whether the samples are suspect.
+
+        The rows of `samples` begin with sample number `clock`.
+        """
+
+
+class Polyphase:
+    """Resampling by up / down through real taps, `phases` of them to the input sample.
+
+    A `centred` filter's delay is taken out. With `tones`, the input is mixed first.
+    """
+
+    def __init__(
+        self,
+        taps: NDArray[Any],
+        up: int,
+        down: int,
+        *,
+        phases: int | None = None,
+        centred: bool = False,
+        tones: Tones = NO_TONES,
+    ) -> None:
+        phases = phases or up
+        self.up, self.down = up, down
+        self._rows = polyphase_rows(taps, phases)
+        self.length: int = self._rows.shape[1]
+        self.lead = len(taps) // 2 // phases if centred else 0
+        self._ringing = None if centred else len(taps)
+        self._tones = tones
+        self._spreads = down == 1 and phases == up <= len(taps)
+        self._tables: dict[int, tuple[Floats, int, int]] = {}
+
+    def total(self, samples: int) -> int:
+        if self._ringing is None or not samples:
+            return -(-samples * self.up // self.down)
+        return ((samples - 1) * self.up + self._ringing - 1) // self.down + 1
+
+    def first_read(self, output: int) -> int:
+        return output * self.down // self.up + self.lead - self.length + 1
+
+    def run(
+        self, history: Samples, samples: Samples, clock: int, first: int, count: int
+    ) -> tuple[Samples, bool]:
+        out = np.empty((len(samples), count), samples.dtype)
+        return out, self.fill(history, samples, clock, first, out)
+
+    def fill(
+        self, history: Samples, samples: Samples, clock: int, first: int, out: Samples
+    ) -> bool:
+        """`run`, into an array. When only interpolating, `first` is a multiple of `up`."""
+        channels = samples.itemsize // 4
+        table, hop, block = self._tables.get(channels) or self._lay_out(channels)
+        start = self.first_read(first) - clock
+        source = floats(history), floats(samples), channels, self._tones, clock, start
+        if self._spreads:
+            return _interpolate(*source, table, hop, block, floats(out))
+        return _resample(
+            *source, table, self.up, self.down, first * self.down % self.up, floats(out)
+        )
+
+    def _lay_out(self, channels: int) -> tuple[Floats, int, int]:
+        if self._spreads:
+            self._tables[channels] = spreading_table(self._rows[:-1], channels)
+        else:
+            self._tables[channels] = tap_table(self._rows, channels), 0, 0
+        return self._tables[channels]
+
+
+def blanked(samples: Samples) -> Samples:
+    """With zeros for samples that are not finite, or so large that filtering could overflow."""
+    with np.errstate(invalid="ignore"):
+        good = (np.abs(samples.real) < HUGE) & (np.abs(samples.imag) < HUGE)
+    return np.where(good, samples, samples.dtype.type(0))
+
+
+class Stream:
+    """Feeds a filter piece by piece. It never changes an array in place, so copies are cheap."""
+
+    def __init__(self, filter: Filter, *, blank: bool = False) -> None:
+        self._filter, self._blank = filter, blank
+        self._reset()
+
+    def _reset(self) -> None:
+        self._history: Samples | None = None
+        self._received = self._produced = 0
+
+    def feed(self, samples: NDArray[Any]) -> Samples:
+        """The outputs that these samples complete. After an error the state is as before."""
+        history, samples = self._matched(samples)
+        filter, received = self._filter, self._received + samples.shape[-1]
+        ready = min(-((filter.lead - received) * filter.up // filter.down), filter.total(received))
+        place = self._received, self._produced, max(ready - self._produced, 0)
+        out, suspect = filter.run(as_rows(history), as_rows(samples), *place)
+        if suspect and self._blank:
+            samples = blanked(samples)
+            out, _ = filter.run(as_rows(history), as_rows(samples), *place)
+        elif suspect:
+            check_finite(samples, "samples")
+        if samples.shape[-1] < filter.length:
+            samples = np.concatenate([history, samples], axis=-1)
+        self._history = samples[..., -filter.length :].copy()
+        self._received, self._produced = received, self._produced + out.shape[-1]
+        return out.reshape(*samples.shape[:-1], out.shape[-1]) if samples.ndim != 2 else out
+
+    def flush(self) -> Samples:
+        history, received, produced = self._history, self._received, self._produced
+        self._reset()
+        if history is None:
+            return np.empty(0, COMPLEX)
+        rows, count = as_rows(history), self._filter.total(received) - produced
+        out, _ = self._filter.run(rows, rows[:, :0].copy(), received, produced, count)
+        return out.reshape(*history.shape[:-1], count) if history.ndim != 2 else out
+
+    def _matched(self, samples: NDArray[Any]) -> tuple[Samples, Samples]:
+        """The history and the samples in one dtype: once complex, a stream stays so."""
+        dtype = single_type(samples)
+        if self._history is None:
+            return np.empty((*samples.shape[:-1], 0), dtype), single(samples, dtype)
+        check_batch(samples, self._history.shape[:-1])
+        dtype = COMPLEX if self._history.dtype == COMPLEX else dtype
+        return self._history.astype(dtype, copy=False), single(samples, dtype)
