@@ -31,7 +31,7 @@ def scramble(bits: ArrayLike, seed: ArrayLike, *, tap: int = 5) -> Bits:
     `seed` is one number, or an array with one for each frame.
     """
     frames = _arrays.as_bits(bits)
-    seeds, tap = _seeds(seed, frames), _tap(tap)
+    seeds, tap = frame_seeds(seed, frames), _tap(tap)
     out = np.empty(frames.shape, np.uint8)
     rows, out_rows = _arrays.as_rows(frames), _arrays.as_rows(out)
 
@@ -46,7 +46,7 @@ def scramble(bits: ArrayLike, seed: ArrayLike, *, tap: int = 5) -> Bits:
 def scramble_soft(soft: ArrayLike, seed: ArrayLike, *, tap: int = 5) -> NDArray[Any]:
     """Negate soft bits where `pn9` has a 1. Floats come back as float32; int8's -128 as 127."""
     frames = _arrays.as_soft(soft)
-    seeds, tap = _seeds(seed, frames), _tap(tap)
+    seeds, tap = frame_seeds(seed, frames), _tap(tap)
     is_int8 = frames.dtype == np.int8
     out: NDArray[Any] = np.empty(frames.shape, np.int8 if is_int8 else np.float32)
     rows, out_rows = _arrays.as_rows(frames), _arrays.as_rows(out)
@@ -65,13 +65,15 @@ def _tap(tap: int) -> int:
     return _arrays.whole_number(tap, "tap", 4, 5)
 
 
-def _seeds(seed: ArrayLike, frames: NDArray[Any]) -> NDArray[np.uint16]:
+def frame_seeds(seed: ArrayLike, frames: NDArray[Any]) -> NDArray[np.uint16]:
     """One seed for all frames, or one for each."""
     if isinstance(seed, int):
         return np.array([_arrays.whole_number(seed, "seed", 0, 511)], np.uint16)
     seeds = _arrays.array_of(np.atleast_1d(seed), "seed", "ui", "an integer from 0 to 511")
     if seeds.size and not 0 <= seeds.min() <= seeds.max() <= 511:
         raise ValueError(f"seed must be from 0 to 511, got {seeds.min()} to {seeds.max()}")
+    if seeds.size == 1:
+        return seeds.astype(np.uint16).ravel()
     try:
         return np.broadcast_to(seed, frames.shape[:-1]).astype(np.uint16).ravel()
     except ValueError:

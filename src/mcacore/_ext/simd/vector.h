@@ -10,8 +10,11 @@
 #include <string.h>
 
 /* A SPECIALISED function called with constants is compiled anew for them; UNROLL then flattens
- * the loops that they bound. */
-#if defined(_MSC_VER) && !defined(__clang__)
+ * the loops that they bound. The portable back end does without: it would take minutes to compile. */
+#if defined(SIMD_GENERIC)
+#define SPECIALISED static inline
+#define UNROLL
+#elif defined(_MSC_VER) && !defined(__clang__)
 #define SPECIALISED static __forceinline
 #define UNROLL
 #elif defined(__clang__)

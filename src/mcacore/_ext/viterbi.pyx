@@ -1,0 +1,195 @@
+"""Convolutional encoding, and Viterbi decoding of one best path or a list of them.
+
+A `code` is (K, generators). Rows of soft bits are int8, or int16 from `quantise`, and come as
+bytes with `wide` telling which. `known` is None, or 0, 1 or -1 for each message bit; the decoders
+write the unknown bits only. simd/viterbi.h explains the trellis.
+"""
+
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+
+cdef extern from "simd/viterbi.h" nogil:
+    enum:
+        BACKEND_AVX2, BACKEND_AVX512, BACKEND_SSE2, MAX_STATES, MAX_OUTPUTS, UNKNOWN
+
+    struct trellis:
+        int constraint_length, outputs
+        uint8_t labels[2 * MAX_STATES]
+        size_t steps, unknown_count
+        const int8_t *known
+        bint wide
+
+    struct agreement:
+        double against, total
+        size_t count
+
+    struct viterbi_kernels:
+        size_t lanes
+        int (*decode_batch)(const trellis *, const void *, size_t, uint8_t *) noexcept nogil
+        int (*decode_frame)(const trellis *, const void *, uint8_t *) noexcept nogil
+        void (*measure_margins)(const trellis *, const void *, int16_t *) noexcept nogil
+        float (*quantise)(const float *, size_t, int, int16_t *) noexcept nogil
+        agreement (*compare_int8)(const int8_t *, const uint8_t *, size_t) noexcept nogil
+        agreement (*compare_float)(const float *, const uint8_t *, size_t) noexcept nogil
+
+    const viterbi_kernels *viterbi_for(int backend)
+
+
+cdef extern from "simd/viterbi_list.h" nogil:
+    int list_paths(const trellis *, const int16_t *, size_t, uint8_t *, int64_t *)
+
+
+cdef size_t MAX_BATCH_BYTES = 4 << 20  # of working memory; longer frames are decoded one by one
+
+
+cdef int label_branches(trellis *code, tuple description) except -1:
+    cdef int generator, output, delay, reg
+    cdef uint8_t label
+    cdef tuple generators
+    code.constraint_length, generators = description
+    code.outputs = len(generators)
+    code.labels[0] = 0
+    for delay in range(code.constraint_length):
+        label = 0
+        for output in range(code.outputs):
+            generator = generators[output]
+            label |= (generator >> (code.constraint_length - 1 - delay) & 1) << output
+        for reg in range(1 << delay):  # the code is linear
+            code.labels[reg | 1 << delay] = code.labels[reg] ^ label
+    return 0
+
+
+cdef int describe(
+    trellis *frame, tuple code, size_t row_bytes, bint wide, const int8_t[::1] known,
+    size_t unknown_count,
+) except -1:
+    label_branches(frame, code)
+    frame.wide = wide
+    frame.steps = (row_bytes >> wide) // frame.outputs
+    frame.known = NULL
+    if known is not None:
+        frame.known = &known[0]
+    frame.unknown_count = unknown_count
+    return 0
+
+
+cdef const viterbi_kernels *across_states(int backend, const trellis *frame) noexcept nogil:
+    """The widest vectors that this code's butterflies fill."""
+    cdef size_t butterflies = 1 << (frame.constraint_length - 2)
+    if backend == BACKEND_AVX512 and viterbi_for(backend).lanes > butterflies:
+        backend = BACKEND_AVX2
+    if backend == BACKEND_AVX2 and viterbi_for(backend).lanes > butterflies:
+        backend = BACKEND_SSE2
+    return viterbi_for(backend)
+
+
+cdef size_t frames_for_lanes(const trellis *frame, size_t frames, size_t lanes) noexcept nogil:
+    """How many go one to a lane: all, but for a last few that would leave most lanes empty."""
+    cdef size_t vectors_a_step = frame.outputs + 2 + (1 << frame.constraint_length) // 32
+    if frame.steps * vectors_a_step * 2 * lanes > MAX_BATCH_BYTES:
+        return 0
+    return frames if 4 * (frames % lanes) >= lanes else frames - frames % lanes
+
+
+def encode(int backend, tuple code, const uint8_t[:, ::1] bits, uint8_t[:, ::1] out):
+    """Returns the OR of the input, which is above 1 if it was not binary."""
+    cdef trellis frame
+    cdef uint8_t unpacked[1 << MAX_OUTPUTS][MAX_OUTPUTS]
+    cdef size_t row, step, i, reg, length = bits.shape[1]
+    cdef unsigned bit, seen = 0
+    cdef uint8_t *sent
+    describe(&frame, code, out.shape[1], False, None, length)
+    cdef size_t outputs = frame.outputs, mask = (1 << frame.constraint_length) - 1
+    with nogil:
+        for reg in range(<size_t>1 << MAX_OUTPUTS):
+            for i in range(<size_t>MAX_OUTPUTS):
+                unpacked[reg][i] = reg >> i & 1
+        for row in range(<size_t>bits.shape[0]):
+            reg = 0
+            sent = &out[row, 0]
+            for step in range(length):  # the tail leaves room for a whole store
+                bit = bits[row, step]
+                seen |= bit
+                reg = 2 * reg + bit
+                memcpy(sent + step * outputs, unpacked[frame.labels[reg & mask]], MAX_OUTPUTS)
+            for step in range(length, frame.steps):
+                reg = 2 * reg
+                for i in range(outputs):
+                    sent[step * outputs + i] = frame.labels[reg & mask] >> i & 1
+    return seen
+
+
+def decode(
+    int backend, tuple code, const uint8_t[:, ::1] soft, bint wide, const int8_t[::1] known,
+    uint8_t[:, ::1] out,
+):
+    cdef trellis frame
+    cdef const viterbi_kernels *kernels = viterbi_for(backend)
+    cdef size_t row, batched, frames = soft.shape[0]
+    cdef int failed = 0
+    describe(&frame, code, soft.shape[1], wide, known, out.shape[1])
+    with nogil:
+        batched = frames_for_lanes(&frame, frames, kernels.lanes)
+        if batched:
+            failed = kernels.decode_batch(&frame, &soft[0, 0], batched, &out[0, 0])
+        kernels = across_states(backend, &frame)
+        for row in range(batched, frames):
+            failed |= kernels.decode_frame(&frame, &soft[row, 0], &out[row, 0])
+    if failed:
+        raise MemoryError("no memory for the Viterbi decoder's decisions")
+
+
+def decode_list(
+    int backend, tuple code, const uint8_t[:, ::1] soft, bint wide, const int8_t[::1] known,
+    uint8_t[:, :, ::1] out, int64_t[:, ::1] penalties,
+):
+    """The best paths of each frame in order, and how much more each costs than the first."""
+    cdef trellis frame
+    cdef Py_ssize_t row
+    describe(&frame, code, soft.shape[1], wide, known, out.shape[2])
+    cdef const viterbi_kernels *kernels = across_states(backend, &frame)
+    cdef size_t count = (frame.steps << (frame.constraint_length - 1)) + kernels.lanes
+    cdef int16_t *margins = <int16_t *>malloc(count * sizeof(int16_t))
+    cdef int failed = margins == NULL
+    with nogil:
+        for row in range(soft.shape[0]):
+            if failed:
+                break
+            kernels.measure_margins(&frame, &soft[row, 0], margins)
+            failed = list_paths(&frame, margins, out.shape[1], &out[row, 0, 0], &penalties[row, 0])
+        free(margins)
+    if failed:
+        raise MemoryError("no memory for the list decoder's margins")
+
+
+def quantise(
+    int backend, const float[:, ::1] soft, int magnitude_bits, int16_t[:, ::1] out,
+    float[::1] scales,
+):
+    """A row's scale is 0 if it holds a value that is not finite."""
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(soft.shape[0]):
+            scales[row] = viterbi_for(backend).quantise(
+                &soft[row, 0], soft.shape[1], magnitude_bits, &out[row, 0]
+            )
+
+
+def compare(
+    int backend, const uint8_t[:, ::1] soft, const uint8_t[:, ::1] bits, float[::1] quality,
+    int32_t[::1] corrected,
+):
+    """How well each row of soft bits, int8 or float32 by its size, agrees with its hard bits."""
+    cdef const viterbi_kernels *kernels = viterbi_for(backend)
+    cdef Py_ssize_t row, count = bits.shape[1]
+    cdef agreement sums
+    with nogil:
+        for row in range(bits.shape[0]):
+            if soft.shape[1] == count:
+                sums = kernels.compare_int8(<const int8_t *>&soft[row, 0], &bits[row, 0], count)
+            else:
+                sums = kernels.compare_float(<const float *>&soft[row, 0], &bits[row, 0], count)
+            quality[row] = 1 - 2 * sums.against / sums.total if sums.total else 0
+            corrected[row] = sums.count
