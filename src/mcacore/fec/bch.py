@@ -1,0 +1,116 @@
+"""The BCH(31,21) code with even parity, as FLEX and POCSAG use it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcacore import _arrays
+from mcacore._dispatch import kernel
+from mcacore._ext import bch
+
+_encode = kernel(bch.encode)
+_decode = kernel(bch.decode)
+_decode_soft = kernel(bch.decode_soft)
+
+_DATA_BITS = 21
+_WORD_BITS = 32
+
+
+class SoftDecision(NamedTuple):
+    """What `decode_soft` found for each word. Costs are in the units of the soft bits."""
+
+    data: NDArray[np.uint32]
+    """Of the best codeword found."""
+    runner_up: NDArray[np.uint32]
+    """Of the second best; equal to `data` if the search met no other."""
+    cost: NDArray[np.float32]
+    """The summed magnitudes of the soft bits that the best codeword contradicts."""
+    margin: NDArray[np.float32]
+    """Every other codeword costs at least this much more. At 0, `data` is only a guess."""
+
+
+class Bch3121:
+    """Generator 0x769, minimum distance 6.
+
+    Words are uint32 in the order of transmission from bit 0 up: data in bits 0-20, check bits in
+    21-30 and parity in 31.
+
+    >>> hex(bch_31_21.encode(0x135687))
+    '0x90335687'
+    >>> data, errors = bch_31_21.decode([0x90335687 ^ 0b101, 0x90335687 ^ 0b111])
+    >>> hex(data[0]), errors.tolist()
+    ('0x135687', [2, -1])
+    """
+
+    def encode(self, data: ArrayLike) -> NDArray[np.uint32]:
+        """The codeword of each 21-bit number, in an array of the same shape."""
+        values = _unsigned(data, "data", _DATA_BITS)
+        words = np.empty(values.shape, np.uint32)
+        if _encode(values.reshape(-1), words.reshape(-1)) >> _DATA_BITS:
+            raise _out_of_range(values, "data", _DATA_BITS)
+        return words[()]
+
+    def decode(self, words: ArrayLike) -> tuple[NDArray[np.uint32], NDArray[np.int8]]:
+        """Return the data, and the errors corrected in each word: 0, 1, 2, or -1 for too many.
+
+        At -1 the data are as received. Three errors are always noticed, but "corrected" is no
+        proof: four or more can lead to another codeword, and a quarter of all random words pass.
+        """
+        values = _unsigned(words, "words", _WORD_BITS)
+        data, errors = np.empty(values.shape, np.uint32), np.empty(values.shape, np.int8)
+        _decode(values.reshape(-1), data.reshape(-1), errors.reshape(-1))
+        return data[()], errors[()]
+
+    def decode_soft(self, soft: ArrayLike) -> SoftDecision:
+        """Chase decoding of soft bits (..., 32), bit 0 first, to arrays of shape (...).
+
+        It tries every codeword that differs in any of the six weakest bits and at most two others.
+        Where the margin is above 0, the result is the maximum-likelihood codeword. Floats are
+        first rounded to 1/127 of each word's largest.
+        """
+        values = _arrays.as_soft(soft)
+        _arrays.check_length(values, _WORD_BITS, "soft")
+        rows = _arrays.as_rows(values)
+        data, runner_up = np.empty((2, len(rows)), np.uint32)
+        cost, margin = np.empty((2, len(rows)), np.float32)
+
+        def work(piece: slice) -> None:
+            outputs = data[piece], runner_up[piece], cost[piece], margin[piece]
+            if rows.dtype == np.int8:
+                _decode_soft(_arrays.plain(rows[piece], np.int8), *outputs)
+                return
+            part = _arrays.plain(rows[piece], np.float64)
+            _arrays.check_finite(part, "soft")
+            step = np.maximum(np.abs(part).max(axis=1) / 127, np.finfo(np.float64).tiny)
+            _decode_soft(np.rint(part / step[:, None]).astype(np.int8), *outputs)
+            cost[piece] *= step
+            margin[piece] *= step
+
+        _arrays.in_pieces(work, len(rows), 8 * _WORD_BITS)
+        shape = values.shape[:-1]
+        return SoftDecision(
+            data.reshape(shape),
+            runner_up.reshape(shape),
+            cost.reshape(shape),
+            margin.reshape(shape),
+        )
+
+
+def _unsigned(values: ArrayLike, name: str, width: int) -> NDArray[np.uint32]:
+    """`values` as uint32 of the same shape. An array that is uint32 already is not read."""
+    array = _arrays.array_of(
+        values if np.ndim(values) else np.ravel(values), name, "ui", "integers"
+    )
+    if array.dtype != np.uint32 and array.size and (array.min() < 0 or int(array.max()) >> width):
+        raise _out_of_range(array, name, width)
+    return _arrays.plain(array, np.uint32).reshape(np.shape(values))
+
+
+def _out_of_range(values: NDArray[np.uint32], name: str, width: int) -> ValueError:
+    return ValueError(
+        f"{name} must be from 0 to 2**{width} - 1, got {values.min()} to {values.max()}"
+    )
+
+
+bch_31_21 = Bch3121()

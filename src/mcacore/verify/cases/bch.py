@@ -1,0 +1,22 @@
+"""BCH(31,21): encoding, hard decoding and Chase decoding."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcacore.fec.bch import bch_31_21
+from mcacore.verify.case import Case
+
+
+def hard(rng: np.random.Generator) -> list[ArrayLike]:
+    words = bch_31_21.encode(rng.integers(1 << 21, size=rng.integers(1, 300)))
+    damage = (rng.random((len(words), 32)) < 0.06) @ (1 << np.arange(32))
+    return [words, *bch_31_21.decode(words ^ damage)]
+
+
+def soft(rng: np.random.Generator) -> list[ArrayLike]:
+    spread = rng.choice([2, 8, 128], (24, 1))  # few distinct values make many ties
+    found = bch_31_21.decode_soft(rng.integers(-spread, spread, (24, 32)).astype(np.int8))
+    return [found.data, found.runner_up, found.cost.astype(int), found.margin.astype(int)]
+
+
+CASES = (Case("bch hard", hard), Case("bch soft", soft))
