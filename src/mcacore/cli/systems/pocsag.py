@@ -1,0 +1,104 @@
+"""POCSAG on the command line."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import click
+from numpy.typing import NDArray
+
+from mcacore import pocsag
+from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
+from mcacore.dsp.fsk import stream
+from mcacore.pocsag import modem
+from mcacore.records import Record
+
+_FAILURES = (
+    ("incomplete", "incomplete"),
+    ("address_failed", "lost at the address"),
+    ("codeword_failed", "with an unreadable word"),
+)
+_MULTIMON_LABELS = {"alpha": " Alpha:   ", "numeric": " Numeric: ", "tone": ""}
+
+
+def _decoder(
+    channel: Channel,
+    *,
+    capcodes: Sequence[range] | None,
+    text_type: Literal["alpha", "numeric"] | None,
+) -> Decoder:
+    receiver = pocsag.Receiver(
+        channel.sample_rate, keep_failed=channel.keep_failed, text_type=text_type
+    )
+    return _paging.CapcodeFilter(receiver, capcodes)
+
+
+def _encoder(
+    records: Iterable[Mapping[str, Any]], target: Target, *, mode: str
+) -> Iterable[NDArray[Any]]:
+    return pocsag.transmit(records, target.sample_rate, audio=target.audio, mode=mode)
+
+
+def _text(record: Record) -> str:
+    head = f"{record['mode']:<10} {record['capcode']:>7} {record['function']}"
+    return f"{head}  {record['type']:<7}  {_paging.damage_mark(record)}{record['text']}".rstrip()
+
+
+def _multimon_line(record: Record) -> str:
+    head = f"{record['mode']}: Address: {record['capcode']:7}  Function: {record['function']} "
+    label = _MULTIMON_LABELS[record["type"]]
+    return f"{head}{label}{_paging.damage_mark(record)}{record['printed']}"
+
+
+def _summary(counts: Counter[str]) -> str:
+    if counts["batches"]:
+        found = f"{_paging.counted(counts['pages'], 'page')} in "
+        found += _paging.counted(counts["batches"], "batch")
+        return found + _paging.remarks(counts, _FAILURES)
+    if counts["false_syncs"]:
+        return (
+            f"no pages: {_paging.counted(counts['false_syncs'], 'possible sync word')}, but no "
+            "readable batch; the signal is too weak, or is not POCSAG"
+        )
+    return "no pages: no POCSAG sync word was found; check the frequency, sample rate and format"
+
+
+def _extent(record: Record) -> tuple[float, float]:
+    bits = len(record["text"]) * (4 if record["type"] == "numeric" else 7)
+    return record.time, 32 * (1 - bits // -20) / modem.MODES[record["mode"]]
+
+
+SYSTEM = System(
+    name="pocsag",
+    title="POCSAG paging (ITU-R M.584)",
+    bandwidth=stream.BANDWIDTH,
+    raster=_paging.RASTER,
+    sample_rate=stream.IQ_RATE,
+    minimum_rate=stream.MINIMUM_AUDIO_RATE,
+    audio_rate=_paging.AUDIO_RATE,
+    decoder=_decoder,
+    decode_options=(
+        _paging.CAPCODE_OPTION,
+        click.Option(
+            ["--text-type"],
+            type=click.Choice(["alpha", "numeric"]),
+            help="Read all POCSAG messages as this [numeric for function 0, else alpha].",
+        ),
+    ),
+    encoder=_encoder,
+    encode_options=(
+        click.Option(
+            ["--mode"],
+            type=click.Choice(list(modem.MODES)),
+            default="POCSAG1200",
+            help="For records that name none [POCSAG1200].",
+        ),
+    ),
+    text=_text,
+    summary=_summary,
+    columns=("capcode", "type", "text", "mode", "function", "damaged"),
+    extent=_extent,
+    label=lambda record: str(record["capcode"]),
+    outputs={"multimon": _multimon_line},
+    recognises=lambda counts: counts["batches"] > 0,
+)

@@ -1,0 +1,143 @@
+"""Make records of entries: join fragments, and name the members of groups (RCR STD-43 4, 5.2)."""
+
+from bisect import insort
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mcacore.flex import capcodes, kanji, messages
+from mcacore.flex.messages import Fragment
+from mcacore.flex.modem import FRAMES_PER_CYCLE
+from mcacore.flex.parser import Entry
+from mcacore.records import Record
+
+_FRAGMENT_WAIT = 128  # frames: the most that the standard allows, on a shared channel
+_MOST_FRAGMENTS = 512
+_MOST_PENDING = 1024
+_MOST_MEMBERS = 4096
+
+
+class Place(NamedTuple):
+    """Where an entry was heard."""
+
+    time: float
+    clock: int
+    """Counts frames, and does not wrap."""
+    mode: str
+    phase: str
+    cycle: int | None
+    frame: int | None
+    patience: int = 0
+    """For how many frames further copies of this frame may come."""
+
+    def keys(self) -> dict[str, Any]:
+        return {"mode": self.mode, "phase": self.phase, "cycle": self.cycle, "frame": self.frame}
+
+
+@dataclass
+class _Message:
+    capcode: int | None
+    labels: dict[str, Any] = field(default_factory=dict)
+    pieces: list[tuple[Place, Fragment]] = field(default_factory=list)
+
+    @property
+    def fragments(self) -> list[Fragment]:
+        return [fragment for _, fragment in self.pieces]
+
+    @property
+    def deadline(self) -> int:
+        place, last = self.pieces[-1]
+        return place.clock + place.patience + _FRAGMENT_WAIT * last.header.more
+
+    def excludes(self, place: Place, fragment: Fragment) -> bool:
+        """Whether the fragment must belong to a later message with the same number."""
+        if fragment.is_first and place.clock >= self.pieces[0][0].clock:
+            return True
+        ended = not self.pieces[-1][1].header.more and place.clock >= self.pieces[-1][0].clock
+        return ended or len(self.pieces) >= _MOST_FRAGMENTS
+
+
+class Assembler:
+    """Holds what spans frames."""
+
+    def __init__(self, counts: Counter[str], *, keep_failed: bool, shift_jis: bool) -> None:
+        self._counts, self._keep_failed, self._shift_jis = counts, keep_failed, shift_jis
+        self._pending: dict[tuple[int | None, str, int], _Message] = {}
+        self._groups: dict[tuple[int, int], list[int]] = {}  # by slot and the clock when due
+        self._patience = 0
+
+    def add(self, place: Place, entry: Entry) -> list[Record]:
+        """The records that an entry completes."""
+        self._patience = place.patience
+        labels = entry.labels
+        if (slot := capcodes.temporary_slot(entry.capcode)) is not None:
+            labels = labels | {"group_members": list(self._groups.get((slot, place.clock), ()))}
+        if entry.failed:
+            return self._failure(place, entry, labels)
+        if entry.fragment:
+            return self._add_fragment(place, entry.capcode, labels, entry.fragment)
+        values = entry.values
+        if "slot" in values and entry.capcode and place.frame is not None:
+            wait = (values["target_frame"] - place.frame - 1) % FRAMES_PER_CYCLE + 1
+            members = self._groups.setdefault((values["slot"], place.clock + wait), [])
+            if entry.capcode not in members and len(members) < _MOST_MEMBERS:
+                members.append(entry.capcode)
+        self._counts["instructions" if values["type"] == "instruction" else "pages"] += 1
+        return [self._record(place, entry.capcode, values, labels)]
+
+    def expire(self, clock: float) -> list[Record]:
+        """Give up on whatever was due before `clock`."""
+        for group in [key for key in self._groups if key[1] + self._patience < clock]:
+            del self._groups[group]
+        overdue = [key for key, message in self._pending.items() if message.deadline < clock]
+        return [self._close(self._pending.pop(key)) for key in overdue]
+
+    def _add_fragment(
+        self, place: Place, capcode: int | None, labels: dict[str, Any], fragment: Fragment
+    ) -> list[Record]:
+        records = []
+        key = (capcode, fragment.type.name, fragment.header.message_number)
+        if key in self._pending and self._pending[key].excludes(place, fragment):
+            records.append(self._close(self._pending.pop(key)))
+        if len(self._pending) >= _MOST_PENDING and key not in self._pending:
+            records.append(self._close(self._pending.pop(next(iter(self._pending)))))
+        message = self._pending.setdefault(key, _Message(capcode))
+        insort(message.pieces, (place, fragment), key=lambda piece: piece[0].clock)
+        message.labels = message.labels | labels if fragment.is_first else labels | message.labels
+        ended = not message.pieces[-1][1].header.more
+        if ended and not (place.patience and any(messages.gaps(message.fragments))):
+            records.append(self._close(self._pending.pop(key)))
+        return records
+
+    def _close(self, message: _Message) -> Record:
+        fragments = message.fragments
+        values, texts, signature_holds = messages.join(fragments)
+        labels = message.labels | {
+            "fragments": [
+                {"cycle": place.cycle, "frame": place.frame, "text": text}
+                for (place, _), text in zip(message.pieces, texts, strict=True)
+            ]
+        }
+        if any(messages.gaps(fragments)):
+            labels |= {"damaged": "lost fragment", "checksum_valid": False}
+        elif not signature_holds:
+            labels |= {"damaged": "signature", "checksum_valid": False}
+        self._counts["incomplete" if "damaged" in labels else "pages"] += 1
+        return self._record(message.pieces[-1][0], message.capcode, values, labels)
+
+    def _failure(self, place: Place, entry: Entry, labels: dict[str, Any]) -> list[Record]:
+        self._counts[f"{entry.failed}_failed"] += 1
+        if not self._keep_failed:
+            return []
+        marks = {"failed": entry.failed, "damaged": entry.failed, "checksum_valid": False}
+        values = entry.values or {"type": None, "text": None}
+        return [self._record(place, entry.capcode, values, labels | marks)]
+
+    def _record(
+        self, place: Place, capcode: int | None, values: dict[str, Any], labels: dict[str, Any]
+    ) -> Record:
+        if self._shift_jis and "character_bits" in values:
+            text = kanji.decode(bytes.fromhex(values["bytes_hex"]), values["character_bits"])
+            values = values if text is None else values | {"type": "kanji", "text": text}
+        head = {"capcode": capcode, "type": values["type"], "text": values["text"]}
+        return Record("flex", place.time, {**head, **place.keys(), **values, **labels})

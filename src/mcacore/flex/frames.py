@@ -1,0 +1,131 @@
+"""From demodulated frames to records."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from mcacore.dsp.fsk.burst import Reading
+from mcacore.dsp.fsk.kernels import NAT
+from mcacore.flex import information, parser, words
+from mcacore.flex.assembly import Assembler, Place
+from mcacore.flex.modem import FRAME_SECONDS, FRAMES_PER_CYCLE, FRAMES_PER_HOUR, PHASE_WORDS, Mode
+from mcacore.flex.parser import Contents, Words
+from mcacore.flex.repeats import Combiner, decode_words
+from mcacore.flex.words import FrameWord
+from mcacore.records import Record
+
+_SURE = 5 * NAT
+_ON_GRID = 0.02  # of a frame
+
+
+class _FrameClock:
+    """Counts frames across the hour and across silence, and foresees a frame's number."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._time = 0.0
+        self._word: FrameWord | None = None
+
+    def at(self, time: float) -> float:
+        return self.count + (time - self._time) / FRAME_SECONDS
+
+    def foresee(self, time: float) -> FrameWord | None:
+        """The frame information word to expect, if `time` is on the grid of the last frame."""
+        elapsed = self.at(time) - self.count
+        if not self._word or abs(elapsed - round(elapsed)) > _ON_GRID or elapsed > FRAMES_PER_CYCLE:
+            return None
+        number = (_number(self._word) + round(elapsed)) % FRAMES_PER_HOUR
+        return replace(
+            self._word, cycle=number // FRAMES_PER_CYCLE, frame=number % FRAMES_PER_CYCLE
+        )
+
+    def advance(self, time: float, word: FrameWord | None) -> None:
+        """Frame numbers are believed before the time: a squelch leaves gaps out of the input."""
+        step = elapsed = round(self.at(time) - self.count)
+        if word and self._word:
+            step = (_number(word) - _number(self._word)) % FRAMES_PER_HOUR
+            step += max(round((elapsed - step) / FRAMES_PER_HOUR), 0) * FRAMES_PER_HOUR
+        self.count, self._time, self._word = self.count + step, time, word
+
+
+def _number(word: FrameWord) -> int:
+    return word.cycle * FRAMES_PER_CYCLE + word.frame
+
+
+class FrameDecoder:
+    """All of the receiver above the modem."""
+
+    def __init__(
+        self, counts: Counter[str], *, keep_failed: bool, kanji: bool, system_info: bool
+    ) -> None:
+        self._counts, self._system_info = counts, system_info
+        self._assembler = Assembler(counts, keep_failed=keep_failed, shift_jis=kanji)
+        self._combiner = Combiner()
+        self._clock = _FrameClock()
+
+    def decode(self, time: float, mode: Mode, reading: Reading) -> list[Record] | None:
+        """The records of the frame that starts at `time`, or None if it is no frame after all."""
+        decoded = (reading.words.data, reading.words.runner_up, reading.words.margin)
+        by_phase = zip(*(array.reshape(-1, PHASE_WORDS).tolist() for array in decoded), strict=True)
+        phases = [Words(*columns) for columns in by_phase]
+        frame_word, is_sure = self._frame_word(time, mode, reading)
+        if not is_sure and not any(
+            p.margin[0] >= _SURE and parser.read_block_word(p) for p in phases
+        ):
+            self._counts["false_syncs"] += 1
+            return None
+        self._counts["frames"] += 1
+        self._clock.advance(time, frame_word)
+        records = self._expire(self._clock.count)
+        cycle, frame = (frame_word.cycle, frame_word.frame) if frame_word else (None, None)
+        for number, phase in enumerate(mode.phases):
+            place = Place(round(max(time, 0), 4), self._clock.count, mode.name, phase, cycle, frame)
+            if frame_word and frame_word.transmissions > 1:
+                soft = reading.word_soft[number * PHASE_WORDS : (number + 1) * PHASE_WORDS]
+                for first, news, is_new in self._combiner.add(place, frame_word, soft):
+                    records += self._report(first, frame_word, news, is_new)
+            elif contents := parser.parse(phases[number]):
+                records += self._report(place, frame_word, contents, True)
+            else:
+                self._counts["block_word_failed"] += 1
+        return records
+
+    def expire(self, time: float) -> list[Record]:
+        """Give up on what should have come in frames that started before `time`."""
+        return self._expire(self._clock.at(time) - 1)
+
+    def _expire(self, clock: float) -> list[Record]:
+        lost = self._combiner.expire(clock)
+        records = [record for place, entry in lost for record in self._assembler.add(place, entry)]
+        return records + self._assembler.expire(clock)
+
+    def _frame_word(
+        self, time: float, mode: Mode, reading: Reading
+    ) -> tuple[FrameWord | None, bool]:
+        """It is not interleaved, so one fade can take it. The frames before then stand in."""
+        signs = reading.soft[mode.frame_word_symbols, 0].reshape(1, 32, -1)
+        received = decode_words(signs.sum(axis=2).clip(-127, 127).astype(np.int8))
+        heard = FrameWord.from_int(received.data[0])
+        valid = words.checksum_holds(received.data[0]) and _number(heard) < FRAMES_PER_HOUR
+        if valid and received.margin[0] >= _SURE:
+            return heard, True
+        if foreseen := self._clock.foresee(time):
+            return foreseen, valid and _number(heard) == _number(foreseen)
+        return (heard if valid and received.margin[0] >= NAT else None), False
+
+    def _report(
+        self, place: Place, frame_word: FrameWord | None, contents: Contents, is_new: bool
+    ) -> list[Record]:
+        records = []
+        if self._system_info and is_new and (place.phase == "A" or contents.further_words):
+            values = {"capcode": None, "type": "information", "text": None, **place.keys()}
+            values |= {"collapse": contents.block_word.collapse}
+            values |= {"carry_on": contents.block_word.carry_on}
+            if frame_word:
+                values |= {"roaming": frame_word.roaming, "transmissions": frame_word.transmissions}
+            values |= information.describe(contents.further_words)
+            records.append(Record("flex", place.time, values))
+        for entry in contents.entries:
+            records += self._assembler.add(place, entry)
+        return records

@@ -1,0 +1,240 @@
+"""Alphanumeric, binary and secure messages, which come in fragments (RCR STD-43 3.10, 4).
+
+Bit strings are `str` of "0" and "1", in the order of transmission.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from mcacore.flex.words import BinaryFormat, BinaryHeader, TextHeader, VectorType, word_sum
+
+TYPES = (VectorType.ALPHA, VectorType.BINARY, VectorType.SECURE)
+FIRST = 3
+"""The number of a first fragment. Later ones count 0, 1, 2, 0..."""
+GAP = "\ufffd"
+"""Stands in a text for lost fragments."""
+SECURE_TEXT, SECURE_BINARY = 0, 2
+
+_ETX = 3
+_FILL = b"\x03\x00"
+
+
+def bits_of(values: Sequence[int], width: int) -> str:
+    """Numbers of `width` bits, each with its lowest bit first."""
+    return "".join([f"{value:0{width}b}"[::-1] for value in values])
+
+
+def values_of(bits: str, width: int) -> list[int]:
+    """Undo `bits_of`. A last, short group is padded with zeros."""
+    return [int(bits[start : start + width][::-1], 2) for start in range(0, len(bits), width)]
+
+
+def next_number(fragment: int) -> int:
+    """The number of the fragment after this one."""
+    return 0 if fragment == FIRST else (fragment + 1) % 3
+
+
+def checksum_holds(type: VectorType, words: Sequence[int]) -> bool:
+    """The check of one fragment."""
+    return words[0] & _checksum_mask(type) == _checksum(type, words)
+
+
+def _checksum_mask(type: VectorType) -> int:
+    return 0xFFF if type is VectorType.BINARY else 0x3FF
+
+
+def _checksum(type: VectorType, words: Sequence[int]) -> int:
+    mask = _checksum_mask(type)
+    return ~word_sum([words[0] & ~mask, *words[1:]]) & mask
+
+
+class Fragment(NamedTuple):
+    """A received fragment, which may be a whole message."""
+
+    type: VectorType
+    header: TextHeader | BinaryHeader
+    body: Sequence[int]
+
+    @classmethod
+    def parse(cls, type: VectorType, words: Sequence[int]) -> Self:
+        layout = BinaryHeader if type is VectorType.BINARY else TextHeader
+        return cls(type, layout.from_int(words[0]), words[1:])
+
+    @property
+    def is_first(self) -> bool:
+        return self.header.fragment == FIRST
+
+    @property
+    def is_whole(self) -> bool:
+        return self.header.fragment == FIRST and not self.header.more
+
+    @property
+    def flags(self) -> int:
+        return self.header.flags if isinstance(self.header, TextHeader) else 0
+
+
+class Joined(NamedTuple):
+    """What some fragments of one message say."""
+
+    values: dict[str, Any]
+    texts: Sequence[str | None]
+    """Each fragment's share of the text."""
+    signature_holds: bool
+
+
+def gaps(fragments: Sequence[Fragment]) -> list[bool]:
+    """Whether something is missing before each fragment, and after the last."""
+    due = [FIRST, *(next_number(fragment.header.fragment) for fragment in fragments[:-1])]
+    missing = [f.header.fragment != number for f, number in zip(fragments, due, strict=True)]
+    return [*missing, fragments[-1].header.more]
+
+
+def join(fragments: Sequence[Fragment]) -> Joined:
+    """Read a message from those of its fragments that arrived."""
+    first = fragments[0]
+    if first.type is VectorType.BINARY:
+        joined = _join_binary(fragments)
+    elif first.type is VectorType.SECURE and first.flags != SECURE_TEXT:
+        bits = _data_bits(fragments, 1, ended=first.flags == SECURE_BINARY)
+        values = {"type": "secure", "text": None, **_data_keys(bits), "content": first.flags}
+        joined = Joined(values, [None] * len(fragments), True)
+    else:
+        joined = _join_text(fragments)
+    joined.values["message_number"] = first.header.message_number
+    return joined
+
+
+def _join_text(fragments: Sequence[Fragment]) -> Joined:
+    first = fragments[0]
+    slots = [
+        bytes([word >> shift & 0x7F for word in fragment.body for shift in (0, 7, 14)])
+        for fragment in fragments
+    ]
+    signed = first.type is VectorType.ALPHA and first.is_first
+    signature, slots[0] = (slots[0][:1], slots[0][1:]) if signed else (b"", slots[0])
+    texts = [characters.rstrip(_FILL).decode("ascii") for characters in slots]
+    text = texts[0]
+    if len(fragments) > 1 or not first.is_whole:
+        marked = zip(gaps(fragments), [*texts, ""], strict=True)
+        text = "".join([GAP * missing + part for missing, part in marked])
+    values: dict[str, Any] = {"type": first.type.name.lower(), "text": text}
+    if signed and first.flags & 1:
+        values["retrieval"] = True
+    if signed and first.flags & 2:
+        values["mail_drop"] = True
+    return Joined(values, texts, not signed or _text_signature_holds(signature, b"".join(slots)))
+
+
+def _text_signature_holds(signature: bytes, slots: bytes) -> bool:
+    """Networks leave ETX fill out of the sum. Some encoders count it, and some count no ETX."""
+    total = sum(signature) + sum(slots.rstrip(_FILL))
+    if total & 0x7F == 0x7F:
+        return True
+    total = sum(signature) + sum(slots)
+    return 0x7F in (total & 0x7F, total - _ETX * slots.count(_ETX) & 0x7F)
+
+
+def _join_binary(fragments: Sequence[Fragment]) -> Joined:
+    first, texts = fragments[0], [None] * len(fragments)
+    values: dict[str, Any] = {"type": "binary", "text": None}
+    if not (first.is_first and first.body):
+        return Joined(values | _data_keys(_data_bits(fragments, 1)), texts, False)
+    form = BinaryFormat.from_int(first.body[0])
+    width = form.character_bits or 16
+    bits = _data_bits([first._replace(body=first.body[1:]), *fragments[1:]], width)
+    values |= _data_keys(bits) | {"character_bits": width}
+    values |= {name: True for name, value in vars(form).items() if value is True}
+    return Joined(values, texts, form.signature == _binary_signature(bits))
+
+
+def _data_bits(fragments: Sequence[Fragment], width: int, *, ended: bool = True) -> str:
+    """Whole characters of each fragment. The last ends where its final run of one bit begins."""
+    pieces = []
+    for fragment in fragments:
+        bits = bits_of(fragment.body, 21)
+        length = len(bits) // width * width
+        if ended and not fragment.header.more:
+            length = min(-(-len(bits.rstrip(bits[-1:])) // width) * width, length)
+        pieces.append(bits[:length])
+    return "".join(pieces)
+
+
+def _data_keys(bits: str) -> dict[str, Any]:
+    return {
+        "bit_length": len(bits),
+        "nibbles": "".join([f"{nibble:X}" for nibble in values_of(bits, 4)]),
+        "bytes_hex": bytes(values_of(bits, 8)).hex(),
+    }
+
+
+def _binary_signature(bits: str) -> int:
+    return ~sum(values_of(bits, 8)) & 0xFF
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """What is left to send of a message."""
+
+    type: VectorType
+    bits: str
+    unit: int
+    """Fragments end at multiples of this many bits."""
+    fill: str
+    """Repeated to complete the last word."""
+    always_filled: bool
+    message_number: int
+    flags: int = 0
+    lead: tuple[int, ...] = ()
+    """Words between the first fragment's header and its data."""
+    fragment: int = FIRST
+
+    @classmethod
+    def text(cls, type: VectorType, text: bytes, message_number: int, flags: int) -> Self:
+        """Seven-bit characters."""
+        signature = [~sum(text) & 0x7F] if type is VectorType.ALPHA else []
+        bits = bits_of([*signature, *text], 7)
+        return cls(type, bits, 21, bits_of([_ETX], 7), False, message_number, flags)
+
+    @classmethod
+    def binary(cls, bits: str, form: BinaryFormat, message_number: int) -> Self:
+        """Data in characters of the size that `form` gives."""
+        lead = (replace(form, signature=_binary_signature(bits)).to_int(),)
+        width = form.character_bits or 16
+        return cls(VectorType.BINARY, bits, width, _opposite(bits), True, message_number, 0, lead)
+
+    @classmethod
+    def secure_data(cls, bits: str, content: int, message_number: int) -> Self:
+        """Binary data, or the words of a content that the standard leaves to others."""
+        ended = content == SECURE_BINARY
+        fill = _opposite(bits) if ended else "0"
+        return cls(VectorType.SECURE, bits, 1, fill, ended, message_number, content)
+
+    @property
+    def length(self) -> int:
+        """The words that it takes in one fragment."""
+        return 1 + len(self.lead) - (len(self.bits) + self.always_filled) // -21
+
+    def cut(self, room: int) -> tuple[list[int], Self | None]:
+        """The words of a fragment of at most `room` words, and the rest if there is any."""
+        more = self.length > room
+        size = 21 * (min(self.length, room) - 1 - len(self.lead))
+        taken = size // self.unit * self.unit if more else len(self.bits)
+        data = values_of((self.bits[:taken] + self.fill * 21)[:size], 21)
+        words = [self._header(more), *self.lead, *data]
+        words[0] |= _checksum(self.type, words)
+        if not more:
+            return words, None
+        flags = self.flags if self.type is VectorType.SECURE else 0
+        number = next_number(self.fragment)
+        return words, replace(self, bits=self.bits[taken:], flags=flags, lead=(), fragment=number)
+
+    def _header(self, more: bool) -> int:
+        common = {"more": more, "fragment": self.fragment, "message_number": self.message_number}
+        if self.type is VectorType.BINARY:
+            return BinaryHeader.from_json(common).to_int()
+        return TextHeader.from_json({**common, "flags": self.flags}).to_int()
+
+
+def _opposite(bits: str) -> str:
+    return "0" if bits.endswith("1") else "1"

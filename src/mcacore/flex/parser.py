@@ -1,0 +1,241 @@
+"""Read the pages in one phase of a frame, or in one subframe (RCR STD-43 3.4).
+
+Addresses have no checksum, and some messages have a weak one. What those cannot vouch for, the
+soft decoder's margins must: each threshold here is the log-odds that a word needs.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from mcacore.dsp.fsk.kernels import NAT
+from mcacore.flex import capcodes, information, messages, numeric, words
+from mcacore.flex.messages import Fragment
+from mcacore.flex.words import BlockWord, VectorType
+
+_UNCHECKED = 5 * NAT  # an address, or digits in a second vector word
+_WEAKLY_CHECKED = 3 * NAT  # content under one short checksum
+_DOUBTFUL = 6 * NAT  # below this, a checksum may pick the runner-up instead
+_REPAIRS = 3  # doubtful words of one message whose runners-up are tried
+
+
+class Words(NamedTuple):
+    """Decoded words, as in `fec.bch_31_21.decode_soft`."""
+
+    data: Sequence[int]
+    runner_up: Sequence[int]
+    margin: Sequence[float]
+
+    def checked(self, index: int) -> int | None:
+        """A word with the four-bit checksum, or None if it is lost."""
+        if words.checksum_holds(self.data[index]):
+            return self.data[index] if self.margin[index] else None
+        if self.margin[index] < _WEAKLY_CHECKED and words.checksum_holds(self.runner_up[index]):
+            return self.runner_up[index]
+        return None
+
+
+@dataclass(slots=True)
+class Entry:
+    """One address with its vector and message: a page, or a fragment of one."""
+
+    position: int
+    capcode: int | None
+    labels: dict[str, Any]
+    """Keys that come from the address field."""
+    values: dict[str, Any] = field(default_factory=dict)
+    """Keys that come from the vector and the message."""
+    fragment: Fragment | None = None
+    failed: str | None = None
+    """The stage at which it was lost: address, vector or checksum."""
+
+
+class Contents(NamedTuple):
+    """All that a phase holds."""
+
+    block_word: BlockWord
+    further_words: list[int]
+    entries: list[Entry]
+
+
+def read_block_word(received: Words) -> BlockWord | None:
+    """Block information word 1, if it is there and makes sense."""
+    word = received.checked(0)
+    if word is None:
+        return None
+    block = _block_word(word)
+    return block if block.further_words < block.vector_start <= len(received.data) else None
+
+
+def parse(received: Words) -> Contents | None:
+    """None if the first word, on which all else hangs, is lost."""
+    block = read_block_word(received)
+    if block is None:
+        return None
+    further = [
+        received.data[index]
+        for index in range(1, block.further_words + 1)
+        if received.margin[index] >= _WEAKLY_CHECKED and words.checksum_holds(received.data[index])
+    ]
+    phase = _Phase(received, block)
+    entries = list(phase.entries())
+    if further and (audience := information.audience(further)):
+        entries += phase.system_message(audience)
+    return Contents(block, further, entries)
+
+
+_block_word = lru_cache(maxsize=256)(BlockWord.from_int)
+
+
+@lru_cache(maxsize=4096)
+def _vector(word: int) -> tuple[VectorType, int, words.Pointer | words.NumericPointer | None]:
+    """The type, the body, and where the message lies if it is not in the vector itself."""
+    vector = words.Vector.from_int(word)
+    if vector.type in messages.TYPES:
+        return vector.type, vector.body, words.Pointer.from_int(vector.body)
+    if vector.type in numeric.TYPES:
+        return vector.type, vector.body, words.NumericPointer.from_int(vector.body)
+    return vector.type, vector.body, None
+
+
+class _Phase:
+    def __init__(self, received: Words, block: BlockWord) -> None:
+        self._received = received
+        self._data, _, self._margin = received
+        self._address_start = block.further_words + 1
+        self._vector_start = block.vector_start
+        self._priority_end = self._address_start + block.priority_words
+        self._message_start = len(self._data)  # as far as the vectors read so far tell
+
+    def entries(self) -> Iterator[Entry]:
+        """Vectors are found by position, so a lost address shifts none of the others."""
+        index = self._address_start
+        while index < self._vector_start:
+            entry, size = self._address(index)
+            self._follow(entry, self._vector_start + index - self._address_start, size == 2)
+            if entry.capcode is None:
+                entry.failed = "address"
+            yield entry
+            index += size
+
+    def system_message(self, audience: str) -> list[Entry]:
+        """Its vector has no address. Some encoders announce one and send none."""
+        entry = Entry(self._vector_start, None, {"audience": audience})
+        self._follow(entry, 2 * self._vector_start - self._address_start, False)
+        return [] if entry.failed or "address_only" in entry.values else [entry]
+
+    def _address(self, index: int) -> tuple[Entry, int]:
+        word, labels = self._data[index], {}
+        kind, capcode, size = capcodes.word_kind(word), None, 1
+        if kind in capcodes.ONE_WORD_KINDS:
+            capcode = word - capcodes.SHORT_OFFSET
+        elif index + 1 < self._vector_start:
+            capcode = capcodes.long_capcode(word, self._data[index + 1])
+            size = 2 if capcode and self._margin[index] >= _UNCHECKED else 1
+        if min(self._margin[index : index + size]) < _UNCHECKED:
+            return Entry(index, None, {}), size
+        if kind in capcodes.ONE_WORD_KINDS and kind != "short":
+            labels["address_kind"] = kind
+        entry = Entry(index, capcode, labels)
+        if index < self._priority_end:
+            entry.labels["priority"] = True
+        return entry, size
+
+    def _follow(self, entry: Entry, index: int, long: bool) -> None:
+        """Fill in the entry from the vector at `index`."""
+        if not long and self._is_past_vectors(index):
+            entry.values = {"type": "tone", "text": "", "address_only": True}
+            return
+        word = self._received.checked(index) if index + long < len(self._data) else None
+        if word is None:
+            entry.failed = "vector"
+            return
+        type, body, pointer = _vector(word)
+        if pointer is None:
+            self._read_short(entry, type, body, index, long)
+            return
+        # With a long address the second vector word is the first word of the message.
+        places = [index + 1] * long + list(
+            range(pointer.start, pointer.start + pointer.words - long)
+        )
+        if not pointer.words or (len(places) > long and not self._is_inside(places[long:], index)):
+            entry.failed = "vector"
+        elif isinstance(pointer, words.NumericPointer):
+            self._read_numeric(entry, type, places, pointer.low_checksum)
+        else:
+            self._read_fragment(entry, type, [p for p in places if p < len(self._data)])
+        if not entry.failed and len(places) > long:
+            self._message_start = min(self._message_start, pointer.start)
+
+    def _is_past_vectors(self, index: int) -> bool:
+        """Tone addresses may go without a vector; a message or the fill is then in its place."""
+        if index >= self._message_start:
+            return True
+        is_fill = self._data[index] in (0, words.ONES) and self._margin[index] >= 2 * _UNCHECKED
+        return is_fill and all(word in (0, words.ONES) for word in self._data[index : index + 8])
+
+    def _is_inside(self, places: Sequence[int], vector: int) -> bool:
+        """Some encoders count one word too many at the end of a frame."""
+        return vector < places[0] < len(self._data) and places[-1] <= len(self._data)
+
+    def _read_short(self, entry: Entry, type: VectorType, body: int, at: int, long: bool) -> None:
+        short = words.ShortMessage.from_int(body)
+        sure = self._margin[at] >= _WEAKLY_CHECKED
+        if type is VectorType.INSTRUCTION:
+            entry.values = {"type": "instruction", "text": None}
+            entry.values |= words.INSTRUCTIONS.describe(body)[1]
+        elif short.subtype == 0 and entry.labels.get("address_kind") == "network":
+            entry.values = {"type": "network_id", "text": None, **words.NetworkId.describe(body)}
+        elif short.subtype == 0:
+            digits = short.data | self._data[at + 1] << 12 if long else short.data
+            text = numeric.read_digits(digits, 8 if long else 3)
+            entry.values = {"type": "short_numeric" if text else "tone", "text": text}
+            sure = sure and self._margin[at + long] >= _UNCHECKED * long
+        elif short.subtype == 3:
+            entry.values = {"type": "reserved", "text": None, "data": short.data}
+        else:
+            layout = words.Source if short.subtype == 1 else words.NumberedSource
+            entry.values = {"type": "tone", "text": "", **layout.describe(body)}
+        if not sure:
+            entry.failed = "vector"
+
+    def _read_numeric(self, entry: Entry, type: VectorType, places: list[int], low: int) -> None:
+        places = [place for place in places if place < len(self._data)]
+        message = [self._data[place] for place in places]
+        entry.values = numeric.read(type, message)
+        if not (numeric.checksum_holds(message, low) and self._is_sure(places)):
+            entry.failed = "checksum"
+
+    def _read_fragment(self, entry: Entry, type: VectorType, places: list[int]) -> None:
+        signed = type is not VectorType.SECURE
+        if signed or self._is_sure(places):
+            for message in self._guesses(places, _REPAIRS if signed else 0):
+                if messages.checksum_holds(type, message) and self._take(entry, type, message):
+                    return
+        message = [self._data[place] for place in places]
+        entry.values = messages.join([Fragment.parse(type, message)]).values
+        entry.failed = "checksum"
+
+    def _take(self, entry: Entry, type: VectorType, message: list[int]) -> bool:
+        fragment = Fragment.parse(type, message)
+        if not fragment.is_whole:
+            entry.fragment = fragment
+            return True
+        entry.values, _, signature_holds = messages.join([fragment])
+        return signature_holds
+
+    def _guesses(self, places: list[int], repairs: int) -> Iterator[list[int]]:
+        """The likeliest words, then with the runners-up of the most doubtful ones."""
+        yield [self._data[place] for place in places]
+        weakest = sorted(places, key=self._margin.__getitem__)[:repairs]
+        doubtful = [place for place in weakest if self._margin[place] < _DOUBTFUL]
+        for count in (1, 2):
+            for swapped in combinations(doubtful, count):
+                yield [
+                    (self._received.runner_up if p in swapped else self._data)[p] for p in places
+                ]
+
+    def _is_sure(self, places: Sequence[int]) -> bool:
+        return min(self._margin[place] for place in places) >= _WEAKLY_CHECKED

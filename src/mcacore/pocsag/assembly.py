@@ -1,0 +1,110 @@
+"""Collect a transmission's words into pages.
+
+POCSAG has no checksum beyond the code itself. So a page counts as whole only if the soft decoder
+is sure of each word, and its end was heard.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from mcacore.dsp.fsk.burst import Decision
+from mcacore.dsp.fsk.kernels import NAT
+from mcacore.pocsag import messages
+from mcacore.pocsag.modem import IDLE
+from mcacore.records import Record
+
+SURE = 6 * NAT
+_SURE_OF_KIND = 2 * NAT  # enough to tell an address word from a message word
+_MOST_WORDS = 4096
+
+
+@dataclass
+class _Page:
+    time: float
+    capcode: int
+    function: int
+    words: list[int] = field(default_factory=list)
+    has_lost_word: bool = False
+
+
+class Assembler:
+    """The pages of one bit rate."""
+
+    def __init__(
+        self, mode: str, counts: Counter[str], *, keep_failed: bool, text_type: str | None
+    ) -> None:
+        self._mode, self._counts = mode, counts
+        self._keep_failed, self._text_type = keep_failed, text_type
+        self._page: _Page | None = None
+        self._was_lost = False
+
+    def add_batch(self, words: Decision, start: float, word_seconds: float) -> list[Record]:
+        """`words` begin with the sync word, which is at the time `start`."""
+        data, margins = words.data.tolist(), words.margin.tolist()
+        records = []
+        for place in range(1, len(data)):
+            word, margin = data[place], margins[place]
+            if margin < SURE and IDLE in (word, words.runner_up[place]):
+                word, margin = IDLE, SURE if word == IDLE or margin < _SURE_OF_KIND else 0
+            if word == 0 and (self._was_lost or 0 in data[place + 1 : place + 2]):
+                margin = 0  # a codeword, but more likely a level that stands still
+            records += self._add(word, margin, (place - 1) // 2, start + place * word_seconds)
+            self._was_lost = margin < SURE
+        return records
+
+    def end(self) -> list[Record]:
+        """The signal is gone, perhaps in the middle of a page."""
+        self._was_lost = False
+        return self._close(end_heard=False)
+
+    def _add(self, word: int, margin: float, frame: int, time: float) -> list[Record]:
+        page = self._page
+        if margin >= _SURE_OF_KIND and not messages.is_message(word):
+            records = self._close(end_heard=True)
+            if word != IDLE and margin >= SURE:
+                self._page = _Page(time, *messages.read_address(word, frame))
+            elif word != IDLE:
+                self._counts["address_failed"] += 1
+            return records
+        if page is None:
+            return []
+        if margin < SURE:
+            if self._was_lost or self._ends_in_fill(page):
+                return self._close(end_heard=False)
+            page.has_lost_word = True
+        page.words.append(word)
+        return self._close(end_heard=False) if len(page.words) >= _MOST_WORDS else []
+
+    def _type(self, page: _Page) -> str:
+        """It is not signalled; the convention goes by the function."""
+        return self._text_type or ("alpha" if page.function else "numeric")
+
+    def _ends_in_fill(self, page: _Page) -> bool:
+        characters = messages.read_characters(page.words, self._type(page))
+        return characters.endswith(tuple(messages.FILL))
+
+    def _close(self, *, end_heard: bool) -> list[Record]:
+        page, self._page = self._page, None
+        if page is None:
+            return []
+        type = self._type(page)
+        characters = messages.read_characters(page.words, type)
+        values: dict[str, object] = {
+            "capcode": page.capcode,
+            "type": type if page.words else "tone",
+            "text": characters.rstrip(" " if type == "numeric" else messages.FILL),
+            "mode": self._mode,
+            "function": page.function,
+            "printed": messages.printed(characters),
+        }
+        if page.has_lost_word:
+            self._counts["codeword_failed"] += 1
+            if not self._keep_failed:
+                return []
+            values |= {"failed": "codeword", "damaged": "codeword", "checksum_valid": False}
+        elif end_heard or self._ends_in_fill(page):
+            self._counts["pages"] += 1
+        else:
+            self._counts["incomplete"] += 1
+            values |= {"damaged": "end not heard", "checksum_valid": False}
+        return [Record("pocsag", round(page.time, 4), values)]

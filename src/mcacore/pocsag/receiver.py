@@ -1,0 +1,135 @@
+"""The POCSAG receiver: samples in, pages out."""
+
+from collections import Counter
+from typing import Literal
+
+import numpy as np
+
+from mcacore.dsp.fsk import kernels
+from mcacore.dsp.fsk.burst import Reading
+from mcacore.dsp.fsk.demodulator import demodulate
+from mcacore.dsp.fsk.kernels import Floats
+from mcacore.dsp.fsk.stream import Stream, StreamReceiver
+from mcacore.dsp.fsk.timing import PHASES
+from mcacore.errors import InputError
+from mcacore.pocsag import modem
+from mcacore.pocsag.assembly import SURE, Assembler
+from mcacore.pocsag.modem import BATCH_BITS
+from mcacore.records import Record
+
+# Correlation coefficients with the sync word. Noise gives 0.18 rms.
+_FOUND = 0.7
+_AS_EXPECTED = 0.4
+
+_MARGIN_BITS = 6  # for the clock's error and the equaliser's taps
+_SEARCH_BITS = BATCH_BITS - 64  # so the search never waits longer than a batch would
+_SURE_WORDS = 7  # of a batch, before it is believed; or two idle words
+_OFFSETS = (PHASES * np.arange(32)).astype(np.int32)
+_PATTERN = kernels.unit_pattern(modem.SYNC_LEVELS)
+
+
+class Receiver(StreamReceiver):
+    """Decodes a POCSAG channel at all three bit rates, in either polarity.
+
+    `keep_failed` adds records for pages with a word that could not be read. `text_type` reads all
+    messages as "alpha" or as "numeric"; by default only those of function 0 are numeric.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        *,
+        keep_failed: bool = False,
+        text_type: Literal["alpha", "numeric"] | None = None,
+    ) -> None:
+        if text_type not in (None, "alpha", "numeric"):
+            raise InputError(f'text_type must be "alpha", "numeric" or None, got {text_type!r}')
+        self._keep_failed, self._text_type = keep_failed, text_type
+        super().__init__(sample_rate)
+
+    def _restart(self) -> None:
+        self._lanes = []
+        for mode, bit_rate in modem.MODES.items():
+            pages = Assembler(
+                mode, self.counts, keep_failed=self._keep_failed, text_type=self._text_type
+            )
+            self._lanes.append(_Lane(bit_rate, pages, self.counts))
+
+    def _advance(self, stream: Stream) -> list[Record]:
+        records: list[Record] = []
+        while lanes := [lane for lane in self._lanes if lane.position < stream.end]:
+            lane = min(lanes, key=_Lane.needs)  # one order of events, however the input is cut
+            if not stream.has(lane.needs()):
+                break
+            records += lane.step(stream)
+        stream.release(min(lane.position for lane in self._lanes) - 0.05)
+        if stream.finished:
+            records += [record for lane in self._lanes for record in lane.pages.end()]
+        return records
+
+
+class _Lane:
+    """Follows one bit rate: searches for a sync word, then reads batch after batch."""
+
+    def __init__(self, bit_rate: int, pages: Assembler, counts: Counter[str]) -> None:
+        self.pages, self._counts = pages, counts
+        self._layout, self._bit = modem.layout(bit_rate), 1 / bit_rate
+        self.position = -self._bit
+        self._polarity = 0.0  # of the sync word at `position`; 0 while searching
+        self._follows_batch = False
+
+    def needs(self) -> float:
+        """How far the input must reach for the next step."""
+        return self.position + (BATCH_BITS + _MARGIN_BITS) * self._bit
+
+    def step(self, stream: Stream) -> list[Record]:
+        if not self._polarity:
+            self._search(stream)
+            return []
+        records = self._read_batch(stream)
+        if records is not None:
+            return records
+        self.position += -2 * self._bit if self._follows_batch else self._bit
+        self._polarity, self._follows_batch = 0, False
+        return self.pages.end()
+
+    def _scores(self, stream: Stream, start: float, count: int) -> Floats:
+        """The match with the sync word at `count` times from `start` on."""
+        step, length = self._bit / PHASES, count + int(_OFFSETS[-1])
+        window = stream.window(start, start + (length + PHASES) * step)
+        return kernels.correlate(window.means(start, step, length, PHASES), _OFFSETS, _PATTERN)
+
+    def _search(self, stream: Stream) -> None:
+        scores = self._scores(stream, self.position, PHASES * (_SEARCH_BITS + 2))
+        sizes = np.abs(scores)
+        first = int((sizes > _FOUND).argmax())
+        if sizes[first] <= _FOUND or first >= PHASES * _SEARCH_BITS:
+            self.position += _SEARCH_BITS * self._bit
+            return
+        peak = first + int(sizes[first : first + 2 * PHASES].argmax())
+        self.position += peak * self._bit / PHASES
+        self._polarity = float(np.sign(scores[peak]))
+
+    def _read_batch(self, stream: Stream) -> list[Record] | None:
+        """None if no batch begins at `position`."""
+        # A word's complement is a codeword too, so a batch without its sync word is not read.
+        if self._polarity * self._scores(stream, self.position, 1)[0] < _AS_EXPECTED:
+            return None
+        window = stream.window(self.position - _MARGIN_BITS * self._bit, self.needs())
+        reading, clock = demodulate(window, self.position, self._layout)
+        if not self._is_batch(reading):
+            self._counts["false_syncs"] += 1
+            return None
+        self._counts["batches"] += 1
+        if self._polarity * modem.DEVIATION < 0:
+            self._counts["mirrored"] += 1
+        self.position, self._follows_batch = clock.start + BATCH_BITS * clock.period, True
+        return self.pages.add_batch(reading.words, clock.start, 32 * clock.period)
+
+    def _is_batch(self, reading: Reading) -> bool:
+        """A sync word is only 32 bits, which noise and other signals match now and then."""
+        data = reading.words.data
+        sure = data[1:][(reading.informative & (reading.words.margin >= SURE))[1:]]
+        has_words = len(set(sure.tolist())) >= _SURE_WORDS or int((sure == modem.IDLE).sum()) >= 2
+        has_sync = bool(data[0] == modem.SYNC)
+        return has_sync or has_words if self._follows_batch else has_sync and has_words

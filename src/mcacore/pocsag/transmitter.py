@@ -1,0 +1,76 @@
+"""The POCSAG transmitter: records in, samples out."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from mcacore import _keys
+from mcacore.dsp.fsk import modulator, stream
+from mcacore.dsp.fsk.modulator import Run
+from mcacore.errors import RecordError
+from mcacore.fields import FieldError
+from mcacore.pocsag import messages, modem
+
+MOST_CHARACTERS = 8000
+_LONGEST_TRANSMISSION = 20  # seconds, unless one page needs more; it then fits between FLEX frames
+_LEAD_OUT_BITS = 16  # lets a receiver's filters and clock get past the last word
+
+
+def transmit(
+    records: Iterable[Mapping[str, Any]],
+    sample_rate: float,
+    *,
+    audio: bool = False,
+    mode: str = "POCSAG1200",
+) -> Iterator[NDArray[Any]]:
+    """Return blocks of complex64 I/Q, or of float32 `audio`, with the pages in the order given.
+
+    `mode` is for records that name none. Damaged records are left out.
+    """
+    stream.check_rate(sample_rate, audio=audio)
+    runs = transmissions(records, mode=mode)
+    if runs:
+        runs.append(modulator.dotting(_LEAD_OUT_BITS, runs[-1].symbol_rate, modem.DEVIATION))
+    return modulator.modulate(runs, sample_rate, audio=audio)
+
+
+def transmissions(records: Iterable[Mapping[str, Any]], *, mode: str = "POCSAG1200") -> list[Run]:
+    """The pages as transmissions, each with its preamble, for `flex.transmit(shared_with=...)`."""
+    default = _keys.choice({"mode": mode}, "mode", modem.MODES) or mode
+    queues: list[tuple[int, list[int]]] = []
+    for index, record in _keys.undamaged(records):
+        try:
+            bit_rate = modem.MODES[_keys.choice(record, "mode", modem.MODES) or default]
+            frame, words = _page_words(record)
+        except FieldError as error:
+            raise RecordError(index, error.key, error.problem) from None
+        most_words = _LONGEST_TRANSMISSION * bit_rate // 32
+        if not queues or queues[-1][0] != bit_rate or len(queues[-1][1] + words) > most_words:
+            queues.append((bit_rate, []))
+        queue = queues[-1][1]
+        while len(queue) % modem.BATCH_WORDS // 2 != frame or queue[-1:] == words[:1] == [0]:
+            queue.append(modem.IDLE)
+        queue += words
+    return [modem.run([*words, modem.IDLE], bit_rate) for bit_rate, words in queues]
+
+
+def _page_words(record: Mapping[str, Any]) -> tuple[int, list[int]]:
+    """The frame in which the page must begin, and its words."""
+    capcode = _keys.number(record, "capcode", messages.LAST_CAPCODE)
+    if capcode is None:
+        raise FieldError("capcode", "missing")
+    function = _keys.number(record, "function", 3)
+    type = _keys.choice(record, "type", ("alpha", "numeric", "tone"))
+    type = type or ("numeric" if function == 0 else "alpha")
+    if function is None:
+        function = 3 if type == "alpha" else 0
+    address = messages.address_word(capcode, function)
+    if address == modem.IDLE:
+        raise FieldError("capcode", "with this function, its address is the idle word")
+    if type != "tone":
+        text = _keys.text(record, MOST_CHARACTERS)
+        return capcode % 8, [address, *messages.message_words(text, type)]
+    if record.get("text"):
+        raise FieldError("text", "a tone page has none")
+    return capcode % 8, [address]
