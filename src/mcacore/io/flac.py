@@ -85,7 +85,7 @@ class _FlacSamples(Source):
         with _open(self._path, self._name) as file:
             try:
                 file.seek(position // self._frame_bytes)
-                return bytes(file.buffer_read(count // self._frame_bytes, f"int{self.bits}"))
+                return bytes(file.read(count // self._frame_bytes, f"int{self.bits}").tobytes())
             except soundfile.SoundFileError:
                 return b""
 

@@ -57,7 +57,10 @@ class SampleFormat:
         if self.kind == "f":
             with np.errstate(over="ignore", invalid="ignore"):
                 return numbers.astype(np.float32)
-        centred: NDArray[Any] = numbers - self.zero if self.zero else numbers
+        exact = np.float32 if self.bits <= 16 else np.float64
+        centred: NDArray[Any] = (
+            np.subtract(numbers, self.zero, dtype=exact) if self.zero else numbers
+        )
         values = centred.astype(np.float32)
         values *= 2.0 ** (1 - 8 * numbers.itemsize)
         return values

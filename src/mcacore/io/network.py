@@ -18,11 +18,12 @@ _URL = re.compile(r"([\w-]+)://(?:\[([^\]]+)\]|([^:/\[\]]*))(?::([0-9]{1,5}))?/?
 _DEFAULT_PORTS = {"tcp": None, "tcp_listen": None, "udp": 7355, "rtl_tcp": 1234}
 _LOOPBACK = "127.0.0.1"
 _TIMEOUT_S = 5.0
+_STALL_S = 5.0  # a dongle never pauses
 _WAKE_S = 0.5  # Windows delivers Ctrl-C only between waits
 _BUFFER_BYTES = 8 << 20
 _LARGEST_DATAGRAM = 1 << 16
 
-RTL_GREETING = b"RTL0"
+_RTL_GREETING = b"RTL0"
 _RTL_GREETING_BYTES = 12
 _RTL_RATES = ((225_001, 300_000), (900_001, 3_200_000))
 _RTL_DEFAULT_RATE = 1_024_000
@@ -127,6 +128,8 @@ class _SocketSource(LiveSource):
                 data = self._socket.recv(_LARGEST_DATAGRAM if self._is_datagram else count)
             except OSError as error:
                 warn(f"{self._url}: {_reason(error)}")
+        if not self.position and data.startswith(_RTL_GREETING):
+            raise InputError(f"{self._url} is an rtl_tcp server; use rtl_tcp://")
         self._ended = not data
         return data
 
@@ -188,7 +191,7 @@ class _RtlTcpSource(LiveSource):
                 if not (data := connection.recv(_RTL_GREETING_BYTES - len(greeting))):
                     raise ConnectionError("closed before its greeting")
                 greeting += data
-            if not greeting.startswith(RTL_GREETING):
+            if not greeting.startswith(_RTL_GREETING):
                 raise InputError(f"{self._url} is no rtl_tcp server; for bare samples use tcp://")
             connection.sendall(self._commands)
             unless_greeted.pop_all()
@@ -210,6 +213,8 @@ class _RtlTcpSource(LiveSource):
         if self._socket is None:
             return b""
         try:
+            if not self._ready(_STALL_S):
+                raise TimeoutError(f"no samples for {_STALL_S:g} s")
             if data := self._socket.recv(count):
                 return data
             reason = "the server closed the connection"

@@ -116,8 +116,8 @@ def _trailers(source: Source, position: int) -> dict[bytes, bytes] | None:
         if position % 2 and source.read_at(position, 1) == b"\0":
             position += 1
         header = source.read_at(position, _CHUNK.size)
-        is_tag = header.startswith(b"TAG") and end - position == 128
-        if not header or is_tag or re.match(rb"ID3[\2-\4]\0", header):
+        is_tag = header.startswith(b"TAG") and end - position in (128, 129)
+        if not header or is_tag or re.match(rb"ID3[\x02-\x04]\0", header):
             return chunks
         if len(header) < _CHUNK.size or not _CHUNK_ID.match(header):
             return chunks or None
