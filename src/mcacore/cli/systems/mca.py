@@ -1,0 +1,186 @@
+"""Digital MCA on the command line."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore import mca
+from mcacore.cli.options import HERTZ
+from mcacore.cli.systems import Channel, Decoder, System, Target
+from mcacore.mca import calls, demodulator, modem
+from mcacore.mca.blocks import MOST_LCN
+from mcacore.records import Record
+
+
+class _CallDecoder:
+    """The receiver, with its records summed up as calls."""
+
+    def __init__(self, receiver: mca.Receiver, assumptions: mca.Assumptions) -> None:
+        self._receiver, self._monitor = receiver, calls.CallMonitor()
+        self.counts = receiver.counts
+
+    def feed(self, samples: NDArray[Any], /) -> list[Record]:
+        return self._monitor.feed(self._receiver.feed(samples))
+
+    def flush(self) -> list[Record]:
+        return self._monitor.feed(self._receiver.flush()) + self._monitor.flush()
+
+
+def _decoder(channel: Channel, *, lcn: int | None, calls: bool, assume: mca.Assumptions) -> Decoder:
+    receiver = mca.Receiver(
+        channel.sample_rate,
+        direction=modem.check_direction(channel.direction or "outbound"),
+        lcn=lcn,
+        keep_failed=channel.keep_failed and not calls,
+        assumptions=assume,
+    )
+    return _CallDecoder(receiver, assume) if calls else receiver
+
+
+def _encoder(
+    records: Iterable[Mapping[str, Any]],
+    target: Target,
+    *,
+    lcn: int | None,
+    assume: mca.Assumptions,
+) -> Iterable[NDArray[np.complex64]]:
+    direction = modem.check_direction(target.direction) if target.direction else None
+    return mca.transmit(
+        records, target.sample_rate, direction=direction, lcn=lcn, assumptions=assume
+    )
+
+
+@dataclass(frozen=True)
+class _EvenPlan:
+    """A band plan with frequency number 1 at `first`, and the others `step` Hz apart."""
+
+    first: float
+    step: float
+
+    def __call__(self, number: int) -> float:
+        return self.first + (number - 1) * self.step
+
+
+def _assumptions(
+    _context: click.Context, _option: click.Parameter, settings: Iterable[str]
+) -> mca.Assumptions:
+    chosen = mca.Assumptions()
+    names = [field.name for field in fields(chosen)]
+    for setting in settings:
+        name, _, text = setting.partition("=")
+        if name not in names:
+            raise click.BadParameter(f"expected NAME=VALUE with one of {', '.join(names)}")
+        try:
+            chosen = replace(chosen, **{name: _setting(text, getattr(chosen, name))})
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+    return chosen
+
+
+def _setting(text: str, present: object) -> Any:
+    if isinstance(present, int):
+        return (click.BOOL if isinstance(present, bool) else click.INT)(text)
+    if text.count(",") != 1:
+        raise ValueError("expected band_plan=FIRST,STEP in Hz, such as 850.0125M,12.5k")
+    return _EvenPlan(*map(HERTZ, text.split(",")))
+
+
+def _options(lcn_purpose: str) -> tuple[click.Option, ...]:
+    return (
+        click.Option(["--lcn"], type=click.IntRange(0, MOST_LCN), help=lcn_purpose),
+        click.Option(
+            ["--assume"],
+            metavar="NAME=VALUE",
+            multiple=True,
+            callback=_assumptions,
+            help="Change what the standard leaves open, such as scrambler_tap=4.",
+        ),
+    )
+
+
+def _text(record: Record) -> str:
+    if "call" in record:
+        return calls.text(record)
+    part = record.get("half") or record.get("subslot")
+    channel = f"{record['channel']}-{part}" if part else record["channel"]
+    if "failed" in record:
+        content = f"failed ({record['failed']}) {record['hex']}"
+    elif record["fields"]:
+        content = " ".join([record["message"], *_settings(record["fields"])])
+    else:
+        content = " ".join(filter(None, [record["message"], record["hex"]]))
+    lcn = "" if record.get("lcn") is None else f"LCN {record['lcn']}  "
+    return f"slot {record['slot']:<6} {channel:<8} {record['snr_db']:5.1f} dB  {lcn}{content}"
+
+
+def _settings(values: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """The fields that are not zero or empty."""
+    for name, value in values.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = dict(enumerate(value))
+        if isinstance(value, dict):
+            yield from _settings(value, f"{prefix}{name}.")
+        elif value is True:
+            yield f"{prefix}{name}"
+        elif value:
+            shown = ",".join(map(str, value)) if isinstance(value, list) else value
+            yield f"{prefix}{name}={shown}"
+
+
+def _summary(counts: Counter[str]) -> str:
+    if not counts["slots"]:
+        return (
+            "no slots found: check the rate, --direction, and that the carrier is within 4 kHz "
+            "of the centre"
+        )
+    parts = [
+        f"{counts['slots']} slots",
+        f"{counts['blocks']} blocks ({counts['failed_crc']} failed)",
+    ]
+    if counts["failed_lcn"]:
+        parts.append(f"{counts['failed_lcn']} unread for want of their call's LCN")
+    if counts["lost"]:
+        parts.append(f"carrier lost {counts['lost']} time{'s' * (counts['lost'] > 1)}")
+    if counts["mirrored"]:
+        parts.append("spectrum mirrored")
+    if not counts["blocks"]:
+        parts.append("none passed its CRC: the signal is too weak, or needs another --assume")
+    return ", ".join(parts)
+
+
+def _extent(record: Record) -> tuple[float, float]:
+    if "call" in record:
+        return record.time, record.get("duration_s") or 0
+    inbound = {"subslot": modem.SUBSLOT, "basic": modem.INBOUND}
+    return record.time, inbound.get(
+        record.get("burst", ""), modem.OUTBOUND
+    ).symbols / modem.SYMBOL_RATE
+
+
+SYSTEM = System(
+    name="mca",
+    title="Digital MCA (RCR STD-32A)",
+    bandwidth=demodulator.BANDWIDTH,
+    raster=12_500,
+    sample_rate=modem.SAMPLE_RATE,
+    minimum_rate=modem.MINIMUM_RATE,
+    directions=("outbound", "inbound"),
+    antennas=2,
+    decoder=_decoder,
+    decode_options=(
+        *_options("Read only the call with this link channel number, instead of finding each."),
+        click.Option(["--calls"], is_flag=True, help="Print one record for each call."),
+    ),
+    encoder=_encoder,
+    encode_options=_options("Scramble with this link channel number where a record has none."),
+    text=_text,
+    summary=_summary,
+    columns=("slot", "channel", "message", "hex", "lcn", "snr_db", "corrected_bits", "fields"),
+    extent=_extent,
+    label=lambda record: record.get("channel", "call"),
+)

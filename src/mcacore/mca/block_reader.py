@@ -1,0 +1,191 @@
+"""Decoding one coded channel out of a batch of slots, and deciding what to believe."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore import fec
+from mcacore._arrays import Bits
+from mcacore.fec.convolutional import agreement
+from mcacore.fec.interleave import Gather
+from mcacore.fec.stages import Convolutional, Scramble
+from mcacore.mca import coding
+from mcacore.mca.assumptions import Assumptions
+from mcacore.mca.demodulator import SOFT_SCALE, Slots
+from mcacore.mca.modem import SlotFormat
+from mcacore.mca.slots import Places
+
+Rows = NDArray[np.intp]
+
+_PATHS = 32
+_SPARE_EVIDENCE = 8  # bits, beyond a message's length
+_RCCH1_PATHS = 12
+_RCCH1_SURE_EVIDENCE = 88  # of 112 bits
+_RCCH1_LEAST_ODDS = 30
+_MOST_WEIGHT = 4  # keeps one struck sub-symbol from outvoting its neighbours
+
+# What a soft bit says for a code word, in bits. One in 250 may be wrong however sure it is.
+_SURENESS = 1 / (1 + np.exp(-np.arange(256, dtype=np.uint8).view(np.int8) / SOFT_SCALE))
+_EVIDENCE = np.rint(16 * np.log2(2 * (0.004 + 0.992 * _SURENESS))).astype(np.int8)
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """One channel's blocks, from these `rows` of a batch of slots.
+
+    `bits` are the messages, to be believed where `ok`; `corrected` counts the overruled bits.
+    """
+
+    rows: Rows
+    bits: Bits
+    ok: NDArray[np.bool_]
+    corrected: NDArray[np.int32]
+
+
+class BlockReader:
+    """A coding, at its places in a slot."""
+
+    def __init__(
+        self, name: str, places: Places, format: SlotFormat, assumptions: Assumptions
+    ) -> None:
+        self._coding = coding.codings(assumptions)[name]
+        self._seeds = coding.lcn_seeds(assumptions)[: coding.SEEDS]
+        self._gather = Gather(places, format.bits)
+        cells = format.data_of(np.arange(format.known.size))[places[::2] // 4]
+        self._cells, self._axes = cells, 2 * cells + places[::2] // 2 % 2
+        stages = self._coding.stages
+        at = next(i for i, stage in enumerate(stages) if isinstance(stage, Scramble))
+        self._check_stages, self._scrambler = stages[:at], stages[at]
+        self._word_bits = self._with_check(np.zeros((0, self._coding.info_bits), np.uint8)).shape[1]
+        self._inner = replace(self._coding, info_bits=self._word_bits, stages=stages[at + 1 :])
+
+    def read(self, slots: Slots, rows: Rows, lcn: int | None = None) -> Checked:
+        """Blocks with a long CRC. Those that fail get the list decoder, on exact metrics."""
+        seed = None if lcn is None else self._seeds[lcn % coding.SEEDS]
+        soft = self._soft(slots, rows)
+        first = self._coding.decode(soft, seed)
+        result = Checked(rows, first.bits, first.ok, first.corrected)
+        if len(failed := np.flatnonzero(~first.ok)):
+            again = self._exact.decode(self._metrics(slots, rows[failed]), seed, _PATHS)
+            air = self._coding.encode(again.bits, seed)
+            # Each further path is one more chance for damage to pass the CRC.
+            needed = self._coding.info_bits + _SPARE_EVIDENCE + 3 * np.log2(1 + again.rank)
+            believed = again.ok & (_evidence(soft[failed], air) >= needed)
+            _accept(result, failed[believed], again.bits[believed], soft, air[believed])
+        return result
+
+    def read_rcch1(self, slots: Slots) -> Checked:
+        """Damage passes a 5-bit CRC once in 32 tries, so a weak block must also have no rival."""
+        rows = np.arange(len(slots))
+        soft = self._gather.gather(slots.soft)
+        first = self._coding.decode(soft)
+        air = self._coding.encode(first.bits)
+        sure = first.ok & (_evidence(soft, air) >= _RCCH1_SURE_EVIDENCE)
+        result = Checked(rows, first.bits, sure, _overruled(soft, air))
+        if len(weak := np.flatnonzero(~sure)):
+            bits, odds = self._likeliest(self._metrics(slots, weak))
+            air = self._coding.encode(bits)
+            plausible = _evidence(soft[weak], air) >= self._coding.info_bits
+            believed = plausible & (odds >= _RCCH1_LEAST_ODDS)
+            _accept(result, weak[believed], bits[believed], soft, air[believed])
+        return result
+
+    def read_any_lcn(self, slots: Slots, rows: Rows) -> tuple[Checked, NDArray[np.int16]]:
+        """Only the blocks that pass under some LCN, and its low nine bits for each.
+
+        The scrambler comes before the code, so one decoding serves all 512 of them.
+        """
+        soft = self._soft(slots, rows)
+        words = self._inner.decode(soft).bits
+        lcns = self._lcn_by_syndrome[self._syndromes(words)]
+        hits = np.flatnonzero(lcns >= 0)
+        air = self._inner.encode(words[hits])
+        believed = _evidence(soft[hits], air) >= self._word_bits + _SPARE_EVIDENCE
+        hits, air = hits[believed], air[believed]
+        bits = self._scrambler.encode(
+            words[hits, : self._coding.info_bits], self._seeds[lcns[hits]]
+        )
+        ok = np.ones(len(hits), np.bool_)
+        return Checked(rows[hits], bits, ok, _overruled(soft[hits], air)), lcns[hits]
+
+    def _soft(self, slots: Slots, rows: Rows) -> NDArray[np.int8]:
+        return self._gather.gather(slots.soft if len(rows) == len(slots) else slots.soft[rows])
+
+    def _metrics(self, slots: Slots, rows: Rows) -> NDArray[np.float32]:
+        """Exact log-likelihoods for `_exact`, three for each step of the trellis.
+
+        Both bits of a step ride on one level x = s1 (2 + s2), where s is +-1. The log-likelihood
+        -w (y - x)^2 is then w (4 y s1 - 4 s2 + 2 y s1 s2) plus a constant, and s1 s2 is what a
+        third generator, the sum of the two, would send.
+        """
+        levels = slots.symbols[rows].view(np.float32).reshape(len(rows), -1)[:, self._axes]
+        weights = slots.weights[rows].reshape(len(rows), -1)[:, self._cells]
+        weights = np.minimum(weights, _MOST_WEIGHT)
+        pull = weights * np.clip(levels, -5, 5)
+        return np.stack([8 * pull, -8 * weights, 4 * pull], axis=-1).reshape(len(rows), -1)
+
+    @cached_property
+    def _exact_code(self) -> Convolutional:
+        code = self._coding.stages[-1]
+        assert isinstance(code, Convolutional)
+        first, second = code.delays
+        return Convolutional((first, second, tuple(sorted(set(first) ^ set(second)))))
+
+    @cached_property
+    def _exact(self) -> fec.ChannelCoding:
+        stages = (*self._coding.stages[:-1], self._exact_code)
+        return replace(self._coding, stages=stages, air_bits=self._coding.air_bits * 3 // 2)
+
+    def _likeliest(self, metrics: NDArray[np.float32]) -> tuple[Bits, NDArray[np.float64]]:
+        """The best message that passes the CRC, and its odds against all others that would."""
+        listed, penalty = self._exact_code.code.decode_list(metrics, _RCCH1_PATHS)
+        words = self._scrambler.encode(listed.reshape(-1, self._word_bits), None)
+        likelihood = np.exp(-np.minimum(penalty, 200))
+        passing = likelihood * (self._syndromes(words) == 0).reshape(penalty.shape)
+        best, rows = passing.argmax(axis=1), np.arange(len(passing))
+        unlisted = (
+            likelihood[:, -1] * _RCCH1_PATHS / 2 ** (self._word_bits - self._coding.info_bits)
+        )
+        chosen = passing[rows, best]
+        bits = words[rows * _RCCH1_PATHS + best, : self._coding.info_bits]
+        return bits, chosen / (passing.sum(axis=1) - chosen + unlisted)
+
+    def _with_check(self, bits: Bits) -> Bits:
+        for stage in self._check_stages:
+            bits = stage.encode(bits, None)
+        return bits
+
+    def _syndromes(self, words: Bits) -> NDArray[np.int32]:
+        length = self._coding.info_bits
+        wrong = self._with_check(words[:, :length])[:, length:] ^ words[:, length:]
+        syndromes: NDArray[np.int32] = wrong @ (1 << np.arange(wrong.shape[1], dtype=np.int32))
+        return syndromes
+
+    @cached_property
+    def _lcn_by_syndrome(self) -> NDArray[np.int16]:
+        """A CRC is linear, so a scrambled word's syndrome depends on the scrambler alone."""
+        zeros = np.zeros((coding.SEEDS, self._coding.info_bits), np.uint8)
+        words = self._scrambler.encode(self._with_check(zeros), self._seeds)
+        table = np.full(2 ** (self._word_bits - self._coding.info_bits), -1, np.int16)
+        table[self._syndromes(words)] = np.arange(coding.SEEDS)
+        return table
+
+
+def _evidence(soft: NDArray[np.int8], air: Bits) -> NDArray[np.float64]:
+    """By how many bits the received values favour each code word over a random one.
+
+    Among 2^k code words, one reaches k + m bits by chance with a probability below 2^-m.
+    """
+    towards = soft * (1 - 2 * air.view(np.int8))
+    evidence: NDArray[np.float64] = _EVIDENCE.take(towards.view(np.uint8)).sum(1, np.int32) / 16
+    return evidence
+
+
+def _overruled(soft: NDArray[np.int8], air: Bits) -> NDArray[np.int32]:
+    return agreement(soft, air)[1]
+
+
+def _accept(result: Checked, at: Rows, bits: Bits, soft: NDArray[np.int8], air: Bits) -> None:
+    result.bits[at], result.ok[at], result.corrected[at] = bits, True, _overruled(soft[at], air)

@@ -1,0 +1,115 @@
+"""Which link channel number the call on each slot of the frame has (4.3.3)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mcacore.mca.assumptions import Assumptions
+from mcacore.mca.coding import SEEDS
+from mcacore.mca.modem import FRAME_SLOTS
+
+# Times are in slots, and need not be whole: inbound bursts keep to no grid of ours.
+_FORGET_CALL = 70
+_FORGET_OFFER = 400
+_FRESH_OFFER = 60
+_SAME_SLOT = 0.6  # takes in both subslots
+
+
+@dataclass
+class _Offer:
+    """A channel assignment that was heard."""
+
+    lcn: int
+    caller: int
+    slots: int
+    made: float
+    used: float
+
+
+@dataclass
+class _Call:
+    lcn: int
+    fleet: int | None
+    heard: float
+    ending: bool = False
+
+
+def _apart(first: float, second: float) -> float:
+    """Within the frame."""
+    return abs((first - second + FRAME_SLOTS / 2) % FRAME_SLOTS - FRAME_SLOTS / 2)
+
+
+class Links:
+    """Matches channel assignments and LCNs found from a CRC to the slots of one carrier.
+
+    A listener knows neither the carrier's frequency number nor which slot begins the frame, so
+    a slot is matched by whom its RCCH1 names, and by its SACCH.
+    """
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        self._fleet_id = assumptions.fleet_id
+        self._offers: dict[int, _Offer] = {}
+        self._calls: list[_Call] = []
+        self._idle_at: dict[int, int] = {}
+
+    def offer(self, now: float, lcn: int, caller: int, slots: int) -> None:
+        """Note a channel assignment."""
+        self._offers = {n: o for n, o in self._offers.items() if now - o.used < _FORGET_OFFER}
+        self._offers[lcn] = _Offer(lcn, caller, slots, now, now)
+
+    def idle(self, now: int) -> None:
+        """Note that this outbound slot has no call."""
+        self._idle_at[now % FRAME_SLOTS] = now
+        for call in self._calls_at(now) if self._calls else ():
+            self._calls.remove(call)
+            if call.lcn in self._offers and now > self._offers[call.lcn].made + FRAME_SLOTS:
+                del self._offers[call.lcn]
+
+    def found(self, now: float, lcn: int, user: int | None, *, ending: bool) -> int:
+        """Note an LCN that a CRC gave. Returns it with its tenth bit, if that is known."""
+        known = [call.lcn for call in self._calls_at(now)] + list(reversed(self._offers))
+        whole = next((other for other in known if other % SEEDS == lcn), lcn)
+        self._hold(now, whole, user).ending = ending
+        return whole
+
+    def lcn(self, now: float, user: int | None, allowed: Callable[[int], bool]) -> int | None:
+        """The LCN of this slot, whose RCCH1 names `user` and whose SACCH has `allowed` ones."""
+        fleet = None if user is None else self._fleet_id(user)
+        calls = (c for c in self._calls_at(now) if None in (fleet, c.fleet) or c.fleet == fleet)
+        call = next((call for call in calls if allowed(call.lcn)), None)
+        if (call is None or call.ending) and user is not None:
+            offers = [o for o in self._offers.values() if allowed(o.lcn)]
+            offers = [o for o in offers if call is None or self._has_room(o)]
+            best = max(offers, key=lambda offer: self._claim(offer, now, user), default=None)
+            if best and self._claim(best, now, user)[0]:
+                call = self._hold(now, best.lcn, user)
+        if call is None:
+            return None
+        call.heard = now
+        if call.lcn in self._offers:
+            self._offers[call.lcn].used = now
+        return call.lcn
+
+    def _calls_at(self, now: float) -> list[_Call]:
+        near = (call for call in self._calls if _apart(call.heard, now) < _SAME_SLOT)
+        recent = [call for call in near if now - call.heard < _FORGET_CALL]
+        return sorted(recent, key=lambda call: _apart(call.heard, now))
+
+    def _hold(self, now: float, lcn: int, user: int | None) -> _Call:
+        replaced = [c for c in self._calls_at(now) if c.lcn == lcn or _apart(c.heard, now) < 0.25]
+        others = (call for call in self._calls if call not in replaced)
+        self._calls = [call for call in others if now - call.heard < _FORGET_CALL]
+        self._calls.append(_Call(lcn, None if user is None else self._fleet_id(user), now))
+        return self._calls[-1]
+
+    def _has_room(self, offer: _Offer) -> bool:
+        return sum(call.lcn == offer.lcn for call in self._calls) < offer.slots
+
+    def _claim(self, offer: _Offer, now: float, user: int) -> tuple[float, ...]:
+        """Whether an offer may be for this slot at all, then how well it suits."""
+        same_fleet = self._fleet_id(offer.caller) == self._fleet_id(user)
+        # A system-wide or inter-zone call may name another fleet: it shows by its timing alone.
+        was_idle = self._idle_at.get(int(now) % FRAME_SLOTS, -1e9) > offer.made - FRAME_SLOTS
+        timely = was_idle and now - offer.made < _FRESH_OFFER and self._has_room(offer)
+        alive = now - offer.used < _FORGET_OFFER
+        possible = alive and (same_fleet or timely)
+        return possible, same_fleet, self._has_room(offer), offer.caller == user, offer.made

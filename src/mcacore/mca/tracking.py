@@ -1,0 +1,176 @@
+"""Keeping hold of an outbound carrier, and picking inbound bursts out of the noise."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, Doubles, Loop, Measured, Reception
+from mcacore.mca import acquisition, burst
+from mcacore.mca.acquisition import MARGIN, WINDOW, Found
+from mcacore.mca.modem import INBOUND, OUTBOUND, SAMPLE_RATE, SLOT_SAMPLES, SUBSLOT, SlotFormat
+
+_LEAST_FIT = 0.9  # for each known sub-symbol, which a steady signal reaches at about 0 dB
+_LEAST_TRACKING_MATCH = 0.5
+_PATIENCE = 4  # slots without sync symbols, after which the search starts again
+_LOOK_BACK = 12  # slots before the first one found, which are then recovered
+_MOST_WINDOWS = 128
+
+
+class Run(NamedTuple):
+    """Slots of one format, and where each starts in half slots."""
+
+    format: SlotFormat
+    found: Found
+    half_slots: NDArray[np.int64]
+
+
+def _length(format: SlotFormat) -> int:
+    """Samples from the first symbol to the last."""
+    return (format.symbols - 1) * SYMBOL_SAMPLES
+
+
+def _evidence(found: Found, format: SlotFormat) -> Doubles:
+    return found.fit / np.count_nonzero(format.known)
+
+
+def _windows(first: int, step: int, reception: Reception, format: SlotFormat, last: bool) -> range:
+    """The windows in which a whole slot could be examined by now."""
+    needed = _length(SUBSLOT) if last else WINDOW + _length(format) + MARGIN
+    return range(first, reception.ready - needed, step)
+
+
+class CarrierTracker:
+    """Searches for an outbound carrier, follows it, and searches again when it is gone."""
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self._loop: Loop | None = None
+        self._mirrored = False
+        self._unconfirmed: Measured | None = None  # slots since the last with sync symbols
+        self._latest: tuple[int, float] | None = None  # number and start of the last given out
+        self._next_window, self._searched = 0, 0
+
+    def advance(self, reception: Reception, last: bool) -> Iterator[Run]:
+        """The slots that the samples so far complete."""
+        while self._loop or self._search(reception, last):
+            assert self._loop
+            end = reception.ready - _length(OUTBOUND) - (0 if last else MARGIN)
+            known = acquisition.mirror(OUTBOUND.known) if self._mirrored else OUTBOUND.known
+            confirmed = self._confirmed(reception.track(self._loop, known, end))
+            if len(confirmed.matches):
+                yield self._equalised(confirmed)
+            if not self._loop.lost:
+                reception.forget_before(self._earliest() - MARGIN)
+                return
+            self._counts["lost"] += 1
+            self._loop, self._unconfirmed, self._searched = None, None, 0
+            self._next_window = math.ceil(self._earliest())
+        reception.forget_before(self._next_window - _LOOK_BACK * SLOT_SAMPLES - MARGIN)
+
+    def _earliest(self) -> float:
+        """Where a new slot may start: behind the last one's sync symbols."""
+        return self._latest[1] + 4 * SYMBOL_SAMPLES if self._latest else -1
+
+    def _search(self, reception: Reception, last: bool) -> bool:
+        # Every other slot time is enough, since the slots before the one found are recovered.
+        while windows := _windows(self._next_window, 2 * WINDOW, reception, OUTBOUND, last):
+            windows = windows[: min(self._searched + 2, _MOST_WINDOWS)]
+            self._searched += len(windows)
+            self._next_window = windows[-1] + windows.step
+            positions, window = acquisition.find_sync(reception, windows)
+            if not len(positions):
+                continue
+            self._counts["sync_found"] += len(positions)
+            found = acquisition.examine(reception, positions, OUTBOUND)
+            evidence = _evidence(found, OUTBOUND)
+            for row in np.lexsort((-evidence, window)):
+                if evidence[row] >= _LEAST_FIT and self._lock(reception, found.positions[row]):
+                    self._mirrored = bool(found.mirrored[row])
+                    return True
+        return False
+
+    def _lock(self, reception: Reception, position: Doubles) -> bool:
+        """Start the loop at the earliest slot of the same train that is still unread."""
+        train = position - np.outer(np.arange(_LOOK_BACK, -1, -1), [SLOT_SAMPLES, 0])
+        train = train[train[:, 0] >= self._earliest()]
+        measured, _ = reception.measure(train, acquisition.SYNC)
+        heard = train[measured.matches >= acquisition.LEAST_MATCH]
+        if len(heard):
+            self._loop = Loop(heard[0], SLOT_SAMPLES, _LEAST_TRACKING_MATCH, _PATIENCE)
+        return len(heard) > 0
+
+    def _confirmed(self, tracked: Measured) -> Measured:
+        """Hold back slots without sync symbols until it is clear that the carrier only faded."""
+        if self._unconfirmed:
+            tracked = Measured._make(
+                map(np.concatenate, zip(self._unconfirmed, tracked, strict=True))
+            )
+        matched = np.flatnonzero(tracked.matches >= _LEAST_TRACKING_MATCH)
+        count = matched[-1] + 1 if len(matched) else 0
+        rest = Measured._make(part[count:].copy() for part in tracked)
+        self._unconfirmed = rest if len(rest.matches) else None
+        return Measured._make(part[:count] for part in tracked)
+
+    def _equalised(self, slots: Measured) -> Run:
+        starts = slots.positions[:, 0]
+        number, start = self._latest or (-1, starts[0])
+        first = number + max(round((starts[0] - start) / SLOT_SAMPLES), 1)
+        self._latest = first + len(starts) - 1, starts[-1]
+        symbols = acquisition.mirror(slots.symbols) if self._mirrored else slots.symbols
+        equalised = acquisition.equaliser(OUTBOUND).equalise(symbols)
+        found = Found(slots.positions, np.full(len(starts), self._mirrored), equalised)
+        return Run(OUTBOUND, found, 2 * (first + np.arange(len(starts), dtype=np.int64)))
+
+
+class BurstFinder:
+    """Finds each inbound burst by itself: they come from stations that have nothing in common."""
+
+    def __init__(self, counts: Counter[str]) -> None:
+        self._counts = counts
+        self._next_window = 0
+        self._latest = (-math.inf, -math.inf, 0.0)  # start, end and evidence of the last burst
+
+    def advance(self, reception: Reception, last: bool) -> Iterator[Run]:
+        """The bursts that the samples so far complete."""
+        if windows := _windows(self._next_window, WINDOW, reception, INBOUND, last):
+            self._next_window = windows[-1] + WINDOW
+            positions, window = acquisition.find_sync(reception, windows)
+            self._counts["sync_found"] += len(positions)
+            if len(positions):
+                order = np.lexsort((positions[:, 0], window))
+                yield from self._sort_out(reception, positions[order])
+        reception.forget_before(self._next_window - MARGIN)
+
+    def _sort_out(self, reception: Reception, positions: Doubles) -> Iterator[Run]:
+        formats = (SUBSLOT, INBOUND)
+        trials = [acquisition.examine(reception, positions, format) for format in formats]
+        evidence = np.array(list(map(_evidence, trials, formats)))
+        kinds = evidence.argmax(axis=0)
+        lengths = np.array([_length(format) for format in formats])[kinds]
+        bursts = zip(positions[:, 0].tolist(), lengths, evidence.max(axis=0).tolist(), strict=True)
+        new = np.array([self._is_new(*each) for each in bursts])
+        for kind, format in enumerate(formats):
+            if len(rows := np.flatnonzero(new & (kinds == kind))):
+                found = trials[kind].take(rows)
+                yield Run(format, found, half_slot_at(found.positions[:, 0] / SAMPLE_RATE))
+
+    def _is_new(self, start: float, length: int, evidence: float) -> bool:
+        """Not the last burst again, nor something within it that looks less like one."""
+        latest_start, latest_end, latest_evidence = self._latest
+        if evidence < _LEAST_FIT or start < latest_start + SYMBOL_SAMPLES:
+            return False
+        if start < latest_end and evidence < latest_evidence:
+            return False
+        self._latest = start, start + length, evidence
+        return True
+
+
+def half_slot_at(seconds: Doubles) -> NDArray[np.int64]:
+    """The subslot, counted from time 0, of bursts whose first symbols come at these times."""
+    nearest = np.rint((seconds - burst.FIRST_SYMBOL) / SUBSLOT.seconds)
+    half_slots: NDArray[np.int64] = nearest.astype(np.int64)
+    return half_slots
