@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import mcacore
+
 PEERS = Path(__file__).parent / "peers"
 
 
@@ -69,6 +71,17 @@ class Heat:
 
 def wall_clock() -> float:
     return time.perf_counter()
+
+
+def on_backend(name: str, run: Callable[[], object]) -> Callable[[], object]:
+    if name not in mcacore.backends():
+        raise MissingPeerError(f"this machine cannot run {name}")
+
+    def run_there() -> object:
+        with mcacore.use_backend(name):
+            return run()
+
+    return run_there
 
 
 def compile_peer(name: str, flags: list[str], folder: Path) -> ctypes.CDLL:

@@ -65,6 +65,8 @@ def check_binary(union: int, name: str = "bits") -> None:
 
 def as_soft(values: ArrayLike, name: str = "soft") -> NDArray[Any]:
     """`values` as int8 or float soft bits. Floats are not read here: see `check_finite`."""
+    if type(values) is np.ndarray and values.dtype.char in "bfd" and values.ndim:
+        return values
     expected = "int8 or float, positive for 0 (for hard bits pass 1 - 2 * bits.astype(np.int8))"
     array = array_of(values, name, "if", expected)
     if array.dtype.kind == "i" and array.dtype != np.int8:
@@ -86,11 +88,16 @@ def check_length(array: NDArray[Any], length: int, name: str) -> None:
 
 def as_rows(array: NDArray[T]) -> NDArray[T]:
     """The batch with its leading axes merged into one."""
+    if array.ndim == 2:
+        return array
     return array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
 
 
 def in_pieces(work: Callable[[slice], None], rows: int, row_bytes: int, workers: int = 1) -> None:
     """Call `work` on consecutive slices of a batch, from `workers` threads."""
+    if workers == 1 and rows and rows * row_bytes <= PIECE_BYTES:
+        work(slice(0, rows))
+        return
     workers = whole_number(workers, "workers", 1)
     size = max(PIECE_BYTES // max(row_bytes, 1), 1)
     if size >= 64:  # whole vectors of frames, and something for every thread

@@ -55,7 +55,9 @@ def kernel(native: Callable[Concatenate[int, P], R]) -> Callable[P, R]:
         return function
 
     def run(*args: P.args, **kwargs: P.kwargs) -> R:
-        number = _AVAILABLE[backend()]
+        number = _AVAILABLE.get(_chosen.get())
+        if number is None:
+            raise _unavailable(f"MCACORE_BACKEND={_chosen.get()}")
         if number == _REFERENCE:
             return twin()(*args, **kwargs)
         return native(number, *args, **kwargs)

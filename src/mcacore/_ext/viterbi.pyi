@@ -1,4 +1,4 @@
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,13 +8,12 @@ _Bytes: TypeAlias = NDArray[np.uint8]
 
 def encode(backend: int, code: _Code, bits: _Bytes, out: _Bytes) -> int: ...
 def decode(
-    backend: int, code: _Code, soft: _Bytes, wide: bool, known: NDArray[np.int8] | None, out: _Bytes
+    backend: int, code: _Code, soft: NDArray[Any], known: NDArray[np.int8] | None, out: _Bytes
 ) -> None: ...
 def decode_list(
     backend: int,
     code: _Code,
-    soft: _Bytes,
-    wide: bool,
+    soft: NDArray[Any],
     known: NDArray[np.int8] | None,
     out: _Bytes,
     penalties: NDArray[np.int64],
@@ -28,8 +27,8 @@ def quantise(
 ) -> None: ...
 def compare(
     backend: int,
-    soft: _Bytes,
+    soft: NDArray[Any],
     bits: _Bytes,
     quality: NDArray[np.float32],
-    corrected: NDArray[np.int32],
+    count: NDArray[np.int32],
 ) -> None: ...

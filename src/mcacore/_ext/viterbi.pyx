@@ -1,10 +1,12 @@
 """Convolutional encoding, and Viterbi decoding of one best path or a list of them.
 
-A `code` is (K, generators). Rows of soft bits are int8, or int16 from `quantise`, and come as
-bytes with `wide` telling which. `known` is None, or 0, 1 or -1 for each message bit; the decoders
-write the unknown bits only. simd/viterbi.h explains the trellis.
+A `code` is (K, generators). Soft bits are int8, or int16 from `quantise`. `known` is None, or 0, 1
+or -1 for each message bit; the decoders write the unknown bits only. simd/viterbi.h explains the
+trellis.
 """
 
+cimport cython
+from cpython.buffer cimport PyBUF_ND, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
@@ -44,6 +46,26 @@ cdef extern from "simd/viterbi_list.h" nogil:
 cdef size_t MAX_BATCH_BYTES = 4 << 20  # of working memory; longer frames are decoded one by one
 
 
+@cython.final
+@cython.internal
+cdef class Rows:
+    """A contiguous array of any dtype as rows. A memoryview costs as much as a short frame does."""
+
+    cdef Py_buffer buffer
+    cdef size_t count, length
+
+    def __cinit__(self, array):
+        PyObject_GetBuffer(array, &self.buffer, PyBUF_ND)
+        self.count = self.buffer.shape[0] if self.buffer.ndim > 1 else 1
+        self.length = self.buffer.shape[self.buffer.ndim - 1]
+
+    def __dealloc__(self):
+        PyBuffer_Release(&self.buffer)
+
+    cdef uint8_t *row(self, size_t index) noexcept nogil:
+        return <uint8_t *>self.buffer.buf + index * self.length * self.buffer.itemsize
+
+
 cdef int label_branches(trellis *code, tuple description) except -1:
     cdef int generator, output, delay, reg
     cdef uint8_t label
@@ -61,16 +83,13 @@ cdef int label_branches(trellis *code, tuple description) except -1:
     return 0
 
 
-cdef int describe(
-    trellis *frame, tuple code, size_t row_bytes, bint wide, const int8_t[::1] known,
-    size_t unknown_count,
-) except -1:
+cdef int describe(trellis *frame, tuple code, Rows soft, known, size_t unknown_count) except -1:
     label_branches(frame, code)
-    frame.wide = wide
-    frame.steps = (row_bytes >> wide) // frame.outputs
+    frame.wide = soft.buffer.itemsize == 2
+    frame.steps = soft.length // frame.outputs
     frame.known = NULL
-    if known is not None:
-        frame.known = &known[0]
+    if known is not None:  # the caller keeps it alive
+        frame.known = <int8_t *>Rows(known).row(0)
     frame.unknown_count = unknown_count
     return 0
 
@@ -100,7 +119,7 @@ def encode(int backend, tuple code, const uint8_t[:, ::1] bits, uint8_t[:, ::1] 
     cdef size_t row, step, i, reg, length = bits.shape[1]
     cdef unsigned bit, seen = 0
     cdef uint8_t *sent
-    describe(&frame, code, out.shape[1], False, None, length)
+    label_branches(&frame, code)
     cdef size_t outputs = frame.outputs, mask = (1 << frame.constraint_length) - 1
     with nogil:
         for reg in range(<size_t>1 << MAX_OUTPUTS):
@@ -114,50 +133,49 @@ def encode(int backend, tuple code, const uint8_t[:, ::1] bits, uint8_t[:, ::1] 
                 seen |= bit
                 reg = 2 * reg + bit
                 memcpy(sent + step * outputs, unpacked[frame.labels[reg & mask]], MAX_OUTPUTS)
-            for step in range(length, frame.steps):
+            for step in range(length, length + frame.constraint_length - 1):
                 reg = 2 * reg
                 for i in range(outputs):
                     sent[step * outputs + i] = frame.labels[reg & mask] >> i & 1
     return seen
 
 
-def decode(
-    int backend, tuple code, const uint8_t[:, ::1] soft, bint wide, const int8_t[::1] known,
-    uint8_t[:, ::1] out,
-):
+def decode(int backend, tuple code, soft, known, out):
+    """Takes rows, or one frame alone."""
+    cdef Rows received = Rows(soft), bits = Rows(out)
     cdef trellis frame
     cdef const viterbi_kernels *kernels = viterbi_for(backend)
-    cdef size_t row, batched, frames = soft.shape[0]
+    cdef size_t row, batched
     cdef int failed = 0
-    describe(&frame, code, soft.shape[1], wide, known, out.shape[1])
+    describe(&frame, code, received, known, bits.length)
     with nogil:
-        batched = frames_for_lanes(&frame, frames, kernels.lanes)
+        batched = frames_for_lanes(&frame, received.count, kernels.lanes)
         if batched:
-            failed = kernels.decode_batch(&frame, &soft[0, 0], batched, &out[0, 0])
+            failed = kernels.decode_batch(&frame, received.row(0), batched, bits.row(0))
         kernels = across_states(backend, &frame)
-        for row in range(batched, frames):
-            failed |= kernels.decode_frame(&frame, &soft[row, 0], &out[row, 0])
+        for row in range(batched, received.count):
+            failed |= kernels.decode_frame(&frame, received.row(row), bits.row(row))
     if failed:
         raise MemoryError("no memory for the Viterbi decoder's decisions")
 
 
 def decode_list(
-    int backend, tuple code, const uint8_t[:, ::1] soft, bint wide, const int8_t[::1] known,
-    uint8_t[:, :, ::1] out, int64_t[:, ::1] penalties,
+    int backend, tuple code, soft, known, uint8_t[:, :, ::1] out, int64_t[:, ::1] penalties
 ):
     """The best paths of each frame in order, and how much more each costs than the first."""
+    cdef Rows received = Rows(soft)
     cdef trellis frame
-    cdef Py_ssize_t row
-    describe(&frame, code, soft.shape[1], wide, known, out.shape[2])
+    cdef size_t row
+    describe(&frame, code, received, known, out.shape[2])
     cdef const viterbi_kernels *kernels = across_states(backend, &frame)
     cdef size_t count = (frame.steps << (frame.constraint_length - 1)) + kernels.lanes
     cdef int16_t *margins = <int16_t *>malloc(count * sizeof(int16_t))
     cdef int failed = margins == NULL
     with nogil:
-        for row in range(soft.shape[0]):
+        for row in range(received.count):
             if failed:
                 break
-            kernels.measure_margins(&frame, &soft[row, 0], margins)
+            kernels.measure_margins(&frame, received.row(row), margins)
             failed = list_paths(&frame, margins, out.shape[1], &out[row, 0, 0], &penalties[row, 0])
         free(margins)
     if failed:
@@ -177,19 +195,17 @@ def quantise(
             )
 
 
-def compare(
-    int backend, const uint8_t[:, ::1] soft, const uint8_t[:, ::1] bits, float[::1] quality,
-    int32_t[::1] corrected,
-):
-    """How well each row of soft bits, int8 or float32 by its size, agrees with its hard bits."""
+def compare(int backend, soft, const uint8_t[:, ::1] bits, float[::1] quality, int32_t[::1] count):
+    """How well each row of int8 or float32 agrees with its hard bits, and how many do not."""
+    cdef Rows received = Rows(soft)
     cdef const viterbi_kernels *kernels = viterbi_for(backend)
-    cdef Py_ssize_t row, count = bits.shape[1]
+    cdef size_t row, length = received.length
     cdef agreement sums
     with nogil:
-        for row in range(bits.shape[0]):
-            if soft.shape[1] == count:
-                sums = kernels.compare_int8(<const int8_t *>&soft[row, 0], &bits[row, 0], count)
+        for row in range(received.count):
+            if received.buffer.itemsize == 1:
+                sums = kernels.compare_int8(<int8_t *>received.row(row), &bits[row, 0], length)
             else:
-                sums = kernels.compare_float(<const float *>&soft[row, 0], &bits[row, 0], count)
+                sums = kernels.compare_float(<float *>received.row(row), &bits[row, 0], length)
             quality[row] = 1 - 2 * sums.against / sums.total if sums.total else 0
-            corrected[row] = sums.count
+            count[row] = sums.count

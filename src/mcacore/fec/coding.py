@@ -208,7 +208,7 @@ class _Plan:
         return bits, ok
 
     def search(self, soft: NDArray[Any], seeds: _Seeds, paths: int) -> tuple[NDArray[Any], ...]:
-        """The rows with a listed path that passes; and the first one's path, bits, rank, penalty."""
+        """The rows where a listed path passes, and its path, bits, rank and penalty."""
         listed, penalty = self.code.decode_list(soft, self.known, paths)
         rows, paths = penalty.shape
         if seeds is not None and len(seeds) > 1:

@@ -107,6 +107,10 @@ class ConvolutionalCode:
         """The likeliest message: shape (..., coded_length(n)) gives (..., n)."""
         frames = _arrays.as_soft(soft)
         length = self._message_length(frames.shape[-1])
+        if frames.ndim == 1 and known is None and workers == 1:  # batching would double its time
+            bits = np.empty(length, np.uint8)
+            _decode(self._code, self._integers(frames, length)[0], None, bits)
+            return bits
         pins = _as_pins(known, length)
         bits = self._decode_unknown(_arrays.as_rows(frames), pins, workers)
         return _with_known(bits, pins).reshape(*frames.shape[:-1], length)
@@ -143,8 +147,7 @@ class ConvolutionalCode:
         out = np.empty((len(rows), _unknown_count(pins, length)), np.uint8)
 
         def work(piece: slice) -> None:
-            values, scales = self._integers(rows[piece], length)
-            _decode(self._code, values.view(np.uint8), scales is not None, pins, out[piece])
+            _decode(self._code, self._integers(rows[piece], length)[0], pins, out[piece])
 
         _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize, workers)
         return out
@@ -161,8 +164,7 @@ class ConvolutionalCode:
         def work(piece: slice) -> None:
             values, scales = self._integers(rows[piece], length)
             costs = np.empty((len(values), paths), np.int64)
-            wide = scales is not None
-            _decode_list(self._code, values.view(np.uint8), wide, pins, out[piece], costs)
+            _decode_list(self._code, values, pins, out[piece], costs)
             penalty[piece] = costs if scales is None else costs / scales[:, np.newaxis]
 
         _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize + 8 * paths, workers)
@@ -175,8 +177,9 @@ class ConvolutionalCode:
         values: NDArray[Any]
         scales = None
         if rows.dtype.kind == "i":
-            values = _arrays.plain(rows, np.int8)
+            values = np.ascontiguousarray(rows)
         else:
+            rows = _arrays.as_rows(rows)
             values, scales = np.empty(rows.shape, np.int16), np.empty(len(rows), np.float32)
             _quantise(_single_precision(rows), self._magnitude_bits, values, scales)
             if not scales.all():
@@ -196,9 +199,11 @@ class ConvolutionalCode:
             if self.coded_length(length) == received:
                 return length
         else:
-            length = max(-(-received // len(generators)) - k + 1, 0)
-            if self._full_length(length) == received:
+            steps, rest = divmod(received, len(generators))
+            length = steps - k + 1
+            if length >= 0 and not rest:
                 return length
+            length = max(length + 1, 0)
         raise ValueError(
             f"soft must have the length of a code word with its tail on its last axis, such as "
             f"{self.coded_length(length)} for {length} message bits, got {received}"
@@ -213,7 +218,7 @@ def agreement(soft: NDArray[Any], coded: Bits) -> tuple[NDArray[np.float32], NDA
     def work(piece: slice) -> None:
         values = _arrays.plain(rows[piece], np.int8 if rows.dtype.kind == "i" else np.float32)
         figures = quality.reshape(-1)[piece], corrected.reshape(-1)[piece]
-        _compare(values.view(np.uint8), _arrays.plain(words[piece], np.uint8), *figures)
+        _compare(values, _arrays.plain(words[piece], np.uint8), *figures)
 
     _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize)
     return quality, corrected

@@ -59,7 +59,7 @@ class CRC:
         def work(piece: slice) -> None:
             _over_bytes(self._model, _arrays.plain(rows[piece], np.uint8), out[piece])
 
-        _arrays.in_pieces(work, *rows.shape, workers)
+        _arrays.in_pieces(work, len(rows), rows.shape[1], workers)
         return self._finish(out, frames)[()]
 
     def append(self, bits: ArrayLike) -> Bits:
@@ -92,7 +92,7 @@ class CRC:
             part = _arrays.plain(rows[piece], np.uint8)
             _arrays.check_binary(_over_bits(self._model, part, count, out[piece]))
 
-        _arrays.in_pieces(work, *rows.shape, workers)
+        _arrays.in_pieces(work, len(rows), rows.shape[1], workers)
         return self._finish(out, frames)
 
     def _finish(self, remainders: NDArray[np.uint32], frames: Bits) -> NDArray[np.uint32]:

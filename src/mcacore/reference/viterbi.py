@@ -6,13 +6,14 @@ bits are the state after a step, and its lower K - 1 bits the state before.
 
 import heapq
 import itertools
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Code: TypeAlias = tuple[int, tuple[int, ...]]
 Bytes: TypeAlias = NDArray[np.uint8]
+Soft: TypeAlias = NDArray[Any]
 Known: TypeAlias = NDArray[np.int8] | None
 
 
@@ -26,10 +27,10 @@ def encode(code: Code, bits: Bytes, out: Bytes) -> int:
     return int(np.bitwise_or.reduce(bits, axis=None))
 
 
-def margins(code: Code, soft: Bytes, wide: bool, known: Known) -> NDArray[np.float64]:
+def margins(code: Code, soft: Soft, known: Known) -> NDArray[np.float64]:
     """By step, frame and state: the cost of the best way in from an even state, less an odd one."""
     k, generators = code
-    received = soft.view(np.int16 if wide else np.int8).reshape(len(soft), -1, len(generators))
+    received = soft.reshape(len(soft), -1, len(generators))
     register = np.arange(2**k)
     sent = np.array([[(r & g).bit_count() % 2 for r in range(2**k)] for g in generators])
     metrics = np.full((len(soft), 2 ** (k - 1)), np.inf)
@@ -49,9 +50,9 @@ def unknown_of(bits: Bytes, known: Known) -> Bytes:
     return bits if known is None else bits[..., known < 0]
 
 
-def decode(code: Code, soft: Bytes, wide: bool, known: Known, out: Bytes) -> None:
-    memory = code[0] - 1
-    margin = margins(code, soft, wide, known)
+def decode(code: Code, soft: Soft, known: Known, out: Bytes) -> None:
+    memory, soft = code[0] - 1, np.atleast_2d(soft)
+    margin = margins(code, soft, known)
     inputs = np.zeros((len(soft), len(margin)), np.uint8)
     state = np.zeros(len(soft), int)
     for step in reversed(range(len(margin))):
@@ -61,11 +62,11 @@ def decode(code: Code, soft: Bytes, wide: bool, known: Known, out: Bytes) -> Non
 
 
 def decode_list(
-    code: Code, soft: Bytes, wide: bool, known: Known, out: Bytes, penalties: NDArray[np.int64]
+    code: Code, soft: Soft, known: Known, out: Bytes, penalties: NDArray[np.int64]
 ) -> None:
     """A path is its penalty and the steps, latest first, at which it takes the losing branch."""
     memory = code[0] - 1
-    for frame, margin in enumerate(margins(code, soft, wide, known).swapaxes(0, 1)):
+    for frame, margin in enumerate(margins(code, soft, known).swapaxes(0, 1)):
         arrival = itertools.count()  # breaks ties
         waiting: list[tuple[float, int, list[int]]] = [(0, next(arrival), [])]
         for rank in range(out.shape[1]):
@@ -102,10 +103,10 @@ def quantise(
 
 
 def compare(
-    soft: Bytes, bits: Bytes, quality: NDArray[np.float32], corrected: NDArray[np.int32]
+    soft: Soft, bits: Bytes, quality: NDArray[np.float32], count: NDArray[np.int32]
 ) -> None:
-    values = soft.view(np.int8 if soft.shape == bits.shape else np.float32).astype(np.float64)
+    values = soft.astype(np.float64)
     support = values * (1.0 - 2.0 * bits)
     total = np.abs(values).sum(axis=1)
     quality[:] = support.sum(axis=1) / np.where(total, total, 1)
-    corrected[:] = np.sum(support < 0, axis=1)
+    count[:] = np.sum(support < 0, axis=1)

@@ -38,10 +38,8 @@ static void fold(const struct folding *folding, uint32_t reg, const uint8_t *dat
         sums[i] = _mm_shuffle_epi8(_mm_xor_si128(block, _mm_cvtsi32_si128(i ? 0 : (int)reg)), order);
     }
     for (size_t at = FOLD_BYTES; at < count; at += FOLD_BYTES) {
-        if (at + AHEAD + FOLD_BYTES <= count) { /* the processor's own prefetch stops at each page */
-            _mm_prefetch((const char *)data + at + AHEAD, _MM_HINT_T0);
-            _mm_prefetch((const char *)data + at + AHEAD + CACHE_LINE, _MM_HINT_T0);
-        }
+        prefetch(data + at, AHEAD); /* the processor's own prefetch stops at each page */
+        prefetch(data + at, AHEAD + CACHE_LINE);
         UNROLL for (int i = 0; i < BLOCKS; i++) {
             const __m128i block = _mm_shuffle_epi8(_mm_loadu_si128((const void *)(data + at + 16 * i)), order);
             const __m128i low = _mm_clmulepi64_si128(sums[i], factors, 0x00);

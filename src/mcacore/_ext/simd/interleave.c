@@ -3,26 +3,35 @@
 
 enum { MAX_LANE_COLUMNS = 16384 }; /* 1 MB of the widest vectors */
 
-SPECIALISED void gather_singly(size_t value_bytes, struct gathering job, const uint8_t *in, uint8_t *out)
+/* `rows` at a time share the work of reading each index. Returns how many rows are done. */
+SPECIALISED size_t gather_rows(size_t rows, size_t value_bytes, struct gathering job, size_t done,
+                               const uint8_t *restrict in, uint8_t *restrict out)
 {
-    int has_gaps = 0;
-    for (size_t i = 0; i < job.out_length; i++)
-        has_gaps |= job.indices[i] < 0;
-    for (size_t row = 0; row < job.rows; row++) {
-        const uint8_t *restrict from = in + row * job.in_length * value_bytes;
-        uint8_t *restrict to = out + row * job.out_length * value_bytes;
-        size_t i = 0;
-        for (; !has_gaps && i + 8 <= job.out_length; i += 8) {
-            UNROLL for (size_t j = 0; j < 8; j++)
-                memcpy(to + (i + j) * value_bytes, from + (size_t)job.indices[i + j] * value_bytes, value_bytes);
-        }
-        for (; i < job.out_length; i++) {
-            if (job.indices[i] < 0)
-                memset(to + i * value_bytes, 0, value_bytes);
-            else
-                memcpy(to + i * value_bytes, from + (size_t)job.indices[i] * value_bytes, value_bytes);
+    const size_t in_bytes = job.in_length * value_bytes, out_bytes = job.out_length * value_bytes;
+    for (; done + rows <= job.rows; done += rows) {
+        const uint8_t *from = in + done * in_bytes;
+        uint8_t *to = out + done * out_bytes;
+        for (size_t i = 0; i < job.out_length; i++, to += value_bytes) {
+            const ptrdiff_t source = job.indices[i];
+            if (rows > 1) { /* rows read out of order defeat the processor's own prefetch */
+                prefetch(from, rows * (in_bytes + i * value_bytes));
+                prefetch(to, rows * out_bytes + (rows - 1) * i * value_bytes);
+            }
+            UNROLL for (size_t row = 0; row < rows; row++) {
+                if (source < 0)
+                    memset(to + row * out_bytes, 0, value_bytes);
+                else
+                    memcpy(to + row * out_bytes, from + row * in_bytes + source * value_bytes, value_bytes);
+            }
         }
     }
+    return done;
+}
+
+SPECIALISED void gather_rest(size_t value_bytes, struct gathering job, size_t done, const uint8_t *in,
+                             uint8_t *out)
+{
+    gather_rows(1, value_bytes, job, gather_rows(4, value_bytes, job, done, in, out), in, out);
 }
 
 /* With one row in each lane, moving a column is moving one vector. Returns the rows done. */
@@ -42,21 +51,15 @@ static size_t gather_bytes_in_lanes(struct gathering job, const uint8_t *in, uin
     return row;
 }
 
-static void gather(const struct gathering *whole, const uint8_t *in, uint8_t *out)
+static void gather(const struct gathering *job, const uint8_t *in, uint8_t *out)
 {
-    struct gathering job = *whole;
-    if (job.value_bytes == 1 && job.rows >= LANES && job.in_length <= MAX_LANE_COLUMNS &&
-        job.in_length <= 8 * job.out_length) {
-        const size_t done = gather_bytes_in_lanes(job, in, out);
-        job.rows -= done;
-        in += done * job.in_length;
-        out += done * job.out_length;
-    }
-    switch (job.value_bytes) {
-    case 1: gather_singly(1, job, in, out); break;
-    case 4: gather_singly(4, job, in, out); break;
-    case 8: gather_singly(8, job, in, out); break;
-    default: gather_singly(job.value_bytes, job, in, out); break;
+    const int suits_lanes = job->rows >= LANES && job->in_length <= MAX_LANE_COLUMNS &&
+                            job->in_length <= 8 * job->out_length;
+    switch (job->value_bytes) {
+    case 1: gather_rest(1, *job, suits_lanes ? gather_bytes_in_lanes(*job, in, out) : 0, in, out); break;
+    case 4: gather_rest(4, *job, 0, in, out); break;
+    case 8: gather_rest(8, *job, 0, in, out); break;
+    default: gather_rest(job->value_bytes, *job, 0, in, out); break;
     }
 }
 

@@ -1,7 +1,7 @@
 #include "scrambler.h"
 #include "bytes.h"
 
-enum { PERIOD = 511 };
+enum { PERIOD = 511, AHEAD = 2048 };
 
 /* Every non-zero seed starts the same sequence at another place, so one table serves them all. */
 struct sequence {
@@ -9,13 +9,13 @@ struct sequence {
     uint16_t start[PERIOD + 1];
 };
 
-static void generate(struct sequence *sequence, int tap)
+static void generate(struct sequence *sequence, int tap, uint8_t one)
 {
     unsigned state = 1;
     memset(sequence->bits, 0, sizeof sequence->bits);
     for (int n = 0; n < PERIOD; n++) {
         sequence->start[state] = (uint16_t)n;
-        sequence->bits[n] = sequence->bits[n + PERIOD] = state & 1;
+        sequence->bits[n] = sequence->bits[n + PERIOD] = (state & 1) * one;
         state = state >> 1 | ((state ^ state >> (9 - tap)) & 1) << 8;
     }
     sequence->start[0] = 2 * PERIOD;
@@ -23,42 +23,45 @@ static void generate(struct sequence *sequence, int tap)
 
 typedef void span_function(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen);
 
-static inline void flip_bits(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+SPECIALISED ivec scramble_vector(int soft, ivec values, ivec pattern)
 {
-    const uint8_t *from = in;
-    uint8_t *to = out;
+    const ivec flipped = i_xor(values, pattern); /* for soft bits the pattern's ones are -1 */
+    return soft ? i8_sub_saturating(flipped, pattern) : flipped;
+}
+
+SPECIALISED void scramble_bytes(int soft, const uint8_t *in, const uint8_t *pattern, uint8_t *out,
+                                size_t count, ivec *seen)
+{
     if (count < VECTOR_BYTES) {
-        unsigned all = 0;
-        for (size_t i = 0; i < count; i++) {
-            all |= from[i];
-            to[i] = from[i] ^ pattern[i];
-        }
-        *seen = i_or(*seen, i16_splat((int16_t)all));
+        uint8_t padded[VECTOR_BYTES] = {0};
+        const ivec values = i_load(memcpy(padded, in, count));
+        *seen = i_or(*seen, values);
+        i_store(padded, scramble_vector(soft, values, i_load(pattern)));
+        memcpy(out, padded, count);
         return;
     }
     const size_t last = count - VECTOR_BYTES; /* the last vector overlaps the one before */
-    for (size_t i = 0;; i += VECTOR_BYTES) {
-        const size_t at = i < last ? i : last;
-        const ivec bits = i_load(from + at);
-        *seen = i_or(*seen, bits);
-        i_store(to + at, i_xor(bits, i_load(pattern + at)));
-        if (at == last)
-            return;
+    for (size_t next = 0; next < count; next += VECTOR_BYTES) {
+        const size_t at = next < last ? next : last;
+        const ivec values = i_load(in + at);
+        prefetch(in + at, AHEAD);
+        prefetch(out + at, AHEAD);
+        *seen = i_or(*seen, values);
+        i_store(out + at, scramble_vector(soft, values, i_load(pattern + at)));
     }
 }
 
-static inline void negate_int8(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+SPECIALISED void flip_bits(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
 {
-    const int8_t *restrict from = in;
-    int8_t *restrict to = out;
-    (void)seen;
-    for (size_t i = 0; i < count; i++) {
-        const int8_t negated = from[i] == INT8_MIN ? INT8_MAX : (int8_t)-from[i];
-        to[i] = pattern[i] ? negated : from[i];
-    }
+    scramble_bytes(0, in, pattern, out, count, seen);
 }
 
-static inline void negate_float(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+SPECIALISED void negate_int8(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
+{
+    scramble_bytes(1, in, pattern, out, count, seen);
+}
+
+SPECIALISED void negate_float(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
 {
     const float *restrict from = in;
     float *restrict to = out;
@@ -74,7 +77,7 @@ SPECIALISED unsigned scramble(const struct scrambling *job, span_function *span,
     const struct scrambling at = *job;
     struct sequence sequence;
     ivec seen = i16_splat(0);
-    generate(&sequence, at.tap);
+    generate(&sequence, at.tap, span == flip_bits ? 1 : 0xFF);
     for (size_t row = 0; row < at.rows; row++) {
         const uint8_t *pattern = sequence.bits + sequence.start[at.seeds[row * at.seed_step] & PERIOD];
         for (size_t done = 0; done < at.length; done += PERIOD) {

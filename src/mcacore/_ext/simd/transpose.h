@@ -25,6 +25,13 @@ static inline size_t tile_start(size_t at, size_t row_bytes)
     return at + TILE <= row_bytes || row_bytes < TILE ? at : row_bytes - TILE;
 }
 
+/* With each tile, as many bytes of the following rows: the processor cannot foresee this order. */
+SPECIALISED void prefetch_next_rows(const void *rows, size_t row_bytes, size_t at)
+{
+    UNROLL for (size_t line = 0; line < LANES * TILE; line += CACHE_LINE)
+        prefetch(rows, LANES * (row_bytes + at) + line);
+}
+
 /* Column c of up to LANES rows, of int16 if `wide` and else of int8, becomes columns[c].
  * `columns` has room for at least TILE vectors. Lanes without a row hold zeros. */
 static void rows_to_lanes(const void *rows, size_t count, size_t row_bytes, int wide, ivec *columns)
@@ -43,6 +50,7 @@ static void rows_to_lanes(const void *rows, size_t count, size_t row_bytes, int 
                 memcpy(padded[row], tile + row * row_bytes, row_bytes < TILE ? row_bytes : TILE);
             tile = (const char *)padded;
         }
+        prefetch_next_rows(rows, row_bytes, next);
         ivec v[8];
         UNROLL for (int i = 0; i < 8; i++) v[i] = i_load_blocks(tile + i * stride, 8 * stride);
         transpose_blocks(v);
@@ -70,6 +78,7 @@ SPECIALISED void lanes_to_rows(const ivec *columns, const int32_t *order, void *
     for (size_t next = 0; next < row_bytes; next += TILE) {
         const size_t at = tile_start(next, row_bytes);
         char *tile = (char *)rows + at;
+        prefetch_next_rows(rows, row_bytes, next);
         ivec v[8];
         UNROLL for (size_t i = 0; i < 8; i++) {
             const size_t even = at + (2 * i < last ? 2 * i : last);

@@ -47,6 +47,18 @@
 #include "int/generic.h"
 #endif
 
+/* Asks for the cache line that lies `ahead` bytes on, which need not exist. */
+static inline void prefetch(const void *from, size_t ahead)
+{
+#if defined(__GNUC__) || defined(__clang__)
+    __builtin_prefetch((const void *)((uintptr_t)from + ahead));
+#elif defined(_M_X64) && !defined(SIMD_GENERIC)
+    _mm_prefetch((const char *)((uintptr_t)from + ahead), _MM_HINT_T0);
+#else
+    (void)from, (void)ahead;
+#endif
+}
+
 /* The first cache-line boundary in a block that was allocated CACHE_LINE bytes too long. */
 enum { CACHE_LINE = 64 };
 static inline void *cache_aligned(void *block)

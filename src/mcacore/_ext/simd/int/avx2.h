@@ -50,4 +50,6 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
     out[1] = _mm256_permute2x128_si256(low, high, 0x31);
 }
 
+static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm256_subs_epi8(a, b); }
+
 static inline uint64_t i8_low_bits(ivec a) { return (uint32_t)_mm256_movemask_epi8(i16_shift_left(a, 7)); }

@@ -52,4 +52,6 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
     out[1] = _mm512_permutex2var_epi64(low, _mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15), high);
 }
 
+static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm512_subs_epi8(a, b); }
+
 static inline uint64_t i8_low_bits(ivec a) { return _mm512_test_epi8_mask(a, _mm512_set1_epi8(1)); }

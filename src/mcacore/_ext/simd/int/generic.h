@@ -68,6 +68,19 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
     out[1] = i16_zip_high(a, b);
 }
 
+/* Bytes, with the result limited to -128..127. */
+static inline ivec i8_sub_saturating(ivec a, ivec b)
+{
+    int8_t left[2 * LANES], right[2 * LANES];
+    i_store(left, a);
+    i_store(right, b);
+    for (int i = 0; i < 2 * LANES; i++) {
+        const int difference = left[i] - right[i];
+        left[i] = (int8_t)(difference > INT8_MAX ? INT8_MAX : difference < INT8_MIN ? INT8_MIN : difference);
+    }
+    return i_load(left);
+}
+
 /* Bit i is the lowest bit of byte i. */
 static inline uint64_t i8_low_bits(ivec a)
 {

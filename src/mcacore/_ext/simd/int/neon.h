@@ -42,6 +42,8 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
     out[1] = i16_zip_high(a, b);
 }
 
+static inline ivec i8_sub_saturating(ivec a, ivec b) { return vreinterpretq_s16_s8(vqsubq_s8(vreinterpretq_s8_s16(a), vreinterpretq_s8_s16(b))); }
+
 static inline uint64_t i8_low_bits(ivec a)
 {
     static const int8_t places[2 * LANES] = {0, 1, 2, 3, 4, 5, 6, 7, 0, 1, 2, 3, 4, 5, 6, 7};

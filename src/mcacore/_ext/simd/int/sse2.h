@@ -41,4 +41,6 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
     out[1] = i16_zip_high(a, b);
 }
 
+static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm_subs_epi8(a, b); }
+
 static inline uint64_t i8_low_bits(ivec a) { return _mm_movemask_epi8(i16_shift_left(a, 7)); }
