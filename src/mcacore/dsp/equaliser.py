@@ -1,4 +1,4 @@
-"""Fading compensation from pilot symbols, for slots of several subcarriers."""
+"""Fading compensation from pilot symbols, for slots of 16QAM on several subcarriers."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Fading(NamedTuple):
         shifts = self.doppler * np.cos(np.pi * (np.arange(32) + 0.5) / 32)
         bessel = np.cos(2 * np.pi * np.outer(lags, shifts)).mean(axis=1)
         across: NDArray[np.float64] = np.exp(-2 * (np.pi * self.delay_spread * hertz) ** 2)
-        return across * bessel[index].reshape(seconds.shape)
+        return across * np.take(bessel, index).astype(np.float64).reshape(seconds.shape)
 
 
 class Equalised(NamedTuple):
@@ -47,6 +47,7 @@ class Equaliser:
     """Gives each slot the Wiener filter of the model and noise level that best explain its pilots.
 
     `known[symbol, subcarrier]` holds the pilots, which have one magnitude, and is 0 elsewhere.
+    Soft decisions on the data then refine the estimate.
     A slot is treated alone, so a fade or a gap costs its neighbours nothing.
     """
 
@@ -70,13 +71,14 @@ class Equaliser:
         if (
             self._bounds[-1] > _MOST_COLUMNS
             or len(self._places) > _MOST_PILOTS
-            or known.size not in range(4, _MOST_CELLS + 1, 4)
+            or known.size > _MOST_CELLS
         ):
             raise ValueError("too many models, pilots or sub-symbols for the equaliser")
 
         basis = np.pad(np.vstack(vectors), ((0, -self._bounds[-1] % _COLUMN_GROUP), (0, 0)))
         self._basis = basis.reshape(-1, _COLUMN_GROUP, len(self._places)).swapaxes(1, 2).copy()
         self._shapes = np.vstack(shapes).astype(np.float32)
+        self._data_energies = 10 * np.vstack(shapes) ** 2 @ (known.ravel() == 0)
         spreads = 1 + np.outer(np.concatenate(values), _RATIOS)
         self._shrinks = 1 - 1 / spreads
         self._penalties = np.multiply.reduceat(
@@ -109,6 +111,7 @@ class Equaliser:
                 self._shrinks,
                 self._penalties,
                 self._shapes,
+                self._data_energies,
                 symbols.reshape(count, cells).view(np.float32),
                 weights.reshape(count, cells),
                 estimates,

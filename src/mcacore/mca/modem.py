@@ -106,7 +106,8 @@ class SlotFormat:
 
     def data_of(self, cells: NDArray[_arrays.T]) -> NDArray[_arrays.T]:
         """From a value for each sub-symbol of a slot, those of the data, in the bits' order."""
-        return cells.take(self._data_cells, axis=-1)
+        data: NDArray[_arrays.T] = cells.take(self._data_cells, axis=-1)
+        return data
 
 
 OUTBOUND = SlotFormat("OUTBOUND", SLOT_SECONDS, 60, _OUTBOUND_PILOTS)

@@ -40,7 +40,7 @@ class Sacch:
 
     def doubt(self, lcn: int, kind: UscType) -> int:
         """How much worse this message fits than the best of all words does."""
-        return self._costs[self._words_of_lcn[lcn % coding.SEEDS][kind]] - self._least
+        return self._costs[self._words_of_lcn[lcn % coding.SEEDS][int(kind)]] - self._least
 
     def allows(self, lcn: int, kind: UscType | None = None) -> bool:
         """Whether it may be this message, or any. A wrong LCN passes one time in four."""

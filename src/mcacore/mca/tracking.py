@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,9 +106,8 @@ class CarrierTracker:
     def _confirmed(self, tracked: Measured) -> Measured:
         """Hold back slots without sync symbols until it is clear that the carrier only faded."""
         if self._unconfirmed:
-            tracked = Measured._make(
-                map(np.concatenate, zip(self._unconfirmed, tracked, strict=True))
-            )
+            pairs: Iterator[tuple[Any, Any]] = zip(self._unconfirmed, tracked, strict=True)
+            tracked = Measured._make(np.concatenate(pair) for pair in pairs)
         matched = np.flatnonzero(tracked.matches >= _LEAST_TRACKING_MATCH)
         count = matched[-1] + 1 if len(matched) else 0
         rest = Measured._make(part[count:].copy() for part in tracked)

@@ -7,6 +7,21 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+
+def held(values: Complex, limit: float) -> Complex:
+    return np.clip(values.view(np.float64), -limit, limit).view(np.complex128)
+
+
+def data_pulls(y: Complex, h: Complex) -> Complex:
+    """conj(E x) y - E |x|^2 h, for soft decisions x on the 16QAM points in noise of variance 1."""
+    low, middle, high = (
+        held(1.6 * (y * h.conj() - threshold * (1 + 1j) * abs(h) ** 2), 1)
+        for threshold in (-2, 0, 2)
+    )
+    energy = 18 + 4 * ((high - low).real + (high - low).imag)
+    return held((low + middle + high).conj() * y - energy * h, 16)
 
 
 def equalise(
@@ -18,6 +33,7 @@ def equalise(
     shrinks: Doubles,
     penalties: Doubles,
     shapes: Floats,
+    data_energies: Doubles,
     symbols: Floats,
     weights: Floats,
     estimates: Doubles,
@@ -38,11 +54,17 @@ def equalise(
             noise = residues[model, ratio] / (len(pilots) * pilot_power)
             if not 1e-74 < noise < 1e74:
                 continue
-            chosen = models[model]
-            h = (z[chosen] * shrinks[chosen, ratio]) @ shapes[chosen] / pilot_power
-            combined += h.conj() * y / noise
-            weight += abs(h) ** 2 / noise
+            m, y = models[model], held(y / noise**0.5, 1e5)
+            shrink = shrinks[m, ratio]
+            h = (z[m] * shrink) @ shapes[m] / (pilot_power * noise**0.5)
+            pulls = data_pulls(y, h)
+            pulls[places] = 0
+            h += (shapes[m] @ pulls * shrink / (pilot_power + shrink * data_energies[m])) @ shapes[
+                m
+            ]
+            combined += h.conj() * y
+            weight += abs(h) ** 2
             fit = len(pilots) * np.log(energy / costs.min())
-            estimates[slot, antenna] = np.mean(abs(h) ** 2), noise, fit
-        symbols[slot] = np.clip((combined / (weight + 1e-12)).view(np.float64), -64, 64)
+            estimates[slot, antenna] = noise * np.mean(abs(h) ** 2), noise, fit
+        symbols[slot] = held(combined / (weight + 1e-12), 64).view(np.float64)
         weights[slot] = weight

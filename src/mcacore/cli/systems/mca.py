@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mcacore import mca
 from mcacore.cli.options import HERTZ
 from mcacore.cli.systems import Channel, Decoder, System, Target
-from mcacore.mca import calls, demodulator, modem
+from mcacore.mca import demodulator, modem
 from mcacore.mca.blocks import MOST_LCN
 from mcacore.records import Record
 
@@ -21,7 +21,9 @@ class _CallDecoder:
     """The receiver, with its records summed up as calls."""
 
     def __init__(self, receiver: mca.Receiver, assumptions: mca.Assumptions) -> None:
-        self._receiver, self._monitor = receiver, calls.CallMonitor()
+        from mcacore.mca.calls import CallMonitor
+
+        self._receiver, self._monitor = receiver, CallMonitor()
         self.counts = receiver.counts
 
     def feed(self, samples: NDArray[Any], /) -> list[Record]:
@@ -105,7 +107,9 @@ def _options(lcn_purpose: str) -> tuple[click.Option, ...]:
 
 def _text(record: Record) -> str:
     if "call" in record:
-        return calls.text(record)
+        from mcacore.mca.calls import text
+
+        return text(record)
     part = record.get("half") or record.get("subslot")
     channel = f"{record['channel']}-{part}" if part else record["channel"]
     if "failed" in record:

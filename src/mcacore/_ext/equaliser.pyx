@@ -1,0 +1,54 @@
+"""Pilot-aided equalisation of slots, with the likeliest of several Wiener filters for each."""
+
+from libc.stdint cimport int64_t
+
+
+cdef extern from "simd/equaliser.h" nogil:
+    struct wiener_bank:
+        size_t cells, pilots, models, columns
+        const int64_t *places
+        const int64_t *bounds
+        const float *known
+        const double *basis
+        const double *shrinks
+        const double *penalties
+        const float *shapes
+        const double *data_energies
+
+    struct estimate:
+        pass
+
+    struct equaliser_kernels:
+        void (*equalise)(
+            const wiener_bank *, const float *, size_t, size_t, float *, float *, estimate *
+        ) noexcept nogil
+
+    const equaliser_kernels *equaliser_for(int backend)
+
+
+def equalise(
+    int backend, const float[:, :, ::1] received, const int64_t[::1] places,
+    const float[::1] known, const int64_t[::1] bounds, const double[:, :, ::1] basis,
+    const double[:, ::1] shrinks, const double[:, ::1] penalties, const float[:, ::1] shapes,
+    const double[::1] data_energies, float[:, ::1] symbols, float[:, ::1] weights,
+    double[:, :, ::1] estimates,
+):
+    """Complex arrays arrive as float32, with real and imaginary parts side by side."""
+    cdef wiener_bank bank
+    bank.cells = shapes.shape[1]
+    bank.pilots = places.shape[0]
+    bank.models = penalties.shape[0]
+    bank.columns = basis.shape[0] * basis.shape[2]
+    bank.places = &places[0]
+    bank.bounds = &bounds[0]
+    bank.known = &known[0]
+    bank.basis = &basis[0, 0, 0]
+    bank.shrinks = &shrinks[0, 0]
+    bank.penalties = &penalties[0, 0]
+    bank.shapes = &shapes[0, 0]
+    bank.data_energies = &data_energies[0]
+    with nogil:
+        equaliser_for(backend).equalise(
+            &bank, &received[0, 0, 0], received.shape[0], received.shape[1], &symbols[0, 0],
+            &weights[0, 0], <estimate *>&estimates[0, 0, 0],
+        )
