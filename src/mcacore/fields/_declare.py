@@ -170,7 +170,7 @@ def message(
         cls.NAME = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         cls.TYPE_CODE, cls.CLAUSE = type_code, clause
         cls._layout = Layout(cls, _place(cls, dataclasses.fields(declared), lsb_first), lsb_first)
-        cls.LENGTH = cls._layout.width
+        cls.LENGTH, cls.FIELDS = cls._layout.width, tuple(cls._layout.fields)
         if length not in (None, cls.LENGTH):
             raise TypeError(f"the fields of {cls.__name__} have {cls.LENGTH} bits, not {length}")
         return cls

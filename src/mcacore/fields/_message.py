@@ -116,6 +116,8 @@ class Message:
     """The name in snake case."""
     LENGTH: ClassVar[int]
     """The number of bits."""
+    FIELDS: ClassVar[tuple[str, ...]]
+    """The names of the fields, in order."""
     TYPE_CODE: ClassVar[int | None]
     CLAUSE: ClassVar[str]
     _layout: ClassVar[Layout]

@@ -1,0 +1,327 @@
+"""Sums a receiver's records up as calls: who, to whom, which channel, how long, why it ended."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcacore.mca.assumptions import DEFAULT, Assumptions
+from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.records import Record
+
+__all__ = ["CallMonitor", "text"]
+
+_Values = Mapping[str, Any]
+_EVERYONE = 0xFFFF_FFFF
+_CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
+_LOST_AFTER_S = 3.0
+_SET_UP_S = 90.0  # longer than T-304 of Annex 4
+_LONGEST_S = 300
+_REPEATS_S = 30.0
+
+_ASSIGNMENTS = {"channel_assignment", "fleet_wide_call", "system_wide_call"}
+_REFUSALS = {"call_reject", "busy_queue_cancel", "pstn_call_disconnect"}
+_PROGRESS = {
+    "call_response",
+    "pstn_call_response",
+    "inter_zone_call_response",
+    "transpond_request",
+    "busy_queue",
+}
+
+
+def _called(code: int) -> tuple[str, int | None]:
+    """Return the type of call, and the subgroup or unit ID, of a called party code."""
+    if code == WHOLE_FLEET:
+        return "group", None
+    return ("subgroup", code - SUBGROUP) if code >= SUBGROUP else ("individual", code)
+
+
+def _names(fleet_id: int, unit_id: int | None, kind: str, called: int | None) -> str:
+    caller = f"{fleet_id}-{unit_id}" if unit_id else f"fleet {fleet_id}"
+    if kind == "individual":
+        return f"{caller} to {fleet_id}-{called}" if called else f"{caller} to telephone"
+    target = kind.replace("_", " ") if called is None else f"{kind} {called}"
+    return caller if kind == "unknown" else f"{caller} to {target}"
+
+
+def party_names(subscriber_unit_code: int, called_party_code: int | None) -> str:
+    """Write a station as fleet-unit, followed by whom it calls."""
+    if subscriber_unit_code == _EVERYONE:
+        return "everyone"
+    fleet_id, unit_id = (part(subscriber_unit_code) for part in (DEFAULT.fleet_id, DEFAULT.unit_id))
+    called = ("unknown", None) if called_party_code is None else _called(called_party_code)
+    return _names(fleet_id, unit_id, *called)
+
+
+@dataclass(eq=False)
+class _Call:
+    time: float
+    fleet_id: int
+    kind: str = "unknown"
+    caller: int | None = None
+    called: int | None = None
+    lcn: int | None = None
+    mode: str | int | None = None
+    pstn: bool = False
+    zone: int | None = None
+    channels: list[_Values] = field(default_factory=list)
+    time_limit_s: int | None = None
+    queued_at: float | None = None
+    assigned_at: float | None = None
+    heard_at: float | None = None  # on its own slot
+    talkers: dict[int, None] = field(default_factory=dict)
+
+
+@dataclass
+class _Position:
+    """One of the six positions in the recorded carrier's frame."""
+
+    call: _Call | None = None
+    fleet_id: int | None = None  # as the last RCCH1s have it; None for idle
+    since: float = 0.0
+    streak: int = 0
+
+
+class CallMonitor:
+    """Turns the records of one carrier into a record for each call, given out when it ends.
+
+    A call on another carrier is known from its assignment alone, so it has no duration.
+    """
+
+    def __init__(self, *, assumptions: Assumptions = DEFAULT) -> None:
+        self._assumptions = assumptions
+        self._reset()
+
+    def _reset(self) -> None:
+        self._calls: list[_Call] = []
+        self._positions = [_Position() for _ in range(FRAME_SLOTS)]
+        self._finished: dict[tuple[int | None, int | None], float] = {}
+        self._done: list[Record] = []
+        self._lcn: int | None = None
+        self._head: tuple[int, int] | None = None  # the recorded CAC's number and position
+        self._own: _Values | None = None  # its channel assignment information
+        self._now = self._next_sweep = 0.0
+
+    def feed(self, records: Iterable[_Values]) -> list[Record]:
+        """Take in records, and return the calls that they end."""
+        for record in records:
+            if "failed" not in record and "fields" in record:
+                self._now = record["time"]
+                if self._now >= self._next_sweep:
+                    self._sweep()
+                self._take(record, record["message"], record["fields"])
+        done, self._done = self._done, []
+        return done
+
+    def flush(self) -> list[Record]:
+        """End the recording, and return the calls that were still open."""
+        for call in list(self._calls):
+            unseen = call.assigned_at is not None and call.heard_at is None
+            self._finish(call, "not_heard" if unseen else "recording_ended")
+        done = self._done
+        self._reset()
+        return done
+
+    def _take(self, record: _Values, name: str, fields: _Values) -> None:
+        position = record.get("slot", 0) % FRAME_SLOTS
+        if name == "user_transmission_control":
+            if not fields["stolen"]:
+                self._follow(position, fields)
+        elif name == "common_reception_control":
+            self._lcn = fields["lcn"]
+        elif name == "control_channel_information":
+            self._head = (fields["cac_number"], position) if fields["active"] else None
+        elif name == "additional_control_channel_information":
+            self._locate(fields)
+        elif name == "call_disconnect":
+            self._disconnect(position, record.get("lcn"), fields["reason"])
+        elif name in _ASSIGNMENTS or name in _PROGRESS or name in _REFUSALS:
+            self._control(name, fields)
+        elif name.endswith("call_request"):
+            self._finish(self._open(name, fields, None), "request_only")
+
+    def _locate(self, fields: _Values) -> None:
+        if self._head:
+            index = self._head[0] - 1 - len(fields["cacs"]) * (fields.get("sequence_number", 1) - 1)
+            if 0 <= index < len(fields["cacs"]):
+                self._own = fields["cacs"][index]["channel"]
+
+    def _open(self, name: str, fields: _Values, lcn: int | None) -> _Call:
+        caller = fields.get("subscriber_unit_code")
+        call = _Call(self._now, self._assumptions.fleet_id(caller or _EVERYONE), "system_wide")
+        call.caller, call.lcn = caller, lcn
+        if caller is not None:
+            call.kind, call.called = _called(fields["called_party_code"])
+            call.pstn = not self._assumptions.unit_id(caller) or call.called == 0
+        self._calls.append(call)
+        self._learn(call, name, fields)
+        return call
+
+    def _learn(self, call: _Call, name: str, fields: _Values) -> None:
+        call.pstn |= name.startswith("pstn")
+        if "fleet_wide" in name:
+            call.kind = "fleet_wide"
+        if name != "call_reject":
+            call.mode = fields.get("communication_mode", call.mode)
+        if name == "busy_queue" and call.queued_at is None:
+            call.queued_at = self._now
+
+    def _control(self, name: str, fields: _Values) -> None:
+        key = (self._lcn, fields.get("subscriber_unit_code"))
+        if key in self._finished:
+            return
+        call = next((c for c in self._calls if (c.lcn, c.caller) == key), None)
+        call = call or self._open(name, fields, self._lcn)
+        self._learn(call, name, fields)
+        if name in _REFUSALS:
+            self._finish(call, _reason(fields.get("reason", "hung_up"), "refused"))
+        elif name in _ASSIGNMENTS and call.assigned_at is None:
+            self._assign(call, fields)
+
+    def _assign(self, call: _Call, fields: _Values) -> None:
+        call.assigned_at, call.zone = self._now, fields.get("zone")
+        call.channels = [fields[key] for key in ("channel", "second_channel") if key in fields]
+        if isinstance(limit := fields.get("time_limit_s"), int):
+            call.time_limit_s = limit
+        for other in [c for c in self._calls if c is not call]:
+            if other.assigned_at is None and _preempts(call, other):
+                self._finish(other, f"{call.kind}_call")
+            elif other.heard_at is None and _places(other) & _places(call):
+                self._finish(other, "not_heard")
+        # RCCH1 may name the fleet some frames before the assignment gets its turn.
+        for number, position in enumerate(self._positions):
+            early = position.call
+            if early and early.kind == "unknown" and self._may_be_at(call, number):
+                call.talkers |= early.talkers
+                call.heard_at, position.call = early.heard_at, call
+                self._calls.remove(early)
+
+    def _may_be_at(self, call: _Call, number: int) -> bool:
+        if call.assigned_at is None or call.fleet_id != self._positions[number].fleet_id:
+            return False
+        places, own = _places(call), self._own
+        if not places or own is None or self._head is None:
+            return sum(position.call is call for position in self._positions) < max(len(places), 1)
+        # The head is in one of the CAC's slots, which ties the recording's count to the frame.
+        slots = [(slot + number - self._head[1]) % FRAME_SLOTS for slot in own["slots"]]
+        return any((own["frequency_number"], slot) in places for slot in slots)
+
+    def _follow(self, number: int, fields: _Values) -> None:
+        position, user = self._positions[number], fields["user_assignment"]
+        fleet_id = self._assumptions.fleet_id(user) if user else None
+        if fleet_id != position.fleet_id or not position.streak:
+            position.fleet_id, position.since, position.streak = fleet_id, self._now, 0
+        position.streak += 1
+        confirmed = position.streak >= _CONFIRMATIONS
+        if position.call and position.call.fleet_id != fleet_id and confirmed:
+            self._vacate(position, "channel_released")
+        if fleet_id is None:
+            return
+        if position.call is None:
+            position.call = next((c for c in self._calls if self._may_be_at(c, number)), None)
+        if position.call is None and confirmed:
+            position.call = _Call(position.since, fleet_id)
+            self._calls.append(position.call)
+        if position.call and position.call.fleet_id == fleet_id:
+            position.call.heard_at = self._now
+            if fields["inbound_mode"] in ("tch_time_alignment", "tch_power_control"):
+                position.call.talkers[self._assumptions.unit_id(user)] = None
+
+    def _disconnect(self, number: int, lcn: int | None, reason: str | int) -> None:
+        position = self._positions[number]
+        position.streak = 0
+        if call := position.call:
+            call.lcn, call.heard_at = call.lcn or lcn, self._now
+            self._vacate(position, _reason(reason, "disconnected"))
+
+    def _vacate(self, position: _Position, reason: str) -> None:
+        call, position.call = position.call, None
+        if call is None or any(other.call is call for other in self._positions):
+            return
+        # The standard has no reason code for the time limit, but the clock tells.
+        limit, start = call.time_limit_s, call.assigned_at
+        if reason in ("disconnected", "channel_released") and limit and start is not None:
+            reason = "time_limit" if self._now - start >= limit - 1 else reason
+        self._finish(call, reason)
+
+    def _sweep(self) -> None:
+        """Close what has gone quiet, so that memory stays bounded and calls come out in time."""
+        now = self._now
+        self._next_sweep = now + 1
+        self._finished = {key: at for key, at in self._finished.items() if now - at < _REPEATS_S}
+        for call in list(self._calls):
+            if call.heard_at is not None:
+                if now - call.heard_at > _LOST_AFTER_S:
+                    self._finish(call, "signal_lost")
+            elif call.assigned_at is None:
+                if now - call.time > _SET_UP_S:
+                    self._finish(call, "not_assigned")
+            elif now - call.assigned_at > (call.time_limit_s or _LONGEST_S):
+                self._finish(call, "not_heard")
+
+    def _finish(self, call: _Call, reason: str) -> None:
+        self._calls.remove(call)
+        self._finished[call.lcn, call.caller] = self._now
+        for position in self._positions:
+            position.call = None if position.call is call else position.call
+        self._done.append(Record("mca", call.time, self._summary(call, reason)))
+
+    def _summary(self, call: _Call, reason: str) -> dict[str, object]:
+        start = call.time if call.assigned_at is None else call.assigned_at
+        left_queue = self._now if call.assigned_at is None else call.assigned_at
+        plan = self._assumptions.frequency_hz
+        return {
+            "call": call.kind,
+            "subscriber_unit_code": call.caller,
+            "fleet_id": None if call.kind == "system_wide" else call.fleet_id,
+            "unit_id": None if call.caller is None else self._assumptions.unit_id(call.caller),
+            "called_id": call.called,
+            "communication_mode": call.mode,
+            "pstn": call.pstn,
+            "zone": call.zone,
+            "lcn": call.lcn,
+            "channels": [
+                {**c, "carrier_hz": hz} if (hz := plan(c["frequency_number"])) else dict(c)
+                for c in call.channels
+            ],
+            "queued_s": None if call.queued_at is None else round(left_queue - call.queued_at, 3),
+            "duration_s": None
+            if call.heard_at is None
+            else round(max(call.heard_at - start, 0), 3),
+            "talkers": list(call.talkers),
+            "ended": reason,
+        }
+
+
+def _reason(code: str | int, otherwise: str) -> str:
+    return code if isinstance(code, str) else otherwise
+
+
+def _places(call: _Call) -> set[tuple[int, int]]:
+    return {(c["frequency_number"], slot) for c in call.channels for slot in c["slots"]}
+
+
+def _preempts(call: _Call, waiting: _Call) -> bool:
+    """Whether `call` takes a waiting one out of the queue without a word (4.4.4.3.2.2 (14))."""
+    same_fleet = call.kind == "fleet_wide" and call.fleet_id == waiting.fleet_id
+    return waiting.kind != "unknown" and (same_fleet or call.kind == "system_wide")
+
+
+def text(record: _Values) -> str:
+    """Return a call's record as one line."""
+    who = "system-wide call"
+    if record["fleet_id"] is not None:
+        who = _names(record["fleet_id"], record["unit_id"], record["call"], record["called_id"])
+    mode = record["communication_mode"]
+    notes = [*([] if mode in (None, "simplex") else [str(mode)]), *["PSTN"] * record["pstn"]]
+    if record["queued_s"] is not None:
+        notes.append(f"queued {record['queued_s']:.1f} s")
+    if record["talkers"]:
+        notes.append(f"talkers {' '.join(map(str, record['talkers']))}")
+    where = " ".join(
+        f"{c['frequency_number']}/{','.join(map(str, c['slots']))}" for c in record["channels"]
+    )
+    length = "-" if record["duration_s"] is None else f"{record['duration_s']:.1f} s"
+    line = f"{who:<28} {where or '-':<8} {length:>7}  {record['ended']:<16} {', '.join(notes)}"
+    return line.rstrip()

@@ -1,0 +1,1 @@
+"""The mobile station's layers 2 and 3."""

@@ -1,0 +1,1 @@
+"""The repeater station's layers 2 and 3."""

@@ -1,0 +1,93 @@
+"""The air at message level: delay, loss, corruption and collisions, without any samples."""
+
+from dataclasses import dataclass, replace
+from random import Random
+
+from mcacore.mca import messages
+from mcacore.mca.procedures import Arrival, Burst, OutboundSlot
+from mcacore.mca.procedures.air import BASIC_SLOT
+from mcacore.mca.simulator.cast import Radio
+from mcacore.mca.simulator.nodes import MobileNode
+
+_RCCH1_FALSE_PASS = 1 / 32  # its CRC has five bits
+
+
+@dataclass(frozen=True)
+class Sent:
+    """A burst on its way to the repeater."""
+
+    sender: MobileNode
+    burst: Burst
+
+    @property
+    def delay(self) -> float:
+        """How late it arrives, in quarter symbols."""
+        return self.sender.round_trip - self.burst.advance
+
+    @property
+    def level_dbuv(self) -> float:
+        """How strong it arrives."""
+        return self.sender.level_dbuv + self.burst.power_db
+
+    def rivals(self, everything: list["Sent"]) -> list["Sent"]:
+        """Return the other bursts of its slot that overlap it."""
+        own = self.burst.subslot
+        return [
+            other
+            for other in everything
+            if other is not self and (own == BASIC_SLOT or other.burst.subslot in (own, BASIC_SLOT))
+        ]
+
+
+class Medium:
+    """Carries slots and bursts as the messages that they are."""
+
+    def __init__(self, radio: Radio, rng: Random) -> None:
+        self._radio, self._rng = radio, rng
+
+    def outbound(self, now: int, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
+        """Return what one mobile gets of an outbound slot."""
+        radio, chance = self._radio, self._rng.random
+        if now < listener.faded_until or (radio.loss and chance() < radio.loss):
+            return None
+        heard = self._carry_outbound(slot, listener)
+        if heard and radio.corruption and chance() < radio.corruption:
+            return self._corrupt(heard)
+        return heard
+
+    def inbound(self, now: int, answered: OutboundSlot, bursts: list[Sent]) -> list[Arrival]:
+        """Return what the repeater gets of the bursts in the inbound slot for `answered`."""
+        radio, chance = self._radio, self._rng.random
+        bursts = [b for b in bursts if now >= b.sender.faded_until and chance() >= radio.loss]
+        return [
+            replace(arrival, payload=None) if chance() < radio.corruption else arrival
+            for arrival in self._carry_inbound(answered, bursts)
+        ]
+
+    def _corrupt(self, slot: OutboundSlot) -> OutboundSlot:
+        """Spoil each part with even odds. A spoilt RCCH1 sometimes passes for a good one."""
+        chance, control = self._rng.random, slot.control
+        if chance() < 0.5:
+            noise = messages.parse("RCCH1", self._rng.getrandbits(46))
+            assert isinstance(
+                noise, messages.CommonAccessControl | messages.UserTransmissionControl
+            )
+            control = noise if chance() < _RCCH1_FALSE_PASS else None
+        payloads = tuple(None if chance() < 0.5 else payload for payload in slot.payloads)
+        return OutboundSlot(slot.frequency_number, control, payloads)
+
+    def _carry_outbound(self, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
+        return slot
+
+    def _carry_inbound(self, answered: OutboundSlot, bursts: list[Sent]) -> list[Arrival]:
+        arrivals: dict[int, Arrival] = {}
+        margin = self._radio.capture_db
+        for sent in sorted(bursts, key=lambda sent: -sent.level_dbuv):
+            rivals = sent.rivals(bursts)
+            survives = not rivals or (
+                margin is not None
+                and sent.level_dbuv - max(rival.level_dbuv for rival in rivals) >= margin
+            )
+            subslot, payload = sent.burst.subslot, sent.burst.payload if survives else None
+            arrivals.setdefault(subslot, Arrival(subslot, payload, sent.delay, sent.level_dbuv))
+        return list(arrivals.values())
