@@ -23,7 +23,7 @@ def table(shared):
 
 @pytest.fixture(scope="module")
 def speech(vectors):
-    frames = np.unpackbits(np.fromfile(vectors / "speech_16000.bin", np.uint8)).reshape(-1, 320)
+    frames = np.fromfile(vectors / "speech_16000.bin", np.uint8).reshape(-1, 40)
     return frames, np.fromfile(vectors / "speech_16000.pcm", "<i2")
 
 
@@ -82,7 +82,7 @@ def test_16_kbit_speech_matches_the_itu_decoder(speech):
 
 def test_24_kbit_vector_matches_the_itu_decoder(vectors):
     words = np.fromfile(vectors / "itu_24000.pak", "<u2").astype(">u2")
-    audio = g7221.Decoder().decode(np.unpackbits(words.view(np.uint8)).reshape(-1, 480))
+    audio = g7221.Decoder().decode(words.view(np.uint8).reshape(-1, 60))
     pcm = np.fromfile(vectors / "itu_24000.pcm", "<i2")
     assert snr_db(audio.clip(-32768, 32767), pcm) > 50
 
@@ -103,26 +103,32 @@ def test_allocation_of_the_vectors(expected):
         assert (choices[0], frame.categories) == (vector["start_categories"], vector["categories"])
 
 
+def multiplex(frames):
+    bits = np.unpackbits(frames, axis=1)
+    for row in bits:
+        twin.write_frame(twin.read_frame(row, 0)[0], row, 190)
+    return np.packbits(bits, axis=1)
+
+
 def test_multiplexing_matches_the_vectors(expected, backend):
-    plain = [bits_of(vector["g7221"]) for vector in expected["voice"]]
-    multiplexed = [bits_of(vector["multiplexed"]) for vector in expected["voice"]]
-    np.testing.assert_array_equal(g7221.reorder(plain, new_forward_bits=190).frames, multiplexed)
-    back = g7221.reorder(multiplexed, forward_bits=190)
-    np.testing.assert_array_equal(back.frames, plain)
-    assert not back.bad.any()
-    assert not back.collided.any()
+    plain, multiplexed = (
+        np.packbits([bits_of(vector[key]) for vector in expected["voice"]], axis=1)
+        for key in ("g7221", "multiplexed")
+    )
+    np.testing.assert_array_equal(multiplex(plain), multiplexed)
+    np.testing.assert_array_equal(
+        g7221.Decoder(forward_bits=190).decode(multiplexed), g7221.Decoder().decode(plain)
+    )
+    assert not np.any(g7221.inspect(multiplexed, forward_bits=190))
 
 
 def test_colliding_frames_are_flagged_and_still_played(speech):
-    frames, pcm = speech
-    multiplexed = g7221.reorder(frames, new_forward_bits=190).frames
-    read = g7221.reorder(multiplexed, forward_bits=190)
-    changed = (read.frames != frames).any(axis=1)
-    assert 0.2 < read.collided.mean() < 0.7
-    assert changed.any()
-    assert not read.bad.any()
-    assert read.collided[changed].mean() > 0.9  # overwritten bits can also shorten a stream
-    assert snr_db(g7221.Decoder(forward_bits=190).decode(multiplexed), pcm) > 18
+    frames, pcm = speech[0][:150], speech[1][: 150 * 320]
+    multiplexed = multiplex(frames)
+    faults = g7221.inspect(multiplexed, forward_bits=190)
+    assert 0.3 < faults.collided.mean() < 0.7
+    assert not faults.bad.any()
+    assert 18 < snr_db(g7221.Decoder(forward_bits=190).decode(multiplexed), pcm) < 45
 
 
 def test_a_lost_frame_is_repeated_once_and_then_muted(backend):
@@ -137,9 +143,9 @@ def test_a_lost_frame_is_repeated_once_and_then_muted(backend):
 
 def test_a_zero_in_the_padding_spoils_only_a_frame_in_standard_order():
     silence = g7221.encode(np.zeros(0))
-    silence[0, -1] = 0
-    assert g7221.reorder(silence).bad.all()
-    assert not g7221.reorder(silence, forward_bits=320).bad.any()
+    silence[0, -1] = 0xFE
+    assert g7221.inspect(silence).bad.all()
+    assert not g7221.inspect(silence, forward_bits=320).bad.any()
 
 
 def test_the_decoder_is_a_stream_that_pickles():
@@ -153,24 +159,24 @@ def test_the_decoder_is_a_stream_that_pickles():
 def test_encoded_speech_never_collides_and_sounds_right(speech):
     pcm = speech[1]
     frames = g7221.encode(pcm, forward_bits=190)
-    read = g7221.reorder(frames, forward_bits=190)
+    read = g7221.inspect(frames, forward_bits=190)
     assert not read.bad.any()
     assert not read.collided.any()
-    assert snr_db(g7221.Decoder().decode(read.frames)[320:], pcm) > 14
+    assert snr_db(g7221.Decoder(forward_bits=190).decode(frames)[320:], pcm) > 14
 
 
-@pytest.mark.parametrize("frame_bits", [320, 480, 640])
-def test_extreme_audio_gives_legal_frames(frame_bits):
+@pytest.mark.parametrize("frame_bytes", [40, 60, 80])
+def test_extreme_audio_gives_legal_frames(frame_bytes):
     rng = np.random.default_rng(1)
     tones = [np.cos(np.arange(960) * step) for step in (0, 0.3, 2.7, np.pi)]
     audio = 1e9 * np.concatenate([*tones, rng.normal(size=960), np.zeros(960), np.eye(1, 960)[0]])
-    assert not g7221.reorder(g7221.encode(audio, frame_bits=frame_bits)).bad.any()
+    assert not g7221.inspect(g7221.encode(audio, frame_bytes=frame_bytes)).bad.any()
 
 
 def test_wrong_arguments_are_named():
-    with pytest.raises(ValueError, match="320, 480 or 640"):
-        g7221.Decoder().decode(np.zeros(40, np.uint8))
-    with pytest.raises(ValueError, match="0 or 1"):
-        g7221.reorder(np.full(320, 2, np.uint8))
+    with pytest.raises(ValueError, match="40, 60 or 80"):
+        g7221.Decoder().decode(np.zeros(320, np.uint8))
+    with pytest.raises(TypeError, match="uint8"):
+        g7221.inspect(np.zeros(40))
     with pytest.raises(ValueError, match="finite"):
         g7221.encode(np.array([np.nan]))

@@ -1,6 +1,6 @@
 """Finding and equalising bursts of single-carrier 16QAM. Complex arrays come as float pairs."""
 
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int32_t, uint8_t
 
 
 cdef extern from "simd/bursts.h" nogil:
@@ -8,6 +8,7 @@ cdef extern from "simd/bursts.h" nogil:
         const float *symbols
         const float *known
         const uint8_t *blind
+        const float *scale
         size_t length
         float noise, stiffness
 
@@ -23,17 +24,18 @@ cdef extern from "simd/bursts.h" nogil:
 
 
 def equalise(
-    int backend, const float[:, ::1] symbols, const float[:, ::1] known,
-    const uint8_t[:, ::1] blind, const float[::1] noise, float steadiness,
-    float[:, ::1] out, float[:, ::1] fits,
+    int backend, const float[:, ::1] symbols, const float[:, ::1] scales,
+    const float[:, ::1] known, const uint8_t[:, ::1] blind, const int32_t[::1] kinds,
+    const float[::1] noise, float steadiness, float[:, ::1] out, float[:, ::1] fits,
 ):
+    """`kinds` says which row of `known` and `blind` describes each burst."""
     cdef burst job
     cdef Py_ssize_t row
     with nogil:
-        for row in range(blind.shape[0]):
+        for row in range(symbols.shape[0]):
             job = burst(
-                &symbols[row, 0], &known[row, 0], &blind[row, 0], blind.shape[1],
-                noise[row], noise[row] * steadiness,
+                &symbols[row, 0], &known[kinds[row], 0], &blind[kinds[row], 0], &scales[row, 0],
+                blind.shape[1], noise[row], noise[row] * steadiness,
             )
             bursts_for(backend).equalise(&job, &out[row, 0], &fits[row, 0])
 

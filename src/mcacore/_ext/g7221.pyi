@@ -10,13 +10,8 @@ def decode(
     memory: NDArray[np.float64],
     out: NDArray[np.float32],
 ) -> None: ...
-def reorder(
-    backend: int,
-    frames: NDArray[np.uint8],
-    forward_bits: int,
-    new_forward_bits: int,
-    out: NDArray[np.uint8],
-    status: NDArray[np.uint8],
+def inspect(
+    backend: int, frames: NDArray[np.uint8], forward_bits: int, status: NDArray[np.uint8]
 ) -> None: ...
 def encode(
     backend: int,

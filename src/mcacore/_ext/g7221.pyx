@@ -1,17 +1,28 @@
-"""The ITU-T G.722.1 speech codec. A frame is a row of bits; see `dsp.g7221` for `forward_bits`."""
+"""The ITU-T G.722.1 speech codec. A frame is a row of bytes; see `dsp.g7221` for `forward_bits`."""
 
 from libc.math cimport M_PI, cos, pow, sin, sqrt
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport abs
-from libc.string cimport memchr, memcpy, memset
+from libc.string cimport memcpy, memset
 
 include "g7221_codes.pxi"
 include "g7221_frames.pxi"
 include "g7221_transform.pxi"
 
-cdef double[8] NOISE_GAIN = [0, 0, 0, 0, 0, 0.176777, 0.25, 0.707107]
-cdef double[8][14] LEVELS = [
-    [size / 4096 for size in (*sizes, *[0] * 14)[:14]] for sizes in (*LEVEL_SIZES, ())
+cdef enum:
+    NOISE = 14  # stands for noise fill, one above the highest level
+
+NOISE_GAINS = (0, 0, 0, 0, 0, 0.176777, 0.25, 0.707107)
+
+
+cdef list signed_values(tuple sizes, double noise_gain):
+    """For the levels from -NOISE to NOISE."""
+    values = [size / 4096 for size in sizes[1:]] + [0] * (NOISE - len(sizes)) + [noise_gain]
+    return [-value for value in values[::-1]] + [0] + values
+
+
+cdef double[8][2 * NOISE + 1] VALUES = [
+    signed_values(sizes, gain) for sizes, gain in zip((*LEVEL_SIZES, (0,)), NOISE_GAINS)
 ]
 cdef double[40] AMPLITUDES = [pow(2, 1 + power / 2) for power in tuple(range(-8, 32))]
 # The quantiser's step and rounding offset, in 4096ths of the band's amplitude.
@@ -28,19 +39,16 @@ cdef inline int noise_word(uint16_t *history) noexcept nogil:
 
 cdef void dequantise(const Frame *frame, uint16_t *noise, double *out) noexcept nogil:
     cdef int half, category, signs, level, i
-    cdef double amplitude, size
+    cdef double amplitude
+    cdef const double *values
     for half in range(2 * BANDS):
         category = frame.categories[half // 2]
-        amplitude = AMPLITUDES[frame.envelope[half // 2] + 8]
-        signs = noise_word(noise) if NOISE_GAIN[category] else 0
-        for i in range(10 * half, 10 * half + 10):
+        amplitude, values = AMPLITUDES[frame.envelope[half // 2] + 8], &VALUES[category][NOISE]
+        signs = noise_word(noise) if values[NOISE] else 0
+        for i in range(10 * half, 10 * half + 10):  # no branches: they would be unpredictable
             level = frame.levels[i]
-            if level:
-                size = LEVELS[category][abs(level)]
-            else:
-                size, level = NOISE_GAIN[category], signs & 1
-                signs >>= 1
-            out[i] = amplitude * size if level > 0 else -amplitude * size
+            out[i] = amplitude * values[level + (level == 0) * NOISE * (2 * (signs & 1) - 1)]
+            signs >>= level == 0
 
 
 cdef void quantise_vector(int category, const int32_t *scaled, int *levels) noexcept nogil:
@@ -66,26 +74,28 @@ cdef void quantise(const int32_t *scaled, Frame *frame) noexcept nogil:
 
 
 cdef void encode_frame(
-    const int32_t *envelope, const int32_t *spectrum, uint8_t *bits, int size, int forward_bits
+    const int32_t *envelope, const int32_t *spectrum, uint8_t *data, int size, int forward_bits
 ) noexcept nogil:
     """Takes the lowest rate index that fits, shrinking the spectrum if none does."""
     cdef Frame frame
     cdef Allocation allocation
-    cdef Cursor header = cursor_on(bits, size, forward_bits)
+    cdef Cursor header
     cdef int32_t[CODED] scaled
     cdef int i
     memcpy(scaled, spectrum, sizeof(scaled))
     for i in range(BANDS):
         frame.envelope[i] = envelope[i]
     frame.rate_index = 0
+    open_cursor(&header, size, forward_bits)
     write_header(&header, &frame)
-    allocate(frame.envelope, size - header.forward, &allocation)  # cannot fail on a legal envelope
+    allocate(frame.envelope, size - header.taken[0], &allocation)  # a legal envelope always can
+    memset(data, 0xFF, size // 8)
     for _ in range(100):
         for i in range(TOP_RATE + 1):
             frame.rate_index = i
             apply_rate(&allocation, &frame)
             quantise(scaled, &frame)
-            if write_frame(&frame, bits, size, forward_bits):
+            if write_frame(&frame, data, size, forward_bits):
                 return
         for i in range(CODED):
             scaled[i] -= scaled[i] // 20
@@ -98,7 +108,7 @@ def decode(
     """`memory` holds the spectrum that would stand in for a lost frame, then the overlap."""
     cdef Frame frame
     cdef double *spectrum = &memory[0, 0]
-    cdef int size = frames.shape[1]
+    cdef int size = 8 * frames.shape[1]
     cdef Py_ssize_t row
     cdef bint good
     with nogil:
@@ -111,21 +121,12 @@ def decode(
                 memset(spectrum, 0, SAMPLES * sizeof(double))
 
 
-def reorder(
-    int backend, const uint8_t[:, ::1] frames, int forward_bits, int new_forward_bits,
-    uint8_t[:, ::1] out, uint8_t[::1] status,
-):
-    """A bad frame is copied as it is."""
+def inspect(int backend, const uint8_t[:, ::1] frames, int forward_bits, uint8_t[::1] status):
     cdef Frame frame
-    cdef int size = frames.shape[1]
     cdef Py_ssize_t row
     with nogil:
         for row in range(frames.shape[0]):
-            status[row] = read_frame(&frames[row, 0], size, forward_bits, &frame)
-            if status[row] == BAD:
-                memcpy(&out[row, 0], &frames[row, 0], size)
-            else:
-                write_frame(&frame, &out[row, 0], size, new_forward_bits)
+            status[row] = read_frame(&frames[row, 0], 8 * frames.shape[1], forward_bits, &frame)
 
 
 def encode(
@@ -137,5 +138,5 @@ def encode(
     with nogil:
         for row in range(out.shape[0]):
             encode_frame(
-                &envelopes[row, 0], &spectra[row, 0], &out[row, 0], out.shape[1], forward_bits
+                &envelopes[row, 0], &spectra[row, 0], &out[row, 0], 8 * out.shape[1], forward_bits
             )

@@ -6,8 +6,9 @@ cdef enum:
     CODED = 280  # coefficients that a frame describes
     SILENT = 7  # the category that takes no bits
     TOP_RATE = 15
-    WORD = 16  # the backward stream fills words from the last one down, each in normal order
     MAX_SYMBOLS = 625
+    SHORT = 9  # bits of a codeword that one look-up resolves
+    STREAM_BYTES = 112  # the longest frame, a band that overruns it, and a look-ahead
 
 cdef enum:
     BAD = 1
@@ -15,8 +16,10 @@ cdef enum:
 
 cdef struct Code:
     int16_t branches[MAX_SYMBOLS][2]  # the next node, or the complement of a symbol
+    int16_t shortcuts[1 << SHORT]  # the same, after SHORT bits
     uint16_t words[MAX_SYMBOLS]
     uint8_t lengths[MAX_SYMBOLS]  # 0 for a symbol that has no codeword
+    uint8_t digits[MAX_SYMBOLS][5]
 
 cdef struct Frame:
     int envelope[BANDS]
@@ -28,11 +31,12 @@ cdef struct Allocation:
     int categories[BANDS]
     int changes[TOP_RATE]
 
+# A frame as two streams: its bits from the front, and its 16-bit words from the last one down.
 cdef struct Cursor:
-    uint8_t *bits
+    uint8_t streams[2][STREAM_BYTES]
+    int taken[2]
     int size, forward_bits
-    int forward, back  # bits taken from each end
-    bint backwards, exhausted
+    bint backwards
 
 cdef int[8] NOMINAL_BITS = [52, 47, 43, 37, 29, 22, 16, 0]
 cdef int[7] VECTOR_LENGTH = [2, 2, 2, 4, 4, 5, 5]
@@ -53,13 +57,26 @@ cdef void add_codeword(Code *code, int symbol, int word, int length, int *nodes)
     code.branches[node][word & 1] = ~symbol
 
 
+cdef void add_shortcuts(Code *code) noexcept:
+    cdef int start, node, shift
+    for start in range(1 << SHORT):
+        node = 0
+        for shift in range(SHORT - 1, -1, -1):
+            if node >= 0:
+                node = code.branches[node][start >> shift & 1]
+        code.shortcuts[start] = node
+
+
 cdef build_code(Code *code, str leaves, int radix):
-    cdef int nodes = 0, covered = 0, length
+    cdef int nodes = 0, covered = 0, length, symbol, i
     for leaf in leaves.split():
-        length = ord(leaf[len(leaf) - 1]) - ord("@")
-        symbol = int(leaf[: len(leaf) - 1], radix)
+        digits, length = leaf[: len(leaf) - 1], ord(leaf[len(leaf) - 1]) - ord("@")
+        symbol = int(digits, radix)
         add_codeword(code, symbol, covered >> (16 - length), length, &nodes)
         covered += 1 << (16 - length)
+        for i in range(len(digits)):
+            code.digits[symbol][i] = int(digits[i], radix)
+    add_shortcuts(code)
 
 
 cdef build_codes():
@@ -94,13 +111,14 @@ cdef int choose_offset(const int *envelope, int budget) noexcept nogil:
 
 cdef int band_to_change(const int *envelope, const int *categories, int step) noexcept nogil:
     """The band that most deserves a finer (step -1) or coarser (+1) category; -1 if none can."""
-    cdef int i, band, merit, best = -1, best_merit = 0
-    for i in range(BANDS):
-        band = i if step < 0 else BANDS - 1 - i
-        merit = -step * (envelope[band] + 2 * categories[band])
-        if 0 <= categories[band] + step <= SILENT and (best < 0 or merit > best_merit):
-            best, best_merit = band, merit
-    return best
+    cdef int band, merit, best = -1
+    for band in range(BANDS):  # the low four bits break ties, and tell the band
+        merit = 16 * (64 - step * (envelope[band] + 2 * categories[band]))
+        merit += band if step > 0 else 15 - band
+        best = max(best, merit if 0 <= categories[band] + step <= SILENT else -1)
+    if best < 0:
+        return -1
+    return best % 16 if step > 0 else 15 - best % 16
 
 
 cdef bint allocate(const int *envelope, int available, Allocation *out) noexcept nogil:
@@ -139,30 +157,27 @@ cdef void apply_rate(const Allocation *allocation, Frame *frame) noexcept nogil:
         frame.categories[allocation.changes[i]] += 1
 
 
-cdef inline Cursor cursor_on(const uint8_t *bits, int size, int forward_bits) noexcept nogil:
-    return Cursor(<uint8_t *>bits, size, forward_bits, 0, 0, False, False)
+cdef inline void open_cursor(Cursor *cursor, int size, int forward_bits) noexcept nogil:
+    memset(cursor.streams, 0xFF, sizeof(cursor.streams))
+    cursor.taken[0] = cursor.taken[1] = 0
+    cursor.size, cursor.forward_bits, cursor.backwards = size, forward_bits, False
 
 
-cdef inline uint8_t *next_bit(Cursor *cursor) noexcept nogil:
-    """NULL when the frame is used up."""
-    cdef int back = cursor.back
-    if cursor.forward + back == cursor.size:
-        cursor.exhausted = True
-        return NULL
-    if cursor.backwards:
-        cursor.back += 1
-        return &cursor.bits[cursor.size - WORD * (back // WORD + 1) + back % WORD]
-    cursor.forward += 1
-    return &cursor.bits[cursor.forward - 1]
+cdef inline int from_back(int byte, int size) noexcept nogil:
+    return (size // 8 - 1 - byte) ^ 1
 
 
 cdef inline void start_band(Cursor *cursor) noexcept nogil:
-    if 0 < cursor.forward_bits <= cursor.forward:
+    if 0 < cursor.forward_bits <= cursor.taken[0]:
         cursor.backwards = not cursor.backwards
 
 
+cdef inline int overrun(const Cursor *cursor) noexcept nogil:
+    return max(cursor.taken[0] + cursor.taken[1] - cursor.size, 0)
+
+
 cdef inline bint has_collided(const Cursor *cursor) noexcept nogil:
-    return cursor.forward > cursor.size - WORD * ((cursor.back + WORD - 1) // WORD)
+    return cursor.taken[0] > cursor.size - 16 * ((cursor.taken[1] + 15) // 16)
 
 
 cdef int order_bands(const Frame *frame, bint multiplexed, int *order) noexcept nogil:
@@ -180,19 +195,27 @@ cdef int order_bands(const Frame *frame, bint multiplexed, int *order) noexcept 
     return count
 
 
+cdef inline uint32_t peek(const Cursor *cursor) noexcept nogil:
+    """At least the next 25 bits, from the top."""
+    cdef uint32_t at = cursor.taken[cursor.backwards]
+    cdef const uint8_t *b = &cursor.streams[cursor.backwards][at // 8]
+    return (<uint32_t>b[0] << 24 | <uint32_t>b[1] << 16 | <uint32_t>b[2] << 8 | b[3]) << at % 8
+
+
 cdef inline int read_number(Cursor *cursor, int length) noexcept nogil:
-    cdef int value = 0
-    cdef const uint8_t *bit
-    for _ in range(length):
-        bit = next_bit(cursor)
-        value = 2 * value + (bit[0] & 1 if bit else 0)
+    cdef int value = peek(cursor) >> (32 - length)
+    cursor.taken[cursor.backwards] += length
     return value
 
 
 cdef inline int read_symbol(Cursor *cursor, const Code *code) noexcept nogil:
-    cdef int node = 0
+    cdef uint32_t bits = peek(cursor)
+    cdef int node = code.shortcuts[bits >> (32 - SHORT)]
+    bits <<= SHORT
     while node >= 0:
-        node = code.branches[node][read_number(cursor, 1)]
+        node = code.branches[node][bits >> 31]
+        bits <<= 1
+    cursor.taken[cursor.backwards] += code.lengths[~node]
     return ~node
 
 
@@ -208,58 +231,67 @@ cdef bint read_header(Cursor *cursor, Frame *frame) noexcept nogil:
         if not -8 <= frame.envelope[band] <= 31:
             return False
     frame.rate_index = read_number(cursor, 4)
-    if not allocate(frame.envelope, cursor.size - cursor.forward, &allocation):
+    if not allocate(frame.envelope, cursor.size - cursor.taken[0], &allocation):
         return False
     apply_rate(&allocation, frame)
     return True
 
 
 cdef void read_band(Cursor *cursor, int category, int *levels) noexcept nogil:
-    cdef int length = VECTOR_LENGTH[category], first = 0, symbol, i
+    cdef const Code *code = &VECTOR_CODES[category]
+    cdef int length = VECTOR_LENGTH[category], first = 0, count, i
+    cdef const uint8_t *sizes
+    cdef uint32_t signs
     while first < BAND_WIDTH:
-        symbol = read_symbol(cursor, &VECTOR_CODES[category])
-        for i in range(first + length - 1, first - 1, -1):
-            levels[i] = symbol % RADIX[category]
-            symbol //= RADIX[category]
-        for i in range(first, first + length):
-            if levels[i]:
-                levels[i] *= 2 * read_number(cursor, 1) - 1
+        sizes = code.digits[read_symbol(cursor, code)]
+        signs, count = peek(cursor), 0
+        for i in range(length):
+            levels[first + i] = sizes[i] * (2 * <int>(signs << count >> 31) - 1)
+            count += sizes[i] > 0
+        cursor.taken[cursor.backwards] += count
         first += length
 
 
-cdef bint ends_properly(const Cursor *cursor, const Frame *frame) noexcept nogil:
-    if cursor.exhausted:
-        return frame.rate_index == TOP_RATE
-    return memchr(&cursor.bits[cursor.forward], 0, cursor.size - cursor.forward) == NULL
+cdef bint is_padded(Cursor *cursor) noexcept nogil:
+    while cursor.taken[0] < cursor.size:
+        if not read_number(cursor, 1):
+            return False
+    return True
 
 
-cdef int read_frame(const uint8_t *bits, int size, int forward_bits, Frame *frame) noexcept nogil:
+cdef int read_frame(const uint8_t *data, int size, int forward_bits, Frame *frame) noexcept nogil:
     """Returns BAD, COLLIDED or 0."""
-    cdef Cursor cursor = cursor_on(bits, size, forward_bits)
+    cdef Cursor cursor
     cdef int[BANDS] order
     cdef int i, band
+    cdef bint ran_out = False
+    open_cursor(&cursor, size, forward_bits)
+    for i in range(size // 8):
+        cursor.streams[0][i], cursor.streams[1][i] = data[i], data[from_back(i, size)]
     if not read_header(&cursor, frame):
         return BAD
     memset(frame.levels, 0, sizeof(frame.levels))
     for i in range(order_bands(frame, forward_bits > 0, order)):
         band = order[i]
-        start_band(&cursor)
-        read_band(&cursor, frame.categories[band], &frame.levels[band * BAND_WIDTH])
-        if cursor.exhausted:
+        if not ran_out:
+            start_band(&cursor)
+            read_band(&cursor, frame.categories[band], &frame.levels[band * BAND_WIDTH])
+            ran_out = overrun(&cursor) > 0
+        if ran_out:
             frame.categories[band] = SILENT
             memset(&frame.levels[band * BAND_WIDTH], 0, BAND_WIDTH * sizeof(int))
     if forward_bits:
+        cursor.taken[cursor.backwards] -= overrun(&cursor)
         return COLLIDED if has_collided(&cursor) else 0
-    return 0 if ends_properly(&cursor, frame) else BAD
+    return 0 if (frame.rate_index == TOP_RATE if ran_out else is_padded(&cursor)) else BAD
 
 
 cdef inline void write_number(Cursor *cursor, int value, int length) noexcept nogil:
-    cdef int shift
-    cdef uint8_t *bit
+    cdef int shift, at
     for shift in range(length - 1, -1, -1):
-        bit = next_bit(cursor)
-        if bit:
-            bit[0] = value >> shift & 1
+        at = cursor.taken[cursor.backwards]
+        cursor.streams[cursor.backwards][at // 8] ^= (~value >> shift & 1) << (7 - at % 8)
+        cursor.taken[cursor.backwards] += 1
 
 
 cdef inline void write_symbol(Cursor *cursor, const Code *code, int symbol) noexcept nogil:
@@ -293,14 +325,18 @@ cdef void write_band(Cursor *cursor, int category, const int *levels) noexcept n
         first += VECTOR_LENGTH[category]
 
 
-cdef bint write_frame(const Frame *frame, uint8_t *bits, int size, int forward_bits) noexcept nogil:
-    """False if the frame had to be cut, or its two streams collide."""
-    cdef Cursor cursor = cursor_on(bits, size, forward_bits)
+cdef bint write_frame(const Frame *frame, uint8_t *data, int size, int forward_bits) noexcept nogil:
+    """False, with nothing written, if the frame is too long or its two streams collide."""
+    cdef Cursor cursor
     cdef int[BANDS] order
     cdef int i
-    memset(bits, 1, size)
+    open_cursor(&cursor, size, forward_bits)
     write_header(&cursor, frame)
     for i in range(order_bands(frame, forward_bits > 0, order)):
         start_band(&cursor)
         write_band(&cursor, frame.categories[order[i]], &frame.levels[order[i] * BAND_WIDTH])
-    return not cursor.exhausted and not has_collided(&cursor)
+        if has_collided(&cursor):
+            return False
+    for i in range(size // 8):
+        data[i] = cursor.streams[0][i] & cursor.streams[1][from_back(i, size)]
+    return True

@@ -33,14 +33,19 @@ cdef inline Complex times(Complex a, Complex b) noexcept nogil:
 
 
 cdef inline void dft5(const Complex *x, int stride, Complex *out) noexcept nogil:
-    cdef int k, n
-    cdef Complex term
-    for k in range(5):
-        out[k] = x[0]
-        for n in range(1, 5):
-            term = times(x[n * stride], ROOTS[n * k % 5 * (HALF // 5)])
-            out[k].re += term.re
-            out[k].im += term.im
+    """Inputs n and 5 - n share a cosine and a sine, and so do outputs k and 5 - k."""
+    cdef Complex a = x[stride], b = x[2 * stride], c = x[3 * stride], d = x[4 * stride]
+    cdef Complex one, two, even, odd
+    cdef int k
+    out[0] = Complex(x.re + a.re + b.re + c.re + d.re, x.im + a.im + b.im + c.im + d.im)
+    for k in range(1, 3):
+        one, two = ROOTS[k * HALF // 5], ROOTS[2 * k * HALF // 5]
+        even.re = x.re + one.re * (a.re + d.re) + two.re * (b.re + c.re)
+        even.im = x.im + one.re * (a.im + d.im) + two.re * (b.im + c.im)
+        odd.re = one.im * (d.im - a.im) + two.im * (c.im - b.im)
+        odd.im = one.im * (a.re - d.re) + two.im * (b.re - c.re)
+        out[k] = Complex(even.re + odd.re, even.im + odd.im)
+        out[5 - k] = Complex(even.re - odd.re, even.im - odd.im)
 
 
 cdef void fft(const Complex *x, int stride, int size, Complex *out) noexcept nogil:

@@ -26,36 +26,52 @@ class Equalised(NamedTuple):
     lateness: NDArray[np.float32]  # how much of (next symbol - previous symbol) leaks into each
 
 
-def equalise(
-    symbols: ArrayLike, known: ArrayLike, blind: ArrayLike, noise: ArrayLike, *, wander: float
-) -> Equalised:
-    """Remove from each row the gain, and its steady change, that best explain what was sent.
+class Layouts:
+    """What is known of each kind of burst: a row of `known` symbols, with zero in cells to ignore.
 
-    `known` holds the sent symbols, with zero in cells to ignore. Where `blind` is set they are
-    guessed instead, by soft decisions for a variance of `noise` (one for each row): that needs
-    symbols that are already near the grid. `wander` is the rms change of gain expected from one
-    symbol to the next.
+    Where `blind` is set, the symbols are guessed by soft decisions instead.
     """
-    rows = _arrays.plain(np.asarray(symbols), np.complex64)
-    sent = _arrays.plain(np.asarray(known), np.complex64)
-    guessed = _arrays.plain(np.asarray(blind), np.bool_)
-    variance = np.maximum(noise, _LEAST_NOISE, dtype=np.float32)
-    if rows.ndim != 2 or not rows.shape == sent.shape == guessed.shape:
-        raise ValueError("symbols, known and blind must have one shape, with two axes")
-    if variance.shape != rows.shape[:1]:
-        raise ValueError(f"noise must have one value for each row, got shape {variance.shape}")
-    _arrays.whole_number(rows.shape[1], "the length of a burst", 1, _MAX_BURST)
-    out, fits = np.empty_like(rows), np.empty((len(rows), 4), np.float32)
-    _equalise(
-        rows.view(np.float32),
-        sent.view(np.float32),
-        guessed.view(np.uint8),
-        variance,
-        wander**-2,
-        out.view(np.float32),
-        fits,
-    )
-    return Equalised(out, *fits.T)
+
+    def __init__(self, known: ArrayLike, blind: ArrayLike) -> None:
+        self._known = _arrays.plain(np.asarray(known), np.complex64)
+        self._blind = _arrays.plain(np.broadcast_to(blind, self._known.shape), np.bool_)
+        if self._known.ndim != 2:
+            raise ValueError(f"known must have two axes, got shape {self._known.shape}")
+        _arrays.whole_number(self._known.shape[1], "the length of a burst", 1, _MAX_BURST)
+
+    def equalise(
+        self,
+        symbols: ArrayLike,
+        kinds: ArrayLike,
+        noise: ArrayLike,
+        *,
+        wander: float,
+        scales: ArrayLike = 1.0,
+    ) -> Equalised:
+        """Remove from each row the gain, and its steady change, that best explain what was sent.
+
+        Each row has one of `kinds`, of `scales` that bring it near the grid, and of `noise`, its
+        variance there. `wander` is the rms change of gain expected from one symbol to the next.
+        """
+        rows = _arrays.plain(np.asarray(symbols), np.complex64)
+        if rows.shape[1:] != self._known.shape[1:]:
+            raise ValueError(f"symbols must be rows of {self._known.shape[1]}, got {rows.shape}")
+        chosen = np.full(len(rows), kinds, np.int32)
+        if chosen.view(np.uint32).max(initial=0) >= len(self._known):
+            raise ValueError(f"kinds must be from 0 to {len(self._known) - 1}")
+        out, fits = np.empty_like(rows), np.empty((len(rows), 4), np.float32)
+        _equalise(
+            rows.view(np.float32),
+            np.full(len(rows), scales, np.complex64)[:, None].view(np.float32),
+            self._known.view(np.float32),
+            self._blind.view(np.uint8),
+            chosen,
+            np.full(len(rows), np.maximum(noise, _LEAST_NOISE), np.float32),
+            wander**-2,
+            out.view(np.float32),
+            fits,
+        )
+        return Equalised(out, *fits.T)
 
 
 def match_sync(samples: ArrayLike, signs: ArrayLike, spacing: int) -> NDArray[np.float32]:

@@ -1,6 +1,6 @@
 """The ITU-T G.722.1 speech codec: 16 kHz audio on the 16-bit scale, in frames of 20 ms.
 
-A frame is a row of 320, 480 or 640 bits. With `forward_bits=0` its bands are in the
+A frame is a row of 40, 60 or 80 bytes. With `forward_bits=0` its bands are in the
 Recommendation's order. Otherwise they are multiplexed for a channel that protects only that many
 leading bits: finest band first, and once past that point from the back and the front in turn.
 """
@@ -12,26 +12,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays
-from mcacore._arrays import Bits
 from mcacore._dispatch import kernel
 from mcacore._ext import g7221
 
 SAMPLE_RATE = 16_000
 FRAME_SAMPLES = 320
-_FRAME_SIZES = (320, 480, 640)
+_FRAME_BYTES = (40, 60, 80)
 _BANDS, _BAND_WIDTH = 14, 20
 _BAD, _COLLIDED = 1, 2
 
 _decode = kernel(g7221.decode)
-_reorder = kernel(g7221.reorder)
+_inspect = kernel(g7221.inspect)
 _encode = kernel(g7221.encode)
 
 
-class Reordered(NamedTuple):
-    """Frames in another band order, and what reading them showed."""
+class Faults(NamedTuple):
+    """What reading some frames showed."""
 
-    frames: Bits
-    bad: NDArray[np.bool_]  # no encoder sends such a frame; it is copied unchanged
+    bad: NDArray[np.bool_]  # no encoder sends such a frame
     collided: NDArray[np.bool_]  # both directions claim the same bits of the word where they meet
 
 
@@ -52,15 +50,15 @@ class Decoder:
         return out.ravel()
 
 
-def reorder(frames: ArrayLike, *, forward_bits: int = 0, new_forward_bits: int = 0) -> Reordered:
-    """The same frames in another band order."""
+def inspect(frames: ArrayLike, *, forward_bits: int = 0) -> Faults:
+    """Read frames without making audio."""
     rows = _as_frames(frames)
-    out, status = np.empty_like(rows), np.empty(len(rows), np.uint8)
-    _reorder(rows, _forward(forward_bits), _forward(new_forward_bits), out, status)
-    return Reordered(out, status == _BAD, status == _COLLIDED)
+    status = np.empty(len(rows), np.uint8)
+    _inspect(rows, _forward(forward_bits), status)
+    return Faults(status == _BAD, status == _COLLIDED)
 
 
-def encode(audio: ArrayLike, *, frame_bits: int = 320, forward_bits: int = 0) -> Bits:
+def encode(audio: ArrayLike, *, frame_bytes: int = 40, forward_bits: int = 0) -> NDArray[np.uint8]:
     """The frames for a whole piece of audio, none of them cut short or colliding.
 
     Decoded audio lags by one frame, so there is one frame more than the audio fills.
@@ -73,7 +71,7 @@ def encode(audio: ArrayLike, *, frame_bits: int = 320, forward_bits: int = 0) ->
     padded = np.zeros((count + 1) * FRAME_SAMPLES, np.float32)
     padded[FRAME_SAMPLES:][: len(samples)] = np.clip(samples, -32768, 32767)
     blocks = np.lib.stride_tricks.sliding_window_view(padded, 2 * FRAME_SAMPLES)[::FRAME_SAMPLES]
-    out = np.empty((count, _frame_size(frame_bits)), np.uint8)
+    out = np.empty((count, _frame_size(frame_bytes)), np.uint8)
 
     def work(piece: slice) -> None:
         bands = (blocks[piece].astype(float) @ _analysis()).reshape(-1, _BANDS, _BAND_WIDTH)
@@ -106,18 +104,19 @@ def _envelopes(bands: NDArray[np.float64]) -> NDArray[np.int32]:
     return envelopes
 
 
-def _as_frames(frames: ArrayLike) -> Bits:
-    rows = _arrays.plain(_arrays.as_rows(_arrays.as_bits(frames, "frames")), np.uint8)
-    _frame_size(rows.shape[1])
-    _arrays.check_binary(int(rows.max(initial=0)), "frames")
-    return rows
+def _as_frames(frames: ArrayLike) -> NDArray[np.uint8]:
+    array = _arrays.array_of(frames, "frames", "u", "uint8")
+    _frame_size(array.shape[-1])
+    return _arrays.plain(
+        _arrays.as_rows(array.astype(np.uint8, casting="safe", copy=False)), np.uint8
+    )
 
 
-def _frame_size(bits: int) -> int:
-    if bits not in _FRAME_SIZES:
-        raise ValueError(f"a frame must have 320, 480 or 640 bits, got {bits}")
-    return bits
+def _frame_size(size: int) -> int:
+    if size not in _FRAME_BYTES:
+        raise ValueError(f"a frame must have 40, 60 or 80 bytes, got {size}")
+    return size
 
 
 def _forward(bits: int) -> int:
-    return _arrays.whole_number(bits, "forward_bits", 0, max(_FRAME_SIZES))
+    return _arrays.whole_number(bits, "forward_bits", 0, 8 * max(_FRAME_BYTES))

@@ -17,20 +17,22 @@ def guess(
 
 def equalise(
     symbols: NDArray[np.float32],
+    scales: NDArray[np.float32],
     known: NDArray[np.float32],
     blind: NDArray[np.uint8],
+    kinds: NDArray[np.int32],
     noise: NDArray[np.float32],
     steadiness: float,
     out: NDArray[np.float32],
     fits: NDArray[np.float32],
 ) -> None:
-    for row in range(len(blind)):
-        heard = symbols[row].view(np.complex64).astype(complex)
+    for row, kind in enumerate(kinds):
+        heard = symbols[row].view(np.complex64).astype(complex) * complex(*scales[row])
         level_i, doubt_i = guess(heard.real, float(noise[row]))
         level_q, doubt_q = guess(heard.imag, float(noise[row]))
-        sent = np.where(blind[row], level_i + 1j * level_q, known[row].view(np.complex64))
-        doubt = blind[row] * (doubt_i + doubt_q)
-        used = (sent != 0) | (blind[row] != 0)
+        sent = np.where(blind[kind], level_i + 1j * level_q, known[kind].view(np.complex64))
+        doubt = blind[kind] * (doubt_i + doubt_q)
+        used = (sent != 0) | (blind[kind] != 0)
 
         energy = abs(sent) ** 2 + doubt
         time = np.arange(len(heard)) - energy @ np.arange(len(heard)) / (energy.sum() + TINY)

@@ -215,6 +215,7 @@ def encode_frame(
             if write_frame(Frame(envelope, rate_index, categories, levels), bits, forward_bits):
                 return
         scaled = scaled - np.sign(scaled) * (abs(scaled) // 20)
+    bits[:] = 1
 
 
 def decode(
@@ -226,7 +227,7 @@ def decode(
     out: NDArray[np.float32],
 ) -> None:
     substitute, overlap = memory
-    for row, bits in enumerate(frames):
+    for row, bits in enumerate(np.unpackbits(frames, axis=1)):
         frame = None if lost[row] else read_frame(bits, forward_bits)[0]
         spectrum = dequantise(frame, noise) if frame else substitute
         block = spectrum @ basis()
@@ -235,18 +236,8 @@ def decode(
         substitute[:] = spectrum if frame else 0
 
 
-def reorder(
-    frames: NDArray[np.uint8],
-    forward_bits: int,
-    new_forward_bits: int,
-    out: NDArray[np.uint8],
-    status: NDArray[np.uint8],
-) -> None:
-    out[:] = frames
-    for row, bits in enumerate(frames):
-        frame, status[row] = read_frame(bits, forward_bits)
-        if frame:
-            write_frame(frame, out[row], new_forward_bits)
+def inspect(frames: NDArray[np.uint8], forward_bits: int, status: NDArray[np.uint8]) -> None:
+    status[:] = [read_frame(bits, forward_bits)[1] for bits in np.unpackbits(frames, axis=1)]
 
 
 def encode(
@@ -255,5 +246,7 @@ def encode(
     forward_bits: int,
     out: NDArray[np.uint8],
 ) -> None:
-    for envelope, scaled, bits in zip(envelopes, spectra, out, strict=True):
+    frames = np.unpackbits(out, axis=1)
+    for envelope, scaled, bits in zip(envelopes, spectra, frames, strict=True):
         encode_frame(envelope.tolist(), scaled, bits, forward_bits)
+    out[:] = np.packbits(frames, axis=1)

@@ -13,17 +13,26 @@ from numpy.typing import NDArray
 
 from mcacore.dsp.bursts import match_sync
 from mcacore.t86 import bursts, slots
-from mcacore.t86.bursts import HERTZ, SyncMatch
+from mcacore.t86.bursts import SyncMatch
 from mcacore.t86.coding import SEEDS
-from mcacore.t86.modem import FRAME, MAX_OFFSET, SLOT, SPACING, Baseband, Samples
-from mcacore.t86.slots import FRAME_SLOTS, SYNC_CELLS, SYNC_SIGNS, ChannelType, Sync
-from mcacore.t86.tracking import Track
+from mcacore.t86.modem import HERTZ, MAX_OFFSET, Baseband, Samples
+from mcacore.t86.slots import (
+    FRAME_SLOTS,
+    FRAME_SYMBOLS,
+    SLOT_SYMBOLS,
+    SYNC_CELLS,
+    SYNC_SIGNS,
+    ChannelType,
+    Sync,
+)
+from mcacore.t86.tracking import CLEAR_NOISE, Track
 
-BLOCK = 4 * FRAME  # samples searched at a time
+BLOCK = 4 * FRAME_SYMBOLS  # searched at a time
 _NEIGHBOURS = 2 * FRAME_SLOTS  # slots on each side that may support a candidate
-REACH = (_NEIGHBOURS + 2) * SLOT  # samples that a search reads beyond its block
+REACH = (_NEIGHBOURS + 2) * SLOT_SYMBOLS  # read beyond the block
+_OVERSAMPLING = 4
 
-_ROUGH_MATCH, _CANDIDATE_MATCH, _NEIGHBOUR_MATCH, _LONE_MATCH = 0.55, 0.8, 0.7, 0.96
+_ROUGH_MATCH, _CANDIDATE_MATCH, _NEIGHBOUR_MATCH, _LONE_MATCH = 0.55, 0.8, 0.7, 0.9
 _CANDIDATES = 3
 _BLIND_FREQUENCIES = 4
 _FREQUENCY_STEP = 10.0
@@ -88,22 +97,22 @@ class Searcher:
 
     def _confirm(self, track: Track, *, alone: bool) -> bool:
         """Among hundreds of seeds one may pass a CRC by chance, but not in other bursts too."""
-        track.learn([b.sighting for b in bursts.read(self.baseband, track, 0, 1) if b.sighting])
+        track.learn(bursts.read(self.baseband, track, 0, 1))
         if not track.noise_power:
             return False
-        track.run = FRAME_SLOTS
         near = bursts.read(self.baseband, track, -_NEIGHBOURS, _NEIGHBOURS + 1)
-        near = [burst for burst in near if burst.channel_type is not ChannelType.IDLE]
-        good = [burst for burst in near if burst.sighting]
-        if any(not burst.is_voice and (alone or burst.snr_db > 12) for burst in good):
+        track.learn(near)
+        has_long_crc = near.good & (near.types < ChannelType.TCH_B)
+        if np.any(has_long_crc & (alone | (near.noise < 2 * CLEAR_NOISE))):
             return True
-        return len(good) >= max(2, len(near) / 3)
+        checked = np.count_nonzero(near.types != ChannelType.IDLE)
+        return np.count_nonzero(near.good) >= max(2, checked / 3)
 
 
 def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
     """Of the pairs of a row and a seed that pass the CRC, the one nearest to what was heard."""
     found = SyncMatch.of(symbols)
-    levelled = bursts.level(symbols, found, found.noise()).symbols
+    levelled = bursts.level(symbols, found, bursts.noise_of(found.match)).symbols
     form = slots.CONTROL
     if found.syncs[0] == Sync.TRAFFIC:
         form = slots.VOICE if slots.channel_types(levelled)[0] >= ChannelType.TCH_B else slots.FACCH
@@ -117,49 +126,49 @@ def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
 
 def _candidates(baseband: Baseband, start: int) -> list[Candidate]:
     """The best sync words in a block, control bursts first: their code and CRC are stronger."""
-    signal = baseband.filtered(start - 1, BLOCK + 2 + SPACING * _WORD[-1])
+    signal = baseband.oversampled(
+        start - 1, _OVERSAMPLING * (BLOCK + len(_WORD) + 1), _OVERSAMPLING
+    )
     parts = signal.view(np.float32)
     peak = max(parts.max(), -parts.min())
-    if peak < 1e-35:
+    if peak < 1e-30:
         return []
-    signal = signal * (1e6 / peak if peak > 1 else 1 / peak)
-    scores = match_sync(signal, SYNC_SIGNS, SPACING)
+    signal = signal * (1e4 / peak)  # so that its fourth power fits a float
+    scores = match_sync(signal, SYNC_SIGNS, _OVERSAMPLING)
     peaks = np.flatnonzero(scores[1:-1] > _ROUGH_MATCH) + 1
     peaks = peaks[(scores[peaks] > scores[peaks - 1]) & (scores[peaks] >= scores[peaks + 1])]
     peaks = peaks[np.argsort(-scores[peaks], kind="stable")[:256]]
 
-    words = signal[peaks[:, None] + SPACING * _WORD].astype(complex)
+    words = signal[peaks[:, None] + _OVERSAMPLING * _WORD].astype(complex)
     spectra = abs(words @ _TEMPLATES.reshape(len(_WORD), -1)) ** 2
     match = spectra.max(axis=1) / (len(_WORD) * np.sum(abs(words) ** 2, axis=1))
     syncs, offsets = np.divmod(spectra.argmax(axis=1), len(_OFFSETS))
     order = np.argsort(0.05 * (syncs == Sync.TRAFFIC) - match, kind="stable")
     return [
-        Candidate(start - 1.0 + peaks[row], _OFFSETS[offsets[row]])
+        Candidate(start - 1 + peaks[row] / _OVERSAMPLING, _OFFSETS[offsets[row]])
         for row in order[match[order] > _CANDIDATE_MATCH][:_CANDIDATES]
     ]
 
 
 def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.float64]] | None:
     """The position, and frequencies to try in order, from all the sync words on the same grid."""
-    grid = SLOT * np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    grid = SLOT_SYMBOLS * np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
     symbols = baseband.bursts(rough.position + grid, rough.frequency)
     found = SyncMatch.of(symbols)
     rows = np.flatnonzero(found.match > _NEIGHBOUR_MATCH)
-    if _NEIGHBOURS not in rows or (
-        len(rows) == 1 and found.match[_NEIGHBOURS] < _LONE_MATCH - 0.06
-    ):
+    if _NEIGHBOURS not in rows or (len(rows) == 1 and found.match[_NEIGHBOURS] < _LONE_MATCH):
         return None
     rows = rows[np.argsort(-found.match[rows], kind="stable")[:6]]
     found = found.only(rows)
 
     words = symbols[rows, SYNC_CELLS] * SYNC_SIGNS[found.syncs] / found.gains[:, None]
     frequency = rough.frequency + _FINE_OFFSETS[np.sum(abs(words @ _FINE_TURNS) ** 2, 0).argmax()]
-    shifts = np.linspace(-1, 1, 9)
+    shifts = np.linspace(-0.25, 0.25, 9)
     shifted = baseband.bursts(rough.position + shifts[:, None] + grid[rows], frequency)
-    match = SyncMatch.of(shifted.reshape(-1, slots.SLOT_SYMBOLS)).match.reshape(len(shifts), -1)
+    match = SyncMatch.of(shifted.reshape(-1, SLOT_SYMBOLS)).match.reshape(len(shifts), -1)
     best = match.mean(axis=1).argmax()
     position = rough.position + shifts[best]
-    noise = bursts.SYNC_ENERGY / 9 * (1 / match[best].mean() - 1) + 0.01
+    noise = float(bursts.noise_of(match[best]).mean()) + 0.01
     return position, _rank_frequencies(baseband, position + grid[rows], frequency, noise)
 
 
@@ -170,7 +179,7 @@ def _rank_frequencies(
     spread = HERTZ * np.sqrt(6 * noise / (bursts.SYNC_ENERGY * 99 * len(positions))) + 5
     steps = min(int(3 * spread / _FREQUENCY_STEP), 15)
     offsets = _FREQUENCY_STEP * np.arange(-steps, steps + 1)
-    symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, slots.SLOT_SYMBOLS)
+    symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, SLOT_SYMBOLS)
     found = SyncMatch.of(symbols)
     parts = (symbols / (found.gains[:, None] + 1e-300)).view(float)
     distances = np.square(abs(abs(parts) - 2) - 1).reshape(*symbols.shape, 2).sum(axis=2)

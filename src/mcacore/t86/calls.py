@@ -4,6 +4,7 @@ The standard's timers are unknown, so the ones here are our own policy.
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TypeAlias
 
 from mcacore.fields import Json, Message
@@ -51,23 +52,31 @@ class Cadence:
 
     def __init__(self) -> None:
         self._time: float | None = None
-        self._places = [0]  # in the frame, of the latest voice slots; the newest is last
+        self._places: tuple[int, ...] = (0,)
         self._lost = 0
 
     def hear(self, time: float, *, good: bool) -> int:
         """Note a voice burst. For a good one, the frames lost since the last good one."""
         if self._time is not None:
-            previous, step = self._places[-1], round((time - self._time) / SLOT_SECONDS)
-            between = range(previous + 1, previous + step)
-            self._lost += sum(slot % FRAME_SLOTS in self._places for slot in between)
-            place = (previous + step) % FRAME_SLOTS
-            self._places = [*(p for p in self._places if p != place), place][-VOICE_SLOTS:]
+            skipped, self._places = _step(self._places, round((time - self._time) / SLOT_SECONDS))
+            self._lost += skipped
         self._time = time
         if not good:
             self._lost += 1
             return 0
         lost, self._lost = self._lost, 0
         return lost
+
+
+@lru_cache(maxsize=256)
+def _step(places: tuple[int, ...], slots: int) -> tuple[int, tuple[int, ...]]:
+    """How many voice slots lie within a step of so many slots, and the `places` after it.
+
+    Places are where in the frame the latest voice slots lay, the newest last.
+    """
+    skipped = sum((places[-1] + n) % FRAME_SLOTS in places for n in range(1, slots))
+    newest = (places[-1] + slots) % FRAME_SLOTS
+    return skipped, (*(place for place in places if place != newest), newest)[-VOICE_SLOTS:]
 
 
 class Listener:
@@ -106,21 +115,22 @@ class Listener:
             case Header(broadcast_active=1, media=media), None if (
                 time - self._release_time > _HOLD_OFF and not isinstance(message, ForcedRelease)
             ):
-                self.current = Broadcast(time, time, media)
-                return self.current.describe("join")
+                return self.join(time, media)
         return None
 
-    def hear_voice(self, time: float) -> tuple[Event | None, int]:
-        """Take one good speech frame. Also returns how many were lost before it."""
-        event = None
-        if self.current is None:
-            self.current = Broadcast(time, time, messages.MEDIA.index("voice"))
-            event = self.current.describe("join")
-        lost = self._cadence.hear(time, good=True)
-        self.current.last_time = time
-        self.current.frames += 1
-        self.current.lost_frames += lost
-        return event, lost
+    def join(self, time: float, media: int) -> Event:
+        """Open a broadcast whose start was not heard."""
+        self.current = Broadcast(time, time, media)
+        return self.current.describe("join")
+
+    def hear_voice(self, time: float) -> int:
+        """Take a good speech frame of the open broadcast. Returns how many were lost before it."""
+        broadcast, lost = self.current, self._cadence.hear(time, good=True)
+        assert broadcast is not None
+        broadcast.last_time = time
+        broadcast.frames += 1
+        broadcast.lost_frames += lost
+        return lost
 
     def miss_voice(self, time: float) -> None:
         """Take one voice burst that failed its check."""

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from mcacore.t86 import acquisition, bursts
 from mcacore.t86.acquisition import Searcher
-from mcacore.t86.bursts import Burst
-from mcacore.t86.modem import FRAME, SAMPLE_RATE, SLOT, Baseband
-from mcacore.t86.tracking import Sighting, Track
+from mcacore.t86.heard import NOTHING, Heard, join
+from mcacore.t86.modem import Baseband
+from mcacore.t86.slots import FRAME_SYMBOLS, SLOT_SYMBOLS, SYMBOL_RATE
+from mcacore.t86.tracking import SHORT_RUN, Track
 
-_MEMORY = 32 * FRAME  # how far back a new track is followed, and how long a silent one is kept
+_MEMORY = 32 * FRAME_SYMBOLS  # how far back a new track is followed, and a silent one kept
 _SEARCH_SPAN = acquisition.BLOCK + acquisition.REACH
 
 
@@ -26,68 +27,72 @@ class Demodulator:
         self._baseband = Baseband(sample_rate)
         self._searcher = Searcher(self._baseband, counts, seed, fixed=seed is not None)
         self._counts = counts
-        self._sample_rate, self._fed = sample_rate, 0
         self._track: Track | None = None
-        self._next_slot = self._run_end = 0
-        self._sightings: list[Sighting] = []  # of the present run
-        self._heard = 0.0  # the position of the last good burst
+        self._run_start = self._next_slot = self._run_end = self._last_good_slot = 0
+        self._run: list[Heard] = []
         self._searched = 0  # no search starts before this position
-        self._settled = -SLOT / 4  # no burst before this position is still to come
-        self._doubtful: list[Burst] = []  # failures that a new track may yet put right
-        self._ready: list[Burst] = []
-
-    @property
-    def input_time(self) -> float:
-        """The length of the input so far, in seconds."""
-        return self._fed / self._sample_rate
+        self._settled = -SLOT_SYMBOLS / 4  # no burst before this position is still to come
+        self._doubtful = NOTHING  # failures that a new track may yet put right
+        self._ready: list[Heard] = []
 
     @property
     def settled_time(self) -> float:
         """All bursts up to this many seconds into the input have been returned."""
-        return self._settled / SAMPLE_RATE
+        return self._settled / SYMBOL_RATE
 
-    def feed(self, samples: NDArray[np.complexfloating]) -> list[Burst]:
-        """The bursts that these samples complete, in order."""
-        self._fed += len(samples)
-        self._baseband.extend(samples)
-        return self._advance()
+    def feed(self, samples: NDArray[np.complexfloating]) -> Heard:
+        """The bursts that these samples complete."""
+        return self._advance() if self._baseband.extend(samples) else NOTHING
 
-    def flush(self) -> list[Burst]:
+    def flush(self) -> Heard:
         """End the stream."""
-        self._baseband.finish(silence=_SEARCH_SPAN + 9 * FRAME)
-        return self._advance() + self._doubtful
+        self._baseband.finish(silence=_SEARCH_SPAN + SHORT_RUN * SLOT_SYMBOLS)
+        return join([self._advance(), self._doubtful])
 
-    def _advance(self) -> list[Burst]:
+    def _advance(self) -> Heard:
         while self._follow(self._track) if self._track else self._search(self._baseband.end):
             pass
         self._baseband.forget(self._settled - acquisition.REACH)
         ready, self._ready = self._ready, []
-        return ready
+        return join(ready)
 
     def _follow(self, track: Track) -> bool:
         """Read the present run as far as the input goes. True if that completes it."""
-        stop = self._run_end
-        while stop > self._next_slot and track.position_of(stop) > self._baseband.end:
-            stop -= 1
+        stop = min(self._run_end, track.slot_at(self._baseband.end))
         if stop > self._next_slot:
             heard = bursts.read(self._baseband, track, self._next_slot, stop)
-            self._sightings += [burst.sighting for burst in heard if burst.sighting]
+            self._end_run_at_trouble(track, heard, stop)
+            if stop > self._run_end:
+                heard, stop = heard.only(heard.slots < self._run_end), self._run_end
+            self._run.append(heard)
             self._deliver(heard)
             self._next_slot = stop
-        if stop < self._run_end:
+        if self._next_slot < self._run_end:
             return False
 
-        now = track.position_of(stop)
-        track.learn(self._sightings)
-        self._sightings, self._run_end = [], stop + track.run
-        if now - self._heard > _MEMORY:
+        now = track.position_of(self._run_end)
+        track.learn(join(self._run))
+        self._start_run(self._run_end, track.run)
+        if (self._run_start - self._last_good_slot) * SLOT_SYMBOLS > _MEMORY:
             self._track = None
         while self._track is track and self._search(now):
             pass
         return True
 
+    def _start_run(self, slot: int, length: int) -> None:
+        self._run_start = self._next_slot = slot
+        self._run_end, self._run = slot + length, []
+
+    def _end_run_at_trouble(self, track: Track, heard: Heard, stop: int) -> None:
+        """Cut a long run short behind a burst that strays, or where none has decoded for long."""
+        good = np.concatenate([[self._last_good_slot], heard.slots[heard.good], [stop]])
+        silences = good[:-1][np.diff(good) > SHORT_RUN] + SHORT_RUN
+        ends = [*silences[:1].tolist(), *(heard.slots[track.strays(heard)][:1] + 1).tolist()]
+        if ends:
+            self._run_end = min(self._run_end, max(min(ends), self._run_start + SHORT_RUN))
+
     def _search(self, end: float) -> bool:
-        """Search the next block, if it can be done with the samples before `end`."""
+        """Search the next block, if it can be done with the signal before `end`."""
         if self._searched + _SEARCH_SPAN > end:
             return False
         self._settle(self._searched - _MEMORY)
@@ -99,35 +104,32 @@ class Demodulator:
 
     def _adopt(self, track: Track) -> None:
         self._counts.update(["locks", "mirrored"] if track.mirrored else ["locks"])
-        self._doubtful.clear()
+        self._doubtful = NOTHING
         self._deliver(self._look_back(copy.deepcopy(track)))
-        self._track, self._next_slot, self._run_end = track, 0, track.run
-        self._heard = track.position_of(0)
-        self._searched = int(self._heard) + SLOT // 2
+        self._track, self._last_good_slot = track, 0
+        self._start_run(0, track.run)
+        self._searched = int(track.position_of(0)) + SLOT_SYMBOLS // 2
 
-    def _look_back(self, track: Track) -> list[Burst]:
+    def _look_back(self, track: Track) -> Heard:
         """The bursts that went by before the track was found."""
-        earlier: list[Burst] = []
-        stop = 0
-        while True:
-            first = stop - track.run
-            while first < stop and track.position_of(first) < self._settled:
-                first += 1
-            if first == stop:
-                return earlier
-            heard = bursts.read(self._baseband, track, first, stop)
-            track.learn([burst.sighting for burst in heard if burst.sighting])
-            earlier, stop = heard + earlier, first
+        earlier, stop = [], 0
+        while (
+            first := max(stop - min(track.run, SHORT_RUN), track.slot_at(self._settled) + 1)
+        ) < stop:
+            earlier.append(bursts.read(self._baseband, track, first, stop))
+            track.learn(earlier[-1])
+            stop = first
+        return join(earlier[::-1])
 
-    def _deliver(self, heard: list[Burst]) -> None:
-        self._doubtful += heard
-        if last_good := next((burst for burst in reversed(heard) if burst.sighting), None):
-            self._heard = last_good.position
-            self._settle(last_good.position + SLOT / 2)
+    def _deliver(self, heard: Heard) -> None:
+        self._doubtful = join([self._doubtful, heard])
+        if len(good := np.flatnonzero(heard.good)):
+            self._last_good_slot = int(heard.slots[good[-1]])
+            self._settle(float(heard.positions[good[-1]]) + SLOT_SYMBOLS / 2)
             self._searched = max(self._searched, int(self._settled))
 
     def _settle(self, position: float) -> None:
         self._settled = max(self._settled, position)
-        count = sum(burst.position < self._settled for burst in self._doubtful)
-        self._ready += self._doubtful[:count]
-        del self._doubtful[:count]
+        if self._doubtful.size:
+            ready, self._doubtful = self._doubtful.split(self._settled)
+            self._ready.append(ready)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from statistics import median
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcacore import dsp
 from mcacore.errors import InputError
-from mcacore.t86.slots import FRAME_SLOTS, SLOT_SYMBOLS, SYMBOL_RATE, SYNC_CELLS
+from mcacore.t86.slots import FRAME_SYMBOLS, SLOT_SYMBOLS, SYMBOL_RATE, SYNC_CELLS
 
 Samples = NDArray[np.complex64]
 
@@ -17,24 +18,23 @@ ROLLOFF = 0.5
 MAX_OFFSET = 3000  # Hz of carrier error that the search covers
 BANDWIDTH = SYMBOL_RATE * (1 + ROLLOFF) + 2 * MAX_OFFSET
 MINIMUM_RATE = 16_000
+SAMPLE_RATE = 4 * SYMBOL_RATE
 
-SPACING = 4  # samples a symbol
-SAMPLE_RATE = SPACING * SYMBOL_RATE
-SLOT = SPACING * SLOT_SYMBOLS
-FRAME = FRAME_SLOTS * SLOT
+SYMBOL_ENERGY = 10  # on the grid of levels ±1 and ±3
+PULSE_SLOPE = np.pi / 4  # of the raised cosine, one symbol from its peak
+HERTZ = SYMBOL_RATE / (2 * np.pi)  # for a turn of one radian a symbol
 
+_DIRECT_RATES = (3 * SYMBOL_RATE, 6 * SYMBOL_RATE)  # matched as they are, with no resampling
 _LEVEL = 0.35  # of a symbol's ±1, which keeps every peak below full scale
 _LOUDEST = 1e30  # beyond this the filters would overflow
 _DC_FRAMES = 25
 
 
-def _pulse(span: int) -> dsp.M16qam:
+@lru_cache(maxsize=8)
+def _pulse(sample_rate: float, span: int) -> dsp.M16qam:
     return dsp.M16qam(
-        SAMPLE_RATE, symbol_rate=SYMBOL_RATE, subcarriers=(0.0,), rolloff=ROLLOFF, span=span
+        sample_rate, symbol_rate=SYMBOL_RATE, subcarriers=(0.0,), rolloff=ROLLOFF, span=span
     )
-
-
-_SHAPING, _MATCHING = _pulse(24), _pulse(8)
 
 
 def check_rate(sample_rate: float) -> None:
@@ -45,9 +45,9 @@ def check_rate(sample_rate: float) -> None:
 
 def modulate(symbols: Iterable[Samples], sample_rate: float) -> Iterator[Samples]:
     """Blocks of symbols to blocks of samples. Symbol k peaks k / 11250 seconds in."""
-    modulator = _SHAPING.modulator()
+    pulse = _pulse(SAMPLE_RATE, span=24)
+    modulator, early = pulse.modulator(), pulse.delay
     resampler = dsp.Resampler(SAMPLE_RATE, sample_rate, bandwidth=SYMBOL_RATE * (1 + ROLLOFF))
-    early = _SHAPING.delay
     for block in symbols:
         samples = modulator.feed(_LEVEL * block[:, None])
         yield resampler.feed(samples[early:])
@@ -57,63 +57,80 @@ def modulate(symbols: Iterable[Samples], sample_rate: float) -> Iterator[Samples
 
 
 class Baseband:
-    """The input at four samples a symbol and free of DC, addressed from the stream's start."""
+    """The recent input, free of DC. Positions are in symbols from the stream's start."""
 
     def __init__(self, sample_rate: float) -> None:
         check_rate(sample_rate)
-        self._tuner = dsp.Tuner(sample_rate, SAMPLE_RATE, bandwidth=BANDWIDTH)
-        self._partial_frame = self._samples = np.zeros(0, np.complex64)
-        self._frame_means: deque[complex] = deque(maxlen=_DC_FRAMES)
-        self._start = 0
+        rate = sample_rate if _DIRECT_RATES[0] <= sample_rate <= _DIRECT_RATES[1] else SAMPLE_RATE
+        self._tuner = None
+        if rate != sample_rate:
+            self._tuner = dsp.Tuner(sample_rate, rate, bandwidth=BANDWIDTH)
+        self._filter = _pulse(rate, span=8)
+        self._spacing = rate / SYMBOL_RATE
+        self._frame = round(self._spacing * FRAME_SYMBOLS)
+        self._frame_means = (deque[float](maxlen=_DC_FRAMES), deque[float](maxlen=_DC_FRAMES))
+        self._buffer = np.zeros(0, np.complex64)  # reused, since fresh memory is slow
+        self._origin = 0  # the number of the sample at the buffer's start
+        self._first = self._ready = self._filled = 0  # places in the buffer
 
     @property
-    def end(self) -> int:
+    def end(self) -> float:
         """The position after the last sample that is ready."""
-        return self._start + len(self._samples)
+        return (self._origin + self._ready) / self._spacing
 
-    def extend(self, samples: NDArray[np.complexfloating]) -> None:
-        """Take more input. It becomes ready a frame at a time."""
-        joined = np.concatenate([self._partial_frame, self._tuner.feed(samples)])
-        ready = len(joined) // FRAME * FRAME
-        self._partial_frame = joined[ready:]
-        if ready:
-            frames = joined[:ready].reshape(-1, FRAME)
-            self._samples = np.concatenate([self._samples, self._without_dc(frames).ravel()])
+    def extend(self, samples: NDArray[np.complexfloating]) -> bool:
+        """Take more input. It becomes ready a frame at a time: True if any did."""
+        self._append(self._tuner.feed(samples) if self._tuner else samples)
+        frames = (self._filled - self._ready) // self._frame
+        if frames:
+            self._make_ready(frames, self._frame)
+        return frames > 0
 
     def finish(self, silence: int) -> None:
-        """Make the rest of the input ready, and add `silence` samples of zero."""
-        rest = np.concatenate([self._partial_frame, self._tuner.flush()])
-        tail = self._without_dc(rest[None])[0] if len(rest) else rest
-        self._samples = np.concatenate([self._samples, tail, np.zeros(silence, np.complex64)])
+        """Make the rest of the input ready, and add `silence` symbols of zero."""
+        if self._tuner:
+            self._append(self._tuner.flush())
+        if self._filled > self._ready:
+            self._make_ready(1, self._filled - self._ready)
+        self._append(np.zeros(round(silence * self._spacing), np.complex64))
+        self._ready = self._filled
 
     def forget(self, before: float) -> None:
         """Release the samples that nothing will read again."""
-        count = min(max(int(before) - self._start, 0), len(self._samples))
-        self._samples = self._samples[count:]
-        self._start += count
+        self._first = min(max(int(before * self._spacing) - self._origin, self._first), self._ready)
 
     def bursts(self, positions: ArrayLike, frequencies: ArrayLike) -> Samples:
         """The 150 symbols of each burst whose sync word begins at one of `positions`."""
-        starts = np.subtract(positions, SPACING * SYNC_CELLS.start) - self._start
-        symbols = _MATCHING.demodulate(self._samples, starts, SLOT_SYMBOLS, frequency=frequencies)
-        return symbols[..., 0]
+        starts = np.subtract(positions, SYNC_CELLS.start) * self._spacing - self._origin
+        samples = self._buffer[: self._ready]
+        return self._filter.demodulate(samples, starts, SLOT_SYMBOLS, frequency=frequencies)[..., 0]
 
-    def filtered(self, start: int, count: int) -> Samples:
-        """The matched filter's output at every sample, for a carrier on its nominal frequency."""
-        margin = _MATCHING.delay
-        first = start - margin - self._start
-        piece = self._samples[max(first, 0) : first + count + 2 * margin]
-        out: Samples = dsp.upfirdn(_MATCHING.taps, piece)
-        return out[2 * margin + min(first, 0) :][:count]
+    def oversampled(self, position: float, count: int, factor: int) -> Samples:
+        """`count` outputs of the matched filter, `factor` to a symbol, for a carrier on tune."""
+        start, samples = position * self._spacing - self._origin, self._buffer[: self._ready]
+        return self._filter.demodulate(samples, start, count, spacing=self._spacing / factor)[:, 0]
 
-    def _without_dc(self, frames: Samples) -> Samples:
-        """A median of the recent frames' means follows the spike, and no impulse disturbs it."""
+    def _append(self, samples: NDArray[np.complexfloating]) -> None:
+        if self._filled + len(samples) > len(self._buffer):
+            kept, dropped = self._buffer[self._first : self._filled], self._first
+            if 2 * len(kept) + len(samples) > len(self._buffer):
+                self._buffer = np.zeros(2 * (len(kept) + len(samples)), np.complex64)
+            self._buffer[: len(kept)] = kept
+            self._origin += dropped
+            self._first, self._ready, self._filled = 0, self._ready - dropped, len(kept)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._buffer[self._filled : self._filled + len(samples)] = samples
+        self._filled += len(samples)
+
+    def _make_ready(self, count: int, length: int) -> None:
+        """Blank what is no number, and take out the DC: a median, which no impulse disturbs."""
+        frames = self._buffer[self._ready : self._ready + count * length].reshape(count, length)
         parts = frames.view(np.float32)
-        if not -_LOUDEST < parts.min() <= parts.max() < _LOUDEST:
-            frames = np.where(abs(parts) < _LOUDEST, parts, np.float32(0)).view(np.complex64)
-        offsets = []
-        for mean in frames.mean(axis=1).tolist():
-            self._frame_means.append(mean)
-            real = median([value.real for value in self._frame_means])
-            offsets.append([complex(real, median([value.imag for value in self._frame_means]))])
-        return frames - np.array(offsets, np.complex64)
+        if not np.isfinite(np.vdot(parts, parts)):
+            parts[~(abs(parts) < _LOUDEST)] = 0
+        reals, imaginaries = self._frame_means
+        for frame, total in zip(frames, frames.sum(axis=1).tolist(), strict=True):
+            reals.append(total.real / length)
+            imaginaries.append(total.imag / length)
+            frame -= np.complex64(complex(median(reals), median(imaginaries)))
+        self._ready += frames.size

@@ -14,6 +14,7 @@ from mcacore.t86 import coding
 SYMBOL_RATE = 11_250
 SLOT_SYMBOLS = 150
 FRAME_SLOTS = 6
+FRAME_SYMBOLS = FRAME_SLOTS * SLOT_SYMBOLS
 VOICE_SLOTS = 4  # in each frame: one speech frame every 20 ms
 SLOT_SECONDS = SLOT_SYMBOLS / SYMBOL_RATE
 
@@ -46,8 +47,9 @@ def _points(digits: str) -> NDArray[np.complex64]:
     return dsp.qam16_map(np.unpackbits(np.frombuffer(bytes.fromhex(digits), np.uint8)))
 
 
-SYNC_WORDS = _points("000a0a00a0 00a0aaaaa0 0000aa0a0a 00a000aaaa").reshape(len(Sync), -1)
-SYNC_SIGNS = np.sign(SYNC_WORDS.real)
+_SYNC_WORDS = _points("000a0a00a0 00a0aaaaa0 0000aa0a0a 00a000aaaa").reshape(len(Sync), -1)
+SYNC_SIGNS = np.sign(_SYNC_WORDS.real)
+SYNC_ONLY = np.pad(_SYNC_WORDS, ((0, 0), (SYNC_CELLS.start, SLOT_SYMBOLS - SYNC_CELLS.stop)))
 _TYPE_POINTS = _points("028a")
 
 
@@ -69,19 +71,12 @@ def channel_types(bursts: NDArray[np.complex64]) -> NDArray[np.int_]:
     return 2 * (bursts[:, TYPE_CELL].real < 0) + (bursts[:, TYPE_CELL].imag < 0)
 
 
-def sync_only(syncs: NDArray[np.intp]) -> NDArray[np.complex64]:
-    """Bursts with their sync word in place and zero in every other cell."""
-    bursts = np.zeros((len(syncs), SLOT_SYMBOLS), np.complex64)
-    bursts[:, SYNC_CELLS] = SYNC_WORDS[syncs]
-    return bursts
-
-
 def build(
     sync: Sync, channel_type: ChannelType | None, bits: Bits, filler: np.random.Generator
 ) -> NDArray[np.complex64]:
     """One burst. Cells of unknown content, pilots among them, get random points."""
     burst = dsp.qam16_map(filler.integers(2, size=4 * SLOT_SYMBOLS, dtype=np.uint8))
-    burst[SYNC_CELLS] = SYNC_WORDS[sync]
+    burst[SYNC_CELLS] = _SYNC_WORDS[sync]
     burst[TRAFFIC_CELLS if sync is Sync.TRAFFIC else CONTROL_CELLS] = dsp.qam16_map(bits)
     if channel_type is not None:
         burst[TYPE_CELL] = _TYPE_POINTS[channel_type]

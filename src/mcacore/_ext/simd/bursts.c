@@ -43,7 +43,7 @@ static inline float soft_sign(float x)
 
 /* The expected level on one axis is close to the sum of one soft decision for each threshold. */
 static void guess(const float *heard, const float *blind, float sharpness, size_t length,
-                  float *sent, float *doubt)
+                  float *restrict sent, float *restrict doubt)
 {
     for (size_t i = 0; i < length; i++) {
         float low = soft_sign((heard[i] + 2) * sharpness), middle = soft_sign(heard[i] * sharpness);
@@ -53,17 +53,26 @@ static void guess(const float *heard, const float *blind, float sharpness, size_
     }
 }
 
-static void load(const struct burst *burst, struct planes *p)
+static void load(const struct burst *burst, struct planes *restrict p)
 {
-    float blind[MAX_BURST] = {0}, centre = (float)(burst->length - 1) / 2;
-    memset(p, 0, sizeof *p);
+    const float *symbols = burst->symbols, *known = burst->known;
+    const float scale_re = burst->scale[0], scale_im = burst->scale[1];
+    const int length = (int)burst->length;
+    float blind[MAX_BURST];
     p->length = (burst->length + SUM_LANES - 1) / SUM_LANES * SUM_LANES;
-    for (int i = 0; i < (int)burst->length; i++) {
-        float re = burst->known[2 * i], im = burst->known[2 * i + 1];
-        p->re[i] = burst->symbols[2 * i];
-        p->im[i] = burst->symbols[2 * i + 1];
-        p->time[i] = (float)i - centre;
+    p->sent_re[0] = p->sent_im[0] = p->sent_re[p->length + 1] = p->sent_im[p->length + 1] = 0;
+    for (size_t i = p->length - SUM_LANES; i < p->length; i++)
+        p->re[i] = p->im[i] = p->sent_re[i + 1] = p->sent_im[i + 1] = p->used[i] = blind[i] = 0;
+    for (int i = 0; i < length; i++)
         blind[i] = burst->blind[i];
+    for (int i = 0; i < (int)p->length; i++) {
+        p->time[i] = (float)i - (float)(length - 1) / 2;
+        p->doubt[i] = 0;
+    }
+    for (size_t i = 0; i < burst->length; i++) {
+        float re = known[2 * i], im = known[2 * i + 1];
+        p->re[i] = symbols[2 * i] * scale_re - symbols[2 * i + 1] * scale_im;
+        p->im[i] = symbols[2 * i] * scale_im + symbols[2 * i + 1] * scale_re;
         p->sent_re[i + 1] = re * (1 - blind[i]);
         p->sent_im[i + 1] = im * (1 - blind[i]);
         p->used[i] = re * re + im * im + blind[i] > 0 ? 1.0f : 0.0f;
@@ -105,9 +114,9 @@ static void correct(struct planes *p, struct channel c)
         float up_im = p->im[i] * (1 - z_re) - p->re[i] * z_im;
         float down_re = c.gain_re * (1 + z_re) - c.gain_im * z_im;
         float down_im = c.gain_im * (1 + z_re) + c.gain_re * z_im;
-        float power = down_re * down_re + down_im * down_im + FLT_MIN;
-        p->re[i] = (up_re * down_re + up_im * down_im) / power;
-        p->im[i] = (up_im * down_re - up_re * down_im) / power;
+        float shrink = 1 / (down_re * down_re + down_im * down_im + FLT_MIN);
+        p->re[i] = (up_re * down_re + up_im * down_im) * shrink;
+        p->im[i] = (up_im * down_re - up_re * down_im) * shrink;
     }
 }
 
@@ -127,7 +136,7 @@ static void measure(const struct planes *p, float *fit)
     fit[FIT_LATENESS] = dot(lean, p->used, n) / (dot(steepness, p->used, n) + FLT_MIN);
 }
 
-static void equalise(const struct burst *burst, float *out, float *fit)
+static void equalise(const struct burst *burst, float *restrict out, float *fit)
 {
     struct planes p;
     load(burst, &p);

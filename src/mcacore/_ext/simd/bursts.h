@@ -10,6 +10,7 @@ struct burst {
     const float *symbols;
     const float *known;   /* what was sent, or 0 where that is not known */
     const uint8_t *blind; /* 1 where the symbol is to be guessed */
+    const float *scale;   /* a complex factor to apply first */
     size_t length;
     float noise;     /* the variance expected of the symbols */
     float stiffness; /* how strongly the gain's slope is held at zero */

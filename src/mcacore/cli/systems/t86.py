@@ -200,7 +200,7 @@ def _summary(counts: Counter[str]) -> str:
             * bool(counts["mirrored"])
         )
     if counts["sync_candidates"] > 2:
-        return "sync words but no burst that decodes: too weak, another system, or wrong --municipality"
+        return "sync words, but nothing decodes: too weak, another system, or wrong --municipality"
     return "no sync words: check the rate, and that the carrier is within 3 kHz of the centre"
 
 

@@ -13,8 +13,9 @@ def equalising(rng: np.random.Generator) -> list[ArrayLike]:
     channel = 1.1 * np.exp(0.1j + 0.001j * np.arange(shape[1]))
     heard = sent * channel + rng.normal(0, 0.4, (*shape, 2)) @ [1, 1j]
     known, blind = sent * (rng.random(shape) < 0.3), rng.random(shape) < 0.5
-    symbols, *fits = bursts.equalise(
-        heard, known, blind, rng.uniform(0.1, 2, shape[0]), wander=0.01
+    kinds = rng.permutation(shape[0])
+    symbols, *fits = bursts.Layouts(known, blind).equalise(
+        2j * heard[kinds], kinds, rng.uniform(0.1, 2, shape[0]), wander=0.01, scales=-0.5j
     )
     return [symbols, np.stack(fits)]
 

@@ -1,0 +1,57 @@
+"""Bursts as the demodulator hands them on: a table with one row for each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+NO_TYPE = -1
+MOST_BYTES, MOST_BITS = 40, 512
+
+
+class Heard(NamedTuple):
+    """Bursts in order of time. Payloads and soft bits fill their rows from the left."""
+
+    slots: NDArray[np.int64]  # numbered by their track
+    positions: NDArray[np.float64]  # of the first sync symbol, in symbols from the stream's start
+    frequencies: NDArray[np.float64]
+    noise: NDArray[np.float64]  # its variance on the grid of levels ±1 and ±3
+    power: NDArray[np.float64]  # of the gain from that grid to the input
+    syncs: NDArray[np.intp]
+    types: NDArray[np.intp]  # a `ChannelType`, or NO_TYPE
+    seeds: NDArray[np.intp]
+    good: NDArray[np.bool_]
+    payloads: NDArray[np.uint8]
+    soft: NDArray[np.int8]  # the data bits as on the air
+
+    @property
+    def size(self) -> int:
+        """The number of bursts."""
+        return len(self.slots)
+
+    def only(self, rows: slice | NDArray[np.bool_]) -> "Heard":
+        """Some of the bursts."""
+        return Heard._make(column[rows] for column in self)
+
+    def split(self, position: float) -> tuple["Heard", "Heard"]:
+        """Those before a position, and the others."""
+        count = int(np.searchsorted(self.positions, position))
+        return self.only(slice(count)), self.only(slice(count, None))
+
+
+NOTHING = Heard._make(
+    [
+        *(np.zeros(0, kind) for kind in (np.int64, *[float] * 4, *[np.intp] * 3, bool)),
+        np.zeros((0, MOST_BYTES), np.uint8),
+        np.zeros((0, MOST_BITS), np.int8),
+    ]
+)
+
+
+def join(parts: Sequence[Heard]) -> Heard:
+    """One table after another."""
+    filled = [part for part in parts if part.size] or [NOTHING]
+    if len(filled) == 1:
+        return filled[0]
+    return Heard._make(map(np.concatenate, zip(*filled, strict=True)))
