@@ -1,0 +1,31 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def modulate(
+    backend: int, bits: NDArray[np.uint8], phase: int, symbols: NDArray[np.float32]
+) -> int: ...
+def filter_rows(
+    backend: int,
+    samples: NDArray[np.float32],
+    starts: NDArray[np.float64],
+    frequencies: NDArray[np.float64],
+    bank: NDArray[np.float32],
+    stride: int,
+    out: NDArray[np.float32],
+    lines: NDArray[np.float32],
+) -> None: ...
+def search(
+    backend: int,
+    samples: NDArray[np.float32],
+    words: NDArray[np.float32],
+    scores: NDArray[np.float32],
+) -> None: ...
+def detect(
+    backend: int,
+    symbols: NDArray[np.float32],
+    limit: float,
+    soft: NDArray[np.float32],
+    power: NDArray[np.float32],
+    noise: NDArray[np.float32],
+    drifts: NDArray[np.float32],
+) -> None: ...

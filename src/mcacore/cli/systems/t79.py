@@ -1,0 +1,154 @@
+"""ARIB STD-T79 on the command line."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+from numpy.typing import NDArray
+
+from mcacore import t79
+from mcacore.cli.systems import Channel, Decoder, System, Target
+from mcacore.records import Record
+from mcacore.t79 import modem, slots
+
+_LONGEST_DELAY = 3.0  # seconds for which the receiver may hold a record back
+_ARROWS = {
+    "outbound": "down",
+    "inbound": "up",
+    "direct": "direct",
+    "relay_outbound": "relay>",
+    "relay_inbound": ">relay",
+}
+_COUNTS = {
+    "slots": "downlink slots",
+    "bursts": "bursts",
+    "units": "good units",
+    "units_failed": "failed units",
+    "frames": "frames",
+    "frames_incomplete": "incomplete frames",
+    "frames_invalid": "invalid frames",
+    "layer3_malformed": "malformed layer-3 messages",
+}
+
+
+class _CallDecoder:
+    """A receiver whose records are summed up."""
+
+    def __init__(self, receiver: t79.Receiver, sample_rate: float) -> None:
+        self._receiver, self._log = receiver, t79.CallLog()
+        self._sample_rate, self._heard = sample_rate, 0
+        self.counts = receiver.counts
+
+    def feed(self, samples: NDArray[Any]) -> list[Record]:
+        self._heard += len(samples)
+        until = self._heard / self._sample_rate - _LONGEST_DELAY
+        return self._log.feed(self._receiver.feed(samples), until=until)
+
+    def flush(self) -> list[Record]:
+        return self._log.feed(self._receiver.flush()) + self._log.flush()
+
+
+def _decoder(
+    channel: Channel, *, calls: bool, layer1: bool, traffic: bool, scramble_code: int | None
+) -> Decoder:
+    receiver = t79.Receiver(
+        channel.sample_rate,
+        keep_failed=channel.keep_failed,
+        direction=channel.direction,
+        layer1=layer1 or calls,
+        traffic=traffic or calls,
+        scramble_code=scramble_code,
+    )
+    return _CallDecoder(receiver, channel.sample_rate) if calls else receiver
+
+
+def _encoder(
+    records: Iterable[Mapping[str, Any]], target: Target, *, colour_code: int
+) -> Iterable[NDArray[Any]]:
+    return t79.transmit(
+        records, target.sample_rate, direction=target.direction, colour_code=colour_code
+    )
+
+
+def _text(record: Record) -> str:
+    if "event" in record:
+        return _event_text(record)
+    where = f"{_ARROWS[record['direction']]:6} {record['slot']} {record['channel']:5}"
+    what = f"failed: {record['failed']}" if "failed" in record else record.get("summary")
+    return f"{where} {record.get('station', ''):14} {what or record['hex']}"
+
+
+def _event_text(event: Record) -> str:
+    phrases = {
+        "emergency": "emergency",
+        "form": "{}",
+        "service": "{}",
+        "caller": "from {}",
+        "called": "to {}",
+        "text": '"{}"',
+        "downlink_mhz": "{:.4f} MHz",
+        "slot": "slot {}",
+        "duration_s": "{:.2f} s",
+        **dict.fromkeys(("result", "cause", "end"), "{}"),
+    }
+    details = ", ".join(
+        phrase.format(value)
+        for key, phrase in phrases.items()
+        if (value := event.get(key)) is not None and value is not False
+    )
+    return f"{event['event']:13} {event['station'] or '':14} {details}".replace("_", " ")
+
+
+def _summary(counts: Counter[str]) -> str:
+    if not counts["slots"] and not counts["bursts"]:
+        return "no sync words found: is the carrier within 3 kHz of the centre, at this rate?"
+    line = ", ".join(f"{counts[key]} {name}" for key, name in _COUNTS.items() if counts[key])
+    if counts["frames"]:
+        return line
+    if counts["units_failed"] > counts["units"]:
+        return f"{line}; no frame: most units fail their CRC, so the signal is too weak"
+    return f"{line}; no frame was sent (--layer1 and --traffic show the rest)"
+
+
+SYSTEM = System(
+    name="t79",
+    title="ARIB STD-T79 digital mobile radio",
+    bandwidth=modem.BANDWIDTH,
+    raster=12_500,
+    sample_rate=modem.SAMPLE_RATE,
+    minimum_rate=modem.MINIMUM_RATE,
+    directions=slots.DIRECTIONS,
+    decoder=_decoder,
+    decode_options=(
+        click.Option(
+            ["--calls"], is_flag=True, help="Sum up calls, registrations and short messages."
+        ),
+        click.Option(
+            ["--layer1"],
+            is_flag=True,
+            help="Also show sync bursts, RCH, PICH and collision control.",
+        ),
+        click.Option(["--traffic"], is_flag=True, help="Also show the raw bits of traffic slots."),
+        click.Option(
+            ["--scramble-code"],
+            type=click.IntRange(0, 255),
+            help="Try this code first on traffic whose assignment was not heard.",
+        ),
+    ),
+    encoder=_encoder,
+    encode_options=(
+        click.Option(
+            ["--colour-code"],
+            type=click.IntRange(0, 63),
+            default=0,
+            help="For records that have none.",
+        ),
+    ),
+    text=_text,
+    summary=_summary,
+    columns=("direction", "slot", "channel", "station", "summary", "hex"),
+    extent=lambda record: (record.time, record.get("duration_s") or slots.SLOT_SECONDS),
+    label=lambda record: str(record.get("channel") or record["event"]),
+    recognises=lambda counts: counts["slots"] > 0 or counts["bursts"] > 2,
+)

@@ -1,0 +1,119 @@
+"""A π/4-shift DQPSK modem at four samples a symbol.
+
+The bit pairs 00, 01, 11 and 10 are phase steps of +45°, +135°, -135° and -45°.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcacore import _arrays
+from mcacore._dispatch import kernel
+from mcacore._ext import dqpsk
+from mcacore.dsp import rrc_taps
+
+Samples: TypeAlias = NDArray[np.complex64]
+Floats: TypeAlias = NDArray[np.float32]
+
+SAMPLES_PER_SYMBOL = 4
+BLOCK = 8  # symbols that share one estimate of the carrier
+SOFT_LIMIT = 31.0
+
+_SPAN, _PHASES, _LONGEST_WORD = 8, 16, 32
+_FARTHEST = 2.0**30  # of a row's start, in samples
+
+_modulate = kernel(dqpsk.modulate)
+_filter_rows = kernel(dqpsk.filter_rows)
+_search = kernel(dqpsk.search)
+_detect = kernel(dqpsk.detect)
+
+
+class Detection(NamedTuple):
+    """What `detect` makes of each row."""
+
+    soft: Floats  # log-likelihood ratios, two a symbol, positive for 0; the first two are erased
+    power: Floats  # of each block
+    noise: Floats  # of each block, from the scatter across the axes: too low on weak signals
+    drift: Floats  # of the carrier in turns a symbol; beyond 0.001 it reads too low
+
+
+def modulate(bits: ArrayLike, phase: int = 0) -> tuple[Samples, int]:
+    """Unit symbols for a run of bits, and the last phase. Phases are eighths of a turn."""
+    run = _arrays.plain(_arrays.as_bits(bits), np.uint8).ravel()
+    if len(run) % 2:
+        raise ValueError(f"bits must come in pairs, got {len(run)}")
+    symbols = np.empty(len(run) // 2, np.complex64)
+    if len(run):
+        _arrays.check_binary(int(run.max()))
+        phase = _modulate(run, phase % 8, symbols.view(np.float32))
+    return symbols, phase
+
+
+class MatchedFilter:
+    """A root-raised-cosine filter that can start anywhere, on any carrier."""
+
+    def __init__(self, rolloff: float) -> None:
+        fine = rrc_taps(rolloff, SAMPLES_PER_SYMBOL * _PHASES, _SPAN) * np.sqrt(_PHASES)
+        self._bank = _arrays.plain(fine[1:].reshape(-1, _PHASES).T[::-1], np.float32)
+
+    def __call__(
+        self,
+        samples: Samples,
+        starts: NDArray[np.float64],
+        frequencies: NDArray[np.float64],
+        count: int,
+        stride: int = SAMPLES_PER_SYMBOL,
+    ) -> tuple[Samples, Samples]:
+        """Rows of `count` outputs, `stride` samples apart, and each row's clock line.
+
+        Frequencies are in turns a sample, with phase 0 at sample 0, so rows can be joined.
+        Samples outside the array are 0. `lateness` reads the clock line, or a sum of them.
+        """
+        if stride not in (1, 2, 4) or count < 1 or starts.shape != frequencies.shape:
+            raise ValueError("expected a stride of 1, 2 or 4, some outputs, and a frequency a row")
+        if not (abs(starts) < _FARTHEST).all():
+            raise ValueError(f"starts must be finite and within {_FARTHEST:g} samples")
+        out = np.zeros((len(starts), count), np.complex64)
+        lines = np.zeros((len(starts), 1), np.complex64)
+        if len(starts) and len(samples):
+            pairs, rows = _pairs(samples), (out.view(np.float32), lines.view(np.float32))
+            _filter_rows(pairs, starts, frequencies, self._bank, stride, *rows)
+        return out, lines[:, 0]
+
+
+def lateness(lines: ArrayLike) -> NDArray[np.float64]:
+    """By how many samples the symbols peak after the places where they were taken."""
+    return np.asarray(np.angle(np.asarray(lines)) * (-SAMPLES_PER_SYMBOL / (2 * np.pi)), np.float64)
+
+
+def search(samples: Samples, words: Samples) -> Floats:
+    """How well the steps after each sample, at two a symbol, match any row of unit phase steps.
+
+    A score is at most 1, and is blind to the carrier's offset and to a mirrored spectrum.
+    """
+    if words.ndim != 2 or not len(words) or not 1 <= words.shape[1] <= _LONGEST_WORD:
+        raise ValueError(f"words must be rows of 1 to {_LONGEST_WORD} steps, got {words.shape}")
+    scores = np.empty(max(len(samples) - 2 * words.shape[1], 0), np.float32)
+    if len(scores):
+        _search(_pairs(samples), _pairs(words), scores)
+    return scores
+
+
+def detect(symbols: Samples) -> Detection:
+    """Soft bits for rows of symbols near unit power, each a whole number of blocks.
+
+    Detection is coherent. The carrier is averaged over as long a time as the row's fading allows.
+    """
+    rows, count = symbols.shape
+    if count == 0 or count % BLOCK:
+        raise ValueError(f"a row must be a multiple of {BLOCK} symbols, got {count}")
+    power, noise = np.empty((2, rows, count // BLOCK), np.float32)
+    found = Detection(np.empty((rows, 2 * count), np.float32), power, noise, np.empty(rows, "f4"))
+    if rows:
+        _detect(_pairs(symbols), SOFT_LIMIT, *found)
+    return found
+
+
+def _pairs(values: Samples) -> Floats:
+    return _arrays.plain(values, np.complex64).view(np.float32)

@@ -1,0 +1,209 @@
+"""The control channels: which logical channel a unit belongs to, and what the base assigns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcacore.errors import InputError
+from mcacore.t79 import blocks, coding, slots
+from mcacore.t79._given import Fields, Given
+from mcacore.t79.lapdm import Frame
+from mcacore.t79.messages import layer3_of
+from mcacore.t79.modem import Slot
+from mcacore.t79.reporter import FrameReader, Place, Reporter
+from mcacore.t79.segmentation import Reassembler
+from mcacore.t79.slots import CONTROL_SLOT, INBOUND, OUTBOUND, SUPERFRAME, UP_FIRST, UP_LATER
+
+_LONGEST_HOLD = 2 * SUPERFRAME  # frames to wait for a broadcast
+_ASSIGNMENT_SECONDS = 10.0  # for which an assignment is believed before its call begins
+_UPLINK_PAUSE_SECONDS = 2.0  # that ends an unfinished frame
+_COLOUR_CODES = 64
+_DOWN, _UP = Place(OUTBOUND, CONTROL_SLOT), Place(INBOUND, CONTROL_SLOT)
+
+
+def channel_order(message: Given) -> list[str] | None:
+    """The logical channel at each superframe position, if this layer-3 message tells it."""
+    if message["name"] != "Broadcast Information":
+        return None
+    sizes = message["fields"]["structure"]
+    return slots.control_channels(*(sizes[key] for key in ("np", "ab", "as1", "ap", "as2")))
+
+
+def own_frequency(broadcast: Given) -> object:
+    """The frequency code that a broadcast gives for its control channel."""
+    return next((channel["frequency"] for channel in broadcast["fields"]["control_channels"]), None)
+
+
+def assignments(message: Given) -> list[tuple[int, int]]:
+    """The slots that a layer-3 message assigns, each with the scramble code of its downlink."""
+    fields = message.get("fields", {})
+    if "channel_information" not in fields:
+        return []
+    uses_code = fields["tx_power"]["downlink_uses_assigned_code"]
+    code = fields["scramble_code"] if uses_code else slots.ALL_ONES
+    return [(number, code) for number in fields["slots"]["voice"] + fields["slots"]["non_voice"]]
+
+
+class _Unit(NamedTuple):
+    slot: Slot
+    data: bytes | None
+    position: int | None
+
+
+class _UndividedReader(FrameReader):
+    """Without a broadcast all control slots are read as one channel, named by its messages."""
+
+    def name_of(self, frame: Frame, values: Fields) -> str:
+        values["channel_assumed"] = True
+        names = {message["name"] for message in values["layer3"]}
+        if names & {"Broadcast Information", "System Expanded Information"}:
+            return "BCCH"
+        return "PCH" if names & {"Paging", "Group Call Paging"} else "SCCH"
+
+
+class DownlinkControl:
+    """Units are held back until a broadcast says how the superframe is divided (4.1.13)."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+        self._readers = {
+            name: FrameReader(reporter, _DOWN, name) for name in ("BCCH", "PCH", "SCCH")
+        }
+        self._undivided = _UndividedReader(reporter, _DOWN, "SCCH")
+        self._order: list[str] | None = None
+        self._held: list[_Unit] | None = []
+        self._scouts = [Reassembler() for _ in range(15)]  # for each number of BCCH slots
+        self._origin: int | None = None  # a frame at position 0
+        self._last: Slot | None = None
+        self._frequency: object = None  # of this carrier
+        self._assigned: dict[int, tuple[float, int]] = {}  # time and scramble code, by slot
+
+    @property
+    def held_since(self) -> float:
+        return self._held[0].slot.time if self._held else math.inf
+
+    def expects(self, frame: int, position: int) -> bool:
+        """Whether a position agrees with the units so far."""
+        return self._origin is None or (frame - self._origin) % SUPERFRAME == position
+
+    def assigned_code(self, number: int, time: float) -> int | None:
+        """The scramble code for a call that begins now in a slot of this carrier."""
+        assigned_at, code = self._assigned.pop(number, (-math.inf, 0))
+        return code if time - assigned_at < _ASSIGNMENT_SECONDS else None
+
+    def push(self, slot: Slot, data: bytes | None, position: int | None) -> None:
+        """Take the unit of a control slot; None if it failed."""
+        if self._last and slot.frame > self._last.frame + 1:
+            for frame in range(self._last.frame + 1, slot.frame)[-4 * SUPERFRAME :]:
+                self._admit(_Unit(slot._replace(frame=frame), None, None))
+        if data is None:
+            self._reporter.fail("units_failed", _DOWN, "CAC", slot, "CRC")
+        elif position is not None:
+            if not self.expects(slot.frame, position) and self._held is None:
+                self._close_readers(slot)  # samples were dropped, perhaps with units in them
+            self._origin = slot.frame - position
+        self._last = slot
+        self._admit(_Unit(slot, data, position))
+
+    def close(self) -> None:
+        self._stop_holding()
+        if self._last:
+            self._close_readers(self._last)
+
+    def _close_readers(self, slot: Slot) -> None:
+        for reader in (*self._readers.values(), self._undivided):
+            reader.close(slot)
+
+    def _admit(self, unit: _Unit) -> None:
+        if self._held is None:
+            self._take(*unit)
+        else:
+            self._held.append(unit)
+        if self._order is None and unit.data and unit.data[0]:
+            ended = {
+                frame for scout in self._scouts[unit.position :] for frame in scout.push(unit.data)
+            }
+            for frame in sorted(frame for frame in ended if isinstance(frame, bytes)):
+                self._learn(_messages_in(frame), unit.slot)
+        if self._held and (self._order or len(self._held) >= _LONGEST_HOLD):
+            self._stop_holding()
+
+    def _stop_holding(self) -> None:
+        held, self._held = self._held or [], None
+        for unit in held:
+            self._take(*unit)
+
+    def _take(self, slot: Slot, data: bytes | None, position: int | None) -> None:
+        if data and not data[0]:
+            return
+        if position is None and self._origin is not None:
+            position = (slot.frame - self._origin) % SUPERFRAME
+        reader: FrameReader = self._undivided
+        if self._order and position is not None:
+            reader = self._readers[self._order[position]]
+        if data is None:
+            reader.lose(slot)
+        elif messages := reader.push(data, slot, position=position):
+            self._learn(messages, slot)
+
+    def _learn(self, messages: list[Fields], slot: Slot) -> None:
+        for message in messages:
+            if order := channel_order(message):
+                self._order, self._frequency = order, own_frequency(message)
+            for number, code in assignments(message):
+                if message["fields"]["frequency"] == self._frequency:
+                    self._assigned[number] = slot.time, code
+
+
+def _messages_in(data: bytes) -> list[Fields]:
+    try:
+        return layer3_of(Frame.from_bytes(data))
+    except InputError:
+        return []
+
+
+class UplinkControl:
+    """The uplink SCCH. Its two formats and its colour code are told by the CRC."""
+
+    _FORMATS = ((UP_FIRST, coding.CAC_UP_FIRST), (UP_LATER, coding.CAC_UP_LATER))
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+        self._reader = FrameReader(reporter, _UP, "SCCH")
+        self._colour_code: int | None = None
+        self._last: Slot | None = None
+
+    def push(self, slot: Slot) -> bool:
+        """Take a burst of slot 3 if it is, or on this carrier has to be, a control burst."""
+        if self._last and slot.time - self._last.time > _UPLINK_PAUSE_SECONDS:
+            self._reader.close(slot)
+        found = self._decode(slot)
+        if found:
+            self._colour_code, unit = found
+            self._reporter.counts["units"] += 1
+            self._reader.push(unit, slot._replace(colour_code=self._colour_code))
+        elif self._last:
+            self._reporter.fail("units_failed", _UP, "SCCH", slot, "CRC")
+            self._reader.lose(slot)
+        else:
+            return False
+        self._last = slot
+        return True
+
+    def close(self) -> None:
+        if self._last:
+            self._reader.close(self._last)
+
+    def _decode(self, slot: Slot) -> tuple[int, bytes] | None:
+        sent = slots.to_number(np.less(UP_FIRST.take(slot.soft, "CC"), 0))
+        likely = sent if self._colour_code is None else self._colour_code
+        for paths in (1, coding.LIST_PATHS):
+            for layout, channel in self._FORMATS:
+                if unit := blocks.read_unit(channel, layout.take(slot.soft, "CAC", likely), paths):
+                    return likely, unit
+        for layout, channel in self._FORMATS:
+            signs = layout.signs["CAC"][:_COLOUR_CODES]
+            if found := blocks.find_code(channel, layout.take(slot.soft, "CAC"), signs):
+                return found
+        return None

@@ -1,0 +1,129 @@
+"""The waveform: π/4-DQPSK at 16,000 symbols a second, with root-raised-cosine pulses."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore import dsp
+from mcacore._arrays import Bits
+from mcacore.dsp import dqpsk
+from mcacore.dsp.dqpsk import Floats, Samples
+from mcacore.errors import InputError
+from mcacore.t79.slots import SLOT_BITS, SLOTS, Soft
+
+SYMBOL_RATE, ROLLOFF = 16_000, 0.5
+SPS = dqpsk.SAMPLES_PER_SYMBOL
+SAMPLE_RATE = SPS * SYMBOL_RATE
+SLOT_SYMBOLS = SLOT_BITS // 2
+SLOT_SAMPLES = SPS * SLOT_SYMBOLS
+FRAME_SAMPLES = SLOTS * SLOT_SAMPLES
+MINIMUM_RATE = 24_000
+BANDWIDTH = 30_000  # of the signal, and 3 kHz of tuning error to either side
+
+matched_filter = dqpsk.MatchedFilter(ROLLOFF)
+
+_PULSE_SPAN = 16
+_AMPLITUDE = 0.5
+_SPECTRUM_SIZE = 512
+_USUAL_POWER = (1e-6, 1e6)
+_DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
+
+
+def check_rate(sample_rate: float) -> None:
+    if not MINIMUM_RATE <= sample_rate < math.inf:
+        raise InputError(
+            f"STD-T79 needs {MINIMUM_RATE} samples a second or more, not {sample_rate}"
+        )
+
+
+def modulate(blocks: Iterable[tuple[Bits, NDArray[np.bool_]]], rate: float) -> Iterator[Samples]:
+    """Samples for blocks of bits, each with a mask of the symbols that are on the air.
+
+    Symbol k peaks at (k + 0.5) / 16,000 s.
+    """
+    taps = dsp.rrc_taps(ROLLOFF, SPS, _PULSE_SPAN) * np.float32(_AMPLITUDE * math.sqrt(SPS))
+    shaper = dsp.Fir(taps, up=SPS)
+    resampler = dsp.Resampler(SAMPLE_RATE, rate, bandwidth=SYMBOL_RATE * (1 + ROLLOFF))
+    early = len(taps) // 2 - SPS // 2  # the filter's delay, which is cut off the front
+    phase = owed = 0
+    for bits, on_air in blocks:
+        symbols, phase = dqpsk.modulate(bits, phase)
+        shaped = shaper.feed(symbols * on_air.ravel())[early - owed :]
+        owed = early
+        yield resampler.feed(shaped)
+    yield resampler.feed(shaper.flush()[:owed].astype(np.complex64))
+    yield resampler.flush()
+
+
+def conditioned(samples: Samples) -> Samples:
+    """The samples without a DC offset, at a level whose fourth power floats can hold."""
+    if not len(samples):
+        return samples
+    with np.errstate(all="ignore"):
+        power = float(np.vdot(samples, samples).real) / len(samples)
+    if not _USUAL_POWER[0] < power < _USUAL_POWER[1]:
+        samples = _levelled(samples)
+        power = float(np.vdot(samples, samples).real) / len(samples)
+    mean = samples.sum() / np.float32(len(samples))
+    return samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
+
+
+def _levelled(samples: Samples) -> Samples:
+    """Scale by the median, so that a few wild values cost only their own slots."""
+    parts = samples.view(np.float32).astype(np.float64)
+    sizes = abs(parts[parts != 0])
+    typical = np.median(sizes) if len(sizes) else 1.0
+    return (parts / typical).clip(-1e5, 1e5).astype(np.float32).view(np.complex64)
+
+
+def carrier_spectra(symbols: Samples) -> Floats:
+    """Each row's spectrum with the modulation taken out. Noise has a mean of 1 in every bin."""
+    squares = symbols * symbols
+    fourth = squares * (squares / (abs(squares) + np.float32(1e-18)))
+    fourth[:, 1::2] *= -1  # four times the π/4 shift
+    spectra = abs(np.fft.fft(fourth, _SPECTRUM_SIZE)) ** 2
+    return np.asarray(spectra / (spectra.mean(1, keepdims=True) + 1e-30), np.float32)
+
+
+# The offset of the carrier at each bin of those spectra, in turns a sample.
+SPECTRUM_OFFSETS = np.fft.fftfreq(_SPECTRUM_SIZE) / (4 * SPS)
+
+
+def quantised(soft: Floats) -> Soft:
+    return (soft * np.float32(127 / dqpsk.SOFT_LIMIT)).astype(np.int8)
+
+
+def _scatter_at(snr_db: float) -> float:
+    """The share of the power that `dqpsk.detect` takes for noise, by the folded normal law."""
+    snr = 10 ** (snr_db / 10)
+    folded_mean = math.sqrt(2 / math.pi) * math.exp(-snr / 2)
+    folded_mean += math.sqrt(snr) * math.erf(math.sqrt(snr / 2))
+    return 1 - folded_mean**2 / (snr + 1)
+
+
+_SNRS_DB = np.arange(60.0, -6, -1)
+_LOG_SCATTERS = np.log([_scatter_at(snr_db) for snr_db in _SNRS_DB])
+
+
+class Slot(NamedTuple):
+    """A received slot."""
+
+    time: float  # of its start, in seconds
+    frame: int  # counted from any beginning
+    soft: Soft
+    scatter: float  # apparent noise over power
+    frequency: float  # in turns a sample
+    colour_code: int | None = None
+
+    @property
+    def snr_db(self) -> float:
+        """Es/N0."""
+        return float(np.interp(math.log(self.scatter + 1e-9), _LOG_SCATTERS, _SNRS_DB))
+
+
+def slot_time(start: float) -> float:
+    """When the slot begins whose first symbol peaks at sample `start`."""
+    return (start - SPS / 2) / SAMPLE_RATE

@@ -1,0 +1,120 @@
+"""Cutting layer-2 frames into layer-1 units, and putting them together again (4.1.9).
+
+A unit is the W octet followed by the channel's data field.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mcacore.errors import InputError
+
+MOST_UNITS = 64
+_FIRST, _LAST, _COUNT = 0x80, 0x40, 0x3F
+
+
+class UnitSizes(NamedTuple):
+    """The octets in the data field of a frame's first unit, and of each later one."""
+
+    first: int
+    later: int
+
+    def of(self, index: int) -> int:
+        return self.later if index else self.first
+
+    def cut(self, frame: bytes) -> list[bytes]:
+        """The octets of `frame` that each unit carries."""
+        starts = range(self.first, len(frame), self.later)
+        return [frame[: self.first], *(frame[start : start + self.later] for start in starts)]
+
+
+def unit_sizes(channel: str, uplink: bool = False) -> UnitSizes:
+    """The sizes on a logical channel."""
+    if channel in ("BCCH", "PCH", "SCCH", "UPCH"):
+        return UnitSizes(7, 10) if uplink else UnitSizes(11, 11)
+    if channel == "SACCH":
+        return UnitSizes(6, 6)
+    if channel in ("FACCH", "DACCH", "DCCH"):
+        return UnitSizes(12, 12)
+    raise InputError(
+        f"{channel!r} carries no frames: use BCCH, PCH, SCCH, UPCH, SACCH, FACCH, DACCH or DCCH"
+    )
+
+
+def segment(frame: bytes, channel: str, *, uplink: bool = False) -> list[bytes]:
+    """Cut a frame into units for `channel`: each is the W octet and a zero-padded data field."""
+    sizes = unit_sizes(channel, uplink)
+    pieces = sizes.cut(frame)
+    if len(pieces) > MOST_UNITS:
+        longest = sizes.first + (MOST_UNITS - 1) * sizes.later
+        raise InputError(f"a frame on the {channel} has at most {longest} octets, not {len(frame)}")
+    units = []
+    for index, piece in enumerate(pieces):
+        to_come = len(pieces) - 1 - index
+        w = (0 if index else _FIRST) | (to_come or _LAST | len(piece))
+        units.append(bytes([w]) + piece.ljust(sizes.of(index), b"\0"))
+    return units
+
+
+@dataclass(frozen=True)
+class DamagedFrame:
+    """A frame whose first unit arrived but not all others. A lost piece is None."""
+
+    pieces: tuple[bytes | None, ...]
+
+    @property
+    def missing(self) -> tuple[int, ...]:
+        """The numbers of the lost units."""
+        return tuple(index for index, piece in enumerate(self.pieces) if piece is None)
+
+    @property
+    def head(self) -> bytes:
+        """The octets before the first gap."""
+        return b"".join(piece or b"" for piece in self.pieces[: self.missing[0]])
+
+
+class Reassembler:
+    """Joins the units of one logical channel into frames."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._pieces: list[bytes | None] = []
+        self._next = 0  # index of the unit that is due
+        self._lost = 0  # since the last good unit
+
+    def push(self, unit: bytes) -> list[bytes | DamagedFrame]:
+        """Take a unit that passed its CRC, and return the frames that it ends."""
+        w, data = unit[0], unit[1:]
+        count = w & _COUNT
+        if w in (0, _FIRST | _LAST):
+            return []
+        if count > len(data) if w & _LAST else count == 0:
+            self.counts["units_malformed"] += 1
+            return self.lose()
+        to_come, piece = (0, data[:count]) if w & _LAST else (count, data)
+        index = len(self._pieces) - 1 - to_come
+        ended = self.flush() if w & _FIRST or index < self._next else []
+        if w & _FIRST:
+            self._pieces, index = [None] * (to_come + 1), 0
+        if not self._pieces:
+            self.counts["units_orphaned"] += 1
+            return ended
+        self._pieces[index] = piece
+        self._next, self._lost = index + 1, 0
+        return ended if to_come else ended + self.flush()
+
+    def lose(self, count: int = 1) -> list[bytes | DamagedFrame]:
+        """Note units that failed their CRC, and return the frame that this ends.
+
+        Once the rest of a frame and the start of another may be gone, the counts in later units
+        could fit by chance, so the frame is closed.
+        """
+        self._lost += count
+        return self.flush() if self._lost > len(self._pieces) - self._next else []
+
+    def flush(self) -> list[bytes | DamagedFrame]:
+        """End the frame in progress, if there is one."""
+        pieces, self._pieces, self._next = self._pieces, [], 0
+        if None in pieces:
+            return [DamagedFrame(tuple(pieces))]
+        return [b"".join(piece or b"" for piece in pieces)] if pieces else []
