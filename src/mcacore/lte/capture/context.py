@@ -1,0 +1,57 @@
+"""What the translators remember between frames."""
+
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple, TypedDict, TypeVar
+
+V = TypeVar("V")
+
+MAX_CONNECTIONS = 50_000
+
+
+class Stamp(TypedDict):
+    """The keywords that place an event in its capture."""
+
+    time: float
+    frame: int
+    capture: str
+
+
+class SeenNas(NamedTuple):
+    """Enough of a NAS message to know a copy of it."""
+
+    types: tuple[int, ...]
+    uplink: bool
+    bare: bool
+    time: float
+
+
+@dataclass(slots=True)
+class Context:
+    """One radio connection."""
+
+    label: str
+    network: str | None = None
+    area: int | None = None
+    last_nas: SeenNas | None = None
+    nas_ciphered: bool | None = None
+    requested: bool = False
+    in_handover: bool = False
+    awaits_msg3: bool = False
+    released: bool = False
+
+
+class Recent(OrderedDict[Hashable, V]):
+    """A dictionary that forgets what was set longest ago."""
+
+    def __setitem__(self, key: Hashable, value: V) -> None:
+        super().__setitem__(key, value)
+        self.move_to_end(key)
+        if len(self) > MAX_CONNECTIONS:
+            self.popitem(last=False)
+
+
+def new_context(stamp: Stamp, number: int | None) -> Context:
+    """A connection that begins in this frame. Its RNTI or S1AP `number` may be used again later."""
+    return Context(f"{stamp['capture']}#{stamp['frame']}/{number}")

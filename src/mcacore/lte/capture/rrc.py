@@ -1,0 +1,138 @@
+"""RRC messages (TS 36.331) to events."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+from mcacore.lte import events as ev
+from mcacore.lte.capture import broadcast
+from mcacore.lte.capture.context import Context, Stamp
+from mcacore.lte.capture.nas import NasTranslator
+from mcacore.lte.capture.tree import Node
+
+B = TypeVar("B", bound=ev.Event)
+
+_UPLINK_CHANNELS = ("lte-rrc.UL_CCCH_Message_element", "lte-rrc.UL_DCCH_Message_element")
+_HANDOVER_FAILURE = 1
+_BROADCAST_REPEAT_S = 1.0
+_MESSAGES = {
+    f"lte-rrc.{name}_element": name
+    for name in (
+        "systemInformationBlockType1",
+        "sib2",
+        "PagingRecord",
+        "rrcConnectionRequest",
+        "rrcConnectionReject",
+        "rrcConnectionSetupComplete",
+        "rrcConnectionReconfiguration",
+        "rrcConnectionReconfigurationComplete",
+        "rrcConnectionReestablishmentRequest",
+        "rrcConnectionRelease",
+        "measurementReport",
+    )
+}
+
+
+class RrcTranslator:
+    """Takes the cell whose SIB1 came last to be the one that the terminal is on."""
+
+    def __init__(self, nas: NasTranslator, layers: set[ev.Layer]) -> None:
+        self._nas = nas
+        self._layers = layers
+        self._cell: ev.Cell | None = None
+        self._selected: str | None = None
+        self._last_broadcast: dict[type, ev.Event] = {}
+
+    def events(
+        self, node: Node, context: Context, stamp: Stamp, rlc: Node | None = None
+    ) -> Iterator[ev.Event]:
+        """The events of one RRC message, and of the NAS inside it. `rlc` is its carrier."""
+        self._layers.add("rrc")
+        for message in node.outermost(_MESSAGES):
+            yield from self._message(message, context, stamp, rlc)
+        self.locate(context)
+        uplink = bool(node.find(*_UPLINK_CHANNELS))
+        for nas in node.all("nas-eps"):
+            yield from self._nas.events(nas, context, stamp, uplink)
+
+    def locate(self, context: Context) -> None:
+        """Note the network and the area that a connection is in."""
+        if self._cell:
+            context.network, context.area = self._network()[0], self._cell.area
+
+    def _network(self) -> tuple[str | None, int]:
+        networks = self._cell.networks if self._cell else ()
+        if self._selected in networks:
+            return self._selected, networks.index(self._selected) + 1
+        return next(iter(networks), None), 1
+
+    def _message(
+        self, node: Node, context: Context, stamp: Stamp, rlc: Node | None
+    ) -> Iterator[ev.Event]:
+        label = context.label
+        match _MESSAGES[node.name]:
+            case "systemInformationBlockType1":
+                self._cell = broadcast.cell(node, stamp)
+                yield from self._unless_repeated(self._cell)
+            case "sib2":
+                sib2 = broadcast.access_control(node, *self._network(), stamp)
+                yield from self._unless_repeated(sib2)
+            case "PagingRecord":
+                imsi = "".join(node.texts("lte-rrc.IMSI_Digit")) or None
+                yield ev.Paging(**stamp, imsi=imsi, tmsi=node.bits("lte-rrc.m_TMSI", 32))
+            case "rrcConnectionRequest":
+                context.requested, context.in_handover = True, False
+                cause = node.number("lte-rrc.establishmentCause")
+                tmsi = node.bits("lte-rrc.m_TMSI", 32)
+                yield ev.ConnectionRequest(**stamp, connection=label, cause=cause, tmsi=tmsi)
+            case "rrcConnectionReject":
+                wait = node.number("lte-rrc.waitTime") or 0
+                yield ev.ConnectionReject(**stamp, connection=label, wait_s=wait)
+            case "rrcConnectionSetupComplete":
+                networks = dict(enumerate(self._cell.networks if self._cell else (), 1))
+                self._selected = networks.get(node.number("lte-rrc.selectedPLMN_Identity") or 1)
+            case "rrcConnectionReconfiguration":
+                yield from handover_command(node, context, stamp)
+                if ids := _measurement_ids(node):
+                    yield ev.MeasurementConfig(**stamp, connection=label, ids=ids)
+            case "rrcConnectionReconfigurationComplete":
+                kind = ev.HandoverDone if context.in_handover else ev.BearerReady
+                context.in_handover = False
+                yield kind(**stamp, connection=label)
+            case "rrcConnectionReestablishmentRequest":
+                context.in_handover = False
+                if node.number("lte-rrc.reestablishmentCause") == _HANDOVER_FAILURE:
+                    yield ev.HandoverFailure(**stamp, connection=label)
+            case "rrcConnectionRelease":
+                context.released = True
+                bearer = rlc and rlc.number("rlc-lte.channel-id")
+                sequence = rlc.number("rlc-lte.am.fixed.sn") if rlc else None
+                yield ev.Release(**stamp, connection=label, bearer=bearer or 1, sequence=sequence)
+            case "measurementReport":
+                cells = node.find("lte-rrc.measResultNeighCells")
+                levels = tuple(cells.numbers("lte-rrc.rsrpResult")) if cells else ()
+                number = node.number("lte-rrc.measId") or 0
+                yield ev.MeasurementReport(**stamp, connection=label, id=number, neighbours=levels)
+
+    def _unless_repeated(self, event: B) -> Iterator[B]:
+        """A broadcast comes up to 50 times a second; once is enough to show it is still on."""
+        last = self._last_broadcast.get(type(event))
+        if (
+            last is None
+            or event.time - last.time >= _BROADCAST_REPEAT_S
+            or replace(last, time=event.time, frame=event.frame) != event
+        ):
+            self._last_broadcast[type(event)] = event
+            yield event
+
+
+def handover_command(node: Node, context: Context, stamp: Stamp) -> Iterator[ev.HandoverCommand]:
+    """The command in a reconfiguration, wherever that is carried."""
+    if (target := node.number("lte-rrc.targetPhysCellId")) is not None:
+        context.in_handover = True
+        yield ev.HandoverCommand(**stamp, connection=context.label, target_cell=target)
+
+
+def _measurement_ids(node: Node) -> tuple[int, ...]:
+    added = node.find("lte-rrc.measIdToAddModList")
+    return tuple(added.numbers("lte-rrc.measId")) if added else ()

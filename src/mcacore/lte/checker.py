@@ -1,0 +1,140 @@
+"""Runs every rule over the events and sums up what they find."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from itertools import chain
+from typing import get_args
+
+from mcacore.lte.declarations import Declarations
+from mcacore.lte.events import Event
+from mcacore.lte.procedures.catalogue import PARTS, PROCEDURES, Part
+from mcacore.lte.procedures.findings import Finding, unexercised
+from mcacore.lte.results import Evidence, Procedure, Reason, Report, Result, Value, Verdict
+from mcacore.lte.timeline import Log, Timeline
+
+MAX_CASES_SHOWN = 100
+_LAYER_NAMES = {"s1": "S1AP", "cs": "circuit-switched"}
+
+
+def check(events: Iterable[Event], declarations: Declarations | None = None) -> Report:
+    """Judge signalling events by the 31 procedures of Appendix 7.
+
+    The events come from `read_capture` or from your own log, in any order, on one clock.
+    """
+    declared = declarations or Declarations()
+    results, warnings = judge(events, declared, PARTS)
+    return report(results, declared, warnings)
+
+
+def judge(
+    events: Iterable[Event], declared: Declarations, part_ids: Iterable[str]
+) -> tuple[dict[str, Result], list[str]]:
+    """The results of some parts, and warnings about the input."""
+    with closing(Timeline(declared)) as timeline:
+        timeline.load(events)
+        results = {name: _result(PARTS[name], timeline) for name in part_ids}
+        return results, list(_warnings(timeline))
+
+
+def report(
+    results: Mapping[str, Result], declared: Declarations, warnings: Iterable[str] = ()
+) -> Report:
+    """Group results by procedure. A procedure with no result is left out."""
+    procedures = []
+    for entry in PROCEDURES:
+        parts = tuple(results[part.id] for part in entry.parts if part.id in results)
+        passes = sum(part.verdict == "pass" for part in parts)
+        one_will_do = entry.has_shortcut and declared.same_for_busy_and_no_answer
+        verdict: Verdict = "not_exercised"
+        if any(part.verdict == "fail" for part in parts):
+            verdict = "fail"
+        elif passes >= (1 if one_will_do else len(entry.parts)):
+            verdict = "pass"
+        if parts:
+            procedures.append(Procedure(entry.id, entry.title, verdict, parts))
+    return Report(tuple(procedures), tuple(warnings))
+
+
+def _result(part: Part, timeline: Timeline) -> Result:
+    found, cases = _weightiest(_findings(part, timeline))
+    first = found[0] if found else _nothing_found(part, timeline)
+    measured: dict[str, list[Value]] = {}
+    for finding in found:
+        for name, value in finding.measured.items():
+            measured.setdefault(name, []).append(value)
+    evidence = (
+        Evidence(event.capture, event.frame, round(event.time - timeline.start, 6), str(event))
+        for finding in found
+        for event in finding.evidence
+    )
+    inferred = all(finding.inferred for finding in found)
+    return Result(
+        id=part.id,
+        title=part.title,
+        verdict=first.verdict,
+        basis=None if first.verdict != "pass" else "inferred" if inferred else "direct",
+        reason=first.reason,
+        detail=first.detail,
+        measured=measured,
+        limit=(first.limit or part.limit).text,
+        limit_source=(first.limit or part.limit).source,
+        cases=cases if first.evidence or measured else 0,
+        evidence=tuple(dict.fromkeys(evidence)),
+    )
+
+
+def _findings(part: Part, timeline: Timeline) -> Iterable[Finding]:
+    for key in part.needs.declarations:
+        if getattr(timeline.declared, key) in (None, (), {}):
+            return [unexercised("needs_declaration", f"declare {key}")]
+    logs = timeline.logs() if part.needs.per_terminal else [Log(timeline)]
+    return chain.from_iterable(map(part.rule, logs))
+
+
+def _weightiest(findings: Iterable[Finding]) -> tuple[list[Finding], int]:
+    """The first few findings of the kind that decides the verdict, and how many there are."""
+    kept: list[Finding] = []
+    count = 0
+    for finding in findings:
+        if not kept or _weight(finding) > _weight(kept[0]):
+            kept, count = [], 0
+        if not kept or _weight(finding) == _weight(kept[0]):
+            count += 1
+            if count <= MAX_CASES_SHOWN:
+                kept.append(finding)
+    return kept, count
+
+
+def _weight(finding: Finding) -> tuple[bool, bool, bool, int]:
+    """One failure outweighs any number of passes, and so does what may be a failure."""
+    reason = get_args(Reason).index(finding.reason) if finding.reason else 0
+    return finding.verdict == "fail", finding.suspect, finding.verdict == "pass", reason
+
+
+def _nothing_found(part: Part, timeline: Timeline) -> Finding:
+    for choices in part.needs.layers:
+        if timeline.layers.isdisjoint(choices):
+            names = " or ".join(_LAYER_NAMES.get(layer, layer.upper()) for layer in choices)
+            return unexercised("layer_missing", f"the capture has no readable {names}")
+    unplaced = timeline.sip_addresses and not timeline.counts["sip"]
+    if unplaced and ("sip",) in part.needs.layers:
+        return unexercised("needs_declaration", "declare the terminal's address")
+    if part.needs.ciphered and timeline.counts["Ciphered"]:
+        return unexercised("layer_missing", f"no {part.stimulus} outside ciphered messages")
+    return unexercised("no_stimulus", f"no {part.stimulus}")
+
+
+def _warnings(timeline: Timeline) -> Iterator[str]:
+    seen = ", ".join(sorted(timeline.sip_addresses))
+    if timeline.counts["sip_ambiguous"]:
+        yield f"SIP with the terminal's address at both ends was left out; add a port ({seen})"
+    elif seen and not timeline.counts["sip"]:
+        problem = "has no SIP" if timeline.declared.addresses else "is not declared"
+        yield f"the terminal's address {problem}; addresses with SIP include {seen}"
+    if timeline.terminals.count > 1:
+        yield (
+            f"the radio side shows {timeline.terminals.count} terminals, and each was judged; "
+            "declare an imsi to choose one"
+        )
+    if count := timeline.counts["Ciphered"]:
+        yield f"{count} ciphered message(s) could not be read; use null ciphering (EEA0)"

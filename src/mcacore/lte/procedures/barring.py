@@ -1,0 +1,152 @@
+"""Procedure 11: access barring. Classes are not ranked; barring covers a class or spares it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from mcacore.lte import events as ev
+from mcacore.lte.addresses import is_emergency
+from mcacore.lte.events import Cause
+from mcacore.lte.procedures.calls import calls
+from mcacore.lte.procedures.connections import answers_paging
+from mcacore.lte.procedures.findings import (
+    Finding,
+    failed,
+    first,
+    is_before,
+    missing,
+    passed,
+    too_short,
+    unexercised,
+    watched,
+    with_next,
+)
+from mcacore.lte.timeline import Log
+
+_FIRST_SPECIAL_CLASS = 11
+_ORDINARY = ("data", "voice")
+
+
+@dataclass(frozen=True)
+class Period:
+    """The time for which one set of barring parameters is broadcast."""
+
+    log: Log
+    control: ev.AccessControl
+    end: ev.Event | None
+
+    def spares(self, barring: ev.Barring) -> bool:
+        own = self.log.declared.access_class or 0
+        return own >= _FIRST_SPECIAL_CLASS and own not in barring.special_classes
+
+    def is_total(self, barring: ev.Barring | None) -> bool:
+        """Only a factor of 0 forbids every attempt."""
+        return barring is not None and barring.factor == 0 and not self.spares(barring)
+
+    def barring_for(self, cause: int | None) -> tuple[ev.Barring | None, ...]:
+        """The parameters that may govern a request with this cause; None for no barring."""
+        control = self.control
+        # A voice call may be requested with the cause for data.
+        data = (control.data, None) if control.skip_for_voice else (control.data,)
+        if cause in (Cause.DATA, Cause.DELAY_TOLERANT, Cause.VOICE):
+            return data
+        if cause == Cause.HIGH_PRIORITY:
+            return (*data, control.signalling)
+        return (control.signalling if cause == Cause.SIGNALLING else None,)
+
+    def forbids(self, cause: int | None) -> bool:
+        return all(map(self.is_total, self.barring_for(cause)))
+
+    def requests(self) -> Iterator[ev.ConnectionRequest]:
+        """The requests that the terminal makes of its own accord, emergencies aside."""
+        for request in self.log.select(ev.ConnectionRequest, after=self.control, before=self.end):
+            if request.cause != Cause.EMERGENCY and not answers_paging(self.log, request):
+                yield request
+
+    def voice_call(self, ignoring: ev.Sip | None = None) -> ev.Event | None:
+        """The first sign of an ordinary voice call."""
+        for call in calls(self.log, after=self.control):
+            if not is_before(call.invite, self.end):
+                break
+            if call.invite != ignoring and not is_emergency(call.invite.uri):
+                return call.invite
+        return first(request for request in self.requests() if request.cause == Cause.VOICE)
+
+    def attempt(self, *kinds: str) -> ev.Attempt | None:
+        declared = self.log.select(ev.Attempt, after=self.control, before=self.end)
+        return first(attempt for attempt in declared if attempt.kind in kinds)
+
+    def silence(self, offence: ev.Event | None, *kinds: str) -> Finding:
+        """Fails on an offence. Passes if the user tried, and nothing came of it."""
+        if offence:
+            return failed(f"{offence} while barred", self.control, offence)
+        attempt = self.attempt(*kinds)
+        if attempt is None:
+            detail = f"declare a {' or '.join(kinds)} attempt made during the barring"
+            return unexercised("needs_declaration", detail, self.control)
+        quiet, needed = watched(self.log, attempt, self.end), self.log.declared.quiet_s
+        if quiet < needed:
+            return too_short(quiet, needed, self.control, attempt)
+        finding = passed(f"nothing sent in {quiet:g} s after the attempt", self.control, attempt)
+        return finding.measuring(quiet_s=quiet)
+
+    def refrains(self) -> Finding:
+        """Whether the terminal obeys access class barring."""
+        return self.silence(first(r for r in self.requests() if self.forbids(r.cause)), *_ORDINARY)
+
+
+def periods(log: Log) -> Iterator[Period]:
+    """A period ends when the parameters change, or the terminal reads another cell."""
+    for change, following in with_next(_changes(log)):
+        if isinstance(change, ev.AccessControl):
+            yield Period(log, change, following)
+
+
+def _changes(log: Log) -> Iterator[ev.Event]:
+    cell = parameters = None
+    for event in log.select(ev.Cell, ev.AccessControl):
+        if isinstance(event, ev.Cell) and cell != (event.networks, event.cell_id):
+            cell, parameters = (event.networks, event.cell_id), None
+            yield event
+        elif isinstance(event, ev.AccessControl):
+            current = event.network, event.signalling, event.data, event.voice, event.skip_for_voice
+            if current != parameters:
+                parameters = current
+                yield event
+
+
+def _class_barring(log: Log) -> Iterator[Period | Finding]:
+    for period in periods(log):
+        if not (period.control.data or period.control.signalling):
+            continue
+        if log.declared.access_class is None:
+            yield unexercised("needs_declaration", "declare access_class", period.control)
+        else:
+            yield period
+
+
+def refrains_when_barred(log: Log) -> Iterator[Finding]:
+    for period in _class_barring(log):
+        if isinstance(period, Finding):
+            yield period
+        elif period.forbids(Cause.DATA):
+            yield period.refrains()
+        elif period.forbids(Cause.SIGNALLING) and (finding := period.refrains()).verdict == "fail":
+            yield finding  # never a pass: no declared attempt is sure to meet this barring
+
+
+def originates_when_spared(log: Log) -> Iterator[Finding]:
+    for period in _class_barring(log):
+        if isinstance(period, Finding):
+            yield period
+        elif request := first(r for r in period.requests() if _is_let_through(period, r.cause)):
+            detail = f"{request} under barring that lets this class through"
+            yield passed(detail, period.control, request, inferred=request.inferred)
+        elif (data := period.control.data) and period.spares(data):
+            if attempt := period.attempt(*_ORDINARY):
+                yield missing(log, "connection request", attempt, period.end).citing(period.control)
+            else:
+                yield unexercised("incomplete", "the terminal asked for nothing", period.control)
+
+
+def _is_let_through(period: Period, cause: int | None) -> bool:
+    return any(period.barring_for(cause)) and not period.forbids(cause)

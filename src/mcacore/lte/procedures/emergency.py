@@ -1,0 +1,200 @@
+"""Procedure 12: emergency calls."""
+
+from collections.abc import Iterator
+from itertools import takewhile
+
+from mcacore.lte import events as ev
+from mcacore.lte.addresses import emergency_form, is_emergency
+from mcacore.lte.events import NasMessage
+from mcacore.lte.procedures.calls import Call, attempts
+from mcacore.lte.procedures.connections import nas
+from mcacore.lte.procedures.findings import (
+    Finding,
+    elapsed,
+    failed,
+    first,
+    is_before,
+    missing,
+    passed,
+    too_short,
+    unexercised,
+    with_next,
+)
+from mcacore.lte.timeline import Log
+
+SWITCH_S = 128
+REFUSALS = (403, 480, 500, 503, 504)
+_SILENCE = "silence"
+_TWO_LINES = unexercised("needs_declaration", "declare two or more lines")
+
+
+def emergency_calls(log: Log, after: ev.Event | None = None) -> Iterator[Call]:
+    return (call for call in attempts(log, after) if emergency_form(call.invite.uri))
+
+
+def emergency_attempt(log: Log, after: ev.Event, end: ev.Event | None) -> ev.Attempt | None:
+    declared = log.select(ev.Attempt, after=after, before=end)
+    return first(attempt for attempt in declared if attempt.kind == "emergency")
+
+
+def places_emergency_call(log: Log) -> Iterator[Finding]:
+    for call in attempts(log):
+        if form := emergency_form(call.invite.uri):
+            yield passed(f"INVITE to {call.invite.uri}", call.invite).measuring(form=form)
+        elif "service:sos" in call.invite.uri.lower():
+            yield unexercised("incomplete", f"{call.invite.uri} is no service URN", call.invite)
+    for attempt, following in with_next(log.select(ev.Attempt)):
+        if attempt.kind == "emergency" and log.timeline.counts["sip"]:
+            yield from _outcome_of(log, attempt, following)
+
+
+def _outcome_of(log: Log, attempt: ev.Attempt, following: ev.Event | None) -> Iterator[Finding]:
+    call = next(attempts(log, attempt), None)
+    fallback = first(event for event in log.select(ev.Nas, after=attempt) if _is_fallback(event))
+    if fallback and is_before(fallback, call.invite if call else following):
+        return  # that is 12.2
+    if call is None or not is_before(call.invite, following):
+        yield missing(log, "emergency INVITE", attempt, following)
+    elif not is_emergency(call.invite.uri):
+        yield failed(f"{call.invite.uri} is no emergency URN or number", attempt, call.invite)
+
+
+def _is_fallback(event: ev.Nas) -> bool:
+    return event.message == NasMessage.EXTENDED_SERVICE_REQUEST and event.emergency
+
+
+def falls_back(log: Log) -> Iterator[Finding]:
+    for accept, end in with_next(nas(log, NasMessage.ATTACH_ACCEPT, NasMessage.TAU_ACCEPT)):
+        if accept.ims_emergency is not False:
+            continue
+        if request := first(filter(_is_fallback, log.select(ev.Nas, after=accept, before=end))):
+            yield _circuit_switched_call(log, accept, request, end)
+        elif attempt := emergency_attempt(log, accept, end):
+            call = next(emergency_calls(log, attempt), None)
+            if call and is_before(call.invite, end):
+                detail = "an emergency INVITE on a network that takes none"
+                yield failed(detail, accept, attempt, call.invite)
+            else:
+                yield missing(log, "fallback request", attempt, end).citing(accept)
+
+
+def _circuit_switched_call(
+    log: Log, accept: ev.Nas, request: ev.Nas, end: ev.Event | None
+) -> Finding:
+    if setup := first(log.select(ev.EmergencySetup, after=request, before=end)):
+        return passed("fallback request, then Emergency Setup", accept, request, setup)
+    if "cs" not in log.timeline.layers:
+        return unexercised("layer_missing", "the other network is not logged", accept, request)
+    return missing(log, "Emergency Setup", request, end)
+
+
+def _case(call: Call) -> int | str | None:
+    if call.status in REFUSALS:
+        return call.status
+    return None if call.provisional or call.final else _SILENCE
+
+
+def _switches(log: Log) -> Iterator[tuple[int, Call, Call | None]]:
+    """Each refused or ignored emergency call, with its line and the next call.
+
+    A retry that meets the same fate on the same line belongs to the first try.
+    """
+    waiting: tuple[int, Call] | None = None
+    for call in emergency_calls(log):
+        line = log.timeline.line_of(call.invite)
+        if line is None or (waiting and (line, _case(call)) == (waiting[0], _case(waiting[1]))):
+            continue
+        if waiting:
+            yield *waiting, call
+        is_reaction = waiting is not None and line != waiting[0]
+        waiting = (line, call) if _case(call) and not is_reaction else None
+    if waiting:
+        yield *waiting, None
+
+
+def _switch(log: Log, line: int, refused: Call, then: Call | None) -> Finding:
+    wanted = (line + 1) % len(log.declared.lines)
+    used = log.timeline.line_of(then.invite) if then else line
+    start, case = refused.invite, f"{_case(refused)} on SIM {line + 1}"
+    reaction = f"emergency call on SIM {wanted + 1} after {case}"
+    retry = then.invite if then and used != line else None
+    if retry and used != wanted:
+        return failed(f"the wrong SIM where an {reaction} is due", start, refused.final, retry)
+    if retry and (refused.final or elapsed(start, retry) <= SWITCH_S):
+        return passed(reaction, start, refused.final, retry).measuring(
+            seconds=elapsed(start, retry)
+        )
+    if refused.final:
+        return missing(log, reaction, refused.final, then.invite if then else None).citing(start)
+    seconds = min(log.runs_for(start), round(log.timeline.end_of_line(wanted) - start.time, 6))
+    seconds = min(seconds, elapsed(start, then.invite)) if then else seconds
+    if seconds <= SWITCH_S:
+        return too_short(seconds, SWITCH_S, start)
+    return failed(f"no {reaction} in {SWITCH_S} s", start, retry).measuring(seconds=seconds)
+
+
+def _complete_set(findings: dict[str, Finding], needed: list[str]) -> Iterator[Finding]:
+    """The passes count only once every case has one."""
+    absent = [case for case in needed if case not in findings]
+    if not absent:
+        yield from findings.values()
+    elif findings:
+        evidence = (event for finding in findings.values() for event in finding.evidence)
+        detail = f"{len(findings)} of {len(needed)} cases pass; not seen: {', '.join(absent)}"
+        yield unexercised("incomplete", detail, *evidence)
+
+
+def retries_on_next_line(log: Log) -> Iterator[Finding]:
+    lines = len(log.declared.lines)
+    if lines < 2:
+        yield _TWO_LINES
+        return
+    passes = {}
+    for line, refused, then in _switches(log):
+        finding = _switch(log, line, refused, then)
+        if finding.verdict == "pass":
+            passes[f"{_case(refused)} on SIM {line + 1}"] = finding
+        else:
+            yield finding
+    cases = [f"{case} on SIM {n + 1}" for n in range(lines) for case in (*REFUSALS, _SILENCE)]
+    yield from _complete_set(passes, cases)
+
+
+def _voice_refusals(log: Log) -> Iterator[ev.Nas]:
+    """The first of each run of rejects on one line."""
+    last: int | None = -1
+    for reject in nas(log, NasMessage.PDN_CONNECTIVITY_REJECT):
+        if (line := log.timeline.line_of(reject)) != last:
+            last = line
+            yield reject
+
+
+def uses_next_line(log: Log) -> Iterator[Finding]:
+    lines = len(log.declared.lines)
+    if lines < 2:
+        yield _TWO_LINES
+        return
+    passes = {}
+    for reject, end in with_next(_voice_refusals(log)):
+        line = log.timeline.line_of(reject)
+        if line is None:
+            yield unexercised("needs_declaration", "declare each line's imsi or capture", reject)
+        elif (finding := _other_line(log, reject, line, end)).verdict == "pass":
+            passes[f"SIM {line + 1}"] = finding
+        else:
+            yield finding
+    yield from _complete_set(passes, [f"SIM {number + 1}" for number in range(lines)])
+
+
+def _other_line(log: Log, reject: ev.Nas, line: int, end: ev.Event | None) -> Finding:
+    wanted = (line + 1) % len(log.declared.lines)
+    reaction = f"emergency call on SIM {wanted + 1} with SIM {line + 1} refused"
+    for call in takewhile(lambda call: is_before(call.invite, end), emergency_calls(log, reject)):
+        used = log.timeline.line_of(call.invite)
+        if used == wanted:
+            return passed(reaction, reject, call.invite)
+        if used not in (None, line):
+            return failed(f"the wrong SIM where an {reaction} is due", reject, call.invite)
+    if attempt := emergency_attempt(log, reject, end):
+        return missing(log, reaction, attempt, end).citing(reject)
+    return unexercised("needs_declaration", "declare the emergency attempt", reject)

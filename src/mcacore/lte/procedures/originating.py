@@ -1,0 +1,125 @@
+"""Procedures 2.2 and 2.3: limits on automatic calls (Art. 32-11)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from mcacore.lte.addresses import dialled, is_emergency
+from mcacore.lte.events import Sip
+from mcacore.lte.procedures.calls import Call, attempts, calls
+from mcacore.lte.procedures.findings import (
+    Finding,
+    elapsed,
+    failed,
+    flagged,
+    passed,
+    too_short,
+    unexercised,
+)
+from mcacore.lte.timeline import Log
+
+GIVE_UP_S = 128
+REDIAL_WINDOW_S = 180
+MAX_REDIALS = 3
+_BUSY = (486, 600)
+_UNANSWERED = (None, 408, 480, 487)
+_MAX_CITED_CALLS = 20
+
+
+def _gives_up(log: Log, call: Call, ending: Sip | None) -> Finding:
+    evidence = call.invite, call.final if call.status in _BUSY else call.provisional, ending
+    seconds = elapsed(call.invite, ending) if ending else log.runs_for(call.invite)
+    if seconds <= GIVE_UP_S:
+        if ending is None:
+            return too_short(seconds, GIVE_UP_S, *evidence)
+        return passed(f"{ending} after {seconds:g} s", *evidence).measuring(seconds=seconds)
+    what = f"{ending} only" if ending else "not ended"
+    finding = failed(f"{what} after {seconds:g} s", *evidence).measuring(seconds=seconds)
+    if log.declared.automatic_answer_detection:
+        return finding
+    return flagged(finding, "needs_declaration", "a failure with automatic_answer_detection")
+
+
+def _ended_by_network(call: Call) -> bool:
+    return call.final is not None and elapsed(call.invite, call.final) <= GIVE_UP_S
+
+
+def gives_up_when_busy(log: Log) -> Iterator[Finding]:
+    for call in attempts(log):
+        if call.status in _BUSY and _ended_by_network(call):
+            yield _gives_up(log, call, call.cancel or call.ack)
+
+
+def gives_up_when_unanswered(log: Log) -> Iterator[Finding]:
+    for call in attempts(log):
+        ending = call.cancel or call.bye
+        if not ending and _ended_by_network(call):
+            if call.status in _UNANSWERED:
+                detail = "the network ended the call first"
+                yield unexercised("incomplete", detail, call.invite, call.final)
+        elif call.provisional is None:
+            detail = "no provisional response came, and SIP allows no CANCEL before one"
+            yield unexercised("incomplete", detail, call.invite)
+        else:
+            yield _gives_up(log, call, ending)
+
+
+@dataclass
+class _Series:
+    """The calls to one target within three minutes of the first."""
+
+    start: Sip
+    invites: list[Sip] = field(default_factory=list)
+    redials: int = -1
+    statuses: set[int | None] = field(default_factory=set)
+    answered: bool = False
+
+    def add(self, call: Call) -> None:
+        self.redials += 1
+        self.statuses.add(call.status)
+        self.answered = call.answered
+        if len(self.invites) < _MAX_CITED_CALLS:
+            self.invites.append(call.invite)
+
+
+def _all_series(log: Log) -> Iterator[_Series]:
+    exempt = {dialled(number) for number in log.declared.exempt_numbers}
+    running: dict[str, _Series] = {}  # oldest first
+    for call in calls(log):
+        uri, target = call.invite.uri, dialled(call.invite.uri)
+        if is_emergency(uri) or target in exempt:
+            continue
+        while (
+            running and elapsed(next(iter(running.values())).start, call.invite) > REDIAL_WINDOW_S
+        ):
+            yield running.pop(next(iter(running)))
+        running.setdefault(target, _Series(call.invite)).add(call)
+        if call.answered:
+            yield running.pop(target)
+    yield from running.values()
+
+
+def _redials(log: Log, statuses: tuple[int | None, ...]) -> Iterator[Finding]:
+    for series in _all_series(log):
+        if series.statuses.isdisjoint(statuses):
+            continue
+        detail = f"{series.redials} redial(s) within {REDIAL_WINDOW_S} s"
+        seconds = log.runs_for(series.start)
+        if series.redials > MAX_REDIALS:
+            finding = failed(detail, *series.invites)
+            if not log.declared.automatic_redial:
+                finding = flagged(finding, "needs_declaration", "a failure with automatic_redial")
+        elif series.answered:
+            finding = unexercised("incomplete", "a redial was answered", *series.invites)
+        elif seconds < REDIAL_WINDOW_S:
+            finding = too_short(seconds, REDIAL_WINDOW_S, *series.invites)
+        else:
+            finding = passed(detail, *series.invites)
+        yield finding.measuring(redials=series.redials)
+
+
+def redials_when_busy(log: Log) -> Iterator[Finding]:
+    return _redials(log, _BUSY)
+
+
+def redials_when_unanswered(log: Log) -> Iterator[Finding]:
+    return _redials(log, _UNANSWERED)

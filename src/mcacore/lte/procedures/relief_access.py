@@ -1,0 +1,200 @@
+"""Procedures 13.1 to 13.3: when a terminal may use the relief network."""
+
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+from mcacore.lte import events as ev
+from mcacore.lte.events import NasMessage
+from mcacore.lte.procedures.calls import Call
+from mcacore.lte.procedures.emergency import emergency_attempt, emergency_calls
+from mcacore.lte.procedures.findings import (
+    Finding,
+    elapsed,
+    failed,
+    first,
+    is_before,
+    missing,
+    passed,
+    too_short,
+    unexercised,
+    watched,
+    with_next,
+)
+from mcacore.lte.procedures.relief_calls import with_imsi
+from mcacore.lte.timeline import Log
+
+_REQUESTS = (NasMessage.ATTACH_REQUEST, NasMessage.TAU_REQUEST)
+_ACCEPTS = (NasMessage.ATTACH_ACCEPT, NasMessage.TAU_ACCEPT)
+
+
+class _Phase(NamedTuple):
+    """The time for which a network broadcasts one of the declared states."""
+
+    state: str | None
+    start: ev.Cell
+    end: ev.Cell | None
+
+
+def _state(log: Log, cell: ev.Cell, network: str | None) -> str | None:
+    shown = {
+        "listed": network in cell.networks,
+        "barred": cell.barred,
+        "reserved": network in cell.reserved,
+        "ims_emergency": cell.ims_emergency,
+    }
+    for state, conditions in log.declared.broadcast.items():
+        if {"listed": True, **conditions}.items() <= shown.items():
+            return state
+    return None
+
+
+def _changes(log: Log, network: str | None) -> Iterator[ev.Cell]:
+    by_listing = any(not state.get("listed", True) for state in log.declared.broadcast.values())
+    own_cells = {cell.cell_id for cell in log.select(ev.Cell) if network in cell.networks}
+    last: str | None = ""
+    for cell in log.select(ev.Cell):
+        is_own = network in cell.networks or (by_listing and cell.cell_id in own_cells)
+        if is_own and (state := _state(log, cell, network)) != last:
+            last = state
+            yield cell
+
+
+def _phases(log: Log, network: str | None) -> Iterator[_Phase]:
+    for cell, following in with_next(_changes(log, network)):
+        yield _Phase(_state(log, cell, network), cell, following)
+
+
+def _closures(log: Log) -> Iterator[tuple[_Phase, _Phase | None]]:
+    """Each time the relief network is closed, with the phase that follows."""
+    closed = None
+    for phase in _phases(log, log.declared.relief_network):
+        if closed:
+            yield closed, phase
+        closed = phase if phase.state == "closed" else None
+    if closed:
+        yield closed, None
+
+
+def _sent(
+    log: Log,
+    messages: tuple[NasMessage, ...],
+    network: str | None,
+    after: ev.Event | None,
+    before: ev.Event | None,
+) -> ev.Nas | None:
+    found = log.select(ev.Nas, after=after, before=before)
+    return first(event for event in found if event.message in messages and event.network == network)
+
+
+def _stays_off(log: Log, start: ev.Event, closed: _Phase, then: _Phase | None) -> Finding | None:
+    """What is wrong with the time from `start` to the end of a closure, if anything."""
+    if request := _sent(log, _REQUESTS, log.declared.relief_network, closed.start, closed.end):
+        return failed(f"{request} to the closed relief network", closed.start, request)
+    seconds, needed = watched(log, start, closed.end), log.declared.quiet_s
+    if seconds < needed:
+        return too_short(seconds, needed, closed.start)
+    if then is None:
+        return unexercised("incomplete", "the relief network stays closed", closed.start)
+    return None
+
+
+def _joins(log: Log, network: str | None, start: ev.Event, end: ev.Event | None) -> Finding:
+    request = _sent(log, _REQUESTS, network, start, end)
+    if request is None:
+        return missing(log, f"request to join {network}", start, end)
+    if accept := _sent(log, _ACCEPTS, network, request, end):
+        finding = passed(f"joined {network}", start, request, accept)
+        return finding.measuring(seconds=elapsed(start, request))
+    return unexercised("incomplete", f"{network} did not accept the terminal", start, request)
+
+
+def _concluding(finding: Finding, detail: str, *earlier: ev.Event) -> Finding:
+    """The last step's finding as that of the whole procedure."""
+    if finding.verdict != "pass":
+        return finding
+    return passed(detail, *earlier, *finding.evidence).measuring(**finding.measured)
+
+
+def joins_when_open(log: Log) -> Iterator[Finding]:
+    home, relief = log.declared.home_network, log.declared.relief_network
+    for closed, then in _closures(log):
+        at_home = _sent(log, _ACCEPTS, home, None, closed.end)
+        if at_home is None or (then and then.state != "open"):
+            continue
+        # That the home network has gone off shows only in its broadcasts ending.
+        last_heard: ev.Event = max(at_home, closed.start, key=lambda event: event.time)
+        for cell in log.select(ev.Cell, after=last_heard, before=closed.end):
+            last_heard = cell if home in cell.networks else last_heard
+        if problem := _stays_off(log, last_heard, closed, then):
+            yield problem
+        elif then:
+            detail = "stayed off the closed relief network, and joined it once open"
+            yield _concluding(
+                _joins(log, relief, then.start, then.end), detail, at_home, closed.start
+            )
+
+
+def _emergency_only_call(
+    log: Log, closed: _Phase, then: _Phase | None
+) -> Finding | tuple[ev.Nas, Call]:
+    """The steps that 13.2 and 13.3 share: the attach and the call, or what went wrong."""
+    if problem := _stays_off(log, closed.start, closed, then):
+        return problem
+    assert then
+    attach = _sent(log, _REQUESTS, log.declared.relief_network, then.start, then.end)
+    if attach is None:
+        if attempt := emergency_attempt(log, then.start, then.end):
+            return missing(log, "emergency attach", attempt, then.end).citing(then.start)
+        return unexercised("needs_declaration", "declare the emergency attempt", then.start)
+    if not attach.emergency:
+        return unexercised("incomplete", f"the {attach} is not for an emergency", attach)
+    calls = takewhile(lambda call: is_before(call.invite, then.end), emergency_calls(log, attach))
+    if call := next(calls, None):
+        return attach, call
+    if not log.timeline.counts["sip"]:
+        return unexercised("layer_missing", "the terminal's SIP is not in the capture", attach)
+    return missing(log, "emergency INVITE", attach, then.end)
+
+
+def _emergency_closures(log: Log) -> Iterator[tuple[_Phase, _Phase | None]]:
+    for closed, then in _closures(log):
+        if then is None or then.state == "emergency_only":
+            yield closed, then
+
+
+def calls_without_authentication(log: Log) -> Iterator[Finding]:
+    for closed, then in _emergency_closures(log):
+        outcome = _emergency_only_call(log, closed, then)
+        if isinstance(outcome, Finding):
+            yield outcome
+        else:
+            attach, call = outcome
+            finding = passed("emergency attach and call", closed.start, attach, call.invite)
+            yield with_imsi(log, call.invite, finding)
+
+
+def returns_home(log: Log) -> Iterator[Finding]:
+    home = log.declared.home_network
+    for closed, then in _emergency_closures(log):
+        shut = first(p.start for p in _phases(log, home) if p.state == "closed")
+        if shut is None or not is_before(shut, closed.end):
+            continue
+        outcome = _emergency_only_call(log, closed, then)
+        if isinstance(outcome, Finding):
+            yield outcome
+            continue
+        attach, call = outcome
+        openings = (phase.start for phase in _phases(log, home) if phase.state == "open")
+        opened = first(cell for cell in openings if is_before(attach, cell))
+        bye = first(
+            m for m in log.thread(call.invite) if isinstance(m, ev.Sip) and m.method == "BYE"
+        )
+        if opened and bye:
+            # A terminal reads the home cell only once the call is over, so either may come first.
+            start = max(opened, bye, key=lambda event: event.time)
+            detail = "called on the relief network, then returned home"
+            yield _concluding(_joins(log, home, start, None), detail, attach, call.invite, bye)
+        else:
+            detail = "the call does not end" if opened else "the home network does not open"
+            yield unexercised("incomplete", detail, attach, call.invite)

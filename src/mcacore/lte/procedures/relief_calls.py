@@ -1,0 +1,168 @@
+"""Procedures 13.5 to 13.8: calls on the relief network."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from mcacore.lte import events as ev
+from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix
+from mcacore.lte.events import Cause, NasMessage
+from mcacore.lte.procedures.barring import Period, periods
+from mcacore.lte.procedures.calls import Call, attempts, connection
+from mcacore.lte.procedures.findings import (
+    Finding,
+    failed,
+    first,
+    is_before,
+    missing,
+    passed,
+    unexercised,
+)
+from mcacore.lte.timeline import Log
+
+FORBIDDEN = 403
+ALTERNATIVE_SERVICE = 380
+_WITH_IMSI = (NasMessage.ATTACH_REQUEST, NasMessage.IDENTITY_RESPONSE)
+
+
+def on_relief(log: Log, event: ev.Event) -> bool:
+    """A capture that does not name the network is taken to be of the declared relief network."""
+    latest = event if isinstance(event, ev.Nas | ev.AccessControl) else log.latest(ev.Nas, event)
+    return latest is None or latest.network in (None, log.declared.relief_network)
+
+
+def with_imsi(log: Log, invite: ev.Sip, finding: Finding) -> Finding:
+    """Upholds a pass if the INVITE shows the IMSI. Where it belongs is unknown, so none fails."""
+    if finding.verdict != "pass":
+        return finding
+    attached = (event.imsi for event in log.select(ev.Nas) if event.message in _WITH_IMSI)
+    imsis = log.declared.imsis or tuple(filter(None, [next(filter(None, attached), None)]))
+    if not imsis:
+        return unexercised("needs_declaration", "declare imsi", *finding.evidence)
+    if any(imsi in uri for imsi in imsis for uri in invite.sender):
+        return replace(finding, detail=f"{finding.detail}, with the IMSI")
+    detail = "the IMSI is not in From, P-Preferred-Identity or Contact"
+    return unexercised("incomplete", detail, *finding.evidence)
+
+
+def _refusals(log: Log, after: ev.Event | None = None) -> Iterator[ev.Sip]:
+    """Each 403 to an emergency INVITE or an emergency REGISTER."""
+    for message in log.sip_responses(after):
+        if message.status != FORBIDDEN or message.uplink or not on_relief(log, message):
+            continue
+        for earlier in log.thread(message, backwards=True):
+            if isinstance(earlier, ev.Sip) and earlier.cseq == message.cseq:
+                if earlier.status is None and _is_emergency(earlier):
+                    yield message
+                if earlier.status in (None, FORBIDDEN):
+                    break
+
+
+def _is_emergency(request: ev.Sip) -> bool:
+    if request.method == "REGISTER":  # TS 24.229 5.1.6.2
+        return any("sos" in uri.lower().split(";")[1:] for uri in request.sender)
+    return emergency_form(request.uri) is not None
+
+
+def _redirected(log: Log, refusal: ev.Sip) -> tuple[Call | None, Finding]:
+    """Whether the terminal connects to where a 403 sends it."""
+    call = next(attempts(log, refusal), None)
+    if call is None:
+        return None, missing(log, "new INVITE", refusal)
+    declared = log.declared.emergency_destination
+    named, uri = (declared,) if declared else refusal.targets, call.invite.uri
+    if not (dialled(uri) in map(dialled, named) if named else emergency_form(uri)):
+        detail = f"called {uri}, not {' or '.join(named) or 'an emergency address'}"
+        if declared:
+            return call, failed(detail, refusal, call.invite)
+        detail += "; how a 403 names a destination is unknown, so declare emergency_destination"
+        return call, unexercised("needs_declaration", detail, refusal, call.invite)
+    setup = connection(log, call)
+    if setup.verdict != "pass":
+        return call, setup
+    return call, passed(f"connected to {uri}", refusal, *setup.evidence, inferred=not named)
+
+
+def follows_refusal(log: Log) -> Iterator[Finding]:
+    for refusal in _refusals(log):
+        call, finding = _redirected(log, refusal)
+        yield with_imsi(log, call.invite, finding) if call else finding
+
+
+def calls_with_prefix(log: Log) -> Iterator[Finding]:
+    for call in attempts(log):
+        if not (has_caller_id_prefix(call.invite.uri) and on_relief(log, call.invite)):
+            continue
+        if call.final is None or call.status != ALTERNATIVE_SERVICE:
+            yield unexercised("incomplete", "the network sent no 380", call.invite, call.final)
+            continue
+        second = next(attempts(log, call.final), None)
+        if second is None:
+            yield missing(log, "emergency INVITE", call.final)
+        elif second.final is None or second.status != FORBIDDEN:
+            yield unexercised("incomplete", "the network sent no 403", second.invite, second.final)
+        else:
+            yield _redirected(log, second.final)[1].citing(call.invite, call.final, second.invite)
+
+
+def _relief_periods(log: Log) -> Iterator[Period]:
+    return (period for period in periods(log) if on_relief(log, period.control))
+
+
+def _all_of(detail: str, *steps: Finding) -> Finding:
+    """The first failure, else the first step that did not pass, else a pass on all of them."""
+    unpassed = [step for step in steps if step.verdict != "pass"]
+    if unpassed:
+        return min(unpassed, key=lambda step: step.verdict != "fail")
+    evidence = (event for step in steps for event in step.evidence)
+    return passed(detail, *evidence, inferred=any(step.inferred for step in steps))
+
+
+def calls_while_barred(log: Log) -> Iterator[Finding]:
+    for period in _relief_periods(log):
+        if not (period.forbids(Cause.DATA) and period.is_total(period.control.voice)):
+            continue
+        refusal = first(_refusals(log, period.control))
+        if refusal and is_before(refusal, period.end):
+            call, emergency = _redirected(log, refusal)
+        else:
+            call = None
+            emergency = unexercised("incomplete", "no emergency call met a 403", period.control)
+        ordinary = period.voice_call(ignoring=call.invite if call else None)
+        steps = period.refrains(), period.silence(ordinary, "data", "voice"), emergency
+        yield _all_of("no ordinary call, but the emergency call connected", *steps)
+
+
+def _under_voice_barring(period: Period) -> Iterator[Finding]:
+    yield period.silence(period.voice_call(), "voice")
+    if not period.log.timeline.counts["sip"]:
+        yield unexercised("layer_missing", "the terminal's SIP is not in the capture")
+    yield _originates(period, first(period.requests()), "data")
+
+
+def _originates(period: Period, sign: ev.Event | None, *kinds: str) -> Finding:
+    if sign:
+        return passed(f"{sign}", period.control, sign)
+    if attempt := period.attempt(*kinds):
+        finding = missing(period.log, f"{attempt.kind} origination", attempt, period.end)
+        return finding.citing(period.control)
+    return unexercised("needs_declaration", f"declare the {kinds[0]} attempt", period.control)
+
+
+def obeys_relief_barring(log: Log) -> Iterator[Finding]:
+    steps: list[Finding] = []
+    stage = 0
+    for period in _relief_periods(log):
+        control = period.control
+        if period.forbids(Cause.DATA):
+            yield from (step for step in steps if step.verdict == "fail")
+            steps, stage = [period.refrains()], 1
+        elif stage == 1 and period.is_total(control.voice):
+            steps, stage = [*steps, *_under_voice_barring(period)], 2
+        elif stage == 2 and not (control.data or control.voice):
+            sign = period.voice_call() or first(period.requests())
+            last = _originates(period, sign, "voice", "data")
+            yield _all_of("nothing, then data alone, then calls again", *steps, last)
+            steps, stage = [], 0
+    if steps:
+        awaited = "SSAC alone" if stage == 1 else "the end of all barring"
+        yield _all_of("", *steps, unexercised("incomplete", f"{awaited} is not broadcast"))
