@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shlex
 import sys
 import sysconfig
 from pathlib import Path
@@ -34,6 +35,7 @@ COMMON_FLAGS = {
     ],
     "msvc": ["/std:c11", "/O2"],
 }
+COMMON_FLAGS["unix"] += shlex.split(os.environ.get("CFLAGS", ""))  # the builder has the last word
 
 
 def target_backends() -> list[str]:

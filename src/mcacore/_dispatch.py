@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from importlib import import_module
 from typing import Concatenate, ParamSpec, TypeVar
 
@@ -48,7 +47,6 @@ def use_backend(name: str) -> Iterator[None]:
 def kernel(native: Callable[Concatenate[int, P], R]) -> Callable[P, R]:
     """Bind `_ext.module.function` and its twin `reference.module.function` to the back end."""
 
-    @cache
     def twin() -> Callable[P, R]:
         module = import_module(native.__module__.replace("._ext.", ".reference."))
         function: Callable[P, R] = getattr(module, native.__name__)

@@ -1,0 +1,104 @@
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from mcacore.cli import systems
+from mcacore.verify import golden
+from tests.cli.running import run
+
+CHANNELS = [
+    (system, channel)
+    for system in systems.NAMES
+    for channel in getattr(import_module(f"mcacore.{system}"), "CODINGS", ())
+]
+
+
+def lines(*vectors):
+    return "".join(json.dumps(vector) + "\n" for vector in vectors).encode()
+
+
+def against(*vectors):
+    return run("verify", "--against", "-", stdin=lines(*vectors))
+
+
+def flipped(bits, at):
+    return bits[:at] + "10"[int(bits[at])] + bits[at + 1 :]
+
+
+@pytest.fixture
+def vector():
+    return next(golden.golden_vectors("mca", "facch2", 1))
+
+
+@pytest.mark.parametrize(("system", "channel"), CHANNELS)
+def test_every_channel_writes_vectors_that_check(system, channel):
+    vectors = run("vectors", system, channel, "--count", 3, "--seed", 7).records
+    assert len(vectors) == 3
+    assert {"format_version", "message", "coded"} <= set(vectors[0])
+    assert against(*vectors).status == 0
+
+
+def test_stored_vectors_of_format_1_are_still_written_and_read():
+    stored = Path(__file__).with_name("vectors_format_1.jsonl")
+    assert run("verify", "--against", stored).status == 0
+    for vector in map(json.loads, stored.read_text().splitlines()):
+        assert run("vectors", vector["system"], vector["channel"], "--count", 1).records == [vector]
+
+
+def test_another_model_of_the_transmitter_passes(shared):
+    theirs = json.loads((shared / "vectors/mca/coding.json").read_text())
+    vectors = [
+        {
+            "format_version": 1,
+            "system": "mca",
+            "channel": entry["channel"],
+            "scrambler_seed": (entry["lcn"] or 0) % 512,
+            "message": entry["message"],
+            "coded": entry["coded"],
+        }
+        for entry in theirs
+    ]
+    assert f"checked: {len(theirs)}; differing: 0" in against(*vectors).err
+
+
+def test_the_first_stage_and_bit_that_differ_are_named(vector):
+    spoilt = {"scrambled": flipped(vector["scrambled"], 41), "coded": flipped(vector["coded"], 2)}
+    result = against(vector, vector | spoilt, vector | {"coded": vector["coded"][:-1]})
+    assert result.status == 1
+    first, second = result.out.splitlines()
+    assert first.startswith("line 2, mca facch2: stage scrambled, bit 41 is ")
+    assert second.endswith("stage coded, bit 207 is missing (207 bits, expected 208)")
+
+
+def test_a_file_as_windows_saves_it(tmp_path, vector):
+    path = tmp_path / "theirs.jsonl"
+    path.write_bytes(f"{json.dumps(vector)}\r\n\r\n".encode("utf-16"))
+    assert run("verify", "--against", path).status == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"format_version": 2}, "reads 1, got 2"),
+        ({"system": "flex"}, "use mca, t86, t79"),
+        ({"channel": "x"}, "mca has no channel 'x': use rcch1"),
+        ({"message": "01"}, "'message': expected 82 bits, got 2"),
+        ({"coded": "01x0"}, "'coded': expected 0s and 1s, got 'x'"),
+        ({"coded": [0, 1]}, "'coded': expected a string"),
+        ({"encoded": "0"}, "'encoded': not one of this channel's stages"),
+        ({"scrambler_seed": None}, "'scrambler_seed': expected a number"),
+    ],
+)
+def test_a_malformed_vector_is_bad_input_not_a_pass(vector, change, complaint):
+    refusal = against(vector | change).refusal
+    assert "line 1" in refusal
+    assert complaint in refusal
+
+
+def test_nothing_to_check_is_no_pass(vector):
+    header = ("format_version", "system", "channel", "scrambler_seed", "message")
+    assert "nothing to check" in against({key: vector[key] for key in header}).refusal
+    assert "holds no vectors" in against().refusal
+    assert "use rcch1, " in run("vectors", "mca").refusal

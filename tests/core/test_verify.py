@@ -1,0 +1,71 @@
+import pkgutil
+import re
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+
+import mcacore
+from mcacore import _dispatch, _ext
+from mcacore.fec import crc, scrambler
+from mcacore.verify import crosscheck
+from tests.cli.running import run
+
+
+def test_every_kernel_matches_its_twin_on_every_back_end():
+    called = set()
+
+    def watch(frame, event, _):
+        if event == "call" and frame.f_code.co_filename == _dispatch.__file__:
+            called.add(frame.f_locals.get("native"))
+
+    sys.setprofile(watch)
+    try:
+        for case in crosscheck.all_cases():
+            for seed in range(case.rounds):
+                case.run(np.random.default_rng(seed))
+    finally:
+        sys.setprofile(None)
+
+    names = {found.name for found in pkgutil.iter_modules(_ext.__path__)} - {"cpu", "_runtime"}
+    for module in (import_module(f"mcacore._ext.{name}") for name in names):
+        for name, function in vars(module).items():
+            is_kernel = callable(function) and not name.startswith("_")
+            if is_kernel and function.__module__ == module.__name__:
+                assert function in called, f"no case runs {module.__name__}.{name}"
+    result = run("verify")
+    assert result.status == 0, result.out
+    assert "mismatches: 0" in result.err
+
+
+def test_a_broken_kernel_is_caught_and_its_seed_repeats_the_failure(monkeypatch):
+    sound = crc._over_bits
+
+    def broken(model, bits, count, out):
+        seen = sound(model, bits, count, out)
+        if mcacore.backend() == "generic" and count % 3 == 0:
+            out[-1] ^= 1
+        return seen
+
+    monkeypatch.setattr(crc, "_over_bits", broken)
+    result = run("verify", "--only", "crc", "--seed", 5)
+    assert result.status == 1
+    [seed] = re.findall(r"MISMATCH +crc bits on generic, seed (\d+): output 0 at", result.out)
+    assert f"seed {seed}:" in run("verify", "--only", "crc bits", "--seed", seed).out
+
+
+@pytest.mark.parametrize(("error", "status"), [(1e-6, 0), (1e-4, 1), (np.nan, 1)])
+def test_floats_may_differ_by_the_stated_tolerance_only(monkeypatch, error, status):
+    sound = scrambler._scramble_float
+
+    def inexact(soft, seeds, tap, out):
+        sound(soft, seeds, tap, out)
+        out *= 1 if mcacore.backend() == "reference" else 1 + error
+
+    monkeypatch.setattr(scrambler, "_scramble_float", inexact)
+    assert run("verify", "--only", "scrambler").status == status
+
+
+def test_a_name_that_selects_nothing_is_no_pass():
+    assert "no case has 'turbo'" in run("verify", "--only", "turbo").refusal

@@ -1,0 +1,135 @@
+"""Build the sdist and a manylinux wheel into wheelhouse/, and try the wheel as users install it.
+
+The wheel is built from the sdist, repaired by auditwheel and checked by abi3audit. It is then
+verified in a clean environment for each Python, with the oldest and the newest dependencies.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+from collections.abc import Iterator
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+WHEELHOUSE = ROOT / "wheelhouse"
+TOOLS = ["pip>=23.1", "build", "auditwheel", "patchelf", "abi3audit"]
+FIRST_NUMPY_FOR = {13: "2.1.0", 14: "2.3.2"}  # minor versions of Python newer than our oldest NumPy
+# QEMU's models of the oldest processors that NumPy runs on, and that have AVX2.
+EMULATED = {"sse2": "Opteron_G2", "avx2": "Haswell-noTSX"}
+
+
+class Workshop:
+    """A temporary folder, outside the checkout, with the build tools in it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        tools = folder / "tools" / "bin"
+        self.variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        self.variables["PATH"] = f"{tools}{os.pathsep}{os.environ['PATH']}"
+        venv.create(tools.parent, with_pip=True)
+        self.run("pip", "install", "--quiet", "--no-compile", *TOOLS)
+
+    def run(self, *command: str | Path) -> str:
+        print("+", *command, flush=True)
+        result = subprocess.run(
+            command, cwd=self.folder, env=self.variables, capture_output=True, text=True
+        )
+        if result.returncode:
+            sys.exit(f"{result.stdout}{result.stderr}failed with status {result.returncode}")
+        return result.stdout + result.stderr
+
+    def build(self) -> Path:
+        built = self.folder / "dist"
+        self.run("pyproject-build", "--outdir", built, ROOT)  # the wheel comes from the sdist
+        shutil.rmtree(WHEELHOUSE, ignore_errors=True)
+        self.run("auditwheel", "repair", "--strip", "-w", WHEELHOUSE, *built.glob("*.whl"))
+        shutil.copy(next(built.glob("*.tar.gz")), WHEELHOUSE)
+        [wheel] = WHEELHOUSE.glob("*-cp311-abi3-*manylinux*.whl")
+        self.run("abi3audit", "--strict", wheel)
+        return wheel
+
+    def install(self, python: Path, *requirements: str | Path) -> Path:
+        """Returns the interpreter of a new environment that holds only these."""
+        environment = Path(tempfile.mkdtemp(dir=self.folder))
+        self.run(python, "-m", "venv", "--without-pip", environment)
+        inside = environment / "bin" / "python"
+        self.run("pip", "--python", inside, "install", "--no-compile", *requirements)
+        return inside
+
+    def verify(self, python: Path, *emulator: str) -> str:
+        """Returns the back end that ran."""
+        command = (*emulator, python, python.with_name("mcacore"))
+        summary = self.run(*command, "verify").splitlines()[-1]
+        print(f"  {summary}")
+        if not self.run(*command, "decode", "flex", ROOT / "examples/pages.flac", "--json").count(
+            "capcode"
+        ):
+            sys.exit("the example gave no page")
+        return summary.split()[-1]
+
+
+def minor_version(python: Path) -> int | None:
+    """Of a CPython 3 that has the stable ABI."""
+    code = (
+        "import sys, sysconfig; assert sys.implementation.name == 'cpython';"
+        "assert not sysconfig.get_config_var('Py_GIL_DISABLED'); print(sys.version_info[1])"
+    )
+    result = subprocess.run([python, "-c", code], capture_output=True, text=True)
+    return None if result.returncode else int(result.stdout)
+
+
+def candidates() -> Iterator[Path]:
+    yield Path(sys.executable)
+    yield from (Path(found) for n in range(11, 30) if (found := shutil.which(f"python3.{n}")))
+    pyenv = Path(os.environ.get("PYENV_ROOT", "~/.pyenv")).expanduser()
+    yield from pyenv.glob("versions/*/bin/python3")
+
+
+def oldest_dependencies(minor: int) -> list[str]:
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    versions = dict(requirement.split(">=") for requirement in declared)
+    if minor >= min(FIRST_NUMPY_FOR):
+        versions["numpy"] = FIRST_NUMPY_FOR.get(minor) or sys.exit(
+            f"add 3.{minor} to FIRST_NUMPY_FOR"
+        )
+    return [f"{name}=={version}" for name, version in versions.items()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--python", type=Path, help="only this one; by default each 3.11 or later")
+    parser.add_argument("--emulate", action="store_true", help="also run under qemu-x86_64")
+    parser.add_argument("--from-source", action="store_true", help="also try pip on the checkout")
+    options = parser.parse_args()
+
+    pythons: dict[int, Path] = {}
+    for python in [options.python.absolute()] if options.python else candidates():
+        if (minor := minor_version(python) or 0) >= 11:
+            pythons.setdefault(minor, python)
+    if not pythons:
+        sys.exit("no CPython 3.11 or later")
+
+    with tempfile.TemporaryDirectory() as folder:
+        workshop = Workshop(Path(folder))
+        wheel = workshop.build()
+        for minor, python in sorted(pythons.items()):
+            workshop.verify(workshop.install(python, wheel))
+            oldest = workshop.install(python, wheel, *oldest_dependencies(minor))
+            workshop.verify(oldest)
+            for backend, model in (
+                EMULATED.items() if options.emulate and minor == min(pythons) else ()
+            ):
+                if (chosen := workshop.verify(oldest, "qemu-x86_64", "-cpu", model)) != backend:
+                    sys.exit(f"{model} ran {chosen}, not {backend}")
+        for source in (ROOT, f"git+{ROOT.as_uri()}") if options.from_source else ():
+            workshop.verify(workshop.install(Path(sys.executable), source))
+    print(f"built and verified {wheel.relative_to(ROOT)}")
+
+
+if __name__ == "__main__":
+    main()
