@@ -48,7 +48,9 @@ def test_the_modulator_gives_the_independent_models_recording(backend, ideal):
     slots, recording = ideal
     rotations = 1j ** np.outer(np.arange(6), [1, -1, 1, -1])  # 3.3 (2)(D)
     samples = 12**0.5 * MODEM.modulate((slots * rotations[:, None]).reshape(-1, 4))
-    assert_close(samples, recording[: len(samples)], 2e-5)
+    assert_close(samples, recording[: len(samples)], 2e-3)
+    between = np.flatnonzero(np.arange(len(samples)) % 12)  # where no pulse has its outermost tap
+    assert_close(samples[between], recording[between])
 
 
 def test_the_filter_bank_reads_that_recordings_symbols(ideal):
@@ -78,6 +80,15 @@ def test_fractional_timing_and_carrier_error_are_taken_out():
         samples = fine[tenths::10] * np.exp(-2j * np.pi * 3100 * start / 48_000)
         samples *= tone(3100, 48_000, len(samples))
         assert_close(MODEM.demodulate(samples, start, 60, frequency=3100), wanted, 5e-4)
+
+
+def test_the_filter_bank_takes_any_sample_rate(backend):
+    pulse = {"symbol_rate": 11_250, "subcarriers": [0], "rolloff": 0.5, "span": 16}
+    symbols, modem = noise((50, 1)), dsp.M16qam(720_000, **pulse)
+    samples = modem.modulate(symbols)[::15] * 15**0.5
+    assert_close(
+        dsp.M16qam(48_000, **pulse).demodulate(samples, modem.delay / 15, 50), symbols, 2e-3
+    )
 
 
 @pytest.mark.parametrize("spacing", [6, 12.0006, 0.75, 300])
@@ -175,7 +186,7 @@ def test_int16_never_changes(backend):
 @pytest.mark.parametrize(
     ("call", "error", "words"),
     [
-        (lambda: dsp.M16qam(250_000, **MCA), ValueError, "whole times symbol_rate"),
+        (lambda: dsp.M16qam(250_000, **MCA).modulate([[1] * 4]), ValueError, "whole multiple"),
         (lambda: dsp.M16qam(12_000, **MCA), ValueError, "within half the sample rate"),
         (lambda: dsp.M16qam(48_000, **MCA, span=7), ValueError, "span must be even"),
         (lambda: MODEM.modulate(np.ones((5, 3))), ValueError, r"\(..., n, 4\)"),
@@ -188,6 +199,13 @@ def test_int16_never_changes(backend):
             lambda: dsp.M16qam(8000, **OTHER | {"subcarriers": [0.001]}).int16_tables(),
             ValueError,
             "repeat within",
+        ),
+        (
+            lambda: dsp.M16qam(
+                2, symbol_rate=1, subcarriers=[0], rolloff=0, span=200
+            ).int16_tables(),
+            ValueError,
+            "overflow",
         ),
         (lambda: MODEM.demodulate([1, np.nan], 0, 1), ValueError, "samples must be finite"),
         (lambda: MODEM.demodulate([1], np.nan, 1), ValueError, "start must be finite"),

@@ -128,7 +128,7 @@ def channelise(
     bank.taps = &taps[0]
     bank.twiddles = &twiddles[0]
     bank.width = taps.shape[0]
-    bank.size = twiddles.shape[0]
+    bank.size = twiddles.shape[0] // 2
     bank.hop = hop
     bank.bins = &bins[0]
     with nogil:

@@ -11,6 +11,7 @@ from mcacore._ext import filters
 from mcacore.dsp._signals import (
     COMPLEX,
     NO_TONES,
+    REAL,
     VECTOR,
     Floats,
     Samples,
@@ -151,41 +152,50 @@ class Stream:
         self._reset()
 
     def _reset(self) -> None:
-        self._history: Samples | None = None
+        self._history: Samples = np.empty((0, 0), REAL)  # a row for each stream
+        self._batch: tuple[int, ...] | None = None
         self._received = self._produced = 0
 
     def feed(self, samples: NDArray[Any]) -> Samples:
         """The outputs that these samples complete. After an error the state is as before."""
-        history, samples = self._matched(samples)
-        filter, received = self._filter, self._received + samples.shape[-1]
+        history, rows = self._matched(samples)
+        filter, received = self._filter, self._received + rows.shape[1]
         ready = min(-((filter.lead - received) * filter.up // filter.down), filter.total(received))
-        place = self._received, self._produced, max(ready - self._produced, 0)
-        out, suspect = filter.run(as_rows(history), as_rows(samples), *place)
+        count = max(ready - self._produced, 0)
+        out, suspect = filter.run(history, rows, self._received, self._produced, count)
         if suspect and self._blank:
-            samples = blanked(samples)
-            out, _ = filter.run(as_rows(history), as_rows(samples), *place)
+            rows = blanked(rows)
+            out, _ = filter.run(history, rows, self._received, self._produced, count)
         elif suspect:
-            check_finite(samples, "samples")
-        if samples.shape[-1] < filter.length:
-            samples = np.concatenate([history, samples], axis=-1)
-        self._history = samples[..., -filter.length :].copy()
-        self._received, self._produced = received, self._produced + out.shape[-1]
-        return out.reshape(*samples.shape[:-1], out.shape[-1]) if samples.ndim != 2 else out
+            check_finite(rows, "samples")
+        if rows.shape[1] < filter.length:
+            rows = np.concatenate([history, rows], axis=1)
+        self._history, self._batch = rows[:, -filter.length :].copy(), samples.shape[:-1]
+        self._received, self._produced = received, self._produced + count
+        return _in_batch(out, self._batch)
 
     def flush(self) -> Samples:
-        history, received, produced = self._history, self._received, self._produced
+        history, batch = self._history, self._batch
+        received, produced = self._received, self._produced
         self._reset()
-        if history is None:
+        if batch is None:
             return np.empty(0, COMPLEX)
-        rows, count = as_rows(history), self._filter.total(received) - produced
-        out, _ = self._filter.run(rows, rows[:, :0].copy(), received, produced, count)
-        return out.reshape(*history.shape[:-1], count) if history.ndim != 2 else out
+        count = self._filter.total(received) - produced
+        out, _ = self._filter.run(history, history[:, :0].copy(), received, produced, count)
+        return _in_batch(out, batch)
 
     def _matched(self, samples: NDArray[Any]) -> tuple[Samples, Samples]:
-        """The history and the samples in one dtype: once complex, a stream stays so."""
-        dtype = single_type(samples)
-        if self._history is None:
-            return np.empty((*samples.shape[:-1], 0), dtype), single(samples, dtype)
-        check_batch(samples, self._history.shape[:-1])
-        dtype = COMPLEX if self._history.dtype == COMPLEX else dtype
-        return self._history.astype(dtype, copy=False), single(samples, dtype)
+        """Rows of history and of samples in one dtype: once complex, a stream stays so."""
+        history, rows = self._history, samples[None] if samples.ndim == 1 else as_rows(samples)
+        if self._batch is None:
+            history = np.empty((len(rows), 0), single_type(rows))
+        else:
+            check_batch(samples, self._batch)
+        if rows.dtype != history.dtype and rows.dtype.kind == "c":
+            history = history.astype(COMPLEX)
+        return history, single(rows, history.dtype)
+
+
+def _in_batch(rows: Samples, batch: tuple[int, ...]) -> Samples:
+    """A filter bank gives more rows than it takes, so a batch of one axis is left as it comes."""
+    return rows if len(batch) == 1 else rows.reshape(*batch, rows.shape[1])

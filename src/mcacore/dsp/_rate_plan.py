@@ -15,7 +15,13 @@ from mcacore.dsp.design import kaiser_lowpass, kaiser_reach, phases_for
 MAX_RATIO = 1e6
 MAX_DECIMATION = 64  # of one early stage
 MAX_EXACT_TAPS = 1 << 15  # a larger table of all phases would not stay in the cache
-OUTPUT_COST = 6  # of any filter, in multiply-adds of a vector
+
+# Costs, in multiply-adds of a vector. They are those of the widest vectors, so that every back
+# end runs the same filters.
+OUTPUT_COST = 8
+LOADED_COST = 2  # a multiply-add that loads its own samples
+OWN_TAPS_COST = 3  # and its own taps
+BLENDED_COST = 6
 
 
 @dataclass(frozen=True)
@@ -61,9 +67,11 @@ class Band:
 
     def cost(self, rate: Fraction) -> float:
         """Of one second of the last stage, from `rate`."""
-        up, _ = self.ratio(rate)
-        passes = 1 if up == 1 else 2 if self.phases(rate) == up else 4
-        return self.rate * (OUTPUT_COST + self._taps(rate) * 2 / VECTOR) * passes
+        up, down = self.ratio(rate)
+        if up == 1:
+            return self.rate * _decimation_cost(self._taps(rate), down)
+        each = OWN_TAPS_COST if self.phases(rate) == up else BLENDED_COST
+        return self.rate * (2 * OUTPUT_COST + each * _vectors(self._taps(rate)))
 
     def _taps(self, rate: Fraction) -> int:
         return 2 * kaiser_reach((self.stop - self.flat) / rate) + 1
@@ -97,7 +105,17 @@ def _best_decimation(rate: Fraction, band: Band) -> int:
         if down == 1:
             return band.cost(rate)
         taps = 2 * kaiser_reach(1 / down - (band.stop + band.flat) / rate) + 1
-        return float(rate / down) * (OUTPUT_COST + taps * 2 / VECTOR) + band.cost(rate / down)
+        return float(rate / down) * _decimation_cost(taps, down) + band.cost(rate / down)
 
     most = min(int(rate / max(2.5 * band.stop, band.rate)), MAX_DECIMATION)
     return min(range(1, max(most, 1) + 1), key=cost)
+
+
+def _decimation_cost(taps: int, down: int) -> int:
+    """Of one output. Loads are shared in groups of four strides, of whole vectors each."""
+    vectors, stride = _vectors(taps), math.lcm(2 * down, VECTOR) // VECTOR
+    return OUTPUT_COST + vectors + (LOADED_COST - 1) * (vectors % (4 * stride))
+
+
+def _vectors(taps: int) -> int:
+    return -(-2 * taps // VECTOR)

@@ -21,7 +21,7 @@ VECTOR = 16  # floats in the widest vector, and in a cache line
 
 def real_number(value: float, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`, both included."""
-    if not isinstance(value, Real):
+    if not isinstance(value, float | int | Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value}")
@@ -40,6 +40,8 @@ def positive_number(value: float, name: str) -> float:
 
 def real_array(values: ArrayLike, name: str) -> NDArray[np.float64]:
     """Finite real numbers of any shape, a scalar included."""
+    if isinstance(values, float) and math.isfinite(values):
+        return np.array(values)
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be real numbers, got dtype {array.dtype}")
@@ -81,7 +83,9 @@ def check_batch(array: NDArray[Any], batch: tuple[int, ...]) -> None:
 
 def make_tones(cycles_per_sample: ArrayLike, turns: ArrayLike = 0.0) -> Tones:
     """Oscillators with these frequencies, and these phases at sample 0."""
-    fractions = np.stack(np.broadcast_arrays(turns, cycles_per_sample), axis=-1).reshape(-1, 2) % 1
+    fractions = np.empty((*np.broadcast(turns, cycles_per_sample).shape, 2))
+    fractions[..., 0], fractions[..., 1] = turns, cycles_per_sample
+    fractions = fractions.reshape(-1, 2) % 1
     tones: Tones = (fractions * 2.0**63).astype(np.uint64) << np.uint64(1)  # a whole turn wraps
     return tones
 

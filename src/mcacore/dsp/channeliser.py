@@ -28,7 +28,7 @@ _channelise = kernel(filters.channelise)
 
 MAX_BINS = 4096
 FEW_CARRIERS = 3  # up to so many, tuning each by itself costs less
-PIECE = 1 << 17  # samples of all carriers together between the two steps: they stay in the cache
+PIECE = 1 << 16  # samples of all carriers together between the two steps: they stay in the cache
 
 
 class Channeliser(Stateful):
@@ -52,7 +52,8 @@ class Channeliser(Stateful):
         size = min(max(2 ** math.ceil(math.log2(rate / band.stop)), 8), MAX_BINS)
         hop = _best_hop(rate, band, size, len(carriers)) if len(carriers) > FEW_CARRIERS else 1
         self._ratio, self._carriers = band.ratio(rate), len(carriers)
-        self._piece, self._owed = max(PIECE // len(carriers), 256) * hop, 0
+        self._piece = max(PIECE // len(carriers), 256) * hop
+        self._owed = 0  # outputs not yet given, times the ratio's denominator
         if hop == 1:
             self._bank, stages = None, stages_from(rate, band, carriers)
         else:
@@ -66,15 +67,18 @@ class Channeliser(Stateful):
         signal = as_samples(samples)
         if signal.ndim != 1:
             raise ValueError(f"samples must have one axis, got shape {signal.shape}")
-        starts = range(0, len(signal) or 1, self._piece)
-        pieces = [self._tuners.feed(self._split(signal[at : at + self._piece])) for at in starts]
-        out = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
-        self._owed += len(signal) * self._ratio[0] - out.shape[1] * self._ratio[1]
-        return out
+        owed = self._owed + len(signal) * self._ratio[0]
+        out, filled = np.empty((self._carriers, -(-owed // self._ratio[1])), np.complex64), 0
+        for start in range(0, len(signal), self._piece):
+            piece = self._tuners.feed(self._split(signal[start : start + self._piece]))
+            out[:, filled : filled + piece.shape[1]] = piece
+            filled += piece.shape[1]
+        self._owed = owed - filled * self._ratio[1]
+        return out[:, :filled]
 
     def flush(self) -> Complex:
         """The outputs still owed. The next `feed` starts a new stream."""
-        tail = [self.feed([])]
+        tail = [self._tuners.feed(self._split(np.empty(0)))]  # in case nothing was ever fed
         if self._bank:
             tail.append(self._tuners.feed(self._bank.flush()))
         out = np.concatenate([*tail, self._tuners.flush()], axis=1)
@@ -98,7 +102,7 @@ class _FilterBank:
         taps = kaiser_lowpass(band.flat / rate + half_bin, 1 / hop - band.stop / rate - half_bin)
         self.up, self.down, self.length, self.lead = 1, hop, len(taps), len(taps) // 2
         self._taps = tap_table(taps[None], 2)[0]
-        self._twiddles = floats(np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(COMPLEX))
+        self._twiddles = floats(np.exp(-2j * np.pi * np.arange(size) / size).astype(COMPLEX))
         self._bins = np.rint(carriers / rate * size).astype(np.int64) % size
         self.turns = self._bins * self.lead / size  # the transform's phase is 0 at the first tap
 

@@ -11,7 +11,7 @@ from mcacore.dsp._streaming import Stateful
 
 _convert = kernel(native.convert)
 
-DTYPES = {
+DTYPES: dict[str, np.dtype[np.generic]] = {
     "cu8": np.dtype(np.uint8),
     "cs8": np.dtype(np.int8),
     "cs16": np.dtype(np.int16),

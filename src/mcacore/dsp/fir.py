@@ -1,5 +1,6 @@
 """FIR filtering with whole-number interpolation and decimation."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mcacore.dsp._streaming import Stateful
 
 MAX_UP = 1 << 16
 MAX_DOWN = 1 << 31
+MAX_REMEMBERED_TAPS = 1024
 
 
 def upfirdn(
@@ -54,9 +56,19 @@ def _filters(taps: ArrayLike, up: int, down: int) -> list[Polyphase]:
     if array.ndim != 1 or not array.size:
         raise ValueError(f"taps must have one axis and at least one value, got {array.shape}")
     array = single(array, single_type(array))
+    build = _build_filters if max(len(array), up) > MAX_REMEMBERED_TAPS else _remembered_filters
+    return build(array.tobytes(), array.dtype, up, down)
+
+
+def _build_filters(taps: bytes, dtype: np.dtype[Any], up: int, down: int) -> list[Polyphase]:
+    array = np.frombuffer(taps, dtype)
     check_finite(array, "taps")
-    parts = [array] if array.dtype == REAL else [array.real, array.imag]
+    parts = [array] if dtype == REAL else [array.real, array.imag]
     return [Polyphase(part, up, down) for part in parts]
+
+
+# Laying out the taps takes as long as filtering 50,000 samples, and callers repeat their filters.
+_remembered_filters = lru_cache(maxsize=16)(_build_filters)
 
 
 def _combined(parts: list[Samples]) -> Samples:

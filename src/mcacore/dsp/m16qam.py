@@ -40,8 +40,9 @@ MAX_START = 2.0**52
 class M16qam:
     """A modulator and its matched filter bank, for any symbols on any subcarriers (Hz).
 
-    `sample_rate` is a whole multiple of `symbol_rate`. The pulse is `span` symbols long and has
-    unit energy, so the two in a row have gain 1. Symbols are arrays of [..., time, subcarrier].
+    To modulate, `sample_rate` must be a whole multiple of `symbol_rate`; the filter bank takes any.
+    The pulse is `span` symbols long and has unit energy, so the two in a row have gain 1. Symbols
+    are arrays of [..., time, subcarrier].
 
     `taps` is the pulse, and `delay` the sample at which it peaks.
     """
@@ -57,11 +58,8 @@ class M16qam:
     ) -> None:
         self._sample_rate = positive_number(sample_rate, "sample_rate")
         ratio = self._sample_rate / positive_number(symbol_rate, "symbol_rate")
-        if not (1 <= ratio <= MAX_SAMPLES_PER_SYMBOL and math.isclose(ratio, round(ratio))):
-            raise ValueError(
-                f"sample_rate must be 1 to {MAX_SAMPLES_PER_SYMBOL} whole times symbol_rate "
-                f"(a Resampler reaches other rates), got {ratio:g} times"
-            )
+        ratio = real_number(ratio, "sample_rate / symbol_rate", 1, MAX_SAMPLES_PER_SYMBOL)
+        self._spacing = round(ratio) if math.isclose(ratio, round(ratio)) else ratio
         self._subcarriers = real_array(subcarriers, "subcarriers").copy()
         if self._subcarriers.ndim != 1 or not self._subcarriers.size:
             raise ValueError(f"subcarriers must be a list of frequencies, got {subcarriers!r}")
@@ -70,11 +68,21 @@ class M16qam:
         self._span, self._rolloff = whole_number(span, "span", 2), real_number(rolloff, "rolloff")
         if span % 2:
             raise ValueError(f"span must be even, got {span}")
-        self.samples_per_symbol = round(ratio)
-        self.taps = rrc_taps(rolloff, self.samples_per_symbol, span)
+        self.taps = rrc_taps(rolloff, self._spacing, span)
+        self.taps.flags.writeable = False
         self.delay = len(self.taps) // 2
         self._steps = self._subcarriers / self._sample_rate
         self._tones = make_tones(self._steps)
+
+    @property
+    def samples_per_symbol(self) -> int:
+        """The modulators' ratio, which must be whole."""
+        if not isinstance(self._spacing, int):
+            raise ValueError(
+                "to modulate, sample_rate must be a whole multiple of symbol_rate "
+                f"(a Resampler reaches other rates), got {self._spacing:g} times"
+            )
+        return self._spacing
 
     def modulate(self, symbols: ArrayLike, *, workers: int = 1) -> Complex:
         """Every pulse whole: n symbols give `(n - 1) * samples_per_symbol + len(taps)` samples.
@@ -142,7 +150,7 @@ class M16qam:
         one recording. Samples beyond either end count as zero.
         """
         signal, count = as_samples(samples), whole_number(count, "count", 0)
-        spacing = self.samples_per_symbol if spacing is None else spacing
+        spacing = self._spacing if spacing is None else spacing
         down = round(real_number(spacing, "spacing", 1e-3, MAX_SAMPLES_PER_SYMBOL) * TICKS)
         batch, rows, starts, errors = _bursts(signal.shape[:-1], start, frequency)
         errors = errors / self._sample_rate
@@ -156,7 +164,7 @@ class M16qam:
             ):
                 check_finite(recordings, "samples")
 
-        in_pieces(work, len(rows), count * self.samples_per_symbol * out.itemsize, workers)
+        in_pieces(work, len(rows), count * down // TICKS * out.itemsize, workers)
         return out.reshape(*batch, *out.shape[1:])
 
     def _as_symbols(self, symbols: ArrayLike) -> NDArray[Any]:
@@ -183,9 +191,9 @@ class M16qam:
     @cached_property
     def _matched_table(self) -> Floats:
         """Row p is the pulse made p / phases of a sample late, so the last is a whole one late."""
-        phases = 4 * phases_for((1 + self._rolloff) / 2 / self.samples_per_symbol)
+        phases = 4 * phases_for((1 + self._rolloff) / 2 / self._spacing)
         times = np.arange(-self.delay, self.delay + 1) - np.linspace(0, 1, phases + 1)[:, None]
-        pulses = rrc_pulse(times / self.samples_per_symbol, self._rolloff)
+        pulses = rrc_pulse(times / self._spacing, self._rolloff)
         return tap_table(pulses / math.sqrt(np.sum(pulses[0] ** 2)), 2)
 
     @cached_property

@@ -80,7 +80,7 @@ def channelise(
     out: Floats,
 ) -> bool:
     stream = _stream(history, samples, 2, np.empty((0, 2), np.uint64), 0)
-    size, length, result = len(twiddles), len(taps) // 2, _view(out, 2)
+    size, length, result = len(twiddles) // 2, len(taps) // 2, _view(out, 2)
     band_passes = taps[::2] * np.exp(-2j * np.pi * np.outer(bins, np.arange(length)) / size)
     for outputs in _batches(result.shape[1], length):
         [windows] = _windows(stream, history.shape[1] // 2 + start + outputs * hop, length)
@@ -99,7 +99,7 @@ def _stream(
     floats = np.concatenate([history, samples], axis=1)
     if inspect(floats):  # the wrapper refuses or repairs such input; just do not warn of it
         floats = np.nan_to_num(floats, posinf=0, neginf=0)
-    stream = _view(floats, channels) * np.ones(1)
+    stream = _view(floats, channels).astype(np.complex128 if channels == 2 else np.float64)
     if not len(tones):
         return stream
     numbers = clock - history.shape[1] // channels + np.arange(stream.shape[1])

@@ -19,7 +19,7 @@ def convert(
 ) -> None:
     dtype, zero, full_scale = FORMATS[format]
     pairs, result = raw.view(dtype).reshape(-1, 2), out.reshape(-1, 2)
-    sane = (np.abs(pairs.astype(np.float32)) <= np.float32(1e15)).all(axis=1, keepdims=True)
+    sane = np.abs(pairs.astype(np.float32)).max(axis=1, keepdims=True) <= np.float32(1e15)
     values = (np.where(sane, pairs, 0).astype(np.float64) - zero) / full_scale
     for first in range(-(clock % DC_BLOCK), len(values), DC_BLOCK):
         block = slice(max(first, 0), first + DC_BLOCK)

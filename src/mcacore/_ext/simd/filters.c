@@ -11,7 +11,8 @@ static struct source source_of(const struct filtering *job, size_t row)
     return source;
 }
 
-static const struct oscillator *tune(const struct filtering *job, size_t row, struct oscillator *oscillator)
+static const struct oscillator *tune(const struct filtering *job, size_t row,
+                                     struct oscillator *oscillator)
 {
     if (job->tones && (row == 0 || job->tone_step))
         start_oscillator(oscillator, job->tones[row * job->tone_step]);
@@ -34,30 +35,31 @@ static enum outcome mix(const struct filtering *job)
         for (size_t done = 0; done < job->outputs; done += WINDOW / 2) {
             const size_t count = smaller(WINDOW / 2, job->outputs - done);
             const float *in = source.samples + 2 * done;
-            mix_samples(&oscillator, source.clock + done, in, job->out + 2 * (row * job->outputs + done), count, 0);
+            mix_samples(&oscillator, source.clock + done, in,
+                        job->out + 2 * (row * job->outputs + done), count, 0);
             outcome |= inspect(in, 2 * count);
         }
     }
     return outcome;
 }
 
-static enum outcome resample(const struct filtering *job, const struct polyphase *filter, uint64_t phase)
+static enum outcome resample(const struct filtering *job, const struct polyphase *filter,
+                             uint64_t phase)
 {
     const size_t channels = job->source.channels;
-    const struct plan plan = make_plan(filter, channels);
+    struct plan plan = make_plan(filter, channels);
     struct oscillator oscillator;
     enum outcome outcome = CLEAN;
-    float *scratch = allocate_floats(plan.scratch);
-    if (!scratch)
+    if (!plan.memory)
         return OUT_OF_MEMORY;
     for (size_t row = 0; row < job->rows; row++) {
         const struct source source = source_of(job, row);
         int64_t start = job->start;
         outcome |= run_plan(&plan, &source, tune(job, row, &oscillator), &start, phase,
-                            job->out + row * job->outputs * channels, channels, job->outputs, cache_aligned(scratch));
+                            job->out + row * job->outputs * channels, channels, job->outputs);
         outcome |= inspect_around(&source, job->start, start);
     }
-    free(scratch);
+    free(plan.memory);
     return outcome;
 }
 
@@ -77,7 +79,8 @@ static enum outcome interpolate(const struct filtering *job, const struct spread
         int64_t start = job->start;
         for (size_t done = 0; done < floats; done += step, start += blocks * filter->hop) {
             const size_t count = smaller(step, floats - done);
-            const float *in = window(&source, mixer, start, spread_span(filter, count), last_window + step);
+            const float *in =
+                window(&source, mixer, start, spread_span(filter, count), last_window + step);
             float *out = job->out + row * floats + done;
             spread_window(filter, channels, in, count == step ? out : last_window, count);
             if (count < step)
@@ -101,8 +104,8 @@ static enum outcome channelise(const struct filtering *job, const struct filter_
         for (size_t row = 0; row < job->rows; row++)
             places[row] = reversed(bank->bins[row], bank->size);
         for (size_t done = 0; done < job->outputs; done += FRAMES) {
-            const float *in = window(&job->source, NULL, job->start + (int64_t)(done * bank->hop), span,
-                                     (float *)(points + bank->size));
+            const float *in = window(&job->source, NULL, job->start + (int64_t)(done * bank->hop),
+                                     span, (float *)(points + bank->size));
             fold_frames(in, bank->hop, bank->taps, bank->width, bank->size, points);
             transform(points, bank->size, bank->twiddles);
             for (size_t row = 0; row < job->rows; row++) {

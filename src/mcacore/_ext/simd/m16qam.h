@@ -40,8 +40,10 @@ struct m16qam_kernels {
     /* Returns the OR of all the input bytes. */
     unsigned (*map)(const uint8_t *bits, float *symbols, size_t count);
     /* Symbol i has weight weights[i * weight_step]; the step is 0 or 1. */
-    enum outcome (*demap_float)(const float *symbols, const float *weights, size_t weight_step, float *soft, size_t count);
-    enum outcome (*demap_int8)(const float *symbols, const float *weights, size_t weight_step, int8_t *soft, size_t count);
+    enum outcome (*demap_float)(const float *symbols, const float *weights, size_t weight_step,
+                                float *soft, size_t count);
+    enum outcome (*demap_int8)(const float *symbols, const float *weights, size_t weight_step,
+                               int8_t *soft, size_t count);
     enum outcome (*modulate)(const struct modulation *, const struct spreader *);
     enum outcome (*modulate_int16)(const struct integer_modulation *);
     enum outcome (*demodulate)(const struct demodulation *, const struct polyphase *);

@@ -17,6 +17,7 @@ struct conversion {
 struct samples_kernels {
     void (*convert)(const struct conversion *, const void *raw, float *out, size_t count);
     /* The phase step into each sample, times `scale`. `previous` is the sample before them. */
-    enum outcome (*discriminate)(const float *previous, const float *in, float scale, float *out, size_t count);
+    enum outcome (*discriminate)(const float *previous, const float *in, float scale, float *out,
+                                 size_t count);
 };
 SIMD_DECLARE(samples)

@@ -6,7 +6,7 @@ typedef __m256 fvec;
 
 static inline fvec f32_load(const float *from) { return _mm256_loadu_ps(from); }
 static inline void f32_store(float *to, fvec a) { _mm256_storeu_ps(to, a); }
-#include "partial.h" /* AVX's masked forms are slow on AMD, and emulators fault on them */
+#include "partial.h" /* AVX's masked stores are slow on AMD processors */
 
 static inline fvec f32_splat(float value) { return _mm256_set1_ps(value); }
 static inline fvec f32_splat_pair(const float *pair)
@@ -37,12 +37,30 @@ static inline fvec swap_middle_pairs(fvec a)
     return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(a), 0xD8));
 }
 
-static inline fvec f32_evens(fvec a, fvec b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0x88)); }
-static inline fvec f32_odds(fvec a, fvec b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0xDD)); }
-static inline fvec f32_even_pairs(fvec a, fvec b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0x44)); }
-static inline fvec f32_odd_pairs(fvec a, fvec b) { return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0xEE)); }
-static inline fvec f32_zip_low(fvec a, fvec b) { return _mm256_unpacklo_ps(swap_middle_pairs(a), swap_middle_pairs(b)); }
-static inline fvec f32_zip_high(fvec a, fvec b) { return _mm256_unpackhi_ps(swap_middle_pairs(a), swap_middle_pairs(b)); }
+static inline fvec f32_evens(fvec a, fvec b)
+{
+    return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0x88));
+}
+static inline fvec f32_odds(fvec a, fvec b)
+{
+    return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0xDD));
+}
+static inline fvec f32_even_pairs(fvec a, fvec b)
+{
+    return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0x44));
+}
+static inline fvec f32_odd_pairs(fvec a, fvec b)
+{
+    return swap_middle_pairs(_mm256_shuffle_ps(a, b, 0xEE));
+}
+static inline fvec f32_zip_low(fvec a, fvec b)
+{
+    return _mm256_unpacklo_ps(swap_middle_pairs(a), swap_middle_pairs(b));
+}
+static inline fvec f32_zip_high(fvec a, fvec b)
+{
+    return _mm256_unpackhi_ps(swap_middle_pairs(a), swap_middle_pairs(b));
+}
 
 static inline fvec f32_complex_mul(fvec a, fvec b)
 {

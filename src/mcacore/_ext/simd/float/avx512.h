@@ -8,8 +8,14 @@ static inline __mmask16 first_floats(size_t count) { return (__mmask16)((1u << c
 
 static inline fvec f32_load(const float *from) { return _mm512_loadu_ps(from); }
 static inline void f32_store(float *to, fvec a) { _mm512_storeu_ps(to, a); }
-static inline fvec f32_load_part(const float *from, size_t count) { return _mm512_maskz_loadu_ps(first_floats(count), from); }
-static inline void f32_store_part(float *to, fvec a, size_t count) { _mm512_mask_storeu_ps(to, first_floats(count), a); }
+static inline fvec f32_load_part(const float *from, size_t count)
+{
+    return _mm512_maskz_loadu_ps(first_floats(count), from);
+}
+static inline void f32_store_part(float *to, fvec a, size_t count)
+{
+    _mm512_mask_storeu_ps(to, first_floats(count), a);
+}
 
 static inline fvec f32_splat(float value) { return _mm512_set1_ps(value); }
 static inline fvec f32_splat_pair(const float *pair)

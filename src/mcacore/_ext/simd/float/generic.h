@@ -1,12 +1,14 @@
 /* Float vectors in portable C: the definition of what the other back ends do.
  * A vector is FLOAT_LANES lanes, or half as many pairs: complex numbers, real part first. */
 enum { FLOAT_LANES = 4 };
-typedef struct { float lane[FLOAT_LANES]; } fvec;
+typedef struct {
+    float lane[FLOAT_LANES];
+} fvec;
 
-#define LANEWISE(value)              \
-    fvec result;                     \
+#define LANEWISE(value)                   \
+    fvec result;                          \
     for (int i = 0; i < FLOAT_LANES; i++) \
-        result.lane[i] = (value);    \
+        result.lane[i] = (value);         \
     return result
 
 /* Memory needs no alignment. */
@@ -31,8 +33,14 @@ static inline fvec f32_div(fvec a, fvec b) { LANEWISE(a.lane[i] / b.lane[i]); }
 static inline fvec f32_mul_add(fvec a, fvec b, fvec c) { return f32_add(f32_mul(a, b), c); }
 
 /* What these three make of NaN is the back end's business. */
-static inline fvec f32_min(fvec a, fvec b) { LANEWISE(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]); }
-static inline fvec f32_max(fvec a, fvec b) { LANEWISE(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]); }
+static inline fvec f32_min(fvec a, fvec b)
+{
+    LANEWISE(a.lane[i] < b.lane[i] ? a.lane[i] : b.lane[i]);
+}
+static inline fvec f32_max(fvec a, fvec b)
+{
+    LANEWISE(a.lane[i] > b.lane[i] ? a.lane[i] : b.lane[i]);
+}
 static inline fvec f32_abs(fvec a) { LANEWISE(a.lane[i] < 0 ? -a.lane[i] : a.lane[i]); }
 
 static inline fvec f32_if_less(fvec a, fvec b, fvec then, fvec otherwise)

@@ -9,7 +9,10 @@ static inline void f32_store(float *to, fvec a) { vst1q_f32(to, a); }
 #include "partial.h"
 
 static inline fvec f32_splat(float value) { return vdupq_n_f32(value); }
-static inline fvec f32_splat_pair(const float *pair) { return vcombine_f32(vld1_f32(pair), vld1_f32(pair)); }
+static inline fvec f32_splat_pair(const float *pair)
+{
+    return vcombine_f32(vld1_f32(pair), vld1_f32(pair));
+}
 
 static inline fvec f32_add(fvec a, fvec b) { return vaddq_f32(a, b); }
 static inline fvec f32_sub(fvec a, fvec b) { return vsubq_f32(a, b); }
@@ -28,8 +31,14 @@ static inline fvec f32_if_less(fvec a, fvec b, fvec then, fvec otherwise)
 
 static inline fvec f32_evens(fvec a, fvec b) { return vuzp1q_f32(a, b); }
 static inline fvec f32_odds(fvec a, fvec b) { return vuzp2q_f32(a, b); }
-static inline fvec f32_even_pairs(fvec a, fvec b) { return vcombine_f32(vget_low_f32(a), vget_low_f32(b)); }
-static inline fvec f32_odd_pairs(fvec a, fvec b) { return vcombine_f32(vget_high_f32(a), vget_high_f32(b)); }
+static inline fvec f32_even_pairs(fvec a, fvec b)
+{
+    return vcombine_f32(vget_low_f32(a), vget_low_f32(b));
+}
+static inline fvec f32_odd_pairs(fvec a, fvec b)
+{
+    return vcombine_f32(vget_high_f32(a), vget_high_f32(b));
+}
 static inline fvec f32_zip_low(fvec a, fvec b) { return vzip1q_f32(a, b); }
 static inline fvec f32_zip_high(fvec a, fvec b) { return vzip2q_f32(a, b); }
 

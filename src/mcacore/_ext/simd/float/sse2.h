@@ -40,5 +40,6 @@ static inline fvec f32_zip_high(fvec a, fvec b) { return _mm_unpackhi_ps(a, b); 
 static inline fvec f32_complex_mul(fvec a, fvec b)
 {
     const fvec imaginary = _mm_xor_ps(_mm_shuffle_ps(b, b, 0xF5), _mm_setr_ps(-0.0f, 0, -0.0f, 0));
-    return f32_mul_add(a, _mm_shuffle_ps(b, b, 0xA0), f32_mul(_mm_shuffle_ps(a, a, 0xB1), imaginary));
+    return f32_mul_add(a, _mm_shuffle_ps(b, b, 0xA0),
+                       f32_mul(_mm_shuffle_ps(a, a, 0xB1), imaginary));
 }

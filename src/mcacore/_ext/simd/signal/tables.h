@@ -5,7 +5,7 @@
 
 #include "../backend.h"
 
-/* SUSPECT: the input may hold NaN or infinity. It surely is if any float reaches 2^64. */
+/* SUSPECT: the input may hold NaN or infinity. Any float from 2^64 up makes it so too. */
 enum outcome { CLEAN, SUSPECT, OUT_OF_MEMORY };
 
 /* Sample n is multiplied by exp(2 pi j (phase + n step) / 2^64). */
