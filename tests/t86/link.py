@@ -60,7 +60,8 @@ class Link:
         heard = [r for r in receive(self.clean, voice=True) if r["hex"]]
         assert len(heard) == len(records)
         self._sent = {essence(record): record["message"] == "voice" for record in heard}
-        symbols = len(records) * (slots.SLOT_SYMBOLS - 4)  # four in each burst are silent
+        # Four symbols are silent; the sync word and channel type have 1.8 times the mean energy.
+        symbols = sum(146 + 0.8 * (10 + is_voice) for is_voice in self._sent.values())
         self._symbol_energy = float(np.vdot(self.clean, self.clean).real) / symbols
 
     def noisy(self, es_n0_db, *, offset=100.0, seed=1, samples=None):

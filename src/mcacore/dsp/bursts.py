@@ -52,6 +52,7 @@ class Layouts:
 
         Each row has one of `kinds`, of `scales` that bring it near the grid, and of `noise`, its
         variance there. `wander` is the rms change of gain expected from one symbol to the next.
+        Impulses are clipped to ±8.
         """
         rows = _arrays.plain(np.asarray(symbols), np.complex64)
         if rows.shape[1:] != self._known.shape[1:]:

@@ -172,7 +172,7 @@ def dequantise(frame: Frame, noise: NDArray[np.uint16]) -> NDArray[np.float64]:
         levels = np.reshape(frame.levels.get(band, [0] * 20), (2, 10))
         for half, values in zip(levels, spectrum[2 * band : 2 * band + 2], strict=True):
             if category < 7:
-                values[:] = np.sign(half) * np.take(tables.LEVELS[category], abs(half)) / 4096
+                values[:] = np.sign(half) * np.array(tables.LEVELS[category])[abs(half)] / 4096
             if category >= 5:
                 signs = noise_signs(noise)[: np.count_nonzero(half == 0)]
                 values[half == 0] = np.multiply(signs, tables.NOISE_GAIN[category])
@@ -214,7 +214,7 @@ def encode_frame(
             }
             if write_frame(Frame(envelope, rate_index, categories, levels), bits, forward_bits):
                 return
-        scaled = scaled - np.sign(scaled) * (abs(scaled) // 20)
+        scaled = scaled - np.fix(scaled / 20).astype(np.int32)
     bits[:] = 1
 
 

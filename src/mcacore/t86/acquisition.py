@@ -106,7 +106,7 @@ class Searcher:
         if np.any(has_long_crc & (alone | (near.noise < 2 * CLEAR_NOISE))):
             return True
         checked = np.count_nonzero(near.types != ChannelType.IDLE)
-        return np.count_nonzero(near.good) >= max(2, checked / 3)
+        return bool(np.count_nonzero(near.good) >= max(2, checked / 3))
 
 
 def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
@@ -184,5 +184,5 @@ def _rank_frequencies(
     parts = (symbols / (found.gains[:, None] + 1e-300)).view(float)
     distances = np.square(abs(abs(parts) - 2) - 1).reshape(*symbols.shape, 2).sum(axis=2)
     misfit = (distances * bursts.DATA_CELLS[found.syncs]).reshape(len(offsets), -1).sum(axis=1)
-    ranked: NDArray[np.float64] = offsets[np.argsort(misfit / noise + (offsets / spread) ** 2 / 2)]
-    return centre + ranked
+    order = np.argsort(misfit / noise + (offsets / spread) ** 2 / 2)
+    return np.array(centre + offsets[order], float)

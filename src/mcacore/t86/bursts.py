@@ -89,7 +89,7 @@ def read(baseband: Baseband, track: Track, first: int, stop: int) -> Heard:
     if track.mirrored:
         symbols = mirror(symbols)
     found = SyncMatch.of(symbols)
-    power = abs(found.gains) ** 2
+    power = np.square(abs(found.gains), dtype=float)
     is_strong = power * SYNC_ENERGY > _LEAST_SYNC_SNR * track.noise_power
     rows = np.flatnonzero(found.match > np.where(is_strong, _LEAST_MATCH, _CERTAIN_MATCH))
     if not len(rows):

@@ -140,7 +140,9 @@ class Listener:
     def end(self, cause: str) -> Event | None:
         """Close the broadcast, if there is one."""
         broadcast, self.current, self._cadence = self.current, None, Cadence()
-        return broadcast and {
+        if broadcast is None:
+            return None
+        return {
             **broadcast.describe("end"),
             "cause": cause,
             "duration_s": round(broadcast.last_time - broadcast.start_time, 3),

@@ -47,9 +47,9 @@ VOICE = ChannelCoding(
 )
 
 CODINGS: Mapping[str, ChannelCoding] = MappingProxyType(
-    {coding.name: coding for coding in (CONTROL, FACCH, VOICE)}
+    {coding.name.lower(): coding for coding in (CONTROL, FACCH, VOICE)}
 )
-"""By channel. Sync bursts are coded as `CAC`, the common control channels."""
+"""By channel. Sync bursts are coded as `cac`, the common control channels."""
 
 
 def seed_of(municipality: int) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
+from numbers import Real
 from typing import Any, TypeVar
 
 from mcacore.errors import RecordError
@@ -48,7 +49,7 @@ class Outgoing:
     def message(self) -> Message | None:
         """None for voice."""
         registry = _REGISTRIES.get(self.form)
-        return registry and registry.parse(int.from_bytes(self.payload))
+        return registry.parse(int.from_bytes(self.payload)) if registry else None
 
     @property
     def is_control(self) -> bool:
@@ -131,9 +132,9 @@ def _number(record: Mapping[str, Any], key: str, highest: float) -> float | None
     value = record.get(key)
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= highest:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= highest:
         raise FieldError(key, f"expected a number from 0 to {highest:g}")
-    return value
+    return float(value)
 
 
 def _choice(record: Mapping[str, Any], key: str, members: list[_E]) -> _E | None:

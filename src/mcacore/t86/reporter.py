@@ -103,7 +103,7 @@ class Reporter:
         if self._keep_failed:
             values = _values(burst, kind, _channel(burst, kind), "", {})
             del values["message"], values["fields"]
-            self._records.append(Record("t86", time, {**values, "failed": "check"}))
+            self._records.append(Record("t86", time, {**values, "failed": "crc"}))
 
     def _announce(self, time: float, event: calls.Event | None) -> None:
         """Report a change in a broadcast that no message caused."""

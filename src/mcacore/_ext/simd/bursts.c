@@ -5,6 +5,7 @@
 
 /* Sums run in this many lanes on every back end, so that all of them round alike. */
 enum { SUM_LANES = 16, BLOCK = 256, REACH = MAX_WORD * MAX_SPACING };
+enum { IMPULSE = 8 }; /* a level beyond this is no symbol, and is clipped */
 
 /* A burst in planes, padded with unused cells to a whole number of SUM_LANES. */
 struct planes {
@@ -34,10 +35,17 @@ static float dot(const float *a, const float *b, size_t length)
     return lanes[0];
 }
 
+/* NaN too comes out as a bound. */
+static inline float limit(float x, float bound)
+{
+    x = x > -bound ? x : -bound;
+    return x < bound ? x : bound;
+}
+
 /* Close to tanh, and exactly 1 from 3 on. */
 static inline float soft_sign(float x)
 {
-    x = x < -3 ? -3 : x > 3 ? 3 : x;
+    x = limit(x, 3);
     return x * (27 + x * x) / (27 + 9 * x * x);
 }
 
@@ -71,8 +79,8 @@ static void load(const struct burst *burst, struct planes *restrict p)
     }
     for (size_t i = 0; i < burst->length; i++) {
         float re = known[2 * i], im = known[2 * i + 1];
-        p->re[i] = symbols[2 * i] * scale_re - symbols[2 * i + 1] * scale_im;
-        p->im[i] = symbols[2 * i] * scale_im + symbols[2 * i + 1] * scale_re;
+        p->re[i] = limit(symbols[2 * i] * scale_re - symbols[2 * i + 1] * scale_im, IMPULSE);
+        p->im[i] = limit(symbols[2 * i] * scale_im + symbols[2 * i + 1] * scale_re, IMPULSE);
         p->sent_re[i + 1] = re * (1 - blind[i]);
         p->sent_im[i + 1] = im * (1 - blind[i]);
         p->used[i] = re * re + im * im + blind[i] > 0 ? 1.0f : 0.0f;

@@ -12,6 +12,7 @@ def equalising(rng: np.random.Generator) -> list[ArrayLike]:
     sent = rng.choice([-3, -1, 1, 3], (*shape, 2)) @ [1, 1j]
     channel = 1.1 * np.exp(0.1j + 0.001j * np.arange(shape[1]))
     heard = sent * channel + rng.normal(0, 0.4, (*shape, 2)) @ [1, 1j]
+    heard[0, -1] *= 100
     known, blind = sent * (rng.random(shape) < 0.3), rng.random(shape) < 0.5
     kinds = rng.permutation(shape[0])
     symbols, *fits = bursts.Layouts(known, blind).equalise(
