@@ -23,9 +23,21 @@ def search(
 def detect(
     backend: int,
     symbols: NDArray[np.float32],
-    limit: float,
     soft: NDArray[np.float32],
     power: NDArray[np.float32],
     noise: NDArray[np.float32],
     drifts: NDArray[np.float32],
 ) -> None: ...
+def follow(
+    backend: int,
+    samples: NDArray[np.float32],
+    origin: float,
+    last: bool,
+    bank: NDArray[np.float32],
+    words: NDArray[np.float32],
+    word_at: int,
+    mirrored: bool,
+    lock: NDArray[np.float64],
+    soft: NDArray[np.float32],
+    slots: NDArray[np.float64],
+) -> tuple[int, bool]: ...

@@ -5,23 +5,46 @@ from libc.stdint cimport uint8_t
 
 
 cdef extern from "simd/dqpsk.h" nogil:
-    struct dqpsk_filter:
+    enum:
+        DQPSK_NO_MEMORY
+        DQPSK_LOST
+
+    struct dqpsk_signal:
         const float *samples
         ptrdiff_t sample_count
         const float *bank
-        size_t phases, taps, stride
+        size_t phases
+
+    struct dqpsk_format:
+        const float *words
+        size_t cycle, choices, word_bits, word_at, symbols
+        int mirrored
+
+    struct dqpsk_lock
+    struct dqpsk_slot
 
     struct dqpsk_kernels:
         unsigned (*modulate)(const uint8_t *, size_t, unsigned, float *) noexcept nogil
         void (*filter)(
-            const dqpsk_filter *, double, double, size_t, float *, float *
+            const dqpsk_signal *, double, double, size_t, size_t, float *, float *
         ) noexcept nogil
         void (*search)(const float *, size_t, const float *, size_t, size_t, float *) noexcept nogil
-        int (*detect)(
-            const float *, size_t, float, float *, float *, float *, float *
+        int (*detect)(const float *, size_t, float *, float *, float *, float *) noexcept nogil
+        int (*follow)(
+            const dqpsk_signal *, double, int, const dqpsk_format *, dqpsk_lock *, float *,
+            dqpsk_slot *, size_t *,
         ) noexcept nogil
 
     const dqpsk_kernels *dqpsk_for(int backend)
+
+
+cdef dqpsk_signal signal_of(const float[::1] samples, const float[:, ::1] bank) noexcept nogil:
+    cdef dqpsk_signal signal
+    signal.samples = &samples[0]
+    signal.sample_count = samples.shape[0] // 2
+    signal.bank = &bank[0, 0]
+    signal.phases = bank.shape[0]
+    return signal
 
 
 def modulate(int backend, const uint8_t[::1] bits, unsigned phase, float[::1] symbols):
@@ -35,18 +58,13 @@ def filter_rows(
     const double[::1] frequencies, const float[:, ::1] bank, size_t stride,
     float[:, ::1] out, float[:, ::1] lines,
 ):
-    cdef dqpsk_filter job
+    cdef dqpsk_signal signal = signal_of(samples, bank)
     cdef Py_ssize_t row
-    job.samples = &samples[0]
-    job.sample_count = samples.shape[0] // 2
-    job.bank = &bank[0, 0]
-    job.phases = bank.shape[0]
-    job.taps = bank.shape[1]
-    job.stride = stride
     with nogil:
         for row in range(starts.shape[0]):
             dqpsk_for(backend).filter(
-                &job, starts[row], frequencies[row], out.shape[1] // 2, &out[row, 0], &lines[row, 0]
+                &signal, starts[row], frequencies[row], out.shape[1] // 2, stride,
+                &out[row, 0], &lines[row, 0],
             )
 
 
@@ -59,7 +77,7 @@ def search(int backend, const float[::1] samples, const float[:, ::1] words, flo
 
 
 def detect(
-    int backend, const float[:, ::1] symbols, float limit,
+    int backend, const float[:, ::1] symbols,
     float[:, ::1] soft, float[:, ::1] power, float[:, ::1] noise, float[::1] drifts,
 ):
     cdef Py_ssize_t row
@@ -67,8 +85,35 @@ def detect(
     with nogil:
         for row in range(symbols.shape[0]):
             status |= dqpsk_for(backend).detect(
-                &symbols[row, 0], power.shape[1], limit,
+                &symbols[row, 0], power.shape[1],
                 &soft[row, 0], &power[row, 0], &noise[row, 0], &drifts[row],
             )
     if status:
         raise MemoryError()
+
+
+def follow(
+    int backend, const float[::1] samples, double origin, bint last, const float[:, ::1] bank,
+    const float[:, :, ::1] words, size_t word_at, bint mirrored, double[::1] lock,
+    float[:, ::1] soft, double[:, ::1] slots,
+):
+    """Returns the number of slots written, and whether the carrier was lost after them."""
+    cdef dqpsk_signal signal = signal_of(samples, bank)
+    cdef dqpsk_format format
+    cdef size_t count = soft.shape[0]
+    cdef int status
+    format.words = &words[0, 0, 0]
+    format.cycle = words.shape[0]
+    format.choices = words.shape[1]
+    format.word_bits = words.shape[2]
+    format.word_at = word_at
+    format.symbols = soft.shape[1] // 2
+    format.mirrored = mirrored
+    with nogil:
+        status = dqpsk_for(backend).follow(
+            &signal, origin, last, &format, <dqpsk_lock *>&lock[0], &soft[0, 0],
+            <dqpsk_slot *>&slots[0, 0], &count,
+        )
+    if status == DQPSK_NO_MEMORY:
+        raise MemoryError()
+    return count, status == DQPSK_LOST

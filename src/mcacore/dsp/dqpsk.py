@@ -3,6 +3,7 @@
 The bit pairs 00, 01, 11 and 10 are phase steps of +45°, +135°, -135° and -45°.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,7 +19,8 @@ Floats: TypeAlias = NDArray[np.float32]
 
 SAMPLES_PER_SYMBOL = 4
 BLOCK = 8  # symbols that share one estimate of the carrier
-SOFT_LIMIT = 31.0
+GROUP = 16  # slots that `follow` reads with one timing and one frequency
+MARGIN = 64  # samples that it needs around them
 
 _SPAN, _PHASES, _LONGEST_WORD = 8, 16, 32
 _FARTHEST = 2.0**30  # of a row's start, in samples
@@ -27,12 +29,13 @@ _modulate = kernel(dqpsk.modulate)
 _filter_rows = kernel(dqpsk.filter_rows)
 _search = kernel(dqpsk.search)
 _detect = kernel(dqpsk.detect)
+_follow = kernel(dqpsk.follow)
 
 
 class Detection(NamedTuple):
     """What `detect` makes of each row."""
 
-    soft: Floats  # log-likelihood ratios, two a symbol, positive for 0; the first two are erased
+    soft: Floats  # 4 times the log-likelihood ratios, within ±127; the first two are erased
     power: Floats  # of each block
     noise: Floats  # of each block, from the scatter across the axes: too low on weak signals
     drift: Floats  # of the carrier in turns a symbol; beyond 0.001 it reads too low
@@ -55,7 +58,7 @@ class MatchedFilter:
 
     def __init__(self, rolloff: float) -> None:
         fine = rrc_taps(rolloff, SAMPLES_PER_SYMBOL * _PHASES, _SPAN) * np.sqrt(_PHASES)
-        self._bank = _arrays.plain(fine[1:].reshape(-1, _PHASES).T[::-1], np.float32)
+        self.bank = _arrays.plain(fine[1:].reshape(-1, _PHASES).T[::-1], np.float32)
 
     def __call__(
         self,
@@ -78,7 +81,7 @@ class MatchedFilter:
         lines = np.zeros((len(starts), 1), np.complex64)
         if len(starts) and len(samples):
             pairs, rows = _pairs(samples), (out.view(np.float32), lines.view(np.float32))
-            _filter_rows(pairs, starts, frequencies, self._bank, stride, *rows)
+            _filter_rows(pairs, starts, frequencies, self.bank, stride, *rows)
         return out, lines[:, 0]
 
 
@@ -111,8 +114,80 @@ def detect(symbols: Samples) -> Detection:
     power, noise = np.empty((2, rows, count // BLOCK), np.float32)
     found = Detection(np.empty((rows, 2 * count), np.float32), power, noise, np.empty(rows, "f4"))
     if rows:
-        _detect(_pairs(symbols), SOFT_LIMIT, *found)
+        _detect(_pairs(symbols), *found)
     return found
+
+
+class Slots(NamedTuple):
+    """What `Follower.follow` read, slot by slot."""
+
+    soft: Floats
+    start: NDArray[np.float64]  # the sample at which the first symbol peaks
+    frequency: NDArray[np.float64]
+    scatter: NDArray[np.float64]  # noise over power, as `detect` sees them
+    word: NDArray[np.float64]  # which of its choices
+    clear: NDArray[np.float64]  # 1 if that word is beyond doubt
+    opens_group: NDArray[np.float64]
+
+
+@dataclass
+class Lock:
+    """Where the next slot of a continuous carrier is due, in samples and turns a sample."""
+
+    index: int
+    start: float
+    period: float
+    frequency: float
+    mirrored: bool
+
+
+class Follower:
+    """Tracks the clock and frequency of a continuous carrier of slots with sync words.
+
+    Slot i has one of `words[i % len(words)]`, given as signs, from bit `word_at` on.
+    """
+
+    def __init__(
+        self, matched: MatchedFilter, symbols: int, words: ArrayLike, word_at: int
+    ) -> None:
+        self._bank, self._symbols, self._word_at = matched.bank, symbols, word_at
+        self._words = _arrays.plain(np.asarray(words), np.float32)
+        _, _, bits = self._words.shape
+        if (
+            symbols % BLOCK
+            or bits % 2
+            or not self._words.size
+            or not 0 <= word_at <= 2 * symbols - bits
+        ):
+            raise ValueError(
+                "expected slots of whole blocks, and words of whole symbols inside them"
+            )
+
+    def follow(
+        self, lock: Lock, samples: Samples, origin: int, *, last: bool, groups: int | None = None
+    ) -> tuple[Slots, bool]:
+        """Read whole groups, or with `last` to the end, and say whether the carrier was then lost.
+
+        `samples` begin at sample `origin` of the stream. Level and DC offset do not matter.
+        Unclear slots at a group's end are read again with the next.
+        """
+        nominal = SAMPLES_PER_SYMBOL * self._symbols
+        if not (
+            0.99 < lock.period / nominal < 1.01
+            and abs(lock.start - origin) < _FARTHEST
+            and lock.index >= 0
+        ):
+            raise ValueError(f"{lock} does not fit these samples")
+        room = GROUP * groups if groups else int(1.02 * len(samples) / nominal) + 2 * GROUP
+        soft, table = np.empty((room, 2 * self._symbols), np.float32), np.empty((room, 6))
+        state = np.array([lock.index, lock.start, lock.period, lock.frequency])
+        count, lost = 0, False
+        if len(samples):
+            form = self._bank, self._words, self._word_at, lock.mirrored
+            count, lost = _follow(_pairs(samples), origin, last, *form, state, soft, table)
+        index, lock.start, lock.period, lock.frequency = state.tolist()
+        lock.index = int(index)
+        return Slots(soft[:count], *table[:count].T), lost
 
 
 def _pairs(values: Samples) -> Floats:

@@ -10,6 +10,8 @@ Complex = NDArray[np.complex128]
 BLOCK = 8  # symbols that share one estimate of the carrier
 DECAYS = (0.25, 0.6, 0.8, 0.92)
 TINY = 1e-18
+GROUP = 16  # slots that share one timing and one frequency
+MARGIN, SLACK = 64, 12  # samples around a group; samples that a stream's last slot may lack
 
 
 def as_complex(pairs: Floats) -> Complex:
@@ -53,9 +55,7 @@ def search(samples: Floats, words: Floats, scores: Floats) -> None:
     scores[:] = abs(products @ np.concatenate([steps, steps.conj()]).T).max(1) / (energy + TINY)
 
 
-def detect(
-    symbols: Floats, limit: float, soft: Floats, power: Floats, noise: Floats, drifts: Floats
-) -> None:
+def detect(symbols: Floats, soft: Floats, power: Floats, noise: Floats, drifts: Floats) -> None:
     """Estimate the carrier from fourth powers, then weigh each phase step coherently."""
     for row, received in enumerate(as_complex(symbols)):
         u = received.reshape(-1, BLOCK) * np.exp(-0.25j * np.pi * np.arange(BLOCK))
@@ -65,7 +65,7 @@ def detect(
         power[row] = (abs(u) ** 2).mean(1)
         noise[row] = 2 * np.minimum(v.real**2, v.imag**2).mean(1)
         weighted = v * np.sqrt(abs(average))[:, None] * 2 / (noise[row].mean() + TINY)
-        soft[row] = step_ratios(weighted.ravel()).clip(-limit, limit)
+        soft[row] = (4 * step_ratios(weighted.ravel())).clip(-127, 127)
         drifts[row] = drift(fourth, DECAYS[1])
 
 
@@ -99,3 +99,92 @@ def step_ratios(v: Complex) -> NDArray[np.float64]:
     earlier = likelihood[:, [0, 1]].max(1) - likelihood[:, [2, 3]].max(1)
     later = likelihood[:, [0, 3]].max(1) - likelihood[:, [1, 2]].max(1)
     return np.append([0.0, 0.0], np.stack([earlier, later], 1))
+
+
+def follow(
+    samples: Floats,
+    origin: float,
+    last: bool,
+    bank: Floats,
+    words: Floats,
+    word_at: int,
+    mirrored: bool,
+    lock: NDArray[np.float64],
+    soft: Floats,
+    slots: NDArray[np.float64],
+) -> tuple[int, bool]:
+    """Read groups of slots, and steer `lock`: the next slot's index, start, period and frequency.
+
+    A row of `slots` is start, frequency, noise over power, word, clear, and first of its group.
+    """
+    signal, done, nominal = as_complex(samples), 0, 2 * soft.shape[1]
+    end = origin + len(signal)
+    while done + GROUP <= len(soft):
+        _, start, period, _ = lock
+        first, needed = (
+            max(np.floor(start - MARGIN), origin),
+            np.floor(start + GROUP * period + MARGIN),
+        )
+        count = int(min((end + SLACK - start) // period, GROUP))
+        if (needed > end and not last) or count < 1 or min(needed, end) - first < MARGIN:
+            break
+        window = conditioned(signal[int(first - origin) : int(needed - origin)])
+        rows = soft[done : done + count], slots[done : done + count]
+        reading = (window, first, bank, words, word_at, mirrored, lock, *rows)
+        lateness, offset = read_group(*reading)
+        if abs(lateness) > 0.4 or abs(offset) > 8e-4:
+            lock += [0, lateness, 0, offset]
+            lateness, offset = read_group(*reading)
+        kept = certain_slots(rows[1][:, 4] == 1)
+        if not kept:
+            return done, True
+        lock += [kept, kept * period + 0.8 * lateness, 0.2 * lateness / GROUP, 0.5 * offset]
+        lock[2] = np.clip(lock[2], nominal * (1 - 5e-4), nominal * (1 + 5e-4))
+        done += kept
+    return done, False
+
+
+def conditioned(window: Complex) -> Floats:
+    """Unit power, and no DC beyond what the signal itself may have."""
+    measured = window[: len(window) // 16 * 16]
+    mean, power = measured.mean(), (abs(measured) ** 2).mean()
+    centred = window - mean if abs(mean) ** 2 > 0.004 * power else window
+    scaled: Complex = centred * (power**-0.5 if 1e-30 < power < 1e30 else 0)
+    return scaled.astype(np.complex64).view(np.float32)
+
+
+def read_group(
+    window: Floats,
+    origin: float,
+    bank: Floats,
+    words: Floats,
+    word_at: int,
+    mirrored: bool,
+    lock: NDArray[np.float64],
+    soft: Floats,
+    slots: NDArray[np.float64],
+) -> tuple[float, float]:
+    """Fill the rows, and return the errors of timing and frequency."""
+    index, start, period, frequency = lock
+    n = np.arange(len(soft))
+    starts, frequencies = start + n * period, np.full(len(n), frequency)
+    symbols, lines = np.empty_like(soft), np.empty((len(n), 2), np.float32)
+    filter_rows(window, starts - origin, frequencies, bank, 4, symbols, lines)
+    power, noise = np.empty((2, 1, soft.size // 2 // BLOCK), np.float32)
+    drifts = np.empty(1, np.float32)
+    detect(symbols.reshape(1, -1), soft.reshape(1, -1), power, noise, drifts)
+    soft[:, 0::2] *= -1 if mirrored else 1
+    heard = soft[:, word_at : word_at + words.shape[2]]
+    fits = (words[(int(index) + n) % len(words)] * heard[:, None]).sum(2)
+    clear = fits.max(1) > 0.75 * abs(heard).sum(1) + 1e-3
+    scatter = noise.reshape(len(n), -1).sum(1) / (power.reshape(len(n), -1).sum(1) + TINY)
+    slots[:] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear, n == 0])
+    return float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi, float(drifts[0]) / 4
+
+
+def certain_slots(clear: NDArray[np.bool_]) -> int:
+    """Those up to the last two clear ones in a row, or all at the end of the stream."""
+    pairs = np.flatnonzero(clear[:-1] & clear[1:])
+    if not len(pairs):
+        return int(len(clear) == 1 and clear[0])
+    return len(clear) if len(clear) < GROUP else int(pairs[-1]) + 2

@@ -13,6 +13,8 @@ from mcacore.t79.slots import Soft
 from mcacore.t79.words import sync_burst_of
 
 _LEAST_QUALITY = 0.9  # one block of noise in 32 passes a CRC-6 with two presets
+_LEAST_WORD_FIT = 0.8
+_LONG_WORDS = slots.signs(np.array(slots.WORDS[slots.SYNC_BURST :]))
 
 
 def read_unit(channel: ChannelCoding, soft: Soft, paths: int = coding.LIST_PATHS) -> bytes | None:
@@ -43,7 +45,10 @@ def read_word(presets: Mapping[str, ChannelCoding], soft: Soft) -> tuple[int, st
 
 def read_sync_burst(reporter: Reporter, place: Place, slot: Slot) -> Fields | None:
     """Report a sync burst, and return its parameters."""
-    word = read_word(coding.SYNC_BURST, slots.sync_layout(place.direction).take(slot.soft, "SB"))
+    layout = slots.sync_layout(place.direction)
+    heard = layout.take(slot.soft, "SW").astype(int)
+    whole_word_fits = abs(_LONG_WORDS @ heard).max() > _LEAST_WORD_FIT * abs(heard).sum()
+    word = read_word(coding.SYNC_BURST, layout.take(slot.soft, "SB")) if whole_word_fits else None
     if word is None:
         return None
     fields: Fields = sync_burst_of(place.direction).describe(word[0])

@@ -44,6 +44,7 @@ class Burst(NamedTuple):
     track: Track
     slot: Slot
     fits: Floats  # of every sync word
+    evidence: float  # that it is no noise, which passes a value x with the chance exp(-x)
 
 
 class Batch(NamedTuple):
@@ -59,6 +60,7 @@ class _Candidate(NamedTuple):
     mirrored: bool
     merit: float
     scatter: float
+    evidence: float
     soft: Floats
     fits: Floats
 
@@ -132,10 +134,9 @@ class BurstFinder:
             self._tracks.append(track := Track(found.start, found.frequency, found.mirrored))
         self._latest = track.start = found.start
         track.frequency = found.frequency
-        time, soft = modem.slot_time(found.start), modem.quantised(found.soft)
-        return Burst(
-            track, Slot(time, track.frame, soft, found.scatter, found.frequency), found.fits
-        )
+        time, soft = modem.slot_time(found.start), found.soft.astype(np.int8)
+        slot = Slot(time, track.frame, soft, found.scatter, found.frequency)
+        return Burst(track, slot, found.fits, found.evidence)
 
 
 def _examine(
@@ -147,6 +148,7 @@ def _examine(
     starts += dqpsk.lateness(modem.matched_filter(window, starts, frequencies, SLOT_SYMBOLS)[1])
     symbols, _ = modem.matched_filter(window, starts, frequencies, SLOT_SYMBOLS)
     spectra = modem.carrier_spectra(symbols[:, _BODY])
+    evidence = spectra.max(1) - _LEAST_LINE
     if bonus is not None:
         spectra *= bonus
     frequencies = frequencies + modem.SPECTRUM_OFFSETS[spectra.argmax(1)]
@@ -163,6 +165,6 @@ def _examine(
     scatter = noise[:, _CORE].mean(1) / level
     in_guard = np.minimum((abs(symbols[:, _GUARD]) ** 2).mean(1) / level, 1)
     merits = best - 0.2 * in_guard - scatter
-    columns = (starts + origin, frequencies, mirrored, merits, scatter)
+    columns = (starts + origin, frequencies, mirrored, merits, scatter, evidence[real])
     rows = zip(*(column.tolist() for column in columns), soft, fits, strict=True)
     return [_Candidate(*row) for row, fit in zip(rows, best, strict=True) if fit > _LEAST_FIT]

@@ -18,6 +18,7 @@ from mcacore.t79.slots import CONTROL_SLOT, INBOUND, OUTBOUND, SUPERFRAME, UP_FI
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames to wait for a broadcast
 _ASSIGNMENT_SECONDS = 10.0  # for which an assignment is believed before its call begins
 _UPLINK_PAUSE_SECONDS = 2.0  # that ends an unfinished frame
+_SAME_SLOT_SECONDS = 0.0006
 _COLOUR_CODES = 64
 _DOWN, _UP = Place(OUTBOUND, CONTROL_SLOT), Place(INBOUND, CONTROL_SLOT)
 
@@ -76,40 +77,60 @@ class DownlinkControl:
         self._scouts = [Reassembler() for _ in range(15)]  # for each number of BCCH slots
         self._origin: int | None = None  # a frame at position 0
         self._last: Slot | None = None
+        self._due = 0  # the frame after it
         self._frequency: object = None  # of this carrier
         self._assigned: dict[int, tuple[float, int]] = {}  # time and scramble code, by slot
 
     @property
-    def held_since(self) -> float:
-        return self._held[0].slot.time if self._held else math.inf
+    def settled_until(self) -> float:
+        """No record that is still to come is older than this."""
+        oldest = self._held[0].slot if self._held else self._last
+        return oldest.time if oldest else math.inf
 
-    def expects(self, frame: int, position: int) -> bool:
+    def expects(self, slot: Slot, position: int) -> bool:
         """Whether a position agrees with the units so far."""
-        return self._origin is None or (frame - self._origin) % SUPERFRAME == position
+        return self._origin is None or (slot.frame - self._origin) % SUPERFRAME == position
 
     def assigned_code(self, number: int, time: float) -> int | None:
         """The scramble code for a call that begins now in a slot of this carrier."""
         assigned_at, code = self._assigned.pop(number, (-math.inf, 0))
         return code if time - assigned_at < _ASSIGNMENT_SECONDS else None
 
-    def push(self, slot: Slot, data: bytes | None, position: int | None) -> None:
-        """Take the unit of a control slot; None if it failed."""
-        if self._last and slot.frame > self._last.frame + 1:
-            for frame in range(self._last.frame + 1, slot.frame)[-4 * SUPERFRAME :]:
+    def push(self, slot: Slot, unit: bytes, position: int) -> None:
+        """Take the unit of a control slot."""
+        self._move_to(slot)
+        self._reporter.counts["units"] += 1
+        if self._held is None and not self.expects(slot, position):
+            self._close_readers(slot)  # samples were dropped, perhaps with units in them
+        self._origin = slot.frame - position
+        if unit[0] or self._held is not None:
+            self._admit(_Unit(slot, unit, position))
+
+    def pass_over(self, dummies: int) -> None:
+        """Note good dummy units that followed the last slot."""
+        if dummies:
+            self._due += dummies
+            self._reporter.counts["units"] += dummies
+
+    def lose(self, slot: Slot) -> None:
+        """Note a control slot that failed its CRC."""
+        self._move_to(slot)
+        self._reporter.fail("units_failed", _DOWN, "CAC", slot, "CRC")
+        self._admit(_Unit(slot, None, None))
+
+    def _move_to(self, slot: Slot) -> None:
+        if self._last and slot.frame > self._due:
+            for frame in range(self._due, slot.frame)[-4 * SUPERFRAME :]:
                 self._admit(_Unit(slot._replace(frame=frame), None, None))
-        if data is None:
-            self._reporter.fail("units_failed", _DOWN, "CAC", slot, "CRC")
-        elif position is not None:
-            if not self.expects(slot.frame, position) and self._held is None:
-                self._close_readers(slot)  # samples were dropped, perhaps with units in them
-            self._origin = slot.frame - position
-        self._last = slot
-        self._admit(_Unit(slot, data, position))
+        if self._held and slot.frame - self._held[0].slot.frame >= _LONGEST_HOLD:
+            self._stop_holding()
+        self._last, self._due = slot, slot.frame + 1
 
     def close(self) -> None:
-        self._stop_holding()
         if self._last:
+            self._stop_holding()
             self._close_readers(self._last)
+        self._last = None
 
     def _close_readers(self, slot: Slot) -> None:
         for reader in (*self._readers.values(), self._undivided):
@@ -126,7 +147,7 @@ class DownlinkControl:
             }
             for frame in sorted(frame for frame in ended if isinstance(frame, bytes)):
                 self._learn(_messages_in(frame), unit.slot)
-        if self._held and (self._order or len(self._held) >= _LONGEST_HOLD):
+        if self._held and self._order:
             self._stop_holding()
 
     def _stop_holding(self) -> None:
@@ -144,7 +165,7 @@ class DownlinkControl:
             reader = self._readers[self._order[position]]
         if data is None:
             reader.lose(slot)
-        elif messages := reader.push(data, slot, position=position):
+        elif messages := reader.push(data, slot, {"position": position}):
             self._learn(messages, slot)
 
     def _learn(self, messages: list[Fields], slot: Slot) -> None:
@@ -154,6 +175,10 @@ class DownlinkControl:
             for number, code in assignments(message):
                 if message["fields"]["frequency"] == self._frequency:
                     self._assigned[number] = slot.time, code
+
+
+def _whole_frames(seconds: float) -> bool:
+    return abs(math.remainder(seconds, slots.FRAME_SECONDS)) < _SAME_SLOT_SECONDS
 
 
 def _messages_in(data: bytes) -> list[Fields]:
@@ -182,8 +207,8 @@ class UplinkControl:
         if found:
             self._colour_code, unit = found
             self._reporter.counts["units"] += 1
-            self._reader.push(unit, slot._replace(colour_code=self._colour_code))
-        elif self._last:
+            self._reader.push(unit, slot._replace(colour_code=self._colour_code), {})
+        elif self._last and _whole_frames(slot.time - self._last.time):
             self._reporter.fail("units_failed", _UP, "SCCH", slot, "CRC")
             self._reader.lose(slot)
         else:

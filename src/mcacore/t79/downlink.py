@@ -1,132 +1,192 @@
 """The slots of a downlink carrier, sorted into its control channel and its calls."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcacore.t79 import blocks, coding, modem, slots
-from mcacore.t79.carrier import ROLES, Group
+from mcacore.t79 import blocks, coding, modem, summary
+from mcacore.t79.carrier import ROLES, Role, Run
 from mcacore.t79.control import DownlinkControl
-from mcacore.t79.modem import SAMPLE_RATE, Slot
+from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
-from mcacore.t79.slots import ALL_ONES, CONTROL_SLOT, DOWN_CONTROL, OUTBOUND, SLOTS, SUPERFRAME
-from mcacore.t79.summary import of_collision
+from mcacore.t79.slots import (
+    ALL_ONES,
+    CONTROL_SLOT,
+    DOWN_CONTROL,
+    IDLE,
+    MARKED,
+    OUTBOUND,
+    SLOTS,
+    SUPERFRAME,
+    SYNC_BURST,
+    Soft,
+)
 from mcacore.t79.traffic import TrafficChannel
 from mcacore.t79.words import Collision
 
-_IDLE, _SYNC_BURST = ROLES.index("idle"), ROLES.index("sync burst")
-_MARKED = tuple("marked" in role for role in ROLES)
-_STOLEN = tuple("stolen" in role for role in ROLES)
 _UNIT_OCTETS = 12
-_NO_COLLISION_NEWS = Collision().to_int()
+_OCTET_WEIGHTS = np.array([1 << 16, 1 << 8, 1])  # of those with S and E, behind the unit
+_IDLE_ROLE = ROLES.index(Role(IDLE))
+_NO_NEWS = Collision().to_int()
 _IDLE_TO_END = 2  # frames; one alone may be a misread word
 _GAP_TO_END = SUPERFRAME
 _CARRIER_BITS = slice(140, 148)  # CI and CC, which every slot but a sync burst has
 
 
 class Downlink:
-    """Decodes the control slots of many groups in one batch, then goes through them in order."""
+    """Decodes the control slots of a run in one batch, then goes through all slots in order."""
 
     def __init__(self, reporter: Reporter, scramble_code: int | None) -> None:
+        self.heard = math.inf  # the time of the latest slot
         self._reporter, self._scramble_code = reporter, scramble_code
         self._control = DownlinkControl(reporter)
         self._calls: dict[int, TrafficChannel] = {}  # by slot number
-        self._heard = [0] * SLOTS  # the last frame of each call
+        self._clear_at = [0] * SLOTS  # the last frame that was clearly each call's
+        self._upcoming: list[tuple[int, Soft]] = []  # of the present run, by slot number
 
     @property
-    def held_since(self) -> float:
-        return min([self._control.held_since, *(call.held_since for call in self._calls.values())])
+    def settled_until(self) -> float:
+        """No record that is still to come is older than this."""
+        return min(part.settled_until for part in (self._control, *self._calls.values()))
 
-    def read(self, groups: list[Group]) -> Iterator[None]:
-        """Decode the groups, with a pause after each."""
-        soft = modem.quantised(np.concatenate([group.soft for group in groups]))
-        power = np.concatenate([group.power for group in groups]).sum(1) + 1e-30
-        scatters = (np.concatenate([group.noise for group in groups]).sum(1) / power).tolist()
-        firsts = np.cumsum([0, *(len(group.roles) for group in groups)]).tolist()
-        votes = np.add.reduceat(soft[:, _CARRIER_BITS], firsts[:-1], dtype=np.int32)
-        colours = (np.packbits(votes < 0, 1)[:, 0] & 63).tolist()
-        controls = (votes[:, 0] + votes[:, 1] >= 0).tolist()
-        rows = [
-            row
-            for group, first, end, control in zip(
-                groups, firsts, firsts[1:], controls, strict=False
+    def read(self, run: Run) -> None:
+        found, soft = run.slots, run.slots.soft.astype(np.int8)
+        frames, numbers = np.divmod(np.arange(len(soft)) + run.first_index, SLOTS)
+        roles, times = found.word.astype(int), modem.slot_time(found.start)
+        on_control_carrier, colours = _vote(soft, found.opens_group)
+        is_control = on_control_carrier & (numbers == CONTROL_SLOT)
+        self._look_ahead(run.first_index, soft)
+
+        # Most slots say nothing: idle ones that end no call, and dummy units amid others.
+        may_have_call = np.bincount(numbers[roles != _IDLE_ROLE], minlength=SLOTS) > 0
+        may_have_call[list(self._calls)] = True
+        matters = may_have_call[numbers]
+        matters[is_control], units = _control_units(soft[is_control], frames[is_control])
+        rows = np.flatnonzero(matters)
+        time, frame, scatter, frequency, colour, *others = (
+            column[rows].tolist()
+            for column in (
+                times,
+                frames,
+                found.scatter,
+                found.frequency,
+                colours,
+                is_control,
+                numbers,
+                roles,
+                found.clear,
             )
-            if control
-            for row in range(first + (CONTROL_SLOT - group.first_index) % SLOTS, end, SLOTS)
-        ]
-        units = _control_units(soft[rows])
-        for group, first, colour, control in zip(groups, firsts, colours, controls, strict=False):
-            start, period = modem.slot_time(group.start), group.period / SAMPLE_RATE
-            for n, role in enumerate(group.roles):
-                frame, number = divmod(group.first_index + n, SLOTS)
-                is_control = control and number == CONTROL_SLOT
-                if role == _IDLE and not is_control and number not in self._calls:
-                    continue
-                time, row = start + n * period, first + n
-                slot = Slot(time, frame, soft[row], scatters[row], group.frequency, colour)
-                if is_control:
-                    self._take_control(slot, *next(units))
-                else:
-                    self._take_traffic(slot, number, role, group.clear[n])
-            self._reporter.counts["slots"] += len(group.roles)
-            if group.mirrored:
-                self._reporter.counts["mirrored"] += len(group.roles)
-            yield
+        )
+        received = map(Slot, time, frame, soft[rows], scatter, frequency, colour)
+        for slot, control, number, role, clear in zip(received, *others, strict=True):
+            if control:
+                self._take_control(slot, *next(units))
+            else:
+                self._take_traffic(slot, number, ROLES[role], clear)
+        self.heard = float(times[-1])
+        self._reporter.counts["slots"] += len(soft)
+        if run.mirrored:
+            self._reporter.counts["mirrored"] += len(soft)
 
     def close(self) -> None:
         """Give out all that is held back, since the carrier has gone."""
+        self.heard = math.inf
         self._control.close()
         for number in list(self._calls):
             self._calls.pop(number).close()
 
-    def _take_control(self, slot: Slot, octets: bytes, ok: bool, rank: int) -> None:
-        position, collision = divmod(
-            int.from_bytes(octets[_UNIT_OCTETS:]) >> 1, 1 << Collision.LENGTH
-        )
-        position -= 1
-        # A path from down the list has had more chances at the CRC, so its position must fit too.
-        ok = ok and 0 <= position < SUPERFRAME
-        if ok and (not rank or self._control.expects(slot.frame, position)):
-            self._reporter.counts["units"] += 1
-            self._control.push(slot, octets[:_UNIT_OCTETS], position)
-            if self._reporter.layer1 and collision != _NO_COLLISION_NEWS:
-                fields = Collision.describe(collision)
-                values = {"position": position, "fields": fields, "summary": of_collision(fields)}
-                self._reporter.add(Place(OUTBOUND, CONTROL_SLOT), "CAC", slot, values)
-        else:
-            self._control.push(slot, None, None)
+    def _look_ahead(self, first_index: int, soft: Soft) -> None:
+        rows = [(number - first_index) % SLOTS for number in range(SLOTS)]
+        self._upcoming = [((first_index + row) // SLOTS, soft[row::SLOTS]) for row in rows]
+        for number, call in self._calls.items():
+            call.look_ahead(*self._upcoming[number])
 
-    def _take_traffic(self, slot: Slot, number: int, role: int, clear: bool) -> None:
-        place, call = Place(OUTBOUND, number), self._calls.get(number)
-        silent_for = slot.frame - self._heard[number]
-        parameters = role == _SYNC_BURST and blocks.read_sync_burst(self._reporter, place, slot)
-        ended = silent_for >= (_IDLE_TO_END if role == _IDLE and clear else _GAP_TO_END)
-        if call and (ended or (parameters and call.has_traffic)):
+    def _take_control(
+        self, slot: Slot, unit: bytes, position: int, collision: int, rank: int, dummies: int
+    ) -> None:
+        self._control.pass_over(dummies)
+        # A path from down the list has had more chances at the CRC, so its position must fit too.
+        if not 0 <= position < SUPERFRAME or (rank and not self._control.expects(slot, position)):
+            self._control.lose(slot)
+            return
+        self._control.push(slot, unit, position)
+        if collision != _NO_NEWS and self._reporter.layer1:
+            fields = Collision.describe(collision)
+            values = {
+                "position": position,
+                "fields": fields,
+                "summary": summary.of_collision(fields),
+            }
+            self._reporter.add(Place(OUTBOUND, CONTROL_SLOT), "CAC", slot, values)
+
+    def _take_traffic(self, slot: Slot, number: int, role: Role, clear: bool) -> None:
+        word, stolen = role
+        call, unclear_for = self._calls.get(number), slot.frame - self._clear_at[number]
+        if call and unclear_for >= (_IDLE_TO_END if word == IDLE and clear else _GAP_TO_END):
             self._calls.pop(number).close()
             call = None
-        if clear and not parameters and role in (_IDLE, _SYNC_BURST):
+        if word == SYNC_BURST and self._take_sync_burst(slot, number):
             return
-        if call is None:
-            if not (clear or parameters):
-                return
-            assigned = self._control.assigned_code(number, slot.time)
-            code = self._scramble_code if assigned is None else assigned
-            call = self._calls[number] = TrafficChannel(self._reporter, place, code)
-        if clear:
-            self._heard[number] = slot.frame
-        if parameters:
-            call.synchronise(slot.frame, parameters)
-        else:
-            call.push(slot, clear and _MARKED[role], _STOLEN[role])
+        if not clear:
+            if call:
+                call.push(slot, False, stolen)
+        elif word < IDLE:
+            self._clear_at[number] = slot.frame
+            (call or self._open_call(slot, number)).push(slot, word == MARKED, stolen)
+
+    def _take_sync_burst(self, slot: Slot, number: int) -> bool:
+        parameters = blocks.read_sync_burst(self._reporter, Place(OUTBOUND, number), slot)
+        if parameters is None:
+            return False
+        if number in self._calls and self._calls[number].has_traffic:
+            self._calls.pop(number).close()
+        call = self._calls.get(number) or self._open_call(slot, number)
+        call.synchronise(slot.frame, parameters)
+        self._clear_at[number] = slot.frame
+        return True
+
+    def _open_call(self, slot: Slot, number: int) -> TrafficChannel:
+        assigned = self._control.assigned_code(number, slot.time)
+        code = self._scramble_code if assigned is None else assigned
+        call = self._calls[number] = TrafficChannel(self._reporter, Place(OUTBOUND, number), code)
+        call.look_ahead(*self._upcoming[number])
+        return call
 
 
-def _control_units(soft: slots.Soft) -> Iterator[tuple[bytes, bool, int]]:
-    """Of each control slot: its information bits, whether its CRC held, and on which path."""
+def _vote(
+    soft: Soft, opens_group: NDArray[np.float64]
+) -> tuple[NDArray[np.bool_], NDArray[np.uint8]]:
+    """For each slot: whether its group's CI says "control carrier", and the group's colour code."""
+    votes = np.add.reduceat(soft[:, _CARRIER_BITS], np.flatnonzero(opens_group), dtype=np.int32)
+    votes = votes[opens_group.cumsum(dtype=np.intp) - 1]
+    return votes[:, 0] + votes[:, 1] >= 0, np.packbits(votes < 0, 1)[:, 0] & 63
+
+
+def _control_units(
+    soft: Soft, frames: NDArray[np.intp]
+) -> tuple[NDArray[np.bool_], Iterator[tuple[bytes, int, int, int, int]]]:
+    """Which control slots matter, and their contents.
+
+    These are the unit, its position (-1 if the CRC fails), the bits E, the rank of the decoder's
+    path, and the number of dummy units passed over before it.
+    """
     scrambled = DOWN_CONTROL.take(soft, "CAC", ALL_ONES)
     decoded = coding.CAC_DOWN.decode(scrambled, paths=coding.LIST_PATHS)
-    return zip(
-        map(bytes, np.packbits(decoded.bits, -1)),
-        decoded.ok.tolist(),
-        decoded.rank.tolist(),
-        strict=True,
+    octets = np.packbits(decoded.bits, 1)
+    counters, collisions = np.divmod(
+        octets[:, _UNIT_OCTETS:] @ _OCTET_WEIGHTS >> 1, 1 << Collision.LENGTH
     )
+    positions = counters * decoded.ok - 1
+    sound = (positions >= 0) & (positions < SUPERFRAME) & (decoded.rank == 0)
+    in_step = (
+        sound[1:] & sound[:-1] & (np.diff(frames) == 1) & (np.diff(positions) % SUPERFRAME == 1)
+    )
+    matters = (octets[:, 0] != 0) | (collisions != _NO_NEWS)
+    matters[1:-1] |= ~(in_step[1:] & in_step[:-1])
+    matters[:1] = matters[-1:] = True
+    rows = np.flatnonzero(matters)
+    columns = positions[rows], collisions[rows], decoded.rank[rows], np.diff(rows, prepend=-1) - 1
+    units = map(np.ndarray.tobytes, octets[rows, :_UNIT_OCTETS])
+    return matters, zip(units, *(column.tolist() for column in columns), strict=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +25,10 @@ BANDWIDTH = 30_000  # of the signal, and 3 kHz of tuning error to either side
 
 matched_filter = dqpsk.MatchedFilter(ROLLOFF)
 
+_Time = TypeVar("_Time", float, NDArray[np.float64])
 _PULSE_SPAN = 16
 _AMPLITUDE = 0.5
-_SPECTRUM_SIZE = 512
+_SPECTRUM_SIZE = 256
 _USUAL_POWER = (1e-6, 1e6)
 _DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
 
@@ -82,18 +83,15 @@ def _levelled(samples: Samples) -> Samples:
 def carrier_spectra(symbols: Samples) -> Floats:
     """Each row's spectrum with the modulation taken out. Noise has a mean of 1 in every bin."""
     squares = symbols * symbols
-    fourth = squares * (squares / (abs(squares) + np.float32(1e-18)))
-    fourth[:, 1::2] *= -1  # four times the π/4 shift
-    spectra = abs(np.fft.fft(fourth, _SPECTRUM_SIZE)) ** 2
-    return np.asarray(spectra / (spectra.mean(1, keepdims=True) + 1e-30), np.float32)
+    sizes = abs(squares) + np.float32(1e-15)
+    scale = 1 / np.sqrt((sizes * sizes).sum(1, keepdims=True))
+    spectra = abs(np.fft.fft(squares * (scale / sizes) * squares, _SPECTRUM_SIZE))
+    return np.asarray(spectra * spectra, np.float32)
 
 
-# The offset of the carrier at each bin of those spectra, in turns a sample.
-SPECTRUM_OFFSETS = np.fft.fftfreq(_SPECTRUM_SIZE) / (4 * SPS)
-
-
-def quantised(soft: Floats) -> Soft:
-    return (soft * np.float32(127 / dqpsk.SOFT_LIMIT)).astype(np.int8)
+# The carrier's offset at each bin of those spectra, in turns a sample. Four times the π/4 shift is
+# half a turn, so no offset is at the middle.
+SPECTRUM_OFFSETS = (np.arange(_SPECTRUM_SIZE) / _SPECTRUM_SIZE - 0.5) / (4 * SPS)
 
 
 def _scatter_at(snr_db: float) -> float:
@@ -124,6 +122,6 @@ class Slot(NamedTuple):
         return float(np.interp(math.log(self.scatter + 1e-9), _LOG_SCATTERS, _SNRS_DB))
 
 
-def slot_time(start: float) -> float:
+def slot_time(start: _Time) -> _Time:
     """When the slot begins whose first symbol peaks at sample `start`."""
     return (start - SPS / 2) / SAMPLE_RATE

@@ -1,6 +1,5 @@
 """From samples to records."""
 
-import itertools
 import math
 from collections import Counter
 
@@ -12,14 +11,13 @@ from mcacore.dsp.dqpsk import Samples
 from mcacore.records import Record
 from mcacore.t79 import modem
 from mcacore.t79.bursts import Batch
-from mcacore.t79.carrier import Group
 from mcacore.t79.downlink import Downlink
 from mcacore.t79.reporter import Reporter
 from mcacore.t79.slots import OUTBOUND, check_direction
 from mcacore.t79.stations import Stations
 from mcacore.t79.synchroniser import Synchroniser
 
-_PIECE = 1 << 17  # samples at once, which bounds memory
+_PIECE = 1 << 20  # samples at once, which bounds memory
 _ABSENCE_SECONDS = 1.0  # after which a downlink counts as gone
 
 
@@ -79,27 +77,17 @@ class Receiver:
         )
         self._downlink = Downlink(self._reporter, code)
         self._stations = Stations(self._reporter, direction != "direct", code)
-        self._downlink_heard = math.inf
 
     def _decode(self, samples: Samples, last: bool = False) -> list[Record]:
         records = []
-        steps = self._synchroniser.feed(samples, last)
-        for _, of_one_kind in itertools.groupby(steps, key=lambda step: type(step[0])):
-            run = list(of_one_kind)
-            groups = [found for found, _ in run if isinstance(found, Group)]
-            reading = self._downlink.read(groups)
-            for found, time in run:
-                if isinstance(found, Batch):
-                    self._read_bursts(found, time)
-                else:
-                    next(reading)
-                    self._downlink_heard = time
-                held_since = min(self._downlink.held_since, self._stations.held_since)
-                records += self._reporter.release(min(time, held_since - 1e-4))
+        for found in self._synchroniser.feed(samples, last):
+            now = self._synchroniser.time
+            if isinstance(found, Batch):
+                self._stations.read(found)
+                if now - self._downlink.heard > _ABSENCE_SECONDS:
+                    self._downlink.close()
+            else:
+                self._downlink.read(found)
+            until = min(now, self._downlink.settled_until, self._stations.settled_until)
+            records += self._reporter.release(until)
         return records
-
-    def _read_bursts(self, batch: Batch, time: float) -> None:
-        self._stations.read(batch)
-        if time - self._downlink_heard > _ABSENCE_SECONDS:
-            self._downlink.close()
-            self._downlink_heard = math.inf

@@ -1,7 +1,9 @@
 """Making records of what the channels decode, in the order of time."""
 
 import heapq
+import marshal
 from collections import Counter
+from functools import lru_cache
 from typing import NamedTuple
 
 from mcacore.errors import InputError
@@ -15,6 +17,20 @@ from mcacore.t79.segmentation import DamagedFrame, Reassembler, unit_sizes
 from mcacore.t79.slots import INBOUND
 
 
+@lru_cache(maxsize=64)
+def _describe(data: bytes) -> tuple[Frame, bytes]:
+    """Broadcasts repeat for ever. Values are kept packed, so that each record gets a copy."""
+    frame = Frame.from_bytes(data)
+    values: Fields = {"hex": data.hex().upper(), "layer2": frame.to_json(), "layer3": []}
+    try:
+        if frame.has_layer3:
+            values["layer3"] = parse_layer3(frame.info)
+        values["summary"] = summary.of_frame(frame, values["layer3"])
+    except InputError as error:  # a malformed layer 3 does not cost the frame
+        values["summary"] = values["layer3_error"] = str(error)
+    return frame, marshal.dumps(values)
+
+
 class Place(NamedTuple):
     """Where a channel is. In direct mode the slot only tells simultaneous stations apart."""
 
@@ -25,21 +41,23 @@ class Place(NamedTuple):
 class Reporter:
     """Holds records back while a channel may still come up with earlier ones."""
 
-    def __init__(self, counts: Counter[str], *, keep_failed: bool, layer1: bool, traffic: bool):
+    def __init__(
+        self,
+        counts: Counter[str],
+        *,
+        keep_failed: bool = False,
+        layer1: bool = False,
+        traffic: bool = False,
+    ) -> None:
         self.counts = counts
         self.keep_failed, self.layer1, self.traffic = keep_failed, layer1, traffic
         self._waiting: list[tuple[float, int, Record]] = []
         self._added = 0
         self._msi_of: dict[int, int] = {}  # by SMSI
 
-    @staticmethod
-    def muted() -> "Reporter":
-        """One for trials, whose records and counts nobody reads."""
-        return Reporter(Counter(), keep_failed=False, layer1=False, traffic=False)
-
-    def release(self, before: float) -> list[Record]:
+    def release(self, until: float) -> list[Record]:
         records = []
-        while self._waiting and self._waiting[0][0] < before:
+        while self._waiting and self._waiting[0][0] <= until:
             records.append(heapq.heappop(self._waiting)[2])
         return records
 
@@ -52,7 +70,7 @@ class Reporter:
         common["frequency_offset_hz"] = round(slot.frequency * SAMPLE_RATE)
         time = max(round(slot.time, 5), 0.0)
         self._added += 1
-        heapq.heappush(self._waiting, (time, self._added, Record("t79", time, common)))
+        heapq.heappush(self._waiting, (slot.time, self._added, Record("t79", time, common)))
 
     def fail(
         self, count: str, place: Place, channel: str, slot: Slot, why: str, **raw: str
@@ -61,19 +79,15 @@ class Reporter:
         if self.keep_failed:
             self.add(place, channel, slot, {"failed": why, **raw})
 
-    def describe(self, frame: Frame, data: bytes) -> Fields:
-        """The values of a frame's record. A malformed layer 3 does not cost the frame."""
-        values: Fields = {"hex": data.hex().upper(), "layer2": frame.to_json(), "layer3": []}
-        if frame.has_layer3:
-            try:
-                values["layer3"] = parse_layer3(frame.info)
-            except InputError as error:
-                values["layer3_error"] = str(error)
-                self.counts["layer3_malformed"] += 1
+    def describe(self, data: bytes) -> tuple[Frame, Fields]:
+        """A frame and the values of its record. An invalid frame raises `InputError`."""
+        frame, packed = _describe(data)
+        values: Fields = marshal.loads(packed)
+        if "layer3_error" in values:
+            self.counts["layer3_malformed"] += 1
         if (msi := self._resolve(frame.address)) is not None:
             values["station"] = numbering.msi_name(msi)
-        values["summary"] = values.get("layer3_error") or summary.of_frame(frame, values["layer3"])
-        return values
+        return frame, values
 
     def _resolve(self, address: lapdm.Address) -> int | None:
         if address.smsi is None:
@@ -95,7 +109,7 @@ class FrameReader:
         self._reassembler.counts = reporter.counts
         self._damaged: dict[lapdm.Address, DamagedFrame] = {}  # I frames that I' may yet repair
 
-    def push(self, unit: bytes, slot: Slot, **context: object) -> list[Fields]:
+    def push(self, unit: bytes, slot: Slot, context: Fields) -> list[Fields]:
         """Take a good unit, and return the layer-3 messages that it completes."""
         return self._report(self._reassembler.push(unit), slot, context)
 
@@ -124,12 +138,12 @@ class FrameReader:
 
     def _report_frame(self, data: bytes, slot: Slot, context: Fields) -> list[Fields]:
         try:
-            frame = Frame.from_bytes(data)
+            frame, values = self._reporter.describe(data)
         except InputError as error:
             why, raw = f"layer 2: {error}", data.hex().upper()
             self._reporter.fail("frames_invalid", self._place, self._channel, slot, why, hex=raw)
             return []
-        values = context | self._reporter.describe(frame, data)
+        values = context | values
         self._reporter.counts["frames"] += 1
         self._reporter.add(self._place, self.name_of(frame, values), slot, values)
         if frame.kind in ("I", "I'") and (damaged := self._damaged.pop(frame.address, None)):

@@ -24,8 +24,7 @@ from mcacore.t79.slots import (
 
 _LONGEST_PAUSE = 125  # frames between the records of one call, unless its traffic is given
 _BETWEEN_CALLS = 3  # idle frames
-_LAST_POSITIONS = {"RCH": (1,), "SACCH": (9, 17), "PICH": (PICH_PARTS - 1,)}
-_PARTS = {"RCH": 2, "SACCH": 8, "PICH": PICH_PARTS}
+_PARTS = {"RCH": slots.RCH_PARTS, "SACCH": slots.SACCH_PARTS, "PICH": PICH_PARTS}
 
 
 def _place(count: int, earliest: int, wanted: int | None, fits: Callable[[int], bool]) -> list[int]:
@@ -39,7 +38,7 @@ def _place(count: int, earliest: int, wanted: int | None, fits: Callable[[int], 
 
 
 @dataclass
-class Call:
+class Occupancy:
     """The frames for which a slot is in use, and what is sent in them."""
 
     direction: str
@@ -56,12 +55,14 @@ class Call:
     free: dict[str, int] = field(default_factory=dict)  # each channel's first unused frame
 
     @property
-    def cycle(self) -> int:
-        return PICH_PARTS if self.direction in DIRECT_LINKS else SUPERFRAME
+    def cycle(self) -> list[tuple[str, int, int]]:
+        return slots.PICH_CYCLE if self.direction in DIRECT_LINKS else slots.SHARED_CYCLE
 
     def position(self, frame: int) -> int:
         first_of_traffic = max(self.floor, self.frames.start)
-        return (frame - (first_of_traffic if self.origin is None else self.origin)) % self.cycle
+        return (frame - (first_of_traffic if self.origin is None else self.origin)) % len(
+            self.cycle
+        )
 
     def continues_with(self, item: Item, wanted: int) -> bool:
         pause = 2 if self.traffic and item.channel == "TCH" else _LONGEST_PAUSE
@@ -118,15 +119,19 @@ class Call:
             blocks = [coding.RCH[item.crc6_preset].encode(item.bits)]
         else:
             blocks = [coding.encode_pich(item.bits, item.crc6_preset)]
-        count, positions = _PARTS[item.channel], _LAST_POSITIONS[item.channel]
+        count = _PARTS[item.channel]
+        last_part = item.channel, count - 1, count
         ends = _place(
-            len(blocks), earliest + count - 1, wanted, lambda end: self.position(end) in positions
+            len(blocks),
+            earliest + count - 1,
+            wanted,
+            lambda end: self.cycle[self.position(end)] == last_part,
         )
         for end, block in zip(ends, blocks, strict=True):
             self.parts.update(enumerate(np.split(block, count), end - count + 1))
         first = ends[0] - count + 1
         mark = first - self.position(first)  # a receiver needs one to find the parts
-        self._cover(*[mark if mark >= self.floor else mark + self.cycle] * 2)
+        self._cover(*[mark if mark >= self.floor else mark + len(self.cycle)] * 2)
         return first, ends[-1]
 
 
@@ -136,7 +141,7 @@ class Schedule:
     def __init__(self, items: list[Item], colour_code: int) -> None:
         self.units: dict[int, tuple[bytes, int]] = {}  # of the control slot, with the colour code
         self.collisions: dict[int, Bits] = {}
-        self.calls: list[list[Call]] = [[] for _ in range(SLOTS)]
+        self.calls: list[list[Occupancy]] = [[] for _ in range(SLOTS)]
         self.has_control = any(item.channel in CONTROL_CHANNELS for item in items)
         self.colour_code = next(
             (item.colour_code for item in items if item.colour_code is not None), colour_code
@@ -213,7 +218,7 @@ class Schedule:
                 self._assigned.pop(number, None)
                 self._assigned[number] = code
 
-    def _call_for(self, item: Item, frame: int) -> Call:
+    def _call_for(self, item: Item, frame: int) -> Occupancy:
         number = next(reversed(self._assigned), 0) if item.slot is None else item.slot
         if number == CONTROL_SLOT and self.has_control:
             raise RecordError(item.index, "slot", "slot 3 is this carrier's control slot")
@@ -223,7 +228,7 @@ class Schedule:
             if calls and item.direction in DIRECT_LINKS:  # nothing has to mark the break
                 floor = calls[-1].frames.stop
             colour_code = self.colour_code if item.colour_code is None else item.colour_code
-            calls.append(Call(item.direction, floor, colour_code))
+            calls.append(Occupancy(item.direction, floor, colour_code))
         call = calls[-1]
         if call.code is None and item.channel != "SB":
             usual = call.colour_code if item.direction == INBOUND else slots.ALL_ONES

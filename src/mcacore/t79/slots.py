@@ -1,6 +1,7 @@
 """Slot layouts (4.1.7, 4.5, 4.6), sync words (4.1.7.6) and the scrambler (4.1.11)."""
 
 from collections import defaultdict
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,14 @@ SUPERFRAME = 18
 CONTROL_SLOT = 3
 CONTROL_CARRIER, TRAFFIC_CARRIER = 0b00, 0b11  # CI
 ALL_ONES = 0xFF  # the scramble code that starts the register with all ones
-PICH_PARTS = 5
+
+# What a slot's 20-bit or 12-bit field holds at each position: the channel, which part, of how many.
+RCH_PARTS, SACCH_PARTS, PICH_PARTS = 2, 8, 5
+_RCH, _SACCH, PICH_CYCLE = (
+    [(channel, part, count) for part in range(count)]
+    for channel, count in (("RCH", RCH_PARTS), ("SACCH", SACCH_PARTS), ("PICH", PICH_PARTS))
+)
+SHARED_CYCLE = _RCH + 2 * _SACCH
 
 OUTBOUND, INBOUND = "outbound", "inbound"
 DIRECTIONS = (OUTBOUND, INBOUND, "direct")
@@ -106,6 +114,19 @@ class Layout:
         for name in places.keys() & self._PREAMBLES:
             self._blank[places[name]] = np.resize([1, 0, 0, 1], len(places[name]))
 
+    @cached_property
+    def sacch_signs(self) -> Soft:
+        """The signs of a whole SACCH unit by scramble code; the sequence restarts in every slot."""
+        return np.tile(self.signs["SACCH"], SACCH_PARTS)
+
+    @cached_property
+    def halves(self) -> tuple[NDArray[np.intp], Soft]:
+        """The places of a FACCH unit in its first and second slot, and its signs by code."""
+        signs = self.signs["TCH"]
+        return self.places["TCH"].reshape(-1, 2).T.copy(), np.hstack(
+            [signs[:, 0::2], signs[:, 1::2]]
+        )
+
     def build(self, word: int, inverted: bool = False, code: int = 0, **fields: ArrayLike) -> Bits:
         """The bits of a slot. A field is bits or a number; one that is left out is zeros."""
         bits = self._blank.copy()
@@ -139,11 +160,6 @@ def traffic_layout(direction: str) -> Layout:
 
 def sync_layout(direction: str) -> Layout:
     return DOWN_SYNC if direction == OUTBOUND else UP_SYNC
-
-
-def shared_field(position: int) -> tuple[str, int, int]:
-    """The channel of the 20-bit field at a superframe position, and which part of how many."""
-    return ("RCH", position, 2) if position < 2 else ("SACCH", (position - 2) % 8, 8)
 
 
 def control_channels(np_: int, ab: int, as1: int, ap: int, as2: int) -> list[str] | None:

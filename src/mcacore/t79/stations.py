@@ -5,6 +5,7 @@ order of the words in a few of them does.
 """
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _MOST_HELD = 2 * PICH_PARTS
 _FOREIGN_FIT = 0.5  # below this a burst has none of its link's words
 _SHORTEST = 2  # bursts; one alone may be noise
 _CONTROL_WORDS = (IN_USE + CONTROL_SLOT, MARKED + CONTROL_SLOT)
+_EVIDENCE_FOR_CALL, _EVIDENCE_FOR_SYNC_BURST = 15, 6  # neither has a CRC-16
 _COLOUR_MEMORY = 0.8
 
 
@@ -42,8 +44,8 @@ class Stations:
         self._stations: dict[Track, Station] = {}
 
     @property
-    def held_since(self) -> float:
-        return min((station.held_since for station in self._stations.values()), default=math.inf)
+    def settled_until(self) -> float:
+        return min((station.settled_until for station in self._stations.values()), default=math.inf)
 
     def read(self, batch: Batch) -> None:
         for burst in batch.bursts:
@@ -73,10 +75,10 @@ class Station:
         self._colour_votes = np.zeros(6)
 
     @property
-    def held_since(self) -> float:
+    def settled_until(self) -> float:
         if self._held:
             return self._held[0].slot.time
-        return self._call.held_since if self._call else math.inf
+        return self._call.settled_until if self._call else math.inf
 
     def push(self, burst: Burst) -> None:
         word = int(abs(burst.fits).argmax())
@@ -109,7 +111,8 @@ class Station:
 
     def _take_sync_burst(self, burst: Burst, word: int, inverted: bool) -> None:
         links = [name for name, words in DIRECT_LINKS.items() if words.sync_burst == word]
-        if self._control is None if inverted else not links:
+        wanted = self._control is not None if inverted else bool(links)
+        if not wanted or (burst.evidence < _EVIDENCE_FOR_SYNC_BURST and self._call is None):
             return
         place = Place(INBOUND, word % SLOTS) if inverted else Place(links[0], self._quarter)
         parameters = blocks.read_sync_burst(self._reporter, place, burst.slot)
@@ -124,7 +127,8 @@ class Station:
 
     def _likely_places(self) -> list[Place]:
         """The links whose sequences of words fit the held bursts about as well as any."""
-        if len(self._held) < _SHORTEST:
+        evidence = sum(max(burst.evidence, 0) for burst in self._held)
+        if len(self._held) < _SHORTEST or evidence < _EVIDENCE_FOR_CALL:
             return []
         fits = abs(np.array([burst.fits for burst in self._held]))
         frames = np.array([burst.slot.frame for burst in self._held])
@@ -143,10 +147,10 @@ class Station:
         return [place for place, total in totals.items() if total > least]
 
     def _holds_unit(self, place: Place) -> bool:
-        trial = TrafficChannel(self._reporter.muted(), place)
+        trial = TrafficChannel(Reporter(Counter()), place)
         for burst in self._held:
-            trial.push(burst.slot, *_role(place, burst))
-        return trial.code is not None
+            trial.push(burst.slot, *_role(place, burst)[:2])
+        return trial.call.code is not None
 
     def _begin(self, place: Place) -> TrafficChannel:
         self._place, self._call = place, TrafficChannel(self._reporter, place, self._code)
@@ -162,7 +166,8 @@ class Station:
             self._colour_votes *= _COLOUR_MEMORY
             self._colour_votes += slots.UP_TRAFFIC.take(slot.soft, "CC")
             slot = slot._replace(colour_code=slots.to_number(self._colour_votes < 0))
-        call.push(slot, *_role(self._place, burst))
+        marked, stolen, call.call.voice = _role(self._place, burst)
+        call.push(slot, marked, stolen)
 
     def _count(self, burst: Burst) -> None:
         self._reporter.counts["bursts"] += 1

@@ -12,7 +12,7 @@ from mcacore.dsp.dqpsk import Samples
 from mcacore.t79 import coding, modem, slots, words
 from mcacore.t79._given import Given
 from mcacore.t79.items import read_items
-from mcacore.t79.schedule import Call, Schedule
+from mcacore.t79.schedule import Occupancy, Schedule
 from mcacore.t79.slots import (
     ALL_ONES,
     CONTROL_SLOT,
@@ -118,7 +118,7 @@ def _word_in_use(number: int, position: int) -> int:
     return number + (slots.IN_USE if position else slots.MARKED)
 
 
-def _call_slot(call: Call, frame: int, number: int, ci: int) -> tuple[Layout, Bits]:
+def _call_slot(call: Occupancy, frame: int, number: int, ci: int) -> tuple[Layout, Bits]:
     direct, uplink = DIRECT_LINKS.get(call.direction), call.direction == INBOUND
     if frame in call.sync_bursts:
         layout = slots.sync_layout(call.direction)

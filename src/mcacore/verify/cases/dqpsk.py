@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp import dqpsk, propagation
+from mcacore.dsp import dqpsk, propagation, rrc_taps, upfirdn
 from mcacore.verify.case import Case
 
 
@@ -36,9 +36,26 @@ def detection(rng: np.random.Generator) -> list[ArrayLike]:
     return [*dqpsk.detect((_symbols(rng, count) * turning + noise).astype(np.complex64))]
 
 
+def following(rng: np.random.Generator) -> list[ArrayLike]:
+    """Slots of 24 symbols, late and off frequency, that end in noise or with the stream."""
+    words = rng.integers(2, size=(3, 2, 20))
+    bits = rng.integers(2, size=(int(rng.integers(30, 50)), 48))
+    bits[:, 10:30] = words[np.arange(len(bits)) % 3, rng.integers(2, size=len(bits))]
+    sent = upfirdn(rrc_taps(0.5, 4, 8), dqpsk.modulate(bits)[0], up=4)
+    mirrored, silence = bool(rng.integers(2)), 2000 * int(rng.integers(2))
+    signal = np.pad(sent.conj() if mirrored else sent, (0, silence)) + rng.choice([0, 0.2])
+    samples = propagation.add_noise(signal.astype(np.complex64), 0.1, seed=rng)
+    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), 24, 1 - 2 * words, 10)
+    lock = dqpsk.Lock(0, 1016 + rng.uniform(-0.8, 0.8), 96, rng.uniform(-3e-4, 3e-4), mirrored)
+    slots, lost = follower.follow(lock, samples, 1000, last=True)
+    # Rounding in one group steers the next, so soft bits are compared as what they decide.
+    return [slots.soft[:, 2:] < 0, slots.start, slots.word, slots.clear, slots.opens_group, lost]
+
+
 CASES = (
     Case("DQPSK mapping", mapping),
     Case("DQPSK matched filter", filtering),
     Case("DQPSK sync search", searching),
     Case("DQPSK detection", detection),
+    Case("DQPSK tracking", following),
 )

@@ -1,0 +1,162 @@
+/* Following a continuous carrier: groups of slots, each with one timing and one frequency. */
+
+#define MARGIN 64.0 /* samples around a group, for the filter and for corrections */
+#define SLACK 12.0  /* samples that the last slot of a stream may lack */
+#define DC_SHARE 0.004f
+#define CLEAR_FIT 0.75f
+#define LARGE_LATENESS 0.4 /* samples; beyond this or the next, a group is read again */
+#define LARGE_DRIFT 8e-4   /* turns a sample */
+#define TIMING_GAIN 0.8
+#define PERIOD_GAIN 0.2
+#define FREQUENCY_GAIN 0.5
+#define CLOCK_RANGE 5e-4
+
+struct group {
+    struct dqpsk_signal window;
+    struct tuning tuning;
+    double origin; /* of the window in the stream */
+    size_t count;
+    float *symbols, *power, *noise, *soft;
+    struct dqpsk_slot *slots;
+    double lateness, drift;
+};
+
+/* Unit power, and no DC beyond what the signal itself may have. */
+static void condition(const struct dqpsk_signal *window, struct tuning *tuning)
+{
+    enum { WIDE = 32 };
+    const size_t count = 2 * (size_t)window->sample_count / WIDE * WIDE;
+    float sums[WIDE] = {0}, squares[WIDE] = {0}, mean[2] = {0, 0}, power = 0;
+    for (size_t at = 0; at < count; at += WIDE)
+        for (int i = 0; i < WIDE; i++) {
+            sums[i] += window->samples[at + i];
+            squares[i] += window->samples[at + i] * window->samples[at + i];
+        }
+    for (int i = 0; i < WIDE; i++) {
+        mean[i % 2] += 2 * sums[i] / (float)count;
+        power += 2 * squares[i] / (float)count;
+    }
+    const int has_dc = mean[0] * mean[0] + mean[1] * mean[1] > DC_SHARE * power;
+    tuning->dc[0] = has_dc ? mean[0] : 0;
+    tuning->dc[1] = has_dc ? mean[1] : 0;
+    tuning->gain = power > 1e-30f && power < 1e30f ? 1 / sqrtf(power) : 0;
+}
+
+/* Says which of the slot's words its soft bits hold, and whether they do so clearly. */
+static void choose_word(const float *soft, const float *words, const struct dqpsk_format *format,
+                        struct dqpsk_slot *slot)
+{
+    float size = 0, best = 0;
+    for (size_t i = 0; i < format->word_bits; i++)
+        size += fabsf(soft[i]);
+    for (size_t choice = 0; choice < format->choices; choice++, words += format->word_bits) {
+        float earlier = 0, later = 0;
+        for (size_t i = 0; i < format->word_bits; i += 2)
+            earlier += soft[i] * words[i], later += soft[i + 1] * words[i + 1];
+        if (choice == 0 || earlier + later > best)
+            best = earlier + later, slot->choice = (double)choice;
+    }
+    slot->clear = best > CLEAR_FIT * size + 1e-3f;
+}
+
+static int read_group(struct group *group, const struct dqpsk_format *format,
+                      const struct dqpsk_lock *lock)
+{
+    const size_t bits = 2 * format->symbols, blocks = format->symbols / DQPSK_BLOCK;
+    float lines[DQPSK_GROUP][2], line[2] = {0, 0}, drift;
+    group->tuning.frequency = lock->frequency;
+    for (size_t n = 0; n < group->count; n++) {
+        const double start = lock->start + (double)n * lock->period;
+        group->slots[n] = (struct dqpsk_slot){start, lock->frequency, 0, 0, 0, n == 0};
+        filter_tuned(&group->window, &group->tuning, start - group->origin, format->symbols, 4,
+                     group->symbols + n * bits, lines[n]);
+    }
+    if (detect(group->symbols, group->count * blocks, group->soft, group->power, group->noise,
+               &drift))
+        return DQPSK_NO_MEMORY;
+    for (size_t i = 0; format->mirrored && i < group->count * bits; i += 2)
+        group->soft[i] = -group->soft[i];
+    for (size_t n = 0; n < group->count; n++) {
+        const size_t number = (size_t)fmod(lock->index + (double)n, (double)format->cycle);
+        float power = TINY, noise = 0;
+        for (size_t b = n * blocks; b < (n + 1) * blocks; b++)
+            power += group->power[b], noise += group->noise[b];
+        group->slots[n].scatter = noise / power;
+        choose_word(group->soft + n * bits + format->word_at,
+                    format->words + number * format->choices * format->word_bits, format,
+                    group->slots + n);
+        if (group->slots[n].clear)
+            line[0] += lines[n][0], line[1] += lines[n][1];
+    }
+    group->lateness = atan2(line[1], line[0]) * (-4 / TURN);
+    group->drift = drift / 4;
+    return 0;
+}
+
+/* The slots up to the last two clear ones in a row. The next group will tell about the rest. */
+static size_t certain_slots(const struct group *group)
+{
+    for (size_t kept = group->count; kept >= 2; kept--)
+        if (group->slots[kept - 1].clear && group->slots[kept - 2].clear)
+            return group->count < DQPSK_GROUP ? group->count : kept;
+    return group->count == 1 && group->slots[0].clear;
+}
+
+static void advance(struct dqpsk_lock *lock, const struct group *group, size_t kept, double nominal)
+{
+    const double period = lock->period + PERIOD_GAIN * group->lateness / DQPSK_GROUP;
+    lock->index += (double)kept;
+    lock->start += (double)kept * lock->period + TIMING_GAIN * group->lateness;
+    lock->period = fmin(fmax(period, nominal * (1 - CLOCK_RANGE)), nominal * (1 + CLOCK_RANGE));
+    lock->frequency += FREQUENCY_GAIN * group->drift;
+}
+
+/* Sets the group's window, and says how many slots of it can be read now. */
+static size_t open_group(struct group *group, const struct dqpsk_signal *signal, double origin,
+                         int last, const struct dqpsk_lock *lock)
+{
+    const double end = origin + (double)signal->sample_count;
+    const double needed = floor(lock->start + DQPSK_GROUP * lock->period + MARGIN);
+    const double count = fmin(floor((end + SLACK - lock->start) / lock->period), DQPSK_GROUP);
+    group->origin = fmax(floor(lock->start - MARGIN), origin);
+    if ((needed > end && !last) || !(count >= 1) || fmin(needed, end) - group->origin < MARGIN)
+        return 0;
+    group->window = *signal;
+    group->window.samples += 2 * (ptrdiff_t)(group->origin - origin);
+    group->window.sample_count = (ptrdiff_t)(fmin(needed, end) - group->origin);
+    condition(&group->window, &group->tuning);
+    return (size_t)count;
+}
+
+static int follow(const struct dqpsk_signal *signal, double origin, int last,
+                  const struct dqpsk_format *format, struct dqpsk_lock *lock, float *soft,
+                  struct dqpsk_slot *slots, size_t *count)
+{
+    const size_t room = *count, symbols = DQPSK_GROUP * format->symbols;
+    struct group group;
+    int status = DQPSK_FOLLOWING;
+    if (!(group.symbols = malloc((2 * symbols + 2 * symbols / DQPSK_BLOCK) * sizeof(float))))
+        return DQPSK_NO_MEMORY;
+    group.power = group.symbols + 2 * symbols;
+    group.noise = group.power + symbols / DQPSK_BLOCK;
+    *count = 0;
+    while (status == DQPSK_FOLLOWING && *count + DQPSK_GROUP <= room &&
+           (group.count = open_group(&group, signal, origin, last, lock))) {
+        group.soft = soft + *count * 2 * format->symbols;
+        group.slots = slots + *count;
+        status = read_group(&group, format, lock);
+        if (!status && (fabs(group.lateness) > LARGE_LATENESS || fabs(group.drift) > LARGE_DRIFT)) {
+            lock->start += group.lateness;
+            lock->frequency += group.drift;
+            status = read_group(&group, format, lock);
+        }
+        const size_t kept = status ? 0 : certain_slots(&group);
+        if (kept)
+            advance(lock, &group, kept, 4 * (double)format->symbols);
+        else if (!status)
+            status = DQPSK_LOST;
+        *count += kept;
+    }
+    free(group.symbols);
+    return status;
+}

@@ -1,0 +1,52 @@
+"""The modem kernel against theory. `mcacore verify` compares it with its twin."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mcacore import dsp
+from mcacore.dsp import dqpsk, propagation
+
+
+@pytest.fixture
+def bits():
+    return np.random.default_rng(1).integers(2, size=16_000, dtype=np.uint8)
+
+
+def test_the_matched_filter_starts_anywhere_on_any_carrier(backend, bits):
+    symbols, _ = dqpsk.modulate(bits[:1200])
+    shaped = propagation.delayed(dsp.upfirdn(dsp.rrc_taps(0.5, 4, 16), symbols, up=4), 0.3)
+    samples = dsp.mix(shaped, 0.04, 1)
+    rows, lines = dqpsk.MatchedFilter(0.5)(samples, np.array([32.3, 31.5]), np.full(2, 0.04), 600)
+    assert abs(rows[0] - symbols).max() < 0.05
+    assert dqpsk.lateness(lines) == pytest.approx([0, 0.8], abs=0.05)
+
+
+def test_detection_is_as_good_as_with_a_known_carrier(backend, bits):
+    """Each wrong QPSK decision spoils two steps, so the bit error rate is 2p(1 - p)."""
+    symbols, _ = dqpsk.modulate(bits)
+    received = propagation.add_noise(symbols * np.complex64(1j**0.3), 10**-0.6, seed=2)
+    p = math.erfc(math.sqrt(10**0.6 / 2)) / 2
+    errors = np.mean((dqpsk.detect(received[None]).soft[0] < 0) != bits)
+    assert errors == pytest.approx(2 * p * (1 - p), rel=0.12)
+
+
+def test_the_search_finds_a_word_turned_or_mirrored(backend, bits):
+    symbols, _ = dqpsk.modulate(bits[:400])
+    steps = (symbols[1:] * symbols[:-1].conj())[None, 70:90]
+    turned = np.repeat(symbols * np.exp(1j * np.arange(200)), 2).astype(np.complex64)
+    for samples in (turned, turned.conj()):
+        assert np.flatnonzero(dqpsk.search(samples, steps) > 0.999).tolist() == [140, 141]
+
+
+def test_arguments_that_a_kernel_cannot_take():
+    samples = np.zeros(100, np.complex64)
+    with pytest.raises(ValueError, match="pairs"):
+        dqpsk.modulate([1, 0, 1])
+    with pytest.raises(ValueError, match="finite"):
+        dqpsk.MatchedFilter(0.5)(samples, np.array([np.nan]), np.zeros(1), 8)
+    with pytest.raises(ValueError, match="multiple of 8"):
+        dqpsk.detect(samples[None])
+    with pytest.raises(ValueError, match="1 to 32"):
+        dqpsk.search(samples, samples[None])
