@@ -75,7 +75,9 @@ def test_each_limit_is_enforced_at_once(tmp_path):
         saved(tmp_path / "members.sigmf.zip", zipped(many)): "1,000 members",
         zip_with_a_huge_directory(tmp_path / "directory.sigmf.zip"): "1,000 members",
         sparse(tmp_path / "pax.sigmf", tar_header("a", HUGE, tarfile.XHDTYPE)): "65,536 bytes",
-        saved(tmp_path / "bomb.sigmf.gz", gzip.compress(tar_header("r.sigmf-meta", HUGE))): "16 MiB",
+        saved(
+            tmp_path / "bomb.sigmf.gz", gzip.compress(tar_header("r.sigmf-meta", HUGE))
+        ): "16 MiB",
         saved(tmp_path / "dictionary.sigmf.xz", xz_asking_for_a_huge_dictionary()): "limit",
         sparse(tmp_path / "line.jsonl", b'{"text": "'): "1,048,576 characters",
     }

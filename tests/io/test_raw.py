@@ -109,7 +109,7 @@ def test_dc_and_samples_that_are_no_numbers_are_removed_on_request(tmp_path, dat
     with open_recording(path, format=datatype, sample_rate=RATE) as recording:
         (samples,) = recording.blocks(remove_dc=True)
     assert not samples[5000:5002].any()
-    assert np.abs(samples - signal)[5002:].max() < 0.02
+    assert np.delete(np.abs(samples - signal), [5000, 5001]).max() < 0.02
 
 
 @pytest.mark.parametrize(

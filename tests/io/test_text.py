@@ -26,7 +26,7 @@ def test_utf16_down_a_pipe(piped):
     ("line", "message"),
     [
         (b'{"a": }', "not valid JSON: Expecting value at column 7"),
-        (b"[1]", "expected one JSON object"),
+        (b"[1]", "expected one whole JSON object"),
         ('{"a": "地震"}'.encode("cp932"), "save the file as UTF-8"),
         (b'{"a": 1, "a": 2}', "key 'a': given twice"),
         (b'{"a": ' + b"9" * 5000 + b"}", "too many digits"),
@@ -38,6 +38,11 @@ def test_utf16_down_a_pipe(piped):
 def test_a_mistake_is_named_with_its_line(tmp_path, line, message):
     with pytest.raises(InputError, match=f"line 3.*{message}"):
         list(read_json_lines(saved(tmp_path / "x", b"{}\n\n" + line + b"\n{}\n")))
+
+
+def test_whole_numbers_with_a_point_are_integers(tmp_path):
+    ((_, values),) = read_json_lines(saved(tmp_path / "x", b'{"a": 7.0, "b": 7.5}'))
+    assert repr(values) == "{'a': 7, 'b': 7.5}"
 
 
 def test_brackets_in_text_are_no_nesting(tmp_path):

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore._arrays import T
 from mcacore._dispatch import kernel
 from mcacore._ext import equaliser
 
 _equalise = kernel(equaliser.equalise)
 
-_RATIOS = 10 ** (np.arange(-6, 42, 3) / 10)  # of a pilot to the noise
+SOFT_SCALE = 8
+_RATIOS = 10 ** (np.arange(-3, 42, 6) / 10)  # of a pilot to the noise
 _WEAKEST_EIGENVALUE = 2e-3  # too weak to matter at any of these ratios
-_COLUMN_GROUP, _MOST_COLUMNS, _MOST_PILOTS, _MOST_CELLS = 16, 512, 64, 256
+_PILOT_GROUP, _MOST_COLUMNS, _MOST_CELLS = 4, 128, 256
 
 
 class Fading(NamedTuple):
@@ -34,19 +36,28 @@ class Fading(NamedTuple):
 
 
 class Equalised(NamedTuple):
-    """Slots with the channel taken out, and what each antenna saw of that channel."""
+    """The data bits of slots, and what each antenna saw of the channel h."""
 
-    symbols: NDArray[np.complex64]  # [slot, symbol, subcarrier]
-    weights: NDArray[np.float32]  # |h|^2 / noise for each of them
+    soft: NDArray[np.int8]  # [slot, bit]: log-likelihood ratios, times SOFT_SCALE
     power: NDArray[np.float64]  # [slot, antenna]: the mean of |h|^2
     noise: NDArray[np.float64]
     fit: NDArray[np.float64]  # log-likelihood of the pilots, against their being noise
+
+
+def _aligned(table: NDArray[T]) -> NDArray[T]:
+    """A copy that starts on a cache line, which halves the cost of wide loads."""
+    room = np.empty(table.size + 64, table.dtype)
+    skip = -room.ctypes.data % 64 // table.itemsize
+    copy = room[skip : skip + table.size].reshape(table.shape)
+    copy[...] = table
+    return copy
 
 
 class Equaliser:
     """Gives each slot the Wiener filter of the model and noise level that best explain its pilots.
 
     `known[symbol, subcarrier]` holds the pilots, which have one magnitude, and is 0 elsewhere.
+    `data_places` are those other cells of the flattened slot, in the order of their bits.
     Soft decisions on the data then refine the estimate.
     A slot is treated alone, so a fade or a gap costs its neighbours nothing.
     """
@@ -54,12 +65,16 @@ class Equaliser:
     def __init__(
         self,
         known: NDArray[np.complex64],
+        data_places: NDArray[np.intp],
         symbol_rate: float,
         subcarriers: Iterable[float],
         models: Iterable[Fading],
     ) -> None:
         self._shape = known.shape
         self._places = np.flatnonzero(known).astype(np.int64)
+        self._data_places = data_places.astype(np.int64)
+        if not np.array_equal(np.sort(data_places), np.flatnonzero(known == 0)):
+            raise ValueError("data_places must hold each cell that is no pilot once")
         self._known = known.ravel()[self._places].astype(np.complex64).view(np.float32)
         times = np.arange(len(known)) / symbol_rate
         cells = np.meshgrid(times, np.fromiter(subcarriers, float), indexing="ij")
@@ -68,19 +83,17 @@ class Equaliser:
             *(self._decompose(model.correlation(*apart)) for model in models), strict=True
         )
         self._bounds = np.cumsum([0, *map(len, values)], dtype=np.int64)
-        if (
-            self._bounds[-1] > _MOST_COLUMNS
-            or len(self._places) > _MOST_PILOTS
-            or known.size > _MOST_CELLS
-        ):
-            raise ValueError("too many models, pilots or sub-symbols for the equaliser")
+        if self._bounds[-1] > _MOST_COLUMNS or known.size > _MOST_CELLS:
+            raise ValueError("too many models or sub-symbols for the equaliser")
+        if len(self._places) % _PILOT_GROUP:
+            raise ValueError(f"the pilots must be a multiple of {_PILOT_GROUP}")
 
-        basis = np.pad(np.vstack(vectors), ((0, -self._bounds[-1] % _COLUMN_GROUP), (0, 0)))
-        self._basis = basis.reshape(-1, _COLUMN_GROUP, len(self._places)).swapaxes(1, 2).copy()
-        self._shapes = np.vstack(shapes).astype(np.float32)
+        padding = -self._bounds[-1] % 8  # whole vectors
+        self._basis = _aligned(np.pad(np.vstack(vectors).T, ((0, 0), (0, padding))))
+        self._shapes = _aligned(np.vstack(shapes).astype(np.float32))
         self._data_energies = 10 * np.vstack(shapes) ** 2 @ (known.ravel() == 0)
         spreads = 1 + np.outer(np.concatenate(values), _RATIOS)
-        self._shrinks = 1 - 1 / spreads
+        self._shrinks = _aligned(1 - 1 / spreads)
         self._penalties = np.multiply.reduceat(
             spreads ** (1 / len(self._places)), self._bounds[:-1]
         )
@@ -94,26 +107,40 @@ class Equaliser:
 
     def equalise(self, received: NDArray[np.complex64]) -> Equalised:
         """Equalise `received[slot, antenna, symbol, subcarrier]`, and combine its antennas."""
+        return self._run(received, shown=0)[0]
+
+    def constellation(
+        self, received: NDArray[np.complex64]
+    ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+        """The sub-symbols behind `equalise`'s soft bits, and their weights |h|^2 / noise."""
+        return self._run(received, shown=len(received))[1:]
+
+    def _run(
+        self, received: NDArray[np.complex64], shown: int
+    ) -> tuple[Equalised, NDArray[np.complex64], NDArray[np.float32]]:
         if received.shape[2:] != self._shape:
             raise ValueError(f"slots must have the shape {self._shape}, got {received.shape[2:]}")
         count, antennas, cells = len(received), received.shape[1], self._shapes.shape[1]
-        symbols = np.empty((count, *self._shape), np.complex64)
-        weights = np.empty(symbols.shape, np.float32)
+        soft = np.empty((count, 4 * len(self._data_places)), np.int8)
         estimates = np.empty((count, antennas, 3))
-        if count:
-            flat = np.ascontiguousarray(received, np.complex64).reshape(count, antennas, cells)
-            _equalise(
-                flat.view(np.float32),
-                self._places,
-                self._known,
-                self._bounds,
-                self._basis,
-                self._shrinks,
-                self._penalties,
-                self._shapes,
-                self._data_energies,
-                symbols.reshape(count, cells).view(np.float32),
-                weights.reshape(count, cells),
-                estimates,
-            )
-        return Equalised(symbols, weights, estimates[..., 0], estimates[..., 1], estimates[..., 2])
+        symbols = np.empty((shown, *self._shape), np.complex64)
+        weights = np.empty(symbols.shape, np.float32)
+        flat = np.ascontiguousarray(received, np.complex64).reshape(count, antennas, cells)
+        _equalise(
+            flat.view(np.float32),
+            self._places,
+            self._known,
+            self._bounds,
+            self._basis,
+            self._shrinks,
+            self._penalties,
+            self._shapes,
+            self._data_energies,
+            self._data_places,
+            SOFT_SCALE,
+            soft,
+            estimates,
+            symbols.reshape(shown, cells).view(np.float32),
+            weights.reshape(shown, cells),
+        )
+        return Equalised(soft, *estimates.transpose(2, 0, 1)), symbols, weights

@@ -11,22 +11,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore import _arrays
 from mcacore._dispatch import kernel
 from mcacore._ext import slot_sync
 from mcacore.dsp import rrc_taps
 
-_remove_dc = kernel(slot_sync.remove_dc)
-_correlate = kernel(slot_sync.correlate)
+_learn_dc = kernel(slot_sync.learn_dc)
+_search = kernel(slot_sync.search)
 _measure = kernel(slot_sync.measure)
 _track = kernel(slot_sync.track)
 
 Complex = NDArray[np.complex64]
+Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
 SYMBOL_SAMPLES = 12
 PULSE_REACH = 96  # samples on either side of a symbol that its matched filter reads
-TEMPLATES, TEMPLATE_TAPS = 6, 32
-_DC_BLOCK = 240
+WINDOW, _CELL = 720, 48  # starts that are searched together, and that give one result at most
+_TEMPLATES, _TEMPLATE_TAPS, _TEMPLATE_LEAD, _FILTER_TAPS = 6, 16, 3, 41
+_DC_BLOCK = 1024
 _PHASES = 16
 
 
@@ -38,72 +41,98 @@ class Measured(NamedTuple):
     matches: Doubles  # the share of the sync symbols' energy that fits them, on the best antenna
 
 
-def correlate(rows: Complex, templates: Complex) -> NDArray[np.float32]:
-    """The largest share of the energy from each sample on that a template explains.
+class SyncPattern:
+    """What to search for: a `waveform` whose first symbol peaks at sample `start`.
 
-    Templates have unit energy, and each stands for its conjugate too.
+    It must be real, and is found within 6 times `spacing` of the centre if it explains
+    `least_score` of the energy in half the sample rate's band.
     """
-    if templates.shape != (TEMPLATES, TEMPLATE_TAPS) or rows.shape[1] < TEMPLATE_TAPS:
-        raise ValueError(f"expected {TEMPLATES} templates, and {TEMPLATE_TAPS} samples in each row")
-    scores = np.empty((len(rows), rows.shape[1] - TEMPLATE_TAPS + 1), np.float32)
-    _correlate(_pairs(rows), _pairs(templates), scores)
-    return scores
+
+    def __init__(self, waveform: Floats, start: int, spacing: float, least_score: float) -> None:
+        offsets = 2 * np.arange(_TEMPLATE_TAPS)
+        shape = waveform[start - _TEMPLATE_LEAD + offsets]
+        tones = np.exp(2j * np.pi * spacing * np.outer(np.arange(_TEMPLATES) + 0.5, offsets))
+        self.templates = _pairs(shape / np.linalg.norm(shape) * tones)
+        half_band = np.sinc((np.arange(_FILTER_TAPS) - _FILTER_TAPS // 2) / 2)
+        self.taps = (half_band * np.kaiser(_FILTER_TAPS, 5.5)).astype(np.float32)
+        self.spacing, self.least_score = spacing, least_score
 
 
 class Loop:
     """Follows a train of slots from `position` on, until `patience` in a row fail to match."""
 
     def __init__(self, position: Doubles, period: int, least_match: float, patience: int) -> None:
-        self.period, self.least_match, self.patience = period, least_match, patience
-        self.state = np.array([*position, period, 0, 0, 0], np.float64)
+        self.period = period
+        self.state = np.array([*position, period, 0, 0, 0, least_match, patience], np.float64)
 
     @property
     def lost(self) -> bool:
         """Whether patience has run out."""
-        return bool(self.state[-1] >= self.patience)
+        *_, missed, _, patience = self.state.tolist()
+        return bool(missed >= patience)
 
 
 class Reception:
-    """The recent part of a stream from one or more antennas, without its DC.
+    """The recent part of a stream from one or more antennas, read without its DC and its NaNs.
 
-    Samples count from the start of the stream; those before `ready` may be used.
+    Each `append` only borrows its samples, until the `keep_from` that must follow it. Those before
+    number `ready` may be used.
     """
 
     def __init__(self, antennas: int, rolloff: float) -> None:
         self.ready = 0
+        self._history = self._samples = np.zeros((antennas, 0), np.complex64)
         self._origin = 0
-        self._samples = np.zeros((antennas, 0), np.complex64)
+        # Entry b is learnt from the blocks before b, but entry 0 has to wait for its own.
+        self._dc = np.zeros((antennas, 1), np.complex64)
+        self._first_block = 0
         self._dc_levels = np.zeros((antennas, 4))
         self._pulse = _pulse_table(rolloff)
 
     def append(self, samples: Complex, *, last: bool = False) -> None:
-        """Add `samples[antenna, n]`. Until the `last`, they become ready in whole blocks."""
-        self._samples = np.concatenate([self._samples, samples], axis=1, dtype=np.complex64)
+        """Add `samples[antenna, n]`, which are the stream's `last` or not."""
+        self._samples = _arrays.plain(samples, np.complex64)
         end = self._origin + self._samples.shape[1]
-        fresh, self.ready = self.ready, end if last else end - end % _DC_BLOCK
-        if self.ready > fresh:
-            for row, level in zip(self._samples, self._dc_levels, strict=True):
-                _remove_dc(_pairs(row[fresh - self._origin : self.ready - self._origin]), level)
+        self.ready = end if last or end >= _DC_BLOCK else 0
+        learnt = self._first_block + self._dc.shape[1] - 1
+        if (count := end // _DC_BLOCK - learnt) > 0:
+            levels = np.empty((len(samples), count), np.complex64)
+            _learn_dc(self._stream(), learnt, self._dc_levels, levels.view(np.float32))
+            self._dc = np.hstack([self._dc if learnt else levels[:, :1], levels])
 
-    def forget_before(self, sample: float) -> None:
-        """Let go of the samples that are no longer needed."""
-        count = max(min(int(sample), self.ready) - self._origin, 0)
-        self._samples = self._samples[:, count:].copy()
-        self._origin += count
+    def keep_from(self, sample: float) -> None:
+        """Let go of the samples before this one, and copy the others."""
+        end = self._origin + self._samples.shape[1]
+        block = max(min(int(sample), end) // _DC_BLOCK, self._first_block)
+        first = block * _DC_BLOCK - self._origin
+        older = self._history[:, max(self._history.shape[1] + first, 0) :]
+        self._history = np.hstack([older, self._samples[:, max(first, 0) :]])
+        self._samples, self._origin = self._history[:, :0], end
+        self._dc, self._first_block = self._dc[:, block - self._first_block :].copy(), block
 
-    def excerpt(self, first: int, end: int) -> Complex:
-        """Samples `first` up to `end`, with zeros for those outside the stream."""
-        inside = self._samples[:, max(first - self._origin, 0) : max(end - self._origin, 0)]
-        before = min(max(self._origin - first, 0), end - first)
-        after = end - first - before - inside.shape[1]
-        return np.pad(inside, ((0, 0), (before, after))) if before or after else inside
+    def search(self, pattern: SyncPattern, windows: range) -> Doubles:
+        """Rough positions of the pattern in the windows that start at these samples, in turn."""
+        positions = np.empty((len(windows) * len(self._samples) * WINDOW // _CELL, 2))
+        count = _search(
+            self._stream(),
+            pattern.taps,
+            pattern.templates,
+            pattern.spacing,
+            pattern.least_score,
+            windows.start,
+            windows.step,
+            len(windows),
+            positions,
+        )
+        return positions[:count]
 
     def measure(self, positions: Doubles, known: Complex) -> tuple[Measured, Doubles]:
         """Filter a slot at each position. Also returns where its known symbols say that it is."""
         positions = np.ascontiguousarray(positions, np.float64)
         symbols, verdicts = self._room(len(positions), known), np.empty((len(positions), 3))
         if len(positions):
-            _measure(*self._input(known), positions, symbols.view(np.float32), verdicts)
+            out = symbols.view(np.float32)
+            _measure(self._stream(), self._pulse, _pairs(known), positions, out, verdicts)
         return Measured(positions, symbols, verdicts[:, 0]), positions + verdicts[:, 1:]
 
     def track(self, loop: Loop, known: Complex, last_start: float) -> Measured:
@@ -111,10 +140,10 @@ class Reception:
         room = max(int((last_start - loop.state[0]) * 1.01 // loop.period) + 2, 1)
         symbols, positions, matches = self._room(room, known), np.empty((room, 2)), np.empty(room)
         count = _track(
-            *self._input(known),
+            self._stream(),
+            self._pulse,
+            _pairs(known),
             loop.state,
-            loop.least_match,
-            loop.patience,
             last_start,
             symbols.view(np.float32),
             positions,
@@ -127,23 +156,22 @@ class Reception:
             raise ValueError(f"a slot must be 3 to 64 symbols of 4 subcarriers, got {known.shape}")
         return np.empty((slots, len(self._samples), *known.shape), np.complex64)
 
-    def _input(
-        self, known: Complex
-    ) -> tuple[NDArray[np.float32], int, NDArray[np.float32], NDArray[np.float32]]:
-        return _pairs(self._samples), self._origin, self._pulse, _pairs(known)
+    def _stream(self) -> tuple[Floats, Floats, int, Floats, int]:
+        history, samples, dc = map(_pairs, (self._history, self._samples, self._dc))
+        return history, samples, self._origin, dc, self._first_block
 
 
-def _pairs(values: Complex) -> NDArray[np.float32]:
+def _pairs(values: Complex) -> Floats:
     return np.ascontiguousarray(values, np.complex64).view(np.float32)
 
 
 @cache
-def _pulse_table(rolloff: float) -> NDArray[np.float32]:
+def _pulse_table(rolloff: float) -> Floats:
     """Row p is the matched filter for symbols that peak p / _PHASES of a sample late."""
     fine = rrc_taps(rolloff, SYMBOL_SAMPLES * _PHASES, 2 * PULSE_REACH // SYMBOL_SAMPLES)
     # A cut pulse lets the neighbouring channels in, so its last symbol on each side is tapered.
     from_end = PULSE_REACH - abs(np.linspace(-PULSE_REACH, PULSE_REACH, len(fine)))
     taper = np.sin(np.pi / 2 * np.minimum(from_end / SYMBOL_SAMPLES, 1))
     index = _PHASES * np.arange(1, 2 * PULSE_REACH + 1) - np.arange(_PHASES + 1)[:, None]
-    table: NDArray[np.float32] = (fine * taper * _PHASES**0.5)[index].astype(np.float32)
+    table: Floats = (fine * taper * _PHASES**0.5)[index].astype(np.float32)
     return table

@@ -1,19 +1,21 @@
 """Decoding one coded channel out of a batch of slots, and deciding what to believe."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import fec
 from mcacore._arrays import Bits
+from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.fec.convolutional import agreement
 from mcacore.fec.interleave import Gather
 from mcacore.fec.stages import Convolutional, Scramble
-from mcacore.mca import coding
+from mcacore.mca import acquisition, coding
 from mcacore.mca.assumptions import Assumptions
-from mcacore.mca.demodulator import SOFT_SCALE, Slots
+from mcacore.mca.demodulator import Slots
 from mcacore.mca.modem import SlotFormat
 from mcacore.mca.slots import Places
 
@@ -31,17 +33,27 @@ _SURENESS = 1 / (1 + np.exp(-np.arange(256, dtype=np.uint8).view(np.int8) / SOFT
 _EVIDENCE = np.rint(16 * np.log2(2 * (0.004 + 0.992 * _SURENESS))).astype(np.int8)
 
 
-@dataclass(frozen=True, eq=False)
 class Checked:
     """One channel's blocks, from these `rows` of a batch of slots.
 
-    `bits` are the messages, to be believed where `ok`; `corrected` counts the overruled bits.
+    `bits` are the messages, to be believed where `ok`.
     """
 
-    rows: Rows
-    bits: Bits
-    ok: NDArray[np.bool_]
-    corrected: NDArray[np.int32]
+    def __init__(
+        self,
+        rows: Rows,
+        bits: Bits,
+        ok: NDArray[np.bool_],
+        soft: NDArray[np.int8],
+        encode: Callable[[Bits], Bits],
+    ) -> None:
+        self.rows, self.bits, self.ok = rows, bits, ok
+        self._soft, self._encode = soft, encode
+
+    @cached_property
+    def corrected(self) -> NDArray[np.int32]:
+        """How many received bits differ from those that each message is sent as."""
+        return agreement(self._soft, self._encode(self.bits))[1]
 
 
 class BlockReader:
@@ -50,10 +62,10 @@ class BlockReader:
     def __init__(
         self, name: str, places: Places, format: SlotFormat, assumptions: Assumptions
     ) -> None:
-        self._coding = coding.codings(assumptions)[name]
+        self._coding = coding.block_codings(assumptions)[name]
         self._seeds = coding.lcn_seeds(assumptions)[: coding.SEEDS]
         self._gather = Gather(places, format.bits)
-        cells = format.data_of(np.arange(format.known.size))[places[::2] // 4]
+        cells = format.data_cells[places[::2] // 4]
         self._cells, self._axes = cells, 2 * cells + places[::2] // 2 % 2
         stages = self._coding.stages
         at = next(i for i, stage in enumerate(stages) if isinstance(stage, Scramble))
@@ -66,14 +78,14 @@ class BlockReader:
         seed = None if lcn is None else self._seeds[lcn % coding.SEEDS]
         soft = self._soft(slots, rows)
         first = self._coding.decode(soft, seed)
-        result = Checked(rows, first.bits, first.ok, first.corrected)
+        result = Checked(rows, first.bits, first.ok, soft, partial(self._coding.encode, seed=seed))
         if len(failed := np.flatnonzero(~first.ok)):
             again = self._exact.decode(self._metrics(slots, rows[failed]), seed, _PATHS)
             air = self._coding.encode(again.bits, seed)
             # Each further path is one more chance for damage to pass the CRC.
             needed = self._coding.info_bits + _SPARE_EVIDENCE + 3 * np.log2(1 + again.rank)
             believed = again.ok & (_evidence(soft[failed], air) >= needed)
-            _accept(result, failed[believed], again.bits[believed], soft, air[believed])
+            result.bits[failed[believed]], result.ok[failed] = again.bits[believed], believed
         return result
 
     def read_rcch1(self, slots: Slots) -> Checked:
@@ -83,13 +95,13 @@ class BlockReader:
         first = self._coding.decode(soft)
         air = self._coding.encode(first.bits)
         sure = first.ok & (_evidence(soft, air) >= _RCCH1_SURE_EVIDENCE)
-        result = Checked(rows, first.bits, sure, _overruled(soft, air))
+        result = Checked(rows, first.bits, sure, soft, self._coding.encode)
         if len(weak := np.flatnonzero(~sure)):
             bits, odds = self._likeliest(self._metrics(slots, weak))
             air = self._coding.encode(bits)
             plausible = _evidence(soft[weak], air) >= self._coding.info_bits
             believed = plausible & (odds >= _RCCH1_LEAST_ODDS)
-            _accept(result, weak[believed], bits[believed], soft, air[believed])
+            result.bits[weak[believed]], result.ok[weak] = bits[believed], believed
         return result
 
     def read_any_lcn(self, slots: Slots, rows: Rows) -> tuple[Checked, NDArray[np.int16]]:
@@ -103,12 +115,13 @@ class BlockReader:
         hits = np.flatnonzero(lcns >= 0)
         air = self._inner.encode(words[hits])
         believed = _evidence(soft[hits], air) >= self._word_bits + _SPARE_EVIDENCE
-        hits, air = hits[believed], air[believed]
-        bits = self._scrambler.encode(
-            words[hits, : self._coding.info_bits], self._seeds[lcns[hits]]
-        )
-        ok = np.ones(len(hits), np.bool_)
-        return Checked(rows[hits], bits, ok, _overruled(soft[hits], air)), lcns[hits]
+        hits = hits[believed]
+        seeds = self._seeds[lcns[hits]]
+        bits = self._scrambler.encode(words[hits, : self._coding.info_bits], seeds)
+        encode = partial(self._coding.encode, seed=seeds)
+        return Checked(rows[hits], bits, np.ones(len(hits), np.bool_), soft[hits], encode), lcns[
+            hits
+        ]
 
     def _soft(self, slots: Slots, rows: Rows) -> NDArray[np.int8]:
         return self._gather.gather(slots.soft if len(rows) == len(slots) else slots.soft[rows])
@@ -120,9 +133,9 @@ class BlockReader:
         -w (y - x)^2 is then w (4 y s1 - 4 s2 + 2 y s1 s2) plus a constant, and s1 s2 is what a
         third generator, the sum of the two, would send.
         """
-        levels = slots.symbols[rows].view(np.float32).reshape(len(rows), -1)[:, self._axes]
-        weights = slots.weights[rows].reshape(len(rows), -1)[:, self._cells]
-        weights = np.minimum(weights, _MOST_WEIGHT)
+        symbols, weights = acquisition.equaliser(slots.format).constellation(slots.received[rows])
+        levels = symbols.view(np.float32).reshape(len(rows), -1).take(self._axes, axis=1)
+        weights = np.minimum(weights.reshape(len(rows), -1).take(self._cells, axis=1), _MOST_WEIGHT)
         pull = weights * np.clip(levels, -5, 5)
         return np.stack([8 * pull, -8 * weights, 4 * pull], axis=-1).reshape(len(rows), -1)
 
@@ -181,11 +194,3 @@ def _evidence(soft: NDArray[np.int8], air: Bits) -> NDArray[np.float64]:
     towards = soft * (1 - 2 * air.view(np.int8))
     evidence: NDArray[np.float64] = _EVIDENCE.take(towards.view(np.uint8)).sum(1, np.int32) / 16
     return evidence
-
-
-def _overruled(soft: NDArray[np.int8], air: Bits) -> NDArray[np.int32]:
-    return agreement(soft, air)[1]
-
-
-def _accept(result: Checked, at: Rows, bits: Bits, soft: NDArray[np.int8], air: Bits) -> None:
-    result.bits[at], result.ok[at], result.corrected[at] = bits, True, _overruled(soft[at], air)

@@ -170,7 +170,7 @@ def encode_slots(
         if name is None:
             air = to_bits(values, length)
         else:
-            code = coding.codings(assumptions)[name]
+            code = coding.block_codings(assumptions)[name]
             seeds = coding.lcn_seeds(assumptions)[list(lcns)] if code.needs_seed else None
             air = code.encode(to_bits(values, code.info_bits), seeds)
         bits[np.array(rows)[:, None], np.array(places)] = air

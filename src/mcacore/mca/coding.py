@@ -1,6 +1,7 @@
-"""The seven channel codings (4.2.6), up to the interleaving, which belongs to the slot."""
+"""The seven channel codings (4.2.6)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from types import MappingProxyType
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from mcacore import fec
 from mcacore.fec import ChannelCoding
 from mcacore.fec.stages import (
+    BlockInterleave,
     Complement,
     Convolutional,
     Crc,
@@ -29,9 +31,23 @@ _K5 = Convolutional(delays=((0, 3, 4), (0, 1, 2, 4)))
 _K6 = Convolutional(delays=((0, 1, 3, 5), (0, 2, 3, 4, 5)))
 
 
-@cache
 def codings(assumptions: Assumptions = DEFAULT) -> Mapping[str, ChannelCoding]:
-    """The codings by name. Those of a call's own channels take a seed: see `lcn_seeds`."""
+    """The codings by name, with their interleaving. Those of a call's own channels take a seed,
+    which by default is its LCN's low nine bits.
+
+    `cac_outbound` is RCCH2 and then the message. It stops short of the interleaving, which mixes
+    the two blocks of a slot; SACCH has none.
+    """
+    whole = dict(block_codings(assumptions))
+    for name in ("rcch1", "cac_inbound", "facch1", "facch2", "rcch3"):
+        interleaving = BlockInterleave(rows=whole[name].air_bits // 16, columns=16, group=2)
+        whole[name] = replace(whole[name], stages=(*whole[name].stages, interleaving))
+    return MappingProxyType(whole)
+
+
+@cache
+def block_codings(assumptions: Assumptions) -> Mapping[str, ChannelCoding]:
+    """The codings before interleaving, which the slot layouts do in the same step as placing."""
     common = Scramble(int(lcn_seeds(assumptions)[0x1FF]), assumptions.scrambler_tap)
     by_lcn = Scramble(None, assumptions.scrambler_tap)
 
@@ -50,11 +66,11 @@ def codings(assumptions: Assumptions = DEFAULT) -> Mapping[str, ChannelCoding]:
         checked("facch2", "4.2.6.4 (5)", 82, _CRC_17, by_lcn, _K6, air_bits=208),
         checked("rcch3", "4.2.6.5 (5)", 82, _CRC_17, by_lcn, _K6, air_bits=208),
     )
-    return MappingProxyType({coding.name: coding for coding in declared})
+    return {coding.name: coding for coding in declared}
 
 
 @cache
-def lcn_seeds(assumptions: Assumptions = DEFAULT) -> NDArray[np.uint16]:
+def lcn_seeds(assumptions: Assumptions) -> NDArray[np.uint16]:
     """The seed for `fec.pn9` of each LCN from 0 to 1023. By default it is the low nine bits."""
     weights = 1 << np.arange(9)
     registers = (np.arange(2 * SEEDS)[:, None] & weights > 0).astype(np.uint8)

@@ -3,19 +3,19 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays, dsp
 from mcacore.dsp.slot_sync import Doubles, Reception
-from mcacore.mca import modem
+from mcacore.mca import acquisition, modem
 from mcacore.mca.modem import SAMPLE_RATE, Complex, Direction, SlotFormat
 from mcacore.mca.tracking import BurstFinder, CarrierTracker, Run
 
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
-SOFT_SCALE = 8  # steps of a soft bit for each unit of log-likelihood
-_PIECE_SECONDS = 256 * modem.SLOT_SECONDS
+_PIECE_SECONDS = 1024 * modem.SLOT_SECONDS
 _MOST_ANTENNAS = 2
 
 
@@ -32,8 +32,8 @@ class Slots:
         mirrored: Whether I and Q were swapped.
         snr_db: Es/N0 of a data sub-symbol, summed over the antennas.
         level_db: The mean power of the data symbols, on the stronger antenna.
-        symbols: By symbol and subcarrier, equalised to the grid of ±1 and ±3.
-        weights: How far each of them can be trusted: |h|² / N0.
+        soft: The data bits D1, D2, … as 8 times their log-likelihood ratios; positive means 0.
+        received: The matched filters' output by antenna, symbol and subcarrier.
     """
 
     format: SlotFormat
@@ -44,16 +44,25 @@ class Slots:
     mirrored: NDArray[np.bool_]
     snr_db: Doubles
     level_db: Doubles
-    symbols: Complex
-    weights: NDArray[np.float32]
+    soft: NDArray[np.int8]
+    received: Complex
 
     def __len__(self) -> int:
         return len(self.time)
 
+    @property
+    def symbols(self) -> Complex:
+        """By symbol and subcarrier, equalised to the grid of ±1 and ±3."""
+        return self._constellation[0]
+
+    @property
+    def weights(self) -> NDArray[np.float32]:
+        """How far each of `symbols` can be trusted: |h|² / N0."""
+        return self._constellation[1]
+
     @cached_property
-    def soft(self) -> NDArray[np.int8]:
-        """The data bits D1, D2, … as 8 times their log-likelihood ratios; positive means 0."""
-        return self.format.soft_bits(self.symbols, SOFT_SCALE * self.weights)
+    def _constellation(self) -> tuple[Complex, NDArray[np.float32]]:
+        return acquisition.equaliser(self.format).constellation(self.received)
 
 
 class Demodulator:
@@ -65,7 +74,9 @@ class Demodulator:
 
     def __init__(self, sample_rate: float, *, direction: Direction = "outbound") -> None:
         self.counts: Counter[str] = Counter()
-        self._tuner = dsp.Tuner(modem.check_rate(sample_rate), SAMPLE_RATE, bandwidth=BANDWIDTH)
+        self._tuner = None
+        if modem.check_rate(sample_rate) != SAMPLE_RATE:
+            self._tuner = dsp.Tuner(sample_rate, SAMPLE_RATE, bandwidth=BANDWIDTH)
         self._piece = round(_PIECE_SECONDS * sample_rate)
         outbound = modem.check_direction(direction) == "outbound"
         self._finder_class = CarrierTracker if outbound else BurstFinder
@@ -83,12 +94,14 @@ class Demodulator:
             self._start(len(rows))
         if len(rows) != self._antennas:
             raise ValueError(f"the stream began with {self._antennas} antennas, got {len(rows)}")
-        pieces = (rows[:, at : at + self._piece] for at in range(0, rows.shape[1], self._piece))
-        return [slots for piece in pieces for slots in self._advance(self._tuner.feed(piece))]
+        count = -(-rows.shape[1] // self._piece)
+        pieces = np.array_split(rows, count, axis=1) if count > 1 else [rows]
+        return [slots for piece in pieces for slots in self._advance(self._tuned(piece))]
 
     def flush(self) -> list[Slots]:
         """End the stream. The demodulator can then take another."""
-        rest = self._advance(self._tuner.flush(), last=True) if self._antennas else []
+        tail = self._tuner.flush() if self._tuner else np.zeros(0)
+        rest = self._advance(tail, last=True) if self._antennas else []
         self._start(antennas=0)
         return rest
 
@@ -97,7 +110,13 @@ class Demodulator:
         self._reception = Reception(antennas, modem.ROLLOFF)
         self._finder = self._finder_class(self.counts)
 
-    def _advance(self, samples: Complex, last: bool = False) -> list[Slots]:
+    def _tuned(self, samples: NDArray[Any]) -> NDArray[Any]:
+        if self._tuner:
+            return self._tuner.feed(samples)
+        with np.errstate(over="ignore"):  # what is too large for single precision counts as 0
+            return samples.astype(np.complex64, copy=False)
+
+    def _advance(self, samples: NDArray[Any], last: bool = False) -> list[Slots]:
         self._reception.append(samples.reshape(self._antennas, -1), last=last)
         batches = [_describe(run) for run in self._finder.advance(self._reception, last)]
         self.counts["slots"] += sum(map(len, batches))
@@ -105,7 +124,7 @@ class Demodulator:
 
 
 def _describe(run: Run) -> Slots:
-    positions, mirrored, slots = run.found
+    positions, mirrored, received, slots = run.found
     ratios = slots.power / np.where(slots.noise > 0, slots.noise, np.inf)
     return Slots(
         run.format,
@@ -116,6 +135,6 @@ def _describe(run: Run) -> Slots:
         mirrored=mirrored,
         snr_db=10 * np.log10(modem.DATA_ENERGY * ratios.sum(axis=1) + 1e-3),
         level_db=10 * np.log10(slots.power.max(axis=1) / modem.GAIN**2 + 1e-80),
-        symbols=slots.symbols,
-        weights=slots.weights,
+        soft=slots.soft,
+        received=received,
     )

@@ -67,6 +67,7 @@ class SlotFormat:
         bits: How many data bits it carries.
         seconds: The length of the slot, guard time included.
         known: The sync and pilot sub-symbols, by symbol and subcarrier; 0 where there is data.
+        data_cells: The other sub-symbols of the flattened slot, in the order of their bits.
     """
 
     def __init__(self, name: str, seconds: float, symbols: int, pilots: _Phases) -> None:
@@ -81,8 +82,8 @@ class SlotFormat:
         self.known.flags.writeable = False
         # Each subcarrier takes its 4 of every 16 bits in its own next free sub-symbol.
         cells = np.arange(self.known.size).reshape(self.known.shape)
-        self._data_cells = cells.T[self.known.T == 0].reshape(len(SUBCARRIERS), -1).T.ravel()
-        self.bits = 4 * len(self._data_cells)
+        self.data_cells = cells.T[self.known.T == 0].reshape(len(SUBCARRIERS), -1).T.ravel()
+        self.bits = 4 * len(self.data_cells)
 
     def __repr__(self) -> str:
         return self._name
@@ -95,19 +96,8 @@ class SlotFormat:
         data = _arrays.as_bits(bits)
         _arrays.check_length(data, self.bits, "bits")
         cells = np.tile(self.known.ravel(), (*data.shape[:-1], 1))
-        cells[..., self._data_cells] = dsp.qam16_map(data)
+        cells[..., self.data_cells] = dsp.qam16_map(data)
         return cells.reshape(*data.shape[:-1], *self.known.shape)
-
-    def soft_bits(self, symbols: Complex, weights: NDArray[np.float32]) -> NDArray[np.int8]:
-        """Demap equalised slots to their data bits, as `dsp.qam16_demap` does."""
-        flat = (*symbols.shape[:-2], self.known.size)
-        soft = dsp.qam16_demap(symbols.reshape(flat), weights.reshape(flat), dtype=np.int8)
-        return self.data_of(soft.view(np.uint32)).view(np.int8)
-
-    def data_of(self, cells: NDArray[_arrays.T]) -> NDArray[_arrays.T]:
-        """From a value for each sub-symbol of a slot, those of the data, in the bits' order."""
-        data: NDArray[_arrays.T] = cells.take(self._data_cells, axis=-1)
-        return data
 
 
 OUTBOUND = SlotFormat("OUTBOUND", SLOT_SECONDS, 60, _OUTBOUND_PILOTS)

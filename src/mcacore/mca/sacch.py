@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.mca import coding
 from mcacore.mca.assumptions import Assumptions
-from mcacore.mca.demodulator import SOFT_SCALE
 from mcacore.mca.messages import UscType
 
 _KINDS = tuple(UscType)
@@ -19,7 +19,7 @@ def _code_words(assumptions: Assumptions) -> tuple[NDArray[np.int32], list[list[
     """The 16 words that the scrambler can make, and which of them each LCN uses for each type."""
     messages = np.broadcast_to([[0, 0], [0, 1], [1, 0], [1, 1]], (coding.SEEDS, 4, 2))
     seeds = np.repeat(coding.lcn_seeds(assumptions)[: coding.SEEDS, None], 4, axis=1)
-    air = coding.codings(assumptions)["sacch"].encode(messages, seeds).reshape(-1, 16)
+    air = coding.block_codings(assumptions)["sacch"].encode(messages, seeds).reshape(-1, 16)
     words, index = np.unique(air, axis=0, return_inverse=True)
     return words.astype(np.int32), index.reshape(coding.SEEDS, 4).tolist()
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, Doubles, Loop, Measured, Reception
+from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Loop, Measured, Reception
 from mcacore.mca import acquisition, burst
-from mcacore.mca.acquisition import MARGIN, WINDOW, Found
+from mcacore.mca.acquisition import MARGIN, Found
 from mcacore.mca.modem import INBOUND, OUTBOUND, SAMPLE_RATE, SLOT_SAMPLES, SUBSLOT, SlotFormat
 
-_LEAST_FIT = 0.9  # for each known sub-symbol, which a steady signal reaches at about 0 dB
+_LEAST_EVIDENCE = 0.9  # which a steady signal reaches at about 0 dB
 _LEAST_TRACKING_MATCH = 0.5
 _PATIENCE = 4  # slots without sync symbols, after which the search starts again
 _LOOK_BACK = 12  # slots before the first one found, which are then recovered
@@ -31,10 +31,6 @@ class Run(NamedTuple):
 def _length(format: SlotFormat) -> int:
     """Samples from the first symbol to the last."""
     return (format.symbols - 1) * SYMBOL_SAMPLES
-
-
-def _evidence(found: Found, format: SlotFormat) -> Doubles:
-    return found.fit / np.count_nonzero(format.known)
 
 
 def _windows(first: int, step: int, reception: Reception, format: SlotFormat, last: bool) -> range:
@@ -64,12 +60,12 @@ class CarrierTracker:
             if len(confirmed.matches):
                 yield self._equalised(confirmed)
             if not self._loop.lost:
-                reception.forget_before(self._earliest() - MARGIN)
+                reception.keep_from(self._earliest() - MARGIN)
                 return
             self._counts["lost"] += 1
             self._loop, self._unconfirmed, self._searched = None, None, 0
             self._next_window = math.ceil(self._earliest())
-        reception.forget_before(self._next_window - _LOOK_BACK * SLOT_SAMPLES - MARGIN)
+        reception.keep_from(self._next_window - _LOOK_BACK * SLOT_SAMPLES - MARGIN)
 
     def _earliest(self) -> float:
         """Where a new slot may start: behind the last one's sync symbols."""
@@ -85,10 +81,11 @@ class CarrierTracker:
             if not len(positions):
                 continue
             self._counts["sync_found"] += len(positions)
-            found = acquisition.examine(reception, positions, OUTBOUND)
-            evidence = _evidence(found, OUTBOUND)
+            _, mirrored = acquisition.identify(reception, positions, [OUTBOUND])
+            found = acquisition.examine(reception, positions, OUTBOUND, mirrored)
+            evidence = found.evidence
             for row in np.lexsort((-evidence, window)):
-                if evidence[row] >= _LEAST_FIT and self._lock(reception, found.positions[row]):
+                if evidence[row] >= _LEAST_EVIDENCE and self._lock(reception, found.positions[row]):
                     self._mirrored = bool(found.mirrored[row])
                     return True
         return False
@@ -121,7 +118,7 @@ class CarrierTracker:
         self._latest = first + len(starts) - 1, starts[-1]
         symbols = acquisition.mirror(slots.symbols) if self._mirrored else slots.symbols
         equalised = acquisition.equaliser(OUTBOUND).equalise(symbols)
-        found = Found(slots.positions, np.full(len(starts), self._mirrored), equalised)
+        found = Found(slots.positions, np.full(len(starts), self._mirrored), symbols, equalised)
         return Run(OUTBOUND, found, 2 * (first + np.arange(len(starts), dtype=np.int64)))
 
 
@@ -142,25 +139,28 @@ class BurstFinder:
             if len(positions):
                 order = np.lexsort((positions[:, 0], window))
                 yield from self._sort_out(reception, positions[order])
-        reception.forget_before(self._next_window - MARGIN)
+        reception.keep_from(self._next_window - MARGIN)
 
     def _sort_out(self, reception: Reception, positions: Doubles) -> Iterator[Run]:
         formats = (SUBSLOT, INBOUND)
-        trials = [acquisition.examine(reception, positions, format) for format in formats]
-        evidence = np.array(list(map(_evidence, trials, formats)))
-        kinds = evidence.argmax(axis=0)
-        lengths = np.array([_length(format) for format in formats])[kinds]
-        bursts = zip(positions[:, 0].tolist(), lengths, evidence.max(axis=0).tolist(), strict=True)
+        kinds, mirrored = acquisition.identify(reception, positions, formats)
+        groups = {format: np.flatnonzero(kinds == kind) for kind, format in enumerate(formats)}
+        trials = {}
+        lengths, evidence = np.empty((2, len(positions)))
+        for format, rows in groups.items():
+            trials[format] = acquisition.examine(reception, positions[rows], format, mirrored[rows])
+            lengths[rows], evidence[rows] = _length(format), trials[format].evidence
+        bursts = np.column_stack([positions[:, 0], lengths, evidence]).tolist()
         new = np.array([self._is_new(*each) for each in bursts])
-        for kind, format in enumerate(formats):
-            if len(rows := np.flatnonzero(new & (kinds == kind))):
-                found = trials[kind].take(rows)
-                yield Run(format, found, half_slot_at(found.positions[:, 0] / SAMPLE_RATE))
+        for format, rows in groups.items():
+            if new[rows].any():
+                found = trials[format].take(np.flatnonzero(new[rows]))
+                yield Run(format, found, _half_slot_at(found.positions[:, 0] / SAMPLE_RATE))
 
-    def _is_new(self, start: float, length: int, evidence: float) -> bool:
+    def _is_new(self, start: float, length: float, evidence: float) -> bool:
         """Not the last burst again, nor something within it that looks less like one."""
         latest_start, latest_end, latest_evidence = self._latest
-        if evidence < _LEAST_FIT or start < latest_start + SYMBOL_SAMPLES:
+        if evidence < _LEAST_EVIDENCE or start < latest_start + SYMBOL_SAMPLES:
             return False
         if start < latest_end and evidence < latest_evidence:
             return False
@@ -168,7 +168,7 @@ class BurstFinder:
         return True
 
 
-def half_slot_at(seconds: Doubles) -> NDArray[np.int64]:
+def _half_slot_at(seconds: Doubles) -> NDArray[np.int64]:
     """The subslot, counted from time 0, of bursts whose first symbols come at these times."""
     nearest = np.rint((seconds - burst.FIRST_SYMBOL) / SUBSLOT.seconds)
     half_slots: NDArray[np.int64] = nearest.astype(np.int64)

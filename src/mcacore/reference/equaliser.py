@@ -24,6 +24,15 @@ def data_pulls(y: Complex, h: Complex) -> Complex:
     return held((low + middle + high).conj() * y - energy * h, 16)
 
 
+def likelihood_ratios(points: Complex, weights: Doubles) -> Doubles:
+    """Max-log. On each axis, 00 is +3, 01 is +1, 11 is -1 and 10 is -3."""
+    d00, d01, d11, d10 = ((points.view(np.float64) - level) ** 2 for level in (3, 1, -1, -3))
+    first = np.minimum(d10, d11) - np.minimum(d00, d01)
+    second = np.minimum(d01, d11) - np.minimum(d00, d10)
+    ratios: Doubles = np.stack([first, second], axis=1).ravel() * np.repeat(weights, 4)
+    return ratios
+
+
 def equalise(
     received: Floats,
     places: NDArray[np.int64],
@@ -34,20 +43,22 @@ def equalise(
     penalties: Doubles,
     shapes: Floats,
     data_energies: Doubles,
+    data_places: NDArray[np.int64],
+    soft_scale: float,
+    soft: NDArray[np.int8],
+    estimates: Doubles,
     symbols: Floats,
     weights: Floats,
-    estimates: Doubles,
 ) -> None:
     pilots = known.view(np.complex64).astype(np.complex128)
     pilot_power = abs(pilots[0]) ** 2
     models = [slice(*pair) for pair in pairwise(bounds)]
-    columns = np.hstack(list(basis))
     estimates[:] = 0
     for slot, antennas in enumerate(received.view(np.complex64).astype(np.complex128)):
         combined, weight = np.zeros(shapes.shape[1], np.complex128), np.zeros(shapes.shape[1])
         for antenna, y in enumerate(antennas):
             gains = y[places] * pilots.conj()
-            z, energy = gains @ columns, np.sum(abs(gains) ** 2)
+            z, energy = gains @ basis, np.sum(abs(gains) ** 2)
             residues = np.array([energy - abs(z[m]) ** 2 @ shrinks[m] for m in models])
             costs = residues * penalties
             model, ratio = np.unravel_index(costs.argmin(), costs.shape)
@@ -66,5 +77,8 @@ def equalise(
             weight += abs(h) ** 2
             fit = len(pilots) * np.log(energy / costs.min())
             estimates[slot, antenna] = noise * np.mean(abs(h) ** 2), noise, fit
-        symbols[slot] = held(combined / (weight + 1e-12), 64).view(np.float64)
-        weights[slot] = weight
+        equalised = combined / (weight + 1e-12)
+        ratios = likelihood_ratios(equalised[data_places], weight[data_places])
+        soft[slot] = np.rint(np.clip(soft_scale * ratios, -127, 127))
+        if len(symbols):
+            symbols[slot], weights[slot] = held(equalised, 64).view(np.float64), weight

@@ -7,55 +7,95 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Stream = tuple[Floats, Floats, int, Floats, int]  # history, samples, origin, dc, first block
 
 SUBCARRIERS = np.array([-9, -3, 3, 9]) / 64  # cycles a sample
 SYMBOL_SAMPLES = 12
 SYNC_SYMBOLS = 3
+DC_BLOCK, PROBE = 1024, 128
+WINDOW, CELL = 720, 48
 
 
 def as_complex(pairs: Floats) -> Complex:
     return pairs.view(np.complex64).astype(np.complex128)
 
 
-def remove_dc(samples: Floats, level: Doubles) -> None:
-    x = samples.view(np.complex64)
-    dc, weight, blocks = complex(*level[:2]), level[2], level[3]
-    for block in np.split(x, range(240, len(x), 240)):
-        exact = block.astype(np.complex128)
-        variance = 1.000001 * np.mean(abs(exact) ** 2) - abs(exact.mean()) ** 2
-        if variance > 0:
-            blocks = 0.99 * blocks + 1
-            weight = 0.99 * weight + 1 / variance
-            dc += (exact.mean() - dc) / (variance * weight)
-        block -= dc * np.clip(abs(dc) ** 2 * weight / (0.08 + 0.003 * blocks) - 1, 0, 1)
-    level[:] = dc.real, dc.imag, weight, blocks
+def read(stream: Stream, first: int, count: int, dc_at: int | None) -> Complex:
+    """Samples [antenna, count], less the DC at sample `dc_at`. Bad or absent parts become 0."""
+    history, samples, origin, dc, first_block = stream
+    parts = np.zeros((len(samples), 2 * count), np.float32)
+    for piece, start in ((history, 2 * origin - history.shape[1]), (samples, 2 * origin)):
+        index = 2 * first + np.arange(2 * count) - start
+        inside = (index >= 0) & (index < piece.shape[1])
+        parts[:, inside] = piece[:, index[inside]]
+    good = (abs(parts) < 1e30) & (parts != 0)
+    parts[~good] = 0
+    if dc_at is not None:
+        block = np.clip(dc_at // DC_BLOCK - first_block, 0, dc.shape[1] // 2 - 1)
+        parts -= good * np.tile(dc[:, 2 * block : 2 * block + 2], count)
+    return as_complex(parts)
 
 
-def correlate(samples: Floats, templates: Floats, scores: Floats) -> None:
-    shapes = as_complex(templates)
-    shapes = np.concatenate([shapes, shapes.conj()])
-    for row, score in zip(samples, scores, strict=True):
-        scaled = as_complex(row) / max(float(abs(row).max()), 1e-37)
-        windows = sliding_window_view(scaled, shapes.shape[1])
-        best = (abs(windows @ shapes.T) ** 2).max(axis=1)
-        score[:] = best / ((abs(windows) ** 2).sum(axis=1) + 1e-12)
+def learn_dc(stream: Stream, first: int, levels: Doubles, dc: Floats) -> None:
+    for antenna, state in enumerate(levels):
+        level, weight, amount = complex(*state[:2]), state[2], state[3]
+        for block in range(dc.shape[1] // 2):
+            samples = read(stream, (first + block) * DC_BLOCK, DC_BLOCK, None)[antenna]
+            for probe in samples.reshape(-1, PROBE):
+                variance = 1.000001 * np.mean(abs(probe) ** 2) - abs(probe.mean()) ** 2
+                if variance > 0:
+                    amount = 0.995 * amount + 1
+                    weight = 0.995 * weight + 1 / variance
+                    level += (probe.mean() - level) / (variance * weight)
+                if amount >= 100:
+                    break
+            share = np.clip(abs(level) ** 2 * weight / (0.12 + 0.003 * amount) - 1, 0, 1)
+            dc.view(np.complex64)[antenna, block] = share * level
+        state[:] = level.real, level.imag, weight, amount
+
+
+def search(
+    stream: Stream,
+    taps: Floats,
+    templates: Floats,
+    spacing: float,
+    least_score: float,
+    first: int,
+    step: int,
+    windows: int,
+    positions: Doubles,
+) -> int:
+    shapes = np.concatenate([as_complex(templates).conj(), as_complex(templates)])
+    tunings = np.outer([1, -1], np.arange(len(templates)) + 0.5).ravel()
+    found = []
+    for window in range(first, first + windows * step, step):
+        for row in read(stream, window - 3 - len(taps) // 2, WINDOW + 96, window):
+            scaled = row / max(abs(row.view(np.float64)).max(), 1e-37)
+            filtered = np.correlate(scaled, taps)
+            spans = sliding_window_view(filtered, 2 * shapes.shape[1])[:WINDOW, ::2]
+            energies = (abs(spans) ** 2).sum(axis=1, keepdims=True) + 1e-12
+            scores = abs(spans @ shapes.T) ** 2 / energies
+            for cell, values in enumerate(np.split(scores, WINDOW // CELL)):
+                start, shape = divmod(int(values.argmax()), len(shapes))
+                if values.max() >= least_score:
+                    found.append((window + cell * CELL + start, tunings[shape] * spacing))
+    positions[: len(found)] = np.reshape(found, (-1, 2))
+    return len(found)
 
 
 def filter_slot(
-    samples: Floats, origin: int, pulse: Floats, count: int, start: float, frequency: float
+    stream: Stream, pulse: Floats, count: int, start: float, frequency: float
 ) -> Complex:
     """The sub-symbols [antenna, symbol, subcarrier] of the slot at this position."""
-    late, width = start % 1, pulse.shape[1]
+    whole, late, width = int(start // 1), start % 1, pulse.shape[1]
     row, blend = divmod(late * (len(pulse) - 1), 1)
     taps = (1 - blend) * pulse[int(row)].astype(float) + blend * pulse[int(row) + 1]
-    n = SYMBOL_SAMPLES * np.arange(count)[:, None] + np.arange(width)
-    index = int(start // 1) - (width // 2 - 1) + n
-    inside = (index >= origin) & (index < origin + samples.shape[1] // 2)
-    x = np.zeros((len(samples), count, width), np.complex128)
-    x[:, inside] = samples.view(np.complex64)[:, index[inside] - origin]
-    x *= taps * np.exp(-2j * np.pi * frequency * n)
-    tones = np.exp(-2j * np.pi * (index - start)[..., None] * SUBCARRIERS)
-    symbols: Complex = np.einsum("akn,knm->akm", x, tones)
+    n = np.arange((count - 1) * SYMBOL_SAMPLES + width)
+    first = whole - (width // 2 - 1)
+    x = read(stream, first, len(n), whole) * np.exp(-2j * np.pi * frequency * n)
+    tones = np.exp(-2j * np.pi * np.outer(first - start + n, SUBCARRIERS))
+    spans = sliding_window_view(x[..., None] * tones, width, axis=1)[:, ::SYMBOL_SAMPLES]
+    symbols: Complex = spans @ taps
     return symbols
 
 
@@ -78,8 +118,7 @@ def judge(symbols: Complex, known: Complex) -> tuple[float, float, float]:
 
 
 def measure(
-    samples: Floats,
-    origin: int,
+    stream: Stream,
     pulse: Floats,
     known: Floats,
     positions: Doubles,
@@ -87,28 +126,26 @@ def measure(
     verdicts: Doubles,
 ) -> None:
     for i, (start, frequency) in enumerate(positions):
-        slot = filter_slot(samples, origin, pulse, len(known), start, frequency)
+        slot = filter_slot(stream, pulse, len(known), start, frequency)
         symbols[i].view(np.complex64)[:] = slot
         verdicts[i] = judge(slot, as_complex(known))
 
 
 def track(
-    samples: Floats,
-    origin: int,
+    stream: Stream,
     pulse: Floats,
     known: Floats,
     state: Doubles,
-    least_match: float,
-    patience: int,
     last_start: float,
     symbols: Floats,
     positions: Doubles,
     matches: Doubles,
 ) -> int:
-    position, step, matched, missed = state[:2], state[2:4], state[4:5], state[5:]
+    position, step, matched, missed = state[:2], state[2:4], state[4:5], state[5:6]
+    least_match, patience = state[6:]
     count, verdict = 0, np.empty((1, 3))
     while count < len(matches) and missed < patience and position[0] <= last_start:
-        measure(samples, origin, pulse, known, position[None], symbols[count:], verdict)
+        measure(stream, pulse, known, position[None], symbols[count:], verdict)
         positions[count], matches[count], errors = position, verdict[0, 0], verdict[0, 1:]
         if matches[count] >= least_match:
             gain = max(1 / (matched[0] + 2), 0.15)

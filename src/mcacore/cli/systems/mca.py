@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mcacore import mca
 from mcacore.cli.options import HERTZ
 from mcacore.cli.systems import Channel, Decoder, System, Target
-from mcacore.mca import demodulator, modem
+from mcacore.mca import calls, demodulator, modem
 from mcacore.mca.blocks import MOST_LCN
 from mcacore.records import Record
 
@@ -21,9 +21,7 @@ class _CallDecoder:
     """The receiver, with its records summed up as calls."""
 
     def __init__(self, receiver: mca.Receiver, assumptions: mca.Assumptions) -> None:
-        from mcacore.mca.calls import CallMonitor
-
-        self._receiver, self._monitor = receiver, CallMonitor()
+        self._receiver, self._monitor = receiver, calls.CallMonitor(assumptions=assumptions)
         self.counts = receiver.counts
 
     def feed(self, samples: NDArray[Any], /) -> list[Record]:
@@ -107,9 +105,7 @@ def _options(lcn_purpose: str) -> tuple[click.Option, ...]:
 
 def _text(record: Record) -> str:
     if "call" in record:
-        from mcacore.mca.calls import text
-
-        return text(record)
+        return calls.text(record)
     part = record.get("half") or record.get("subslot")
     channel = f"{record['channel']}-{part}" if part else record["channel"]
     if "failed" in record:

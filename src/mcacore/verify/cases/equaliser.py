@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp import propagation
+from mcacore.dsp import propagation, qam16_demap
+from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.mca import acquisition, modem
 from mcacore.verify.case import Case
 
@@ -16,7 +17,12 @@ def equalising(rng: np.random.Generator) -> list[ArrayLike]:
     gains = 2 + propagation.rayleigh_gains(shape, modem.SYMBOL_RATE, 70, seed=rng) / 2
     received = propagation.add_noise(sent * gains[..., None], rng.uniform(1, 10), seed=rng)
     received[0, 0] = 0
-    return list(acquisition.equaliser(format).equalise(np.asarray(received, np.complex64)))
+    equaliser, slots = acquisition.equaliser(format), np.asarray(received, np.complex64)
+    soft, *estimates = equaliser.equalise(slots)
+    symbols, weights = (part.reshape(4, -1) for part in equaliser.constellation(slots))
+    # Rounding may fall either way, so the soft bits are held against the floats that they show.
+    exact = qam16_demap(symbols[:, format.data_cells], SOFT_SCALE * weights[:, format.data_cells])
+    return [*estimates, symbols, weights, abs(soft - np.clip(exact, -127, 127)) < 0.51]
 
 
 CASES = (Case("equaliser", equalising),)
