@@ -12,7 +12,7 @@ PACKAGE = Path(mcacore.__file__).parent
 STANDARDS = {"mca", "flex", "pocsag", "t86", "t79", "lte"}
 BASE = {"errors", "_arrays", "_dispatch", "__init__"}
 KERNELS = BASE | {"fec", "dsp"}
-DECLARATIONS = KERNELS | {"fields", "records"}
+DECLARATIONS = KERNELS | {"fields", "records", "_keys"}
 TOOLS = {"io", "plot", "measure", "verify"}
 
 MAY_IMPORT = {
@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "cli": TOOLS | STANDARDS | DECLARATIONS,
     **dict.fromkeys(TOOLS, STANDARDS | DECLARATIONS),
     **dict.fromkeys(STANDARDS, DECLARATIONS),
+    "_keys": {"fields"},
     "fields": {"errors"},
     "records": set(),
     "fec": BASE | {"_ext"},

@@ -1,0 +1,1 @@
+"""Transmitter measurements, error-rate sweeps and throughput."""
