@@ -12,6 +12,7 @@ from tests.lte import wire
 TERMINAL, SECOND_LINE, PROXY = "192.0.2.10", "192.0.2.20", "192.0.2.1"
 HOME, RELIEF = "001-01", "001-02"
 EMERGENCY, HIGH_PRIORITY, PAGED, SIGNALLING, DATA = range(5)
+S1AP, X2AP = 18, 27
 SOS = "urn:service:sos.police"
 
 # tshark follows sequence numbers, so captures that are read together must not share any.
@@ -154,9 +155,9 @@ class Capture:
 
     # S1AP and GSMTAP
 
-    def s1(self, *messages):
+    def s1(self, *messages, protocol=S1AP):
         sequence = 1000 * self._serial + 10 * len(self.packets)
-        self.add(wire.sctp("192.0.2.2", "192.0.2.3", sequence, messages))
+        self.add(wire.sctp("192.0.2.2", "192.0.2.3", sequence, messages, protocol))
 
     def s1_request(self, connection, nas, cause=SIGNALLING, network=HOME, area=1, tmsi=None):
         self.s1(wire.initial_ue_message(connection, nas, cause, network, area, tmsi))

@@ -4,7 +4,7 @@ import heapq
 from itertools import count
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mcacore import lte
@@ -219,6 +219,7 @@ def test_strangers_and_noise_are_ignored_and_counted():
     )
 
 
+@example([(110, b"\n")])
 @given(st.lists(st.tuples(st.integers(0, len(INVITE)), st.binary(max_size=3)), max_size=4))
 def test_damaged_messages_do_no_harm(edits):
     datagram = bytearray(INVITE)

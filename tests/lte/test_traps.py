@@ -16,6 +16,7 @@ from tests.lte.synthetic import (
     SECOND_LINE,
     SOS,
     TERMINAL,
+    X2AP,
     Capture,
     read_together,
 )
@@ -263,6 +264,19 @@ def moving_on_is_no_second_registration(c):
         c.s1_request(area, wire.tau_request(), area=area)
         c.s1_down(area, wire.tau_accept(area))
         c.wait(20)
+
+
+@trap({"7a": "pass"})
+def a_log_that_begins_with_the_terminal_idle(c):
+    c.sib1(area=1)
+    c.sib1(area=2)
+    c.connect(wire.tau_request())
+
+
+@trap({"8": "pass"})
+def a_handover_on_x2(c):
+    for message in wire.x2_handover(39):
+        c.s1(message, protocol=X2AP)
 
 
 @trap({"9": "pass"})

@@ -188,7 +188,7 @@ SERVICE_REJECT_1_MIN = bytes.fromhex("074e16 5f0121")
 EMERGENCY_SETUP = bytes.fromhex("030e")
 
 
-# S1AP (TS 36.413)
+# S1AP (TS 36.413) and X2AP (TS 36.423), which share their framing
 
 
 def s1ap(procedure, elements, outcome=False):
@@ -221,6 +221,13 @@ def s1_paging(tmsi):
     return s1ap(10, {43: b"\x00\x10" + tmsi.to_bytes(4)})
 
 
+def x2_handover(cell):
+    """HandoverRequestAcknowledge and UEContextRelease."""
+    ids = {10: b"\x00\x01", 9: b"\x00\x02"}
+    command = packed("0 000 0", handover_command(cell, 500))
+    return s1ap(0, {**ids, 12: bytes([len(command)]) + command}, outcome=True), s1ap(5, ids)
+
+
 # IP and files
 
 
@@ -235,13 +242,13 @@ def udp(source, destination, payload, ports=(5060, 5060)):
     return ip(source, destination, 17, struct.pack("!4H", *ports, 8 + len(payload), 0) + payload)
 
 
-def sctp(source, destination, sequence, messages):
+def sctp(source, destination, sequence, messages, protocol):
     chunks = b"".join(
-        struct.pack("!BBHIHHI", 0, 3, 16 + len(data), sequence + number, 1, 0, 18)
+        struct.pack("!BBHIHHI", 0, 3, 16 + len(data), sequence + number, 1, 0, protocol)
         + data.ljust(-(-len(data) // 4) * 4, b"\0")
         for number, data in enumerate(messages)
     )
-    return ip(source, destination, 132, struct.pack("!HHII", 36412, 36412, 1, 0) + chunks)
+    return ip(source, destination, 132, struct.pack("!HHII", 40000, 40000, protocol, 0) + chunks)
 
 
 PCAP_HEADER = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101)  # raw IP

@@ -230,7 +230,7 @@ class Paging(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Release(Event):
-    """RRCConnectionRelease, with the signalling bearer and RLC sequence number that carried it."""
+    """RRCConnectionRelease. It is judged only with the RLC `sequence` number that carried it."""
 
     bearer: int = 1
     sequence: int | None = None

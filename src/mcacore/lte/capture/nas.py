@@ -57,7 +57,7 @@ class NasTranslator:
         """`uplink` is what the carrier says; a `bare` message was logged without a carrier."""
         header = node.number("nas_eps.security_header_type")
         self._has_plain_copies |= bare and header == 0
-        if self._is_ciphered(node, context, header):
+        if self._is_ciphered(node, context, header, bare):
             if not self._has_plain_copies:
                 yield ev.Ciphered(**stamp, connection=context.label, uplink=bool(uplink))
             return
@@ -80,14 +80,14 @@ class NasTranslator:
                 protected = bare or bool(header)
                 yield _event(node, _MESSAGES[kind][0], uplink, protected, context, stamp)
 
-    def _is_ciphered(self, node: Node, context: Context, header: int | None) -> bool:
+    def _is_ciphered(self, node: Node, context: Context, header: int | None, bare: bool) -> bool:
         # tshark guesses that ciphering is null, and now and then makes a message out of noise.
         if (algorithm := node.number("nas_eps.emm.toc")) is not None and header in (0, 3):
             self._ciphering = context.nas_ciphered = algorithm != 0
         ciphering = self._ciphering if context.nas_ciphered is None else context.nas_ciphered
-        return bool(node.find("nas_eps.ciphered_msg")) or (
-            ciphering and header in _CIPHERED_HEADERS
-        )
+        if ciphering and header in _CIPHERED_HEADERS and not bare:  # a NAS log is deciphered
+            return True
+        return bool(node.find("nas_eps.ciphered_msg"))
 
 
 def _is_copy(message: SeenNas, last: SeenNas) -> bool:

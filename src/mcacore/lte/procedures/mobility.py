@@ -32,7 +32,11 @@ def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
     # Empty while unknown, and None while the terminal is not registered.
     assigned: tuple[int, ...] | None = ()
     moved: ev.Cell | ev.Nas | None = None
+    visited: tuple[int, ...] = ()  # the last two areas
     for event in log.select(ev.Cell, ev.Nas, ev.Ciphered):
+        area = event.area if isinstance(event, ev.Cell | ev.Nas) else None
+        if area is not None and area not in visited[-1:]:
+            visited = (*visited[-1:], area)
         if isinstance(event, ev.Cell):
             moved = (moved or event) if _is_outside(event.area, assigned) else None
         elif not isinstance(event, ev.Nas):
@@ -43,9 +47,10 @@ def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
             here = () if event.area is None else (event.area,)
             assigned, moved = event.areas or assigned or here, None
         elif event.message == NasMessage.TAU_REQUEST:
-            if assigned is not None and _is_outside(event.area, assigned or event.areas):
+            known = assigned or event.areas or visited[:-1]
+            if assigned is not None and not event.periodic and _is_outside(area, known):
                 yield moved or event, event
-                assigned = moved = None
+                assigned, moved, visited = None, None, visited[-1:]
         elif event.uplink and _is_outside(event.area, assigned):
             moved = moved or event
     if moved:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from mcacore.lte import events as ev
 from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix
-from mcacore.lte.events import Cause, NasMessage
+from mcacore.lte.events import Cause
 from mcacore.lte.procedures.barring import Period, periods
 from mcacore.lte.procedures.calls import Call, attempts, connection
 from mcacore.lte.procedures.findings import (
@@ -21,7 +22,6 @@ from mcacore.lte.timeline import Log
 
 FORBIDDEN = 403
 ALTERNATIVE_SERVICE = 380
-_WITH_IMSI = (NasMessage.ATTACH_REQUEST, NasMessage.IDENTITY_RESPONSE)
 
 
 def on_relief(log: Log, event: ev.Event) -> bool:
@@ -34,8 +34,8 @@ def with_imsi(log: Log, invite: ev.Sip, finding: Finding) -> Finding:
     """Upholds a pass if the INVITE shows the IMSI. Where it belongs is unknown, so none fails."""
     if finding.verdict != "pass":
         return finding
-    attached = (event.imsi for event in log.select(ev.Nas) if event.message in _WITH_IMSI)
-    imsis = log.declared.imsis or tuple(filter(None, [next(filter(None, attached), None)]))
+    attached = (event.imsi for event in log.select(ev.Nas) if event.imsi)
+    imsis = log.declared.imsis or tuple(islice(attached, 1))
     if not imsis:
         return unexercised("needs_declaration", "declare imsi", *finding.evidence)
     if any(imsi in uri for imsi in imsis for uri in invite.sender):

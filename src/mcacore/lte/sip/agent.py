@@ -6,7 +6,7 @@ names.
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
@@ -126,14 +126,14 @@ class Agent:
 
     def _on_request(self, request: Message, peer: Endpoint, dialog: Dialog | None) -> None:
         contacts = request.uris("contact")
-        if request.method in ("INVITE", "REGISTER") and contacts and contacts != ("*",):
+        if request.method in ("INVITE", "REGISTER") and contacts:
             self.terminal = peer, contacts[0]
         if request.method == "INVITE" and not request.to_tag:
             if not (dialog and dialog.invite.cseq == request.cseq):
                 self._dialogs.appendleft(Dialog(request, peer, True))
                 self.on_call(self._dialogs[0])
         elif request.method == "REGISTER":
-            bindings = [("Contact", f"<{uri}>;expires=3600") for uri in contacts if uri != "*"]
+            bindings = [("Contact", f"<{uri}>;expires=3600") for uri in contacts]
             self._reply(request, peer, 200, bindings)
         elif request.method not in _ALLOWED:
             self._reply(request, peer, 405, [("Allow", ", ".join(_ALLOWED))])
@@ -173,7 +173,7 @@ class Agent:
         invite = dialog.invite
         if dialog.from_terminal:
             ours, theirs = f"{invite.header('to')};tag={self._token}", invite.header("from")
-            uris = invite.uris("contact", "from")
+            uris = (*invite.uris("contact", "from"), f"sip:{dialog.peer}")
         else:
             ours, theirs = invite.header("from"), (dialog.answer or invite).header("to")
             uris = (*(dialog.answer.uris("contact") if dialog.answer else ()), invite.uri)
@@ -225,7 +225,6 @@ class Agent:
             source=str(peer if uplink else self._local),
             destination=str(self._local if uplink else peer),
             sender=message.uris("from", "p-preferred-identity", "contact"),
+            targets=message.uris("contact") if message.status else (),
         )
-        if message.status:
-            event = replace(event, targets=sip.named_uris(message.uris("contact")))
         self.heard.append(event)

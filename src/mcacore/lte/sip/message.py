@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 _COMPACT = {"v": "via", "f": "from", "t": "to", "i": "call-id", "m": "contact"}
 _START = re.compile(r"SIP/2\.0 (?P<status>[1-6]\d\d)( .*)?|[A-Z]+ (?P<uri>\S+) SIP/2\.0")
+_URI = re.compile(r"(sips?|tel|urn):\S+", re.IGNORECASE)
 _CSEQ = re.compile(r"([0-9]{1,10})\s+([A-Z]+)")
 _REASONS = {
     100: "Trying",
@@ -44,7 +45,7 @@ class Message:
         return next(iter(self.values(name)), "")
 
     def uris(self, *names: str) -> tuple[str, ...]:
-        return tuple(_uri(value) for name in names for value in self.values(name))
+        return named_uris(_uri(value) for name in names for value in self.values(name))
 
     @property
     def call_id(self) -> str:
@@ -58,13 +59,13 @@ class Message:
 
 def parse(datagram: bytes) -> Message | None:
     """The message in a datagram, or None if it is not well-formed SIP."""
-    head, _, body = datagram.decode(errors="replace").replace("\r\n", "\n").partition("\n\n")
+    head, _, body = re.sub("\r\n?", "\n", datagram.decode(errors="replace")).partition("\n\n")
     line, *rest = re.sub(r"\n[ \t]+", " ", head).strip().split("\n")
     headers = []
     for name, _, value in (header.partition(":") for header in rest):
         key = name.strip().lower()
         headers.append((_COMPACT.get(key, key), value.strip()))
-    present = dict(headers)
+    present = dict(reversed(headers))
     start, cseq = _START.fullmatch(line), _CSEQ.fullmatch(present.get("cseq", ""))
     if not (start and cseq and all(map(present.get, ("via", "from", "to", "call-id")))):
         return None
@@ -99,7 +100,7 @@ def _uri(value: str) -> str:
 
 def named_uris(texts: Iterable[str]) -> tuple[str, ...]:
     """Those of the texts that are URIs which can be called."""
-    return tuple(text.strip() for text in texts if re.match(r"\s*(sips?|tel|urn):\S+\s*$", text))
+    return tuple(text.strip() for text in texts if _URI.fullmatch(text.strip()))
 
 
 def session(host: str, port: int, offer: str = "") -> str:
