@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import NoReturn
 import click
 
 import mcacore
+from mcacore.cli.interrupts import handling_signals
 from mcacore.cli.terminal import note
 from mcacore.errors import InputError
 
@@ -62,7 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    # SIGTERM unwinds as Ctrl-C does, so that no draft of an output file is left behind.
+    with warnings.catch_warnings(), handling_signals(signal.default_int_handler):
         warnings.filterwarnings("always", module=r"mcacore\.io")
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))

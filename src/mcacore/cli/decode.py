@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mcacore.cli import inputs
 from mcacore.cli.by_system import SystemCommands, direction_option, merged
-from mcacore.cli.interrupts import Interrupts
+from mcacore.cli.interrupts import Interrupts, handling_signals
 from mcacore.cli.options import HERTZ, open_input, recording_options, swap_option
 from mcacore.cli.reception import Reception
 from mcacore.cli.rendering import STYLES, Heard, Renderer, renderer
@@ -120,7 +120,6 @@ def _decode(
             audio,
         )
         reception = Reception(recording, systems, carriers, channel, own_options, swap_iq)
-        note(recording.describe())  # only now, so that a refusal is the only line
         blocks = _first_antennas(reception.blocks(recording), 1 if second_antenna else antennas)
         if second_antenna:
             second = stack.enter_context(open_input(**input_options | {"source": second_antenna}))
@@ -131,6 +130,7 @@ def _decode(
             sys.stderr if audio == "-" else sys.stdout,
             stack.enter_context(annotating(annotations, recording)) if annotations else None,
         )
+        note(recording.describe())  # only now, so that a refusal is the only line
         if style == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
         seconds, interrupted = _run(recording, blocks, reception, printer)
@@ -191,7 +191,8 @@ def _run(
 ) -> tuple[float, bool]:
     """Return the seconds decoded, and whether the user cut them short."""
     samples = 0
-    with Interrupts() as interrupts, progress(recording.length, unit="samples") as advance:
+    interrupts = Interrupts()
+    with handling_signals(interrupts), progress(recording.length, unit="samples") as advance:
         try:
             for block in interrupts.watch(blocks):
                 printer(reception.feed(block))

@@ -2,29 +2,35 @@
 
 import signal
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from typing import Self, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from types import FrameType
+from typing import TypeVar
 
 T = TypeVar("T")
 
 
+@contextmanager
+def handling_signals(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
+    """Send SIGINT and SIGTERM to `handler` inside the block."""
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield
+
+
 class Interrupts:
-    """Inside `with`, a first SIGINT or SIGTERM only ends `watch`; a second stops at once."""
+    """A signal handler: the first signal only ends `watch`, and a second stops at once."""
 
     def __init__(self) -> None:
         self.happened = False
         self._waiting = False
-        self._restore = ExitStack()
 
-    def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._restore.callback(signal.signal, number, signal.signal(number, self._handle))
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._restore.close()
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        again, self.happened = self.happened, True
+        if again or self._waiting:
+            raise KeyboardInterrupt
 
     def watch(self, items: Iterable[T]) -> Iterator[T]:
         """Yield `items` until a signal comes. Only the wait for an item is ever cut short."""
@@ -35,14 +41,8 @@ class Interrupts:
                 if self.happened:
                     return
                 item = next(iterator)
-                self._waiting = False
             except (StopIteration, KeyboardInterrupt):
                 return
             finally:
                 self._waiting = False
             yield item
-
-    def _handle(self, *_: object) -> None:
-        again, self.happened = self.happened, True
-        if again or self._waiting:
-            raise KeyboardInterrupt

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from mcacore.cli import systems
-from mcacore.cli.interrupts import Interrupts
+from mcacore.cli.interrupts import Interrupts, handling_signals
 from mcacore.cli.options import open_input, recording_options, swap_option
 from mcacore.cli.survey import AudioSurvey, Finding, Survey
 from mcacore.cli.terminal import note, progress, table
@@ -67,7 +67,8 @@ def _scan(recording: Recording, seconds: float | None) -> tuple[list[Finding], f
         note(f"warning: the receiver was retuned at {limit / rate:.1f} s; the scan stops there")
     total = recording.length and min(recording.length, limit)
     done = 0
-    with Interrupts() as interrupts, progress(total, unit="samples") as advance:
+    interrupts = Interrupts()
+    with handling_signals(interrupts), progress(total, unit="samples") as advance:
         for block in interrupts.watch(recording.blocks(_BLOCK_SAMPLES, remove_dc=True)):
             samples = (block if block.ndim == 1 else block[0])[: int(min(limit - done, 1e9))]
             survey.feed(samples)

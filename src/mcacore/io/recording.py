@@ -24,6 +24,8 @@ T = TypeVar("T")
 _BLOCK_SAMPLES = 1 << 18
 _BLOCK_BYTES = 1 << 23
 _DC_TIME_S = 0.5  # a notch 0.6 Hz wide
+_DC_PREVIEW_S = 0.1
+_DC_PREVIEW_SAMPLES = 1 << 16
 _GIVEN = "as given"
 _FROM_NAME = "from the name"
 
@@ -104,6 +106,8 @@ class Recording:
         """
         size = whole_number(size, "size", 1)
         convert = self._converter(remove_dc, keep_int16)
+        if remove_dc and self.is_complex:
+            convert(self._preview())  # so that the level is known from the very first sample
         while data := self._frames(min(size, _BLOCK_BYTES // self._layout.frame_bytes)):
             yield convert(data)
 
@@ -115,6 +119,12 @@ class Recording:
             pieces.append(data)
             left -= len(data) // self._layout.frame_bytes
         return self._converter(remove_dc=False, keep_int16=False)(b"".join(pieces))
+
+    def _preview(self) -> bytes:
+        frame_bytes = self._layout.frame_bytes
+        count = min(round(_DC_PREVIEW_S * self.sample_rate), _DC_PREVIEW_SAMPLES)
+        data = self._partial_frame + self._contents.samples.peek(count * frame_bytes)
+        return data[: len(data) - len(data) % frame_bytes]
 
     def _frames(self, count: int) -> bytes:
         """Wait for up to `count` whole frames. A read may end inside one."""

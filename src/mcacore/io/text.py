@@ -74,9 +74,9 @@ def read_json_lines(path: str | os.PathLike[str]) -> Iterator[tuple[int, dict[st
         if not line:
             continue
         place = f"{_name(path)}, line {number}"
-        value = parse_json(line, place)
+        value = parse_json(line, place) if line.startswith("{") and line != "{" else None
         if not isinstance(value, dict):
-            raise InputError(f"{place}: expected one JSON object, {{...}}, on each line")
+            raise InputError(f"{place}: expected one whole JSON object, {{...}}, on each line")
         yield number, value
 
 
@@ -85,7 +85,7 @@ def parse_json(text: str, place: str) -> object:
     if text.count("[") + text.count("{") > limits.MAX_NESTING or len(text) > limits.MAX_LINE_LENGTH:
         _check_structure(_STRING.sub("", text), place)
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
     except json.JSONDecodeError as error:
         line = f"line {error.lineno}, " if "\n" in text else ""
         problem = f"{error.msg.removesuffix(' at')} at {line}column {error.colno}"
@@ -94,6 +94,12 @@ def parse_json(text: str, place: str) -> object:
         raise InputError(f"{place}, {error}") from None
     except ValueError:
         raise InputError(f"{place}: a number has too many digits") from None
+
+
+def _number(text: str) -> float:
+    """Data frames write 7 as 7.0 wherever a column has a gap."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
