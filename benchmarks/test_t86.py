@@ -33,7 +33,7 @@ def test_file_to_speech(race, tmp_path, rate, seconds, es_n0_db, target):
     write_recording(path, samples * 0.2, rate)
     assert hear(path) >= spoken
     work = f"STD-T86, {rate // 1000:,} kS/s file to speech at Es/N0 {es_n0_db} dB"
-    race(work, UNIT, len(samples) / rate, lambda: hear(path), at_least=target)
+    race(work, UNIT, len(samples) / rate, lambda: hear(path), at_least=target, laps=15)
 
 
 def test_noise(race, tmp_path):

@@ -56,7 +56,7 @@ def test_every_kind_of_record_has_a_line(tmp_path):
         assert part in result.out
     assert "failed (crc)" in result.out
     assert "BROADCAST END: call 1, end of input" in result.out.splitlines()[-1]
-    assert "1 failed, 1 concealed, 0 colliding" in result.err
+    assert "2 failed, 1 concealed, 0 colliding" in result.err  # the last burst is cut short
 
 
 def test_a_stereo_file_at_another_rate_becomes_a_broadcast(tmp_path):

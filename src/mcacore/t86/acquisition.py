@@ -96,17 +96,17 @@ class Searcher:
         return None
 
     def _confirm(self, track: Track, *, alone: bool) -> bool:
-        """Among hundreds of seeds one may pass a CRC by chance, but not in other bursts too."""
+        """One of many trials may pass a CRC by chance: but not twice, nor with a close fit."""
         track.learn(bursts.read(self.baseband, track, 0, 1))
         if not track.noise_power:
             return False
         near = bursts.read(self.baseband, track, -_NEIGHBOURS, _NEIGHBOURS + 1)
         track.learn(near)
-        has_long_crc = near.good & (near.types < ChannelType.TCH_B)
-        if np.any(has_long_crc & (alone | (near.noise < 2 * CLEAR_NOISE))):
+        is_message = near.good & (near.types < ChannelType.TCH_B)  # with a CRC of 16 bits
+        if is_message.sum() >= 2 or np.any(near.noise[is_message] < 2 * CLEAR_NOISE):
             return True
         checked = np.count_nonzero(near.types != ChannelType.IDLE)
-        return bool(np.count_nonzero(near.good) >= max(2, checked / 3))
+        return bool(near.good.sum() >= max(1 if alone and is_message.any() else 2, checked / 3))
 
 
 def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
@@ -116,7 +116,7 @@ def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
     form = slots.CONTROL
     if found.syncs[0] == Sync.TRAFFIC:
         form = slots.VOICE if slots.channel_types(levelled)[0] >= ChannelType.TCH_B else slots.FACCH
-    soft = np.repeat(bursts.soft_bits(levelled, form), len(seeds), axis=0)
+    soft = np.repeat(bursts.data_bits(bursts.demap(levelled), form), len(seeds), axis=0)
     tried = np.tile(seeds, len(symbols))
     passed = np.flatnonzero(form.coding.decode(soft, tried).ok)
     if not len(passed):

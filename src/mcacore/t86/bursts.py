@@ -9,7 +9,7 @@ from mcacore import dsp
 from mcacore._arrays import Bits
 from mcacore.dsp.bursts import Equalised, Layouts
 from mcacore.t86 import slots
-from mcacore.t86.heard import MOST_BITS, MOST_BYTES, NO_TYPE, NOTHING, Heard
+from mcacore.t86.heard import MOST_BYTES, NO_TYPE, NOTHING, Heard
 from mcacore.t86.modem import HERTZ, PULSE_SLOPE, Baseband, Samples
 from mcacore.t86.slots import SYNC_CELLS, SYNC_SIGNS, ChannelType, Format, Sync
 from mcacore.t86.tracking import CLEAR_NOISE, Track
@@ -75,10 +75,14 @@ def level(bursts: Samples, found: SyncMatch, noise: NDArray[np.float64]) -> Equa
     return whole._replace(turn=near.turn + whole.turn)
 
 
-def soft_bits(bursts: Samples, form: Format) -> NDArray[np.int8]:
-    """The data bits of levelled bursts."""
-    by_symbol = dsp.qam16_demap(bursts, 4.0, dtype=np.int8).view(np.int32)
-    return by_symbol.take(form.cells, axis=1).view(np.int8)
+def demap(bursts: Samples) -> NDArray[np.int8]:
+    """Soft bits for every cell of levelled bursts."""
+    return dsp.qam16_demap(bursts, 4.0, dtype=np.int8)
+
+
+def data_bits(soft: NDArray[np.int8], form: Format) -> NDArray[np.int8]:
+    """Those of the format's data cells."""
+    return soft.view(np.int32).take(form.cells, axis=1).view(np.int8)
 
 
 def read(baseband: Baseband, track: Track, first: int, stop: int) -> Heard:
@@ -126,7 +130,7 @@ class _Batch:
         self.types = np.where(syncs == Sync.TRAFFIC, slots.channel_types(fit.symbols), NO_TYPE)
         self.good = np.zeros(len(syncs), bool)
         self.payloads = np.zeros((len(syncs), MOST_BYTES), np.uint8)
-        self.soft = np.zeros((len(syncs), MOST_BITS), np.int8)
+        self.soft = demap(fit.symbols)
         for form, chosen in (
             (slots.CONTROL, self.types == NO_TYPE),
             (slots.FACCH, self.types == ChannelType.FACCH),
@@ -142,15 +146,14 @@ class _Batch:
             return
         self._refit(form, rows, bits[unclear])  # even a word that failed is mostly right
         if len(rows := rows[~self.good[rows]]):
+            self.soft[rows] = demap(self._fit.symbols[rows])
             self._refit(form, rows, self._attempt(form, rows, _PATHS[form]))
 
     def _attempt(self, form: Format, rows: NDArray[np.intp], paths: int) -> Bits:
-        soft = soft_bits(self._fit.symbols[rows], form)
-        decoded = form.coding.decode(soft, self._seed, paths)
+        decoded = form.coding.decode(data_bits(self.soft[rows], form), self._seed, paths)
         self.good[rows] = decoded.ok
         if form is slots.VOICE and (clear := self._fit.noise[rows] <= CLEAR_NOISE).any():
             self.good[rows] &= ~clear | (decoded.corrected <= _MOST_CORRECTED)
-        self.soft[rows, : soft.shape[1]] = soft
         self.payloads[rows, : form.coding.info_bits // 8] = np.packbits(decoded.bits, axis=1)
         return decoded.bits
 

@@ -18,6 +18,31 @@ TIMEOUT = 3.0  # seconds without any sign of a broadcast, after which it has end
 _HOLD_OFF = 1.5  # seconds after a release in which the active flag alone opens nothing
 
 
+class Cadence:
+    """Learns which slots carry voice, so that a burst is missed even if no trace of it is heard."""
+
+    def __init__(self) -> None:
+        self._time: float | None = None
+        self._places: tuple[int, ...] = (0,)
+
+    def hear(self, time: float) -> int:
+        """Note a voice burst. Returns how many voice slots went by empty since the last one."""
+        slots, self._time = round((time - (self._time or time)) / SLOT_SECONDS), time
+        skipped, self._places = _step(self._places, slots)
+        return skipped
+
+
+@lru_cache(maxsize=256)
+def _step(places: tuple[int, ...], slots: int) -> tuple[int, tuple[int, ...]]:
+    """How many voice slots lie within a step of so many slots, and the `places` after it.
+
+    Places are where in the frame the latest voice slots lay, the newest last.
+    """
+    skipped = sum((places[-1] + n) % FRAME_SLOTS in places for n in range(1, slots))
+    newest = (places[-1] + slots) % FRAME_SLOTS
+    return skipped, (*(place for place in places if place != newest), newest)[-VOICE_SLOTS:]
+
+
 @dataclass
 class Broadcast:
     """What is known of the broadcast on the air."""
@@ -32,6 +57,20 @@ class Broadcast:
     municipality: int | None = None
     frames: int = 0
     lost_frames: int = 0
+    failed_frames: int = 0  # since the last good one
+    cadence: Cadence = field(default_factory=Cadence)
+
+    def hear_voice(self, time: float) -> int:
+        """Take a good speech frame. Returns how many were lost before it."""
+        lost, self.failed_frames = self.failed_frames + self.cadence.hear(time), 0
+        self.last_time = time
+        self.frames += 1
+        self.lost_frames += lost
+        return lost
+
+    def miss_voice(self, time: float) -> None:
+        """Take a voice burst that failed its check."""
+        self.failed_frames += self.cadence.hear(time) + 1
 
     def describe(self, event: str) -> Event:
         """As JSON. What has not been heard is null."""
@@ -47,44 +86,11 @@ class Broadcast:
         }
 
 
-class Cadence:
-    """Counts the speech frames that went missing, from which slots have been carrying voice."""
-
-    def __init__(self) -> None:
-        self._time: float | None = None
-        self._places: tuple[int, ...] = (0,)
-        self._lost = 0
-
-    def hear(self, time: float, *, good: bool) -> int:
-        """Note a voice burst. For a good one, the frames lost since the last good one."""
-        if self._time is not None:
-            skipped, self._places = _step(self._places, round((time - self._time) / SLOT_SECONDS))
-            self._lost += skipped
-        self._time = time
-        if not good:
-            self._lost += 1
-            return 0
-        lost, self._lost = self._lost, 0
-        return lost
-
-
-@lru_cache(maxsize=256)
-def _step(places: tuple[int, ...], slots: int) -> tuple[int, tuple[int, ...]]:
-    """How many voice slots lie within a step of so many slots, and the `places` after it.
-
-    Places are where in the frame the latest voice slots lay, the newest last.
-    """
-    skipped = sum((places[-1] + n) % FRAME_SLOTS in places for n in range(1, slots))
-    newest = (places[-1] + slots) % FRAME_SLOTS
-    return skipped, (*(place for place in places if place != newest), newest)[-VOICE_SLOTS:]
-
-
 class Listener:
     """Turns what is heard into the start, the updates and the end of each broadcast."""
 
     def __init__(self) -> None:
         self.current: Broadcast | None = None
-        self._cadence = Cadence()
         self._id_mask = 0xFFFF
         self._release_time = -_HOLD_OFF
 
@@ -115,31 +121,17 @@ class Listener:
             case Header(broadcast_active=1, media=media), None if (
                 time - self._release_time > _HOLD_OFF and not isinstance(message, ForcedRelease)
             ):
-                return self.join(time, media)
+                return self.join(time, media).describe("join")
         return None
 
-    def join(self, time: float, media: int) -> Event:
+    def join(self, time: float, media: int) -> Broadcast:
         """Open a broadcast whose start was not heard."""
         self.current = Broadcast(time, time, media)
-        return self.current.describe("join")
-
-    def hear_voice(self, time: float) -> int:
-        """Take a good speech frame of the open broadcast. Returns how many were lost before it."""
-        broadcast, lost = self.current, self._cadence.hear(time, good=True)
-        assert broadcast is not None
-        broadcast.last_time = time
-        broadcast.frames += 1
-        broadcast.lost_frames += lost
-        return lost
-
-    def miss_voice(self, time: float) -> None:
-        """Take one voice burst that failed its check."""
-        if self.current is not None:
-            self._cadence.hear(time, good=False)
+        return self.current
 
     def end(self, cause: str) -> Event | None:
         """Close the broadcast, if there is one."""
-        broadcast, self.current, self._cadence = self.current, None, Cadence()
+        broadcast, self.current = self.current, None
         if broadcast is None:
             return None
         return {

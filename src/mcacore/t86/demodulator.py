@@ -30,6 +30,7 @@ class Demodulator:
         self._track: Track | None = None
         self._run_start = self._next_slot = self._run_end = self._last_good_slot = 0
         self._run: list[Heard] = []
+        self._is_troubled = False  # the present run
         self._searched = 0  # no search starts before this position
         self._settled = -SLOT_SYMBOLS / 4  # no burst before this position is still to come
         self._doubtful = NOTHING  # failures that a new track may yet put right
@@ -72,7 +73,9 @@ class Demodulator:
 
         now = track.position_of(self._run_end)
         track.learn(join(self._run))
-        self._start_run(self._run_end, track.run)
+        self._start_run(
+            self._run_end, min(track.run, SHORT_RUN) if self._is_troubled else track.run
+        )
         if (self._run_start - self._last_good_slot) * SLOT_SYMBOLS > _MEMORY:
             self._track = None
         while self._track is track and self._search(now):
@@ -81,7 +84,7 @@ class Demodulator:
 
     def _start_run(self, slot: int, length: int) -> None:
         self._run_start = self._next_slot = slot
-        self._run_end, self._run = slot + length, []
+        self._run_end, self._run, self._is_troubled = slot + length, [], False
 
     def _end_run_at_trouble(self, track: Track, heard: Heard, stop: int) -> None:
         """Cut a long run short behind a burst that strays, or where none has decoded for long."""
@@ -89,6 +92,7 @@ class Demodulator:
         silences = good[:-1][np.diff(good) > SHORT_RUN] + SHORT_RUN
         ends = [*silences[:1].tolist(), *(heard.slots[track.strays(heard)][:1] + 1).tolist()]
         if ends:
+            self._is_troubled = True
             self._run_end = min(self._run_end, max(min(ends), self._run_start + SHORT_RUN))
 
     def _search(self, end: float) -> bool:

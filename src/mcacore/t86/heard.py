@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore.t86.coding import VOICE
+from mcacore.t86.slots import SLOT_SYMBOLS
+
 NO_TYPE = -1
-MOST_BYTES, MOST_BITS = 40, 512
+MOST_BYTES = VOICE.info_bits // 8
 
 
 class Heard(NamedTuple):
-    """Bursts in order of time. Payloads and soft bits fill their rows from the left."""
+    """Bursts in order of time. A short payload is padded at its end."""
 
     slots: NDArray[np.int64]  # numbered by their track
     positions: NDArray[np.float64]  # of the first sync symbol, in symbols from the stream's start
@@ -23,7 +26,7 @@ class Heard(NamedTuple):
     seeds: NDArray[np.intp]
     good: NDArray[np.bool_]
     payloads: NDArray[np.uint8]
-    soft: NDArray[np.int8]  # the data bits as on the air
+    soft: NDArray[np.int8]  # four for each of the 150 symbols
 
     @property
     def size(self) -> int:
@@ -44,7 +47,7 @@ NOTHING = Heard._make(
     [
         *(np.zeros(0, kind) for kind in (np.int64, *[float] * 4, *[np.intp] * 3, bool)),
         np.zeros((0, MOST_BYTES), np.uint8),
-        np.zeros((0, MOST_BITS), np.int8),
+        np.zeros((0, 4 * SLOT_SYMBOLS), np.int8),
     ]
 )
 

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from statistics import median
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +26,6 @@ HERTZ = SYMBOL_RATE / (2 * np.pi)  # for a turn of one radian a symbol
 _DIRECT_RATES = (3 * SYMBOL_RATE, 6 * SYMBOL_RATE)  # matched as they are, with no resampling
 _LEVEL = 0.35  # of a symbol's ±1, which keeps every peak below full scale
 _LOUDEST = 1e30  # beyond this the filters would overflow
-_DC_FRAMES = 25
 
 
 @lru_cache(maxsize=8)
@@ -56,6 +54,29 @@ def modulate(symbols: Iterable[Samples], sample_rate: float) -> Iterator[Samples
     yield resampler.flush()
 
 
+class _DcSpike:
+    """Follows the DC offset by a median of frames' means, which no impulse disturbs."""
+
+    def __init__(self) -> None:
+        self._means: deque[complex] = deque(maxlen=9)
+        self._frames, self._offset = 0, 0j
+
+    def remove_from(self, frame: Samples) -> None:
+        if self._frames < 8 or self._frames % 4 == 0:
+            self._means.append(complex(frame.sum()) / len(frame))
+            reals, imaginaries = [z.real for z in self._means], [z.imag for z in self._means]
+            self._offset = complex(_clear_median(reals), _clear_median(imaginaries))
+        self._frames += 1
+        if self._offset:
+            frame -= np.complex64(self._offset)
+
+
+def _clear_median(values: list[float]) -> float:
+    """Zero unless nearly all have one sign: otherwise it is only the signal's own mean."""
+    values, outliers = sorted(values), len(values) // 8
+    return values[len(values) // 2] if values[outliers] * values[-1 - outliers] > 0 else 0.0
+
+
 class Baseband:
     """The recent input, free of DC. Positions are in symbols from the stream's start."""
 
@@ -68,7 +89,7 @@ class Baseband:
         self._filter = _pulse(rate, span=8)
         self._spacing = rate / SYMBOL_RATE
         self._frame = round(self._spacing * FRAME_SYMBOLS)
-        self._frame_means = (deque[float](maxlen=_DC_FRAMES), deque[float](maxlen=_DC_FRAMES))
+        self._dc = _DcSpike()
         self._buffer = np.zeros(0, np.complex64)  # reused, since fresh memory is slow
         self._origin = 0  # the number of the sample at the buffer's start
         self._first = self._ready = self._filled = 0  # places in the buffer
@@ -111,7 +132,8 @@ class Baseband:
         return self._filter.demodulate(samples, start, count, spacing=self._spacing / factor)[:, 0]
 
     def _append(self, samples: NDArray[np.complexfloating]) -> None:
-        if self._filled + len(samples) > len(self._buffer):
+        is_mostly_dropped = 2 * self._first > self._filled
+        if is_mostly_dropped or self._filled + len(samples) > len(self._buffer):
             kept, dropped = self._buffer[self._first : self._filled], self._first
             if 2 * len(kept) + len(samples) > len(self._buffer):
                 self._buffer = np.zeros(2 * (len(kept) + len(samples)), np.complex64)
@@ -123,14 +145,11 @@ class Baseband:
         self._filled += len(samples)
 
     def _make_ready(self, count: int, length: int) -> None:
-        """Blank what is no number, and take out the DC: a median, which no impulse disturbs."""
+        """Blank what is no number, and take out the DC."""
         frames = self._buffer[self._ready : self._ready + count * length].reshape(count, length)
         parts = frames.view(np.float32)
         if not np.isfinite(np.vdot(parts, parts)):
             parts[~(abs(parts) < _LOUDEST)] = 0
-        reals, imaginaries = self._frame_means
-        for frame, total in zip(frames, frames.sum(axis=1).tolist(), strict=True):
-            reals.append(total.real / length)
-            imaginaries.append(total.imag / length)
-            frame -= np.complex64(complex(median(reals), median(imaginaries)))
+        for frame in frames:
+            self._dc.remove_from(frame)
         self._ready += frames.size

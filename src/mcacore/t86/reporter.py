@@ -85,9 +85,10 @@ class Reporter:
         self._records.append(Record("t86", time, values))
 
     def _speech(self, time: float, burst: _Burst, kind: int, collided: bool) -> None:
-        if self._listener.current is None:
-            self._announce(time, self._listener.join(time, messages.MEDIA.index("voice")))
-        if lost := self._listener.hear_voice(time):
+        if (broadcast := self._listener.current) is None:
+            broadcast = self._listener.join(time, messages.MEDIA.index("voice"))
+            self._announce(time, broadcast.describe("join"))
+        if lost := broadcast.hear_voice(time):
             self._counts["voice_concealed"] += lost
         if self._voice:
             fields: dict[str, Json] = {"collided": collided, "lost_before": lost}
@@ -97,8 +98,8 @@ class Reporter:
         if kind == ChannelType.IDLE:  # its pattern is unknown, so there is nothing to check
             self._counts["idle_line"] += 1
             return
-        if kind in _VOICE_TYPES:
-            self._listener.miss_voice(time)
+        if kind in _VOICE_TYPES and self._listener.current:
+            self._listener.current.miss_voice(time)
         self._counts["voice_failed" if kind in _VOICE_TYPES else "messages_failed"] += 1
         if self._keep_failed:
             values = _values(burst, kind, _channel(burst, kind), "", {})

@@ -37,7 +37,7 @@ class Line:
     slope_variance: float
     value_walk: float  # variance gained in each slot
     slope_walk: float
-    tolerance: float  # an error of prediction that costs nothing
+    tolerance: float  # an error of prediction that costs a clear signal nothing
     covariance: float = 0.0
     slot: float = 0.0
 
@@ -115,7 +115,7 @@ class Track:
             slope_variance=(10 * SLOT_SECONDS) ** 2,
             value_walk=1.0 * SLOT_SECONDS,
             slope_walk=(0.5 * SLOT_SECONDS) ** 2 * SLOT_SECONDS,
-            tolerance=4.0,
+            tolerance=7.0,
         )
 
     def position_of(self, slot: int) -> float:
@@ -136,16 +136,14 @@ class Track:
         """End a run of slots."""
         good = heard if heard.good.all() else heard.only(heard.good)
         if not good.size:
-            self.run = min(self.run, SHORT_RUN)
             return
-        longest = _LONGEST_RUN if good.noise.mean() < CLEAR_NOISE else _NOISY_RUN
-        if self.strays(good).any():
-            longest = SHORT_RUN
         timing, tuning = _variances(good)
         self.position.learn(good.slots, good.positions, timing)
         self.frequency.learn(good.slots, good.frequencies, tuning)
         self.noise_power = float(np.sort(good.noise * good.power)[good.size // 2])
-        horizon = min(self.position.horizon(), self.frequency.horizon(), longest)
+        horizon = min(self.position.horizon(), self.frequency.horizon(), _LONGEST_RUN)
+        if good.noise.mean() > CLEAR_NOISE:  # a weak burst cannot correct its own frequency
+            horizon = min(horizon, self.frequency.horizon() / 2, _NOISY_RUN)
         self.run = max(int(horizon), FRAME_SLOTS)
 
 
