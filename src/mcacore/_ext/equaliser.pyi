@@ -12,7 +12,10 @@ def equalise(
     penalties: NDArray[np.float64],
     shapes: NDArray[np.float32],
     data_energies: NDArray[np.float64],
+    data_places: NDArray[np.int64],
+    soft_scale: float,
+    soft: NDArray[np.int8],
+    estimates: NDArray[np.float64],
     symbols: NDArray[np.float32],
     weights: NDArray[np.float32],
-    estimates: NDArray[np.float64],
 ) -> None: ...

@@ -1,11 +1,11 @@
 """Pilot-aided equalisation of slots, with the likeliest of several Wiener filters for each."""
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int8_t, int64_t
 
 
 cdef extern from "simd/equaliser.h" nogil:
     struct wiener_bank:
-        size_t cells, pilots, models, columns
+        size_t cells, pilots, models, columns, ratios
         const int64_t *places
         const int64_t *bounds
         const float *known
@@ -14,13 +14,16 @@ cdef extern from "simd/equaliser.h" nogil:
         const double *penalties
         const float *shapes
         const double *data_energies
+        const int64_t *data_places
+        float soft_scale
 
     struct estimate:
         pass
 
     struct equaliser_kernels:
         void (*equalise)(
-            const wiener_bank *, const float *, size_t, size_t, float *, float *, estimate *
+            const wiener_bank *, const float *, size_t, size_t, int8_t *, estimate *, float *,
+            float *,
         ) noexcept nogil
 
     const equaliser_kernels *equaliser_for(int backend)
@@ -28,27 +31,31 @@ cdef extern from "simd/equaliser.h" nogil:
 
 def equalise(
     int backend, const float[:, :, ::1] received, const int64_t[::1] places,
-    const float[::1] known, const int64_t[::1] bounds, const double[:, :, ::1] basis,
+    const float[::1] known, const int64_t[::1] bounds, const double[:, ::1] basis,
     const double[:, ::1] shrinks, const double[:, ::1] penalties, const float[:, ::1] shapes,
-    const double[::1] data_energies, float[:, ::1] symbols, float[:, ::1] weights,
-    double[:, :, ::1] estimates,
+    const double[::1] data_energies, const int64_t[::1] data_places, float soft_scale,
+    int8_t[:, ::1] soft, double[:, :, ::1] estimates, float[:, ::1] symbols, float[:, ::1] weights,
 ):
-    """Complex arrays arrive as float32, with real and imaginary parts side by side."""
+    """Complex arrays arrive as float32 pairs. `symbols` and `weights` may have no rows."""
     cdef wiener_bank bank
     bank.cells = shapes.shape[1]
     bank.pilots = places.shape[0]
     bank.models = penalties.shape[0]
-    bank.columns = basis.shape[0] * basis.shape[2]
+    bank.columns = basis.shape[1]
+    bank.ratios = shrinks.shape[1]
     bank.places = &places[0]
     bank.bounds = &bounds[0]
     bank.known = &known[0]
-    bank.basis = &basis[0, 0, 0]
+    bank.basis = &basis[0, 0]
     bank.shrinks = &shrinks[0, 0]
     bank.penalties = &penalties[0, 0]
     bank.shapes = &shapes[0, 0]
     bank.data_energies = &data_energies[0]
+    bank.data_places = &data_places[0]
+    bank.soft_scale = soft_scale
     with nogil:
         equaliser_for(backend).equalise(
-            &bank, &received[0, 0, 0], received.shape[0], received.shape[1], &symbols[0, 0],
-            &weights[0, 0], <estimate *>&estimates[0, 0, 0],
+            &bank, &received[0, 0, 0], received.shape[0], received.shape[1], &soft[0, 0],
+            <estimate *>&estimates[0, 0, 0], &symbols[0, 0] if symbols.shape[0] else NULL,
+            &weights[0, 0],
         )

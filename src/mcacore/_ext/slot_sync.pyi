@@ -1,34 +1,42 @@
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
-def remove_dc(backend: int, samples: NDArray[np.float32], level: NDArray[np.float64]) -> None: ...
-def correlate(
+_Floats: TypeAlias = NDArray[np.float32]
+_Doubles: TypeAlias = NDArray[np.float64]
+_Stream: TypeAlias = tuple[_Floats, _Floats, int, _Floats, int]
+
+def learn_dc(backend: int, stream: _Stream, first: int, levels: _Doubles, dc: _Floats) -> None: ...
+def search(
     backend: int,
-    samples: NDArray[np.float32],
-    templates: NDArray[np.float32],
-    scores: NDArray[np.float32],
-) -> None: ...
+    stream: _Stream,
+    taps: _Floats,
+    templates: _Floats,
+    spacing: float,
+    least_score: float,
+    first: int,
+    step: int,
+    windows: int,
+    positions: _Doubles,
+) -> int: ...
 def measure(
     backend: int,
-    samples: NDArray[np.float32],
-    origin: int,
-    pulse: NDArray[np.float32],
-    known: NDArray[np.float32],
-    positions: NDArray[np.float64],
-    symbols: NDArray[np.float32],
-    verdicts: NDArray[np.float64],
+    stream: _Stream,
+    pulse: _Floats,
+    known: _Floats,
+    positions: _Doubles,
+    symbols: _Floats,
+    verdicts: _Doubles,
 ) -> None: ...
 def track(
     backend: int,
-    samples: NDArray[np.float32],
-    origin: int,
-    pulse: NDArray[np.float32],
-    known: NDArray[np.float32],
-    state: NDArray[np.float64],
-    least_match: float,
-    patience: int,
+    stream: _Stream,
+    pulse: _Floats,
+    known: _Floats,
+    state: _Doubles,
     last_start: float,
-    symbols: NDArray[np.float32],
-    positions: NDArray[np.float64],
-    matches: NDArray[np.float64],
+    symbols: _Floats,
+    positions: _Doubles,
+    matches: _Doubles,
 ) -> int: ...

@@ -1,17 +1,32 @@
-"""Finding and following slots of four-subcarrier QAM by their sync and pilot symbols."""
+"""Finding and following slots of four-subcarrier QAM by their sync and pilot symbols.
+
+Complex arrays arrive as float32 pairs. A `stream` is (history, samples, origin, dc, first_block),
+whose arrays the caller keeps alive.
+"""
 
 from libc.stdint cimport int64_t
 
 
 cdef extern from "simd/slot_sync.h" nogil:
     struct reception:
+        const float *history
         const float *samples
-        size_t antennas, length
-        int64_t origin
+        const float *dc
+        size_t antennas, kept, length, blocks
+        int64_t origin, first_block
+
+    struct slot_shape:
         const float *pulse
         size_t phases
         const float *known
         size_t symbols
+
+    struct sync_search:
+        const float *filter
+        const float *templates
+        double spacing, least_score
+        int64_t first, step
+        size_t windows
 
     struct position:
         pass
@@ -26,76 +41,86 @@ cdef extern from "simd/slot_sync.h" nogil:
         pass
 
     struct slot_sync_kernels:
-        void (*remove_dc)(float *, size_t, dc_level *) noexcept nogil
-        int (*correlate)(const float *, size_t, size_t, const float *, float *) noexcept nogil
+        void (*learn_dc)(const reception *, int64_t, size_t, dc_level *, float *) noexcept nogil
+        size_t (*search)(const reception *, const sync_search *, position *) noexcept nogil
         void (*measure)(
-            const reception *, const position *, size_t, float *, verdict *
+            const reception *, const slot_shape *, const position *, size_t, float *, verdict *
         ) noexcept nogil
         size_t (*track)(
-            const reception *, loop *, double, double, double, size_t, float *, position *, double *
+            const reception *, const slot_shape *, loop *, double, size_t, float *, position *,
+            double *,
         ) noexcept nogil
 
     const slot_sync_kernels *slot_sync_for(int backend)
 
 
-# Complex arrays arrive as float32, with real and imaginary parts side by side on the last axis.
-cdef reception describe(
-    const float[:, ::1] samples, int64_t origin, const float[:, ::1] pulse,
-    const float[:, ::1] known,
-) noexcept nogil:
+cdef reception reception_of(tuple stream):
+    cdef const float[:, ::1] history, samples, dc
     cdef reception job
+    history, samples, job.origin, dc, job.first_block = stream
+    job.history = &history[0, 0]
     job.samples = &samples[0, 0]
+    job.dc = &dc[0, 0]
     job.antennas = samples.shape[0]
+    job.kept = history.shape[1] // 2
     job.length = samples.shape[1] // 2
-    job.origin = origin
-    job.pulse = &pulse[0, 0]
-    job.phases = pulse.shape[0] - 1
-    job.known = &known[0, 0]
-    job.symbols = known.shape[0]
+    job.blocks = dc.shape[1] // 2
     return job
 
 
-def remove_dc(int backend, float[::1] samples, double[::1] level):
-    with nogil:
-        slot_sync_for(backend).remove_dc(&samples[0], samples.shape[0] // 2, <dc_level *>&level[0])
+cdef slot_shape shape_of(const float[:, ::1] pulse, const float[:, ::1] known) noexcept nogil:
+    return slot_shape(&pulse[0, 0], pulse.shape[0] - 1, &known[0, 0], known.shape[0])
 
 
-def correlate(
-    int backend, const float[:, ::1] samples, const float[:, ::1] templates, float[:, ::1] scores
-):
-    cdef int failed
+def learn_dc(int backend, tuple stream, int64_t first, double[:, ::1] levels, float[:, ::1] dc):
+    cdef reception job = reception_of(stream)
     with nogil:
-        failed = slot_sync_for(backend).correlate(
-            &samples[0, 0], samples.shape[0], samples.shape[1] // 2, &templates[0, 0], &scores[0, 0]
+        slot_sync_for(backend).learn_dc(
+            &job, first, dc.shape[1] // 2, <dc_level *>&levels[0, 0], &dc[0, 0]
         )
-    if failed:
-        raise MemoryError
+
+
+def search(
+    int backend, tuple stream, const float[::1] taps, const float[:, ::1] templates,
+    double spacing, double least_score, int64_t first, int64_t step, size_t windows,
+    double[:, ::1] positions,
+):
+    """Returns how many positions it wrote."""
+    cdef reception job = reception_of(stream)
+    cdef sync_search plan = sync_search(
+        &taps[0], &templates[0, 0], spacing, least_score, first, step, windows
+    )
+    cdef size_t count
+    with nogil:
+        count = slot_sync_for(backend).search(&job, &plan, <position *>&positions[0, 0])
+    return count
 
 
 def measure(
-    int backend, const float[:, ::1] samples, int64_t origin, const float[:, ::1] pulse,
-    const float[:, ::1] known, const double[:, ::1] positions, float[:, :, :, ::1] symbols,
-    double[:, ::1] verdicts,
+    int backend, tuple stream, const float[:, ::1] pulse, const float[:, ::1] known,
+    const double[:, ::1] positions, float[:, :, :, ::1] symbols, double[:, ::1] verdicts,
 ):
-    cdef reception job = describe(samples, origin, pulse, known)
+    cdef reception job = reception_of(stream)
+    cdef slot_shape shape = shape_of(pulse, known)
     with nogil:
         slot_sync_for(backend).measure(
-            &job, <const position *>&positions[0, 0], positions.shape[0], &symbols[0, 0, 0, 0],
-            <verdict *>&verdicts[0, 0],
+            &job, &shape, <const position *>&positions[0, 0], positions.shape[0],
+            &symbols[0, 0, 0, 0], <verdict *>&verdicts[0, 0],
         )
 
 
 def track(
-    int backend, const float[:, ::1] samples, int64_t origin, const float[:, ::1] pulse,
-    const float[:, ::1] known, double[::1] state, double least_match, int patience,
-    double last_start, float[:, :, :, ::1] symbols, double[:, ::1] positions, double[::1] matches,
+    int backend, tuple stream, const float[:, ::1] pulse, const float[:, ::1] known,
+    double[::1] state, double last_start, float[:, :, :, ::1] symbols, double[:, ::1] positions,
+    double[::1] matches,
 ):
     """Returns how many slots it wrote."""
-    cdef reception job = describe(samples, origin, pulse, known)
+    cdef reception job = reception_of(stream)
+    cdef slot_shape shape = shape_of(pulse, known)
     cdef size_t count
     with nogil:
         count = slot_sync_for(backend).track(
-            &job, <loop *>&state[0], least_match, patience, last_start, matches.shape[0],
-            &symbols[0, 0, 0, 0], <position *>&positions[0, 0], &matches[0],
+            &job, &shape, <loop *>&state[0], last_start, matches.shape[0], &symbols[0, 0, 0, 0],
+            <position *>&positions[0, 0], &matches[0],
         )
     return count

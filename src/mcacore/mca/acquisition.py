@@ -28,7 +28,7 @@ _CHANNELS = [
     *(Fading(doppler, 0.5e-6) for doppler in (2, 15, 40, 80)),
     *(Fading(doppler, 5e-6) for doppler in (5, 35, 80)),
     Fading(60, 15e-6),
-    Fading(180, 3e-6),
+    Fading(210, 3e-6),
 ]
 
 

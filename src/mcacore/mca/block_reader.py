@@ -24,8 +24,9 @@ Rows = NDArray[np.intp]
 _PATHS = 32
 _SPARE_EVIDENCE = 8  # bits, beyond a message's length
 _RCCH1_PATHS = 12
-_RCCH1_SURE_EVIDENCE = 88  # of 112 bits
-_RCCH1_LEAST_ODDS = 30
+_RCCH1_SURE, _FULL_SUPPORT = 74, 2 * SOFT_SCALE  # so many of 112 bits with that much, on balance
+_RCCH1_LEAST_ODDS = 100
+_RCCH1_UNLISTED = 1  # paths beyond the list that pass the CRC, in units of the last one listed
 _MOST_WEIGHT = 4  # keeps one struck sub-symbol from outvoting its neighbours
 
 # What a soft bit says for a code word, in bits. One in 250 may be wrong however sure it is.
@@ -93,8 +94,8 @@ class BlockReader:
         rows = np.arange(len(slots))
         soft = self._gather.gather(slots.soft)
         first = self._coding.decode(soft)
-        air = self._coding.encode(first.bits)
-        sure = first.ok & (_evidence(soft, air) >= _RCCH1_SURE_EVIDENCE)
+        support = np.minimum(_towards(soft, self._coding.encode(first.bits)), _FULL_SUPPORT)
+        sure = first.ok & (support.sum(axis=1, dtype=np.int16) >= _RCCH1_SURE * _FULL_SUPPORT)
         result = Checked(rows, first.bits, sure, soft, self._coding.encode)
         if len(weak := np.flatnonzero(~sure)):
             bits, odds = self._likeliest(self._metrics(slots, weak))
@@ -158,9 +159,7 @@ class BlockReader:
         likelihood = np.exp(-np.minimum(penalty, 200))
         passing = likelihood * (self._syndromes(words) == 0).reshape(penalty.shape)
         best, rows = passing.argmax(axis=1), np.arange(len(passing))
-        unlisted = (
-            likelihood[:, -1] * _RCCH1_PATHS / 2 ** (self._word_bits - self._coding.info_bits)
-        )
+        unlisted = likelihood[:, -1] * _RCCH1_UNLISTED
         chosen = passing[rows, best]
         bits = words[rows * _RCCH1_PATHS + best, : self._coding.info_bits]
         return bits, chosen / (passing.sum(axis=1) - chosen + unlisted)
@@ -186,11 +185,17 @@ class BlockReader:
         return table
 
 
+def _towards(soft: NDArray[np.int8], air: Bits) -> NDArray[np.int8]:
+    """Soft bits that are positive where they agree with the code word."""
+    towards: NDArray[np.int8] = soft * (1 - 2 * air.view(np.int8))
+    return towards
+
+
 def _evidence(soft: NDArray[np.int8], air: Bits) -> NDArray[np.float64]:
     """By how many bits the received values favour each code word over a random one.
 
     Among 2^k code words, one reaches k + m bits by chance with a probability below 2^-m.
     """
-    towards = soft * (1 - 2 * air.view(np.int8))
+    towards = _towards(soft, air)
     evidence: NDArray[np.float64] = _EVIDENCE.take(towards.view(np.uint8)).sum(1, np.int32) / 16
     return evidence

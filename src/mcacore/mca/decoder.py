@@ -29,6 +29,8 @@ from mcacore.mca.sacch import Sacch
 from mcacore.mca.slots import Places, UserField
 
 _REMEMBER_RCCH1 = 8 * FRAME_SLOTS
+_SURE_RCCH1_ERRORS = 8
+_COMMON_USE = 0
 _LEAST_UNCODED_SNR_DB = 12  # below it, an unknown subslot is more likely a damaged CCCH than UPCH
 
 
@@ -156,15 +158,21 @@ class BlockDecoder:
     def _outbound(self, slot: ReceivedSlot, batch: _Batch, row: int) -> Iterator[Block]:
         now, word = slot.number, batch.rcch1[row]
         yield Block("RCCH1", word.value, 0, None, False, word.corrected, word.failed)
+        when, earlier = self._latest_rcch1.get(now % FRAME_SLOTS, (0, None))
         control: int | None = word.value
-        if word.failed:
-            control = self._likely_rcch1(now, batch, row)
-        else:
+        if not word.failed:
             self._latest_rcch1[now % FRAME_SLOTS] = now, word.value
+        elif not all(half[row].failed for half in batch.cac):
+            control = _COMMON_USE
+        else:  # a slot mostly stays as it was a frame ago
+            usable = now - when <= _REMEMBER_RCCH1 and row not in batch.associated
+            control = earlier if usable else None
         if control is not None and not user_fields(control):
             yield from self._common(now, batch, row)
             return
         use = _Use.announced_by(control)
+        if word.failed or (word.corrected > _SURE_RCCH1_ERRORS and word.value != earlier):
+            use = use._replace(talking=False)
         if use.idle and not word.failed:
             self._links.idle(now)
         if use.idle and row not in batch.associated:
@@ -175,13 +183,6 @@ class BlockDecoder:
             layout = user_fields(control)
         for field in layout:
             yield from self._user(now, _Field(batch, row, field), use)
-
-    def _likely_rcch1(self, now: int, batch: _Batch, row: int) -> int | None:
-        """In place of a lost one: a slot mostly stays as it was a frame ago."""
-        if not all(half[row].failed for half in batch.cac):
-            return 0
-        when, value = self._latest_rcch1.get(now % FRAME_SLOTS, (0, None))
-        return value if now - when <= _REMEMBER_RCCH1 and row not in batch.associated else None
 
     def _common(self, now: int, batch: _Batch, row: int) -> Iterator[Block]:
         for half, words in enumerate(batch.cac):

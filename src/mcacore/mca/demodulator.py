@@ -15,7 +15,7 @@ from mcacore.mca.modem import SAMPLE_RATE, Complex, Direction, SlotFormat
 from mcacore.mca.tracking import BurstFinder, CarrierTracker, Run
 
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
-_PIECE_SECONDS = 1024 * modem.SLOT_SECONDS
+_PIECE_SECONDS = 2048 * modem.SLOT_SECONDS
 _MOST_ANTENNAS = 2
 
 

@@ -68,11 +68,11 @@ def equalise(
             m, y = models[model], held(y / noise**0.5, 1e5)
             shrink = shrinks[m, ratio]
             h = (z[m] * shrink) @ shapes[m] / (pilot_power * noise**0.5)
-            pulls = data_pulls(y, h)
-            pulls[places] = 0
-            h += (shapes[m] @ pulls * shrink / (pilot_power + shrink * data_energies[m])) @ shapes[
-                m
-            ]
+            if len(shrink) > 4:
+                pulls = data_pulls(y, h)
+                pulls[places] = 0
+                steps = shrink / (pilot_power + shrink * data_energies[m])
+                h += (shapes[m] @ pulls * steps) @ shapes[m]
             combined += h.conj() * y
             weight += abs(h) ** 2
             fit = len(pilots) * np.log(energy / costs.min())

@@ -24,44 +24,47 @@ static inline float held(float value, float limit)
     return above < limit ? above : limit;
 }
 
-static void project(const struct wiener_bank *bank, const float *received, struct projection *out)
+static void project(const struct wiener_bank *bank, const float *received,
+                    struct projection *restrict out)
 {
-    double re[MOST_PILOTS], im[MOST_PILOTS];
+    const size_t columns = bank->columns;
+    memset(out->re, 0, columns * sizeof *out->re);
+    memset(out->im, 0, columns * sizeof *out->im);
     out->energy = 0;
-    for (size_t p = 0; p < bank->pilots; p++) {
-        const float *seen = received + 2 * bank->places[p], *known = bank->known + 2 * p;
-        re[p] = (double)seen[0] * known[0] + (double)seen[1] * known[1];
-        im[p] = (double)seen[1] * known[0] - (double)seen[0] * known[1];
-        out->energy += re[p] * re[p] + im[p] * im[p];
-    }
-    for (size_t first = 0; first < bank->columns; first += COLUMN_GROUP) {
-        const double *basis = bank->basis + first * bank->pilots;
-        double sums[2][COLUMN_GROUP] = {{0}};
-        for (size_t p = 0; p < bank->pilots; p++, basis += COLUMN_GROUP) {
-            for (int i = 0; i < COLUMN_GROUP; i++) {
-                sums[0][i] += basis[i] * re[p];
-                sums[1][i] += basis[i] * im[p];
+    for (size_t first = 0; first < bank->pilots; first += PILOT_GROUP) {
+        const double *restrict basis = bank->basis + first * columns;
+        double re[PILOT_GROUP], im[PILOT_GROUP];
+        UNROLL for (int p = 0; p < PILOT_GROUP; p++) {
+            const float *seen = received + 2 * bank->places[first + p];
+            const float *known = bank->known + 2 * (first + p);
+            re[p] = (double)seen[0] * known[0] + (double)seen[1] * known[1];
+            im[p] = (double)seen[1] * known[0] - (double)seen[0] * known[1];
+            out->energy += re[p] * re[p] + im[p] * im[p];
+        }
+        for (size_t i = 0; i < columns; i++) {
+            UNROLL for (int p = 0; p < PILOT_GROUP; p++) {
+                out->re[i] += basis[p * columns + i] * re[p];
+                out->im[i] += basis[p * columns + i] * im[p];
             }
         }
-        memcpy(out->re + first, sums[0], sizeof sums[0]);
-        memcpy(out->im + first, sums[1], sizeof sums[1]);
     }
 }
 
 /* With the noise set to its likeliest value, the likelihood is cost^-pilots. */
 static struct choice choose(const struct wiener_bank *bank, const struct projection *seen)
 {
+    const size_t ratios = bank->ratios;
     struct choice best = {0, 0, 0, HUGE_VAL};
     for (size_t model = 0; model < bank->models; model++) {
-        double explained[RATIOS] = {0};
+        _Alignas(CACHE_LINE) double explained[MOST_RATIOS] = {0};
         for (int64_t column = bank->bounds[model]; column < bank->bounds[model + 1]; column++) {
             const double re = seen->re[column], im = seen->im[column], power = re * re + im * im;
-            for (int i = 0; i < RATIOS; i++)
-                explained[i] += power * bank->shrinks[column * RATIOS + i];
+            for (size_t i = 0; i < ratios; i++)
+                explained[i] += power * bank->shrinks[column * ratios + i];
         }
-        for (size_t i = 0; i < RATIOS; i++) {
+        for (size_t i = 0; i < ratios; i++) {
             const double residue = seen->energy - explained[i];
-            const double cost = residue * bank->penalties[model * RATIOS + i];
+            const double cost = residue * bank->penalties[model * ratios + i];
             if (cost < best.cost)
                 best = (struct choice){model, i, residue, cost};
         }
@@ -117,7 +120,9 @@ static void find_pulls(const struct wiener_bank *bank, const struct cells *restr
         pulls->re[bank->places[p]] = pulls->im[bank->places[p]] = 0;
 }
 
-/* The Wiener estimate from the pilots, then one Newton step that takes in the data too. */
+/* The Wiener estimate from the pilots, then one Newton step that takes in the data too. For a
+ * few columns the pilots alone are within 0.1 dB of knowing the channel. */
+enum { FEW_COLUMNS = 4 };
 static void find_gains(const struct wiener_bank *bank, const struct projection *seen,
                        struct choice choice, double unit, double pilot, const struct cells *y,
                        struct cells *gains)
@@ -126,13 +131,15 @@ static void find_gains(const struct wiener_bank *bank, const struct projection *
     const double *shrinks = bank->shrinks + choice.ratio;
     struct cells pulls;
     for (int64_t column = first; column < end; column++) {
-        const double share = shrinks[column * RATIOS] * unit / pilot;
+        const double share = shrinks[column * bank->ratios] * unit / pilot;
         add_shape(bank, column, share * seen->re[column], share * seen->im[column], gains);
     }
+    if (end - first <= FEW_COLUMNS)
+        return;
     find_pulls(bank, y, gains, &pulls);
     for (int64_t column = first; column < end; column++) {
         const float *shape = bank->shapes + column * bank->cells;
-        const double shrink = shrinks[column * RATIOS];
+        const double shrink = shrinks[column * bank->ratios];
         const double step = shrink / (pilot + shrink * bank->data_energies[column]);
         add_shape(bank, column, step * dot(shape, pulls.re, bank->cells),
                   step * dot(shape, pulls.im, bank->cells), gains);
@@ -144,7 +151,7 @@ static void find_gains(const struct wiener_bank *bank, const struct projection *
 static struct estimate add_antenna(const struct wiener_bank *bank, const float *restrict received,
                                    struct cells *restrict sums, float *restrict weights)
 {
-    struct projection seen;
+    _Alignas(CACHE_LINE) struct projection seen;
     project(bank, received, &seen);
     const struct choice choice = choose(bank, &seen);
     const double pilot = pow(bank->known[0], 2) + pow(bank->known[1], 2);
@@ -168,19 +175,51 @@ static struct estimate add_antenna(const struct wiener_bank *bank, const float *
                              (double)bank->pilots * log(seen.energy / choice.cost)};
 }
 
+/* Adding 1.5 * 2^23 leaves the nearest integer in a float's low bits. */
+static inline uint32_t soft_bit(float value)
+{
+    const float shifted = held(value, 127) + 0x1.8p23f;
+    uint32_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    return bits & 0xFF;
+}
+
+/* The max-log likelihoods of both bits of one axis, straight from weight * level. */
+static inline uint32_t soft_pair(float sum, float weight, float scale)
+{
+    const float positive = 2 * sum - held(sum, 2 * weight), outer = fabsf(sum) - 2 * weight;
+    return soft_bit(scale * positive) | soft_bit(scale * outer) << 8;
+}
+
+static void demap(const struct wiener_bank *bank, const struct cells *sums, const float *weights,
+                  int8_t *restrict soft)
+{
+    _Alignas(CACHE_LINE) uint32_t words[MOST_CELLS]; /* little-endian, as is every back end */
+    const float scale = 4 * bank->soft_scale;
+    for (size_t i = 0; i < bank->cells; i++)
+        words[i] = soft_pair(sums->re[i], weights[i], scale) |
+                   soft_pair(sums->im[i], weights[i], scale) << 16;
+    const int64_t *places = bank->data_places;
+    const size_t count = bank->cells - bank->pilots;
+    UNROLL for (size_t i = 0; i < count; i++)
+        memcpy(soft + 4 * i, words + places[i], 4);
+}
+
 static void equalise(const struct wiener_bank *bank, const float *received, size_t slots,
-                     size_t antennas, float *restrict symbols, float *restrict weights,
-                     struct estimate *estimates)
+                     size_t antennas, int8_t *soft, struct estimate *estimates,
+                     float *restrict symbols, float *restrict weights)
 {
     const size_t cells = bank->cells;
-    for (size_t slot = 0; slot < slots; slot++, symbols += 2 * cells, weights += cells) {
+    for (size_t slot = 0; slot < slots; slot++, soft += 4 * (cells - bank->pilots)) {
         _Alignas(CACHE_LINE) struct cells sums = {0};
-        memset(weights, 0, cells * sizeof *weights);
+        _Alignas(CACHE_LINE) float weight[MOST_CELLS] = {0};
         for (size_t antenna = 0; antenna < antennas; antenna++, received += 2 * cells)
-            *estimates++ = add_antenna(bank, received, &sums, weights);
-        for (size_t i = 0; i < cells; i++) {
-            symbols[2 * i] = held(sums.re[i] / (weights[i] + 1e-12f), 64);
-            symbols[2 * i + 1] = held(sums.im[i] / (weights[i] + 1e-12f), 64);
+            *estimates++ = add_antenna(bank, received, &sums, weight);
+        demap(bank, &sums, weight, soft);
+        for (size_t i = 0; symbols && i < cells; i++) {
+            symbols[2 * (slot * cells + i)] = held(sums.re[i] / (weight[i] + 1e-12f), 64);
+            symbols[2 * (slot * cells + i) + 1] = held(sums.im[i] / (weight[i] + 1e-12f), 64);
+            weights[slot * cells + i] = weight[i];
         }
     }
 }

@@ -1,0 +1,77 @@
+"""Digital MCA's receiver and transmitter at 48 kS/s, as multiples of real time."""
+
+import contextlib
+import os
+
+import numpy as np
+import pytest
+
+from mcacore import cli, mca
+from mcacore.dsp import propagation
+from mcacore.io import write_recording
+from tests.mca import signals
+from tests.mca.signals import RATE
+
+UNIT = "× real time"
+SLOTS = 2048
+
+
+def checked_blocks(samples, direction="outbound"):
+    demodulator = mca.Demodulator(RATE, direction=direction)
+    batches = demodulator.feed(samples) + demodulator.flush()
+    return sum(int(half.ok.sum()) for slots in batches for half in mca.check_blocks(slots).cac)
+
+
+@pytest.fixture(scope="module")
+def common_carrier():
+    return mca.modulate_slots(signals.common_slots(SLOTS)[1])
+
+
+@pytest.mark.parametrize(("esn0_db", "target"), [(20, 1000), (8.5, None)])
+def test_to_checked_bits(race, common_carrier, esn0_db, target):
+    samples = signals.channel(common_carrier, esn0_db, offset=1234, ppm=20)
+    assert checked_blocks(samples) >= 2 * SLOTS - 2
+    work = f"Digital MCA, common-use slots to checked bits at Es/N0 {esn0_db} dB"
+    seconds = len(samples) / RATE
+    race(work, UNIT, seconds, lambda: checked_blocks(samples), at_least=target, laps=25)
+
+
+def test_inbound(race):
+    samples = signals.channel(signals.requests(1024)[1], 20, offset=150)
+    assert checked_blocks(samples, "inbound") == 1024
+    work = "Digital MCA, a burst in every inbound subslot to checked bits"
+    race(work, UNIT, len(samples) / RATE, lambda: checked_blocks(samples, "inbound"))
+
+
+def test_noise(race):
+    samples = propagation.white_noise(30 * RATE, seed=1)
+    assert checked_blocks(samples) == 0
+    race("Digital MCA, searching noise for a carrier", UNIT, 30, lambda: checked_blocks(samples))
+
+
+def decode_to_json(path, output):
+    with (
+        open(output, "w") as file,
+        contextlib.redirect_stdout(file),
+        contextlib.suppress(SystemExit),
+    ):
+        cli.main(["decode", "mca", str(path), "--json"])
+
+
+@pytest.mark.parametrize(("busy", "target"), [(False, 200), (True, None)])
+def test_command_to_json(race, tmp_path, common_carrier, busy, target):
+    carrier = common_carrier if busy else signals.send(signals.control_carrier(SLOTS // 3))
+    path = tmp_path / "carrier.wav"
+    write_recording(path, 0.1 * signals.channel(carrier, 20, offset=1234), RATE)
+    decode_to_json(path, tmp_path / "records.jsonl")
+    assert (tmp_path / "records.jsonl").read_text().count("\n") >= 4 * SLOTS - 10
+    scene = "random common-use blocks in every slot" if busy else "a control carrier with a call"
+    work = f"`decode mca --json`, {scene}"
+    seconds = len(carrier) / RATE
+    race(work, UNIT, seconds, lambda: decode_to_json(path, os.devnull), at_least=target)
+
+
+def test_transmitter(race):
+    records = list(signals.control_carrier(100))
+    work = "Digital MCA, records to a control carrier"
+    race(work, UNIT, 9, lambda: np.concatenate(list(mca.transmit(records, RATE))))
