@@ -53,17 +53,15 @@ def test_nothing_found_is_no_error(tmp_path):
     assert "0 records" in result.err
 
 
-def test_json_survives_values_that_look_like_records_or_are_no_numbers():
-    values = [
-        {"list": [{"system": 1}, {"system": 2}]},
-        {"text": '}, {"system": '},
-        {"snr_db": np.inf},
-    ]
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [("地震\x9b😀", r'"\u5730\u9707\u009b\ud83d\ude00"'), (np.inf, "null"), (2**64, str(2**64))],
+)
+def test_json_of_awkward_values(value, text):
     system, carrier = systems.load("pocsag"), Carrier()
-    batch = [Heard(Record("pocsag", 0.0, each), system, carrier) for each in values]
-    lines = renderer("json", [system], [carrier])(batch).splitlines()
-    values[2]["snr_db"] = None
-    assert list(map(json.loads, lines)) == [{"system": "pocsag", "time": 0} | v for v in values]
+    batch = [Heard(Record("pocsag", 0.5, {"a": value}), system, carrier)]
+    line = renderer("json", [system], [carrier])(batch)
+    assert line == f'{{"system":"pocsag","time":0.5,"a":{text}}}\n'
 
 
 @pytest.mark.parametrize("name", ["x.sigmf-data", "x.wav", "x_48k.cf32"])

@@ -13,7 +13,7 @@ class Probe:
     """A receiver with default options whose records are counted and dropped."""
 
     def __init__(self, system: System, channel: Channel) -> None:
-        self.system = system
+        self.system, self.channel = system, channel
         self.records = 0
         defaults = click.Command(None, params=list(system.decode_options)).make_context(None, [])
         plain = replace(channel, keep_failed=False, audio=None)

@@ -16,8 +16,7 @@ STYLES = ("text", "json", "csv")
 
 # What starts a formula, also full-width, and also after the separator of European spreadsheets.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@－＝＋＠])")
-_RECORD_JOINT = '}, {"system": '
-_to_json = json.JSONEncoder(check_circular=False, allow_nan=False).encode
+_BEYOND_ASCII = re.compile("[^\0-~]+")  # escaped, so that no terminal or code page can harm it
 
 
 class Heard(NamedTuple):
@@ -47,25 +46,19 @@ def renderer(style: str, systems: Sequence[System], carriers: Sequence[Carrier])
 
 
 def _json_lines(batch: Sequence[Heard]) -> str:
-    if not batch:
-        return ""
-    objects = [
-        record.to_dict() | carrier.keys if carrier.keys else record.to_dict()
-        for record, _, carrier in batch
-    ]
-    # One call for the batch is much faster than one a record. Inside a string a quote is escaped,
-    # so the joint is found only between objects; the count shows that none of those was nested.
-    joined = _strict_json(objects)[1:-1].split(_RECORD_JOINT)
-    if len(joined) == len(objects):
-        return _RECORD_JOINT.replace(", ", "\n").join(joined) + "\n"
-    return "".join(f"{_strict_json(values)}\n" for values in objects)
+    import orjson  # several times as fast as json, which would cost as much as a receiver
 
-
-def _strict_json(value: object) -> str:
+    objects = [record.to_dict() for record, _, _ in batch]
+    if batch and batch[0].carrier.keys:
+        for values, heard in zip(objects, batch, strict=True):
+            values |= heard.carrier.keys
     try:
-        return _to_json(value)
-    except ValueError:  # JSON has no NaN or infinity
-        return _to_json(json.loads(json.dumps(value), parse_constant=lambda _: None))
+        text = b"\n".join([*map(orjson.dumps, objects), b""]).decode()
+    except TypeError:  # an integer wider than 64 bits, say
+        text = "".join(json.dumps(values, separators=(",", ":")) + "\n" for values in objects)
+    if text.isascii() and "\x7f" not in text:
+        return text
+    return _BEYOND_ASCII.sub(lambda match: json.dumps(match[0])[1:-1], text)
 
 
 class _Text:

@@ -51,19 +51,23 @@ class _Trial:
         finding.trials += 1
 
     def feed(self, samples: NDArray[Any], last: bool) -> None:
-        for index, (system, channel) in enumerate(self._kinds):
-            if self.finding.system:
-                break
+        if self.finding.system:
+            return
+        for index, kind in enumerate(self._kinds):
             if index == len(self._probes):
-                self._probes.append(Probe(system, channel))
+                self._probes.append(Probe(*kind))
             probe = self._probes[index]
             probe.feed(samples)
             if last:
                 probe.flush()
-            if probe.heard:
-                self.finding.system, self.finding.direction = system, channel.direction
-                self.finding.mirrored = probe.mirrored
-                self._probes = []
+            if probe.records:
+                break
+        # Sync alone names the system too, but only a record is sure of the direction.
+        if heard := [probe for probe in self._probes if probe.heard]:
+            best = max(heard, key=lambda probe: probe.records)
+            self.finding.system, self.finding.direction = best.system, best.channel.direction
+            self.finding.mirrored = best.mirrored
+            self._probes = []
 
 
 @dataclass
@@ -165,8 +169,7 @@ class AudioSurvey:
 
     def feed(self, samples: NDArray[Any]) -> None:
         for trial in self._trials:
-            if not trial.finding.system:
-                trial.feed(samples, last=False)
+            trial.feed(samples, last=False)
 
     def flush(self) -> list[Finding]:
         for trial in self._trials:

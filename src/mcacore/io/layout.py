@@ -10,7 +10,7 @@ from mcacore.io.formats import SampleFormat
 from mcacore.io.sources import Source
 
 _PROBES = 32
-_PROBE_FRAMES = 4096
+_PROBE_FRAMES = 2048
 # I and Q are uncorrelated and equally strong. Stereo audio lies along one line in their plane.
 _AUDIO_FLATNESS = 0.01
 
@@ -69,10 +69,10 @@ def _covariance(samples: Source, stored: SampleFormat, channels: int) -> NDArray
     for probe in probes:
         if len(probe) >= frame_bytes:
             whole = probe[: len(probe) - len(probe) % frame_bytes]
-            values = stored.scale(stored.unpack(whole)).reshape(-1, channels)
+            values = stored.scale(stored.unpack(whole)).reshape(-1, channels).T.copy()
             finite = np.where(np.abs(values) < 1e15, values, 0).astype(np.float64)
-            finite -= finite.mean(axis=0)
-            total += finite.T @ finite
+            finite -= finite.mean(axis=1, keepdims=True)
+            total += finite @ finite.T
     return total
 
 
