@@ -119,7 +119,7 @@ cdef inline shortlist chase(const int8_t *soft) noexcept nogil:
     cdef uint32_t change
     cdef const correction *rest
     cdef shortlist found = shortlist(0, <uint64_t>-1, <uint64_t>-1, 0)
-    cdef int i, k
+    cdef int i, k, nearest_other = 0  # codewords differ in at least six bits
 
     for i in range(WORD_BITS):
         weights[i] = abs(<int>soft[i])
@@ -130,6 +130,11 @@ cdef inline shortlist chase(const int8_t *soft) noexcept nogil:
         found.unseen_cost += weights[order[k]]
 
     tests[0], syndromes[0] = 0, syndrome(found.received)
+    for k in range(TEST_BITS):
+        nearest_other += weights[order[k]]
+    if syndromes[0] == 0 and nearest_other >= found.unseen_cost:  # the search would find no rival
+        found.best = 0
+        return found
     for k in range(TEST_BITS):
         flip, change = <uint64_t>weights[order[k]] << 32 | 1U << order[k], syndrome(1U << order[k])
         weights[order[k]] = UNREACHABLE  # so that no codeword is met twice
@@ -155,12 +160,13 @@ def decode_soft(
     with nogil:
         for i in range(soft.shape[0]):
             found = chase(&soft[i, 0])
-            best_cost, second_cost = found.best >> 32, found.second >> 32
+            best_cost = found.best >> 32
+            second_cost = min(found.second >> 32, <uint64_t>found.unseen_cost)
             if best_cost >= UNREACHABLE:
                 found.best, best_cost = 0, found.unseen_cost
-            if second_cost >= UNREACHABLE:
+            if second_cost == found.unseen_cost:
                 found.second = found.best
             data[i] = (found.received ^ found.best) & DATA_MASK
             runner_up[i] = (found.received ^ found.second) & DATA_MASK
             cost[i] = best_cost
-            margin[i] = max(min(second_cost, found.unseen_cost) - best_cost, 0)
+            margin[i] = max(second_cost - best_cost, 0)

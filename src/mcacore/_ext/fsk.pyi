@@ -1,10 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def running_sum(backend: int, samples: NDArray[np.float32], sums: NDArray[np.float64]) -> None: ...
 def interval_means(
     backend: int,
-    sums: NDArray[np.float64],
+    samples: NDArray[np.float32],
     start: float,
     step: float,
     span: int,
@@ -14,9 +13,21 @@ def correlate(
     backend: int,
     values: NDArray[np.float32],
     offsets: NDArray[np.int32],
-    pattern: NDArray[np.float32],
+    patterns: NDArray[np.float32],
     scores: NDArray[np.float32],
 ) -> None: ...
+def fit_levels(
+    backend: int, values: NDArray[np.float32], known: NDArray[np.float32]
+) -> tuple[float, float]: ...
+def fit_clock(
+    backend: int,
+    filtered: NDArray[np.float32],
+    middle: float,
+    floor: float,
+    segment: int,
+    step: float,
+    steps: int,
+) -> tuple[float, float]: ...
 def restore_baseline(
     backend: int,
     values: NDArray[np.float32],
@@ -32,6 +43,6 @@ def soft_bits(
     values: NDArray[np.float32],
     levels: int,
     scale: float,
-    scratch: NDArray[np.float64],
+    scratch: NDArray[np.uint32],
     soft: NDArray[np.int8],
 ) -> None: ...

@@ -1,5 +1,6 @@
 """The BCH(31,21) code with even parity, as FLEX and POCSAG use it."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class SoftDecision(NamedTuple):
     data: NDArray[np.uint32]
     """Of the best codeword found."""
     runner_up: NDArray[np.uint32]
-    """Of the second best; equal to `data` if the search met no other."""
+    """Of the second best; equal to `data` if no other is near enough to set the margin."""
     cost: NDArray[np.float32]
     """The summed magnitudes of the soft bits that the best codeword contradicts."""
     margin: NDArray[np.float32]
@@ -71,30 +72,29 @@ class Bch3121:
         """
         values = _arrays.as_soft(soft)
         _arrays.check_length(values, _WORD_BITS, "soft")
-        rows = _arrays.as_rows(values)
-        data, runner_up = np.empty((2, len(rows)), np.uint32)
-        cost, margin = np.empty((2, len(rows)), np.float32)
-
-        def work(piece: slice) -> None:
-            outputs = data[piece], runner_up[piece], cost[piece], margin[piece]
-            if rows.dtype == np.int8:
-                _decode_soft(_arrays.plain(rows[piece], np.int8), *outputs)
-                return
-            part = _arrays.plain(rows[piece], np.float64)
-            _arrays.check_finite(part, "soft")
-            step = np.maximum(np.abs(part).max(axis=1) / 127, np.finfo(np.float64).tiny)
-            _decode_soft(np.rint(part / step[:, None]).astype(np.int8), *outputs)
-            cost[piece] *= step
-            margin[piece] *= step
-
-        _arrays.in_pieces(work, len(rows), 8 * _WORD_BITS)
-        shape = values.shape[:-1]
-        return SoftDecision(
-            data.reshape(shape),
-            runner_up.reshape(shape),
-            cost.reshape(shape),
-            margin.reshape(shape),
+        rows, shape = values.reshape(-1, _WORD_BITS), values.shape[:-1]
+        found = SoftDecision(
+            np.empty(len(rows), np.uint32),
+            np.empty(len(rows), np.uint32),
+            np.empty(len(rows), np.float32),
+            np.empty(len(rows), np.float32),
         )
+        if rows.dtype == np.int8:
+            _decode_soft(_arrays.plain(rows, np.int8), *found)
+        else:
+            _arrays.in_pieces(partial(_decode_floats, rows, found), len(rows), 8 * _WORD_BITS)
+        return found if len(shape) == 1 else SoftDecision._make(a.reshape(shape) for a in found)
+
+
+def _decode_floats(rows: NDArray[np.float32], found: SoftDecision, piece: slice) -> None:
+    part = _arrays.plain(rows[piece], np.float64)
+    _arrays.check_finite(part, "soft")
+    step = np.maximum(np.abs(part).max(axis=1) / 127, np.finfo(np.float64).tiny)
+    data, runner_up, cost, margin = found
+    quantised = np.rint(part / step[:, None]).astype(np.int8)
+    _decode_soft(quantised, data[piece], runner_up[piece], cost[piece], margin[piece])
+    cost[piece] *= step
+    margin[piece] *= step
 
 
 def _unsigned(values: ArrayLike, name: str, width: int) -> NDArray[np.uint32]:

@@ -51,7 +51,7 @@ class _Message:
 
     def excludes(self, place: Place, fragment: Fragment) -> bool:
         """Whether the fragment must belong to a later message with the same number."""
-        if fragment.is_first and place.clock >= self.pieces[0][0].clock:
+        if fragment.header.is_first and place.clock >= self.pieces[0][0].clock:
             return True
         ended = not self.pieces[-1][1].header.more and place.clock >= self.pieces[-1][0].clock
         return ended or len(self.pieces) >= _MOST_FRAGMENTS
@@ -62,7 +62,7 @@ class Assembler:
 
     def __init__(self, counts: Counter[str], *, keep_failed: bool, shift_jis: bool) -> None:
         self._counts, self._keep_failed, self._shift_jis = counts, keep_failed, shift_jis
-        self._pending: dict[tuple[int | None, str, int], _Message] = {}
+        self._pending: dict[tuple[int | None, int, int], _Message] = {}
         self._groups: dict[tuple[int, int], list[int]] = {}  # by slot and the clock when due
         self._patience = 0
 
@@ -70,7 +70,7 @@ class Assembler:
         """The records that an entry completes."""
         self._patience = place.patience
         labels = entry.labels
-        if (slot := capcodes.temporary_slot(entry.capcode)) is not None:
+        if labels and (slot := capcodes.temporary_slot(entry.capcode)) is not None:
             labels = labels | {"group_members": list(self._groups.get((slot, place.clock), ()))}
         if entry.failed:
             return self._failure(place, entry, labels)
@@ -96,14 +96,16 @@ class Assembler:
         self, place: Place, capcode: int | None, labels: dict[str, Any], fragment: Fragment
     ) -> list[Record]:
         records = []
-        key = (capcode, fragment.type.name, fragment.header.message_number)
+        key = (capcode, fragment.type, fragment.header.message_number)
         if key in self._pending and self._pending[key].excludes(place, fragment):
             records.append(self._close(self._pending.pop(key)))
         if len(self._pending) >= _MOST_PENDING and key not in self._pending:
             records.append(self._close(self._pending.pop(next(iter(self._pending)))))
         message = self._pending.setdefault(key, _Message(capcode))
         insort(message.pieces, (place, fragment), key=lambda piece: piece[0].clock)
-        message.labels = message.labels | labels if fragment.is_first else labels | message.labels
+        message.labels = (
+            message.labels | labels if fragment.header.is_first else labels | message.labels
+        )
         ended = not message.pieces[-1][1].header.more
         if ended and not (place.patience and any(messages.gaps(message.fragments))):
             records.append(self._close(self._pending.pop(key)))

@@ -12,11 +12,14 @@ from mcacore.flex.assembly import Assembler, Place
 from mcacore.flex.modem import FRAME_SECONDS, FRAMES_PER_CYCLE, FRAMES_PER_HOUR, PHASE_WORDS, Mode
 from mcacore.flex.parser import Contents, Words
 from mcacore.flex.repeats import Combiner, decode_words
+from mcacore.flex.sync import BEYOND_DOUBT
+from mcacore.flex.tracker import Frame
 from mcacore.flex.words import FrameWord
 from mcacore.records import Record
 
 _SURE = 5 * NAT
 _ON_GRID = 0.02  # of a frame
+_PHASES = [slice(n * PHASE_WORDS, (n + 1) * PHASE_WORDS) for n in range(4)]
 
 
 class _FrameClock:
@@ -53,6 +56,10 @@ def _number(word: FrameWord) -> int:
     return word.cycle * FRAMES_PER_CYCLE + word.frame
 
 
+def _has_block_word(phase: Words) -> bool:
+    return phase.margin[0] >= _SURE and parser.read_block_word(phase) is not None
+
+
 class FrameDecoder:
     """All of the receiver above the modem."""
 
@@ -63,26 +70,30 @@ class FrameDecoder:
         self._assembler = Assembler(counts, keep_failed=keep_failed, shift_jis=kanji)
         self._combiner = Combiner()
         self._clock = _FrameClock()
+        self._clock_is_sure = False  # whether its numbers go back to a word that was certain
 
-    def decode(self, time: float, mode: Mode, reading: Reading) -> list[Record] | None:
-        """The records of the frame that starts at `time`, or None if it is no frame after all."""
-        decoded = (reading.words.data, reading.words.runner_up, reading.words.margin)
-        by_phase = zip(*(array.reshape(-1, PHASE_WORDS).tolist() for array in decoded), strict=True)
-        phases = [Words(*columns) for columns in by_phase]
+    def decode(self, heard: Frame) -> list[Record]:
+        """The records that a frame completes."""
+        time, mode, reading, match = heard
+        data, runner_up, margin = Words.of(reading.words)
+        phases = [
+            Words(data[part], runner_up[part], margin[part]) for part in _PHASES[: len(mode.phases)]
+        ]
         frame_word, is_sure = self._frame_word(time, mode, reading)
-        if not is_sure and not any(
-            p.margin[0] >= _SURE and parser.read_block_word(p) for p in phases
-        ):
+        is_frame = is_sure or (frame_word is not None and abs(match) > BEYOND_DOUBT)
+        if not is_frame and not any(map(_has_block_word, phases)):
             self._counts["false_syncs"] += 1
-            return None
+            return []
         self._counts["frames"] += 1
+        if match < 0:
+            self._counts["mirrored"] += 1
         self._clock.advance(time, frame_word)
         records = self._expire(self._clock.count)
         cycle, frame = (frame_word.cycle, frame_word.frame) if frame_word else (None, None)
         for number, phase in enumerate(mode.phases):
             place = Place(round(max(time, 0), 4), self._clock.count, mode.name, phase, cycle, frame)
             if frame_word and frame_word.transmissions > 1:
-                soft = reading.word_soft[number * PHASE_WORDS : (number + 1) * PHASE_WORDS]
+                soft = reading.word_soft[_PHASES[number]]
                 for first, news, is_new in self._combiner.add(place, frame_word, soft):
                     records += self._report(first, frame_word, news, is_new)
             elif contents := parser.parse(phases[number]):
@@ -104,15 +115,21 @@ class FrameDecoder:
         self, time: float, mode: Mode, reading: Reading
     ) -> tuple[FrameWord | None, bool]:
         """It is not interleaved, so one fade can take it. The frames before then stand in."""
-        signs = reading.soft[mode.frame_word_symbols, 0].reshape(1, 32, -1)
-        received = decode_words(signs.sum(axis=2).clip(-127, 127).astype(np.int8))
+        signs = reading.soft[mode.frame_word_symbols, 0]
+        if len(signs) > 32:  # each bit lasts two symbols
+            signs = (signs[::2].astype(np.int16) + signs[1::2]).clip(-127, 127).astype(np.int8)
+        received = decode_words(signs[None])
         heard = FrameWord.from_int(received.data[0])
         valid = words.checksum_holds(received.data[0]) and _number(heard) < FRAMES_PER_HOUR
-        if valid and received.margin[0] >= _SURE:
+        margin = received.margin[0] if valid else 0
+        foreseen = self._clock.foresee(time) if margin < _SURE else None
+        if margin >= _SURE or (valid and foreseen and _number(heard) == _number(foreseen)):
+            self._clock_is_sure = True
             return heard, True
-        if foreseen := self._clock.foresee(time):
-            return foreseen, valid and _number(heard) == _number(foreseen)
-        return (heard if valid and received.margin[0] >= NAT else None), False
+        if foreseen and self._clock_is_sure:
+            return foreseen, False
+        self._clock_is_sure = False
+        return (heard if margin >= 2 * NAT else foreseen), False
 
     def _report(
         self, place: Place, frame_word: FrameWord | None, contents: Contents, is_new: bool

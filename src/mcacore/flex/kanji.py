@@ -23,7 +23,7 @@ def encode(text: str) -> bytes:
 
 
 def _character(code: bytes) -> str:
-    for encoding in _ENCODINGS:
+    for encoding in _ENCODINGS[: len(code)]:  # cp932 would take any single byte
         with suppress(UnicodeDecodeError):
             character = code.decode(encoding)
             return character if len(character) == 1 else ""

@@ -5,9 +5,18 @@ Bit strings are `str` of "0" and "1", in the order of transmission.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple, Self
 
-from mcacore.flex.words import BinaryFormat, BinaryHeader, TextHeader, VectorType, word_sum
+from mcacore.flex.modem import PHASE_WORDS
+from mcacore.flex.words import (
+    BinaryFormat,
+    BinaryHeader,
+    TextHeader,
+    VectorType,
+    word_octets,
+    word_sum,
+)
 
 TYPES = (VectorType.ALPHA, VectorType.BINARY, VectorType.SECURE)
 FIRST = 3
@@ -16,8 +25,12 @@ GAP = "\ufffd"
 """Stands in a text for lost fragments."""
 SECURE_TEXT, SECURE_BINARY = 0, 2
 
+_CHECKSUM_MASKS = {VectorType.ALPHA: 0x3FF, VectorType.SECURE: 0x3FF, VectorType.BINARY: 0xFFF}
 _ETX = 3
 _FILL = b"\x03\x00"
+_SLOT_0, _SLOT_1, _SLOT_2 = (
+    int.from_bytes(word_octets([0x7F << shift] * PHASE_WORDS), "little") for shift in (0, 8, 16)
+)
 
 
 def bits_of(values: Sequence[int], width: int) -> str:
@@ -35,43 +48,46 @@ def next_number(fragment: int) -> int:
     return 0 if fragment == FIRST else (fragment + 1) % 3
 
 
-def checksum_holds(type: VectorType, words: Sequence[int]) -> bool:
-    """The check of one fragment."""
-    return words[0] & _checksum_mask(type) == _checksum(type, words)
-
-
-def _checksum_mask(type: VectorType) -> int:
-    return 0xFFF if type is VectorType.BINARY else 0x3FF
-
-
 def _checksum(type: VectorType, words: Sequence[int]) -> int:
-    mask = _checksum_mask(type)
-    return ~word_sum([words[0] & ~mask, *words[1:]]) & mask
+    """What the first word should hold. The bits that it holds now are not counted."""
+    mask = _CHECKSUM_MASKS[type]
+    high, low = divmod(words[0] & mask, 256)
+    return ~(word_sum(words) - high - low) & mask
+
+
+class Header(NamedTuple):
+    """What the first word of a fragment says, whatever its type."""
+
+    more: bool
+    fragment: int
+    message_number: int
+    flags: int
+    is_first: bool
+    is_whole: bool
+
+
+@cache  # without the checksum there are few
+def _header(type: VectorType, word: int) -> Header:
+    parsed = (BinaryHeader if type is VectorType.BINARY else TextHeader).from_int(word)
+    flags = parsed.flags if isinstance(parsed, TextHeader) else 0
+    is_first = parsed.fragment == FIRST
+    is_whole = is_first and not parsed.more
+    return Header(parsed.more, parsed.fragment, parsed.message_number, flags, is_first, is_whole)
 
 
 class Fragment(NamedTuple):
     """A received fragment, which may be a whole message."""
 
     type: VectorType
-    header: TextHeader | BinaryHeader
+    header: Header
     body: Sequence[int]
+    checksum_holds: bool
 
     @classmethod
     def parse(cls, type: VectorType, words: Sequence[int]) -> Self:
-        layout = BinaryHeader if type is VectorType.BINARY else TextHeader
-        return cls(type, layout.from_int(words[0]), words[1:])
-
-    @property
-    def is_first(self) -> bool:
-        return self.header.fragment == FIRST
-
-    @property
-    def is_whole(self) -> bool:
-        return self.header.fragment == FIRST and not self.header.more
-
-    @property
-    def flags(self) -> int:
-        return self.header.flags if isinstance(self.header, TextHeader) else 0
+        checksum = words[0] & _CHECKSUM_MASKS[type]
+        header = _header(type, words[0] - checksum)
+        return cls(type, header, words[1:], checksum == _checksum(type, words))
 
 
 class Joined(NamedTuple):
@@ -85,60 +101,72 @@ class Joined(NamedTuple):
 
 def gaps(fragments: Sequence[Fragment]) -> list[bool]:
     """Whether something is missing before each fragment, and after the last."""
-    due = [FIRST, *(next_number(fragment.header.fragment) for fragment in fragments[:-1])]
-    missing = [f.header.fragment != number for f, number in zip(fragments, due, strict=True)]
+    missing, due = [], FIRST
+    for fragment in fragments:
+        missing.append(fragment.header.fragment != due)
+        due = next_number(fragment.header.fragment)
     return [*missing, fragments[-1].header.more]
 
 
 def join(fragments: Sequence[Fragment]) -> Joined:
     """Read a message from those of its fragments that arrived."""
-    first = fragments[0]
-    if first.type is VectorType.BINARY:
+    type, header = fragments[0][:2]
+    if type is VectorType.ALPHA:
+        joined = _join_text(fragments, "alpha", signed=header.is_first)
+    elif type is VectorType.BINARY:
         joined = _join_binary(fragments)
-    elif first.type is VectorType.SECURE and first.flags != SECURE_TEXT:
-        bits = _data_bits(fragments, 1, ended=first.flags == SECURE_BINARY)
-        values = {"type": "secure", "text": None, **_data_keys(bits), "content": first.flags}
-        joined = Joined(values, [None] * len(fragments), True)
+    elif header.flags == SECURE_TEXT:
+        joined = _join_text(fragments, "secure", signed=False)
     else:
-        joined = _join_text(fragments)
-    joined.values["message_number"] = first.header.message_number
+        bits = _data_bits(fragments, 1, ended=header.flags == SECURE_BINARY)
+        values = {"type": "secure", "text": None, **_data_keys(bits), "content": header.flags}
+        joined = Joined(values, [None] * len(fragments), True)
+    joined.values["message_number"] = header.message_number
     return joined
 
 
-def _join_text(fragments: Sequence[Fragment]) -> Joined:
-    first = fragments[0]
-    slots = [
-        bytes([word >> shift & 0x7F for word in fragment.body for shift in (0, 7, 14)])
-        for fragment in fragments
-    ]
-    signed = first.type is VectorType.ALPHA and first.is_first
-    signature, slots[0] = (slots[0][:1], slots[0][1:]) if signed else (b"", slots[0])
-    texts = [characters.rstrip(_FILL).decode("ascii") for characters in slots]
+def _join_text(fragments: Sequence[Fragment], type: str, *, signed: bool) -> Joined:
+    header, slots = fragments[0].header, b""
+    texts: list[str] = []
+    for fragment in fragments:
+        own = _slots(fragment.body)
+        texts.append(own[signed and not texts :].rstrip(_FILL).decode())
+        slots += own
     text = texts[0]
-    if len(fragments) > 1 or not first.is_whole:
+    if not header.is_whole:
         marked = zip(gaps(fragments), [*texts, ""], strict=True)
         text = "".join([GAP * missing + part for missing, part in marked])
-    values: dict[str, Any] = {"type": first.type.name.lower(), "text": text}
-    if signed and first.flags & 1:
+    values: dict[str, Any] = {"type": type, "text": text}
+    if signed and header.flags & 1:
         values["retrieval"] = True
-    if signed and first.flags & 2:
+    if signed and header.flags & 2:
         values["mail_drop"] = True
-    return Joined(values, texts, not signed or _text_signature_holds(signature, b"".join(slots)))
+    return Joined(values, texts, not signed or _text_signature_holds(slots))
 
 
-def _text_signature_holds(signature: bytes, slots: bytes) -> bool:
+def _slots(words: Sequence[int]) -> bytes:
+    """The three characters of each word. All words are shifted at once, as one long integer."""
+    octets = word_octets(words)
+    packed = int.from_bytes(octets, "little")
+    spread = packed & _SLOT_0 | packed << 1 & _SLOT_1 | packed << 2 & _SLOT_2
+    slots = bytearray(spread.to_bytes(len(octets), "little"))
+    del slots[3::4]
+    return bytes(slots)
+
+
+def _text_signature_holds(slots: bytes) -> bool:
     """Networks leave ETX fill out of the sum. Some encoders count it, and some count no ETX."""
-    total = sum(signature) + sum(slots.rstrip(_FILL))
+    total = sum(slots.rstrip(_FILL))
     if total & 0x7F == 0x7F:
         return True
-    total = sum(signature) + sum(slots)
+    total = sum(slots)
     return 0x7F in (total & 0x7F, total - _ETX * slots.count(_ETX) & 0x7F)
 
 
 def _join_binary(fragments: Sequence[Fragment]) -> Joined:
     first, texts = fragments[0], [None] * len(fragments)
     values: dict[str, Any] = {"type": "binary", "text": None}
-    if not (first.is_first and first.body):
+    if not (first.header.is_first and first.body):
         return Joined(values | _data_keys(_data_bits(fragments, 1)), texts, False)
     form = BinaryFormat.from_int(first.body[0])
     width = form.character_bits or 16

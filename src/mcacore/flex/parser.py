@@ -5,15 +5,19 @@ soft decoder's margins must: each threshold here is the log-odds that a word nee
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
+from mcacore.dsp.fsk.burst import Decision
 from mcacore.dsp.fsk.kernels import NAT
 from mcacore.flex import capcodes, information, messages, numeric, words
 from mcacore.flex.messages import Fragment
 from mcacore.flex.words import BlockWord, VectorType
+
+T = TypeVar("T")
+_Places: TypeAlias = tuple[slice, slice]  # of a message in the vector and the message field
 
 _UNCHECKED = 5 * NAT  # an address, or digits in a second vector word
 _WEAKLY_CHECKED = 3 * NAT  # content under one short checksum
@@ -27,6 +31,10 @@ class Words(NamedTuple):
     data: Sequence[int]
     runner_up: Sequence[int]
     margin: Sequence[float]
+
+    @classmethod
+    def of(cls, decided: Decision) -> Self:
+        return cls(decided.data.tolist(), decided.runner_up.tolist(), decided.margin.tolist())
 
     def checked(self, index: int) -> int | None:
         """A word with the four-bit checksum, or None if it is lost."""
@@ -45,7 +53,7 @@ class Entry:
     capcode: int | None
     labels: dict[str, Any]
     """Keys that come from the address field."""
-    values: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any]
     """Keys that come from the vector and the message."""
     fragment: Fragment | None = None
     failed: str | None = None
@@ -122,26 +130,26 @@ class _Phase:
 
     def system_message(self, audience: str) -> list[Entry]:
         """Its vector has no address. Some encoders announce one and send none."""
-        entry = Entry(self._vector_start, None, {"audience": audience})
+        entry = Entry(self._vector_start, None, {"audience": audience}, {})
         self._follow(entry, 2 * self._vector_start - self._address_start, False)
         return [] if entry.failed or "address_only" in entry.values else [entry]
 
     def _address(self, index: int) -> tuple[Entry, int]:
-        word, labels = self._data[index], {}
+        word, margin = self._data[index], self._margin[index]
         kind, capcode, size = capcodes.word_kind(word), None, 1
+        labels: dict[str, Any] = {"priority": True} if index < self._priority_end else {}
+        if margin < _UNCHECKED:
+            return Entry(index, None, {}, {}), 1
         if kind in capcodes.ONE_WORD_KINDS:
             capcode = word - capcodes.SHORT_OFFSET
+            if kind != "short":
+                labels["address_kind"] = kind
         elif index + 1 < self._vector_start:
             capcode = capcodes.long_capcode(word, self._data[index + 1])
-            size = 2 if capcode and self._margin[index] >= _UNCHECKED else 1
-        if min(self._margin[index : index + size]) < _UNCHECKED:
-            return Entry(index, None, {}), size
-        if kind in capcodes.ONE_WORD_KINDS and kind != "short":
-            labels["address_kind"] = kind
-        entry = Entry(index, capcode, labels)
-        if index < self._priority_end:
-            entry.labels["priority"] = True
-        return entry, size
+            size = 2 if capcode else 1
+            if self._margin[index + 1] < _UNCHECKED:
+                capcode = None
+        return Entry(index, capcode, labels, {}), size
 
     def _follow(self, entry: Entry, index: int, long: bool) -> None:
         """Fill in the entry from the vector at `index`."""
@@ -157,16 +165,17 @@ class _Phase:
             self._read_short(entry, type, body, index, long)
             return
         # With a long address the second vector word is the first word of the message.
-        places = [index + 1] * long + list(
-            range(pointer.start, pointer.start + pointer.words - long)
-        )
-        if not pointer.words or (len(places) > long and not self._is_inside(places[long:], index)):
+        stop = pointer.start + pointer.words - long
+        has_field = stop > pointer.start
+        if not pointer.words or (has_field and not self._is_inside(pointer.start, stop, index)):
             entry.failed = "vector"
-        elif isinstance(pointer, words.NumericPointer):
+            return
+        places = (slice(index + 1, index + 1 + long), slice(pointer.start, stop))
+        if isinstance(pointer, words.NumericPointer):
             self._read_numeric(entry, type, places, pointer.low_checksum)
         else:
-            self._read_fragment(entry, type, [p for p in places if p < len(self._data)])
-        if not entry.failed and len(places) > long:
+            self._read_fragment(entry, type, places)
+        if has_field and not entry.failed:
             self._message_start = min(self._message_start, pointer.start)
 
     def _is_past_vectors(self, index: int) -> bool:
@@ -176,9 +185,9 @@ class _Phase:
         is_fill = self._data[index] in (0, words.ONES) and self._margin[index] >= 2 * _UNCHECKED
         return is_fill and all(word in (0, words.ONES) for word in self._data[index : index + 8])
 
-    def _is_inside(self, places: Sequence[int], vector: int) -> bool:
+    def _is_inside(self, start: int, stop: int, vector: int) -> bool:
         """Some encoders count one word too many at the end of a frame."""
-        return vector < places[0] < len(self._data) and places[-1] <= len(self._data)
+        return vector < start < len(self._data) and stop <= len(self._data) + 1
 
     def _read_short(self, entry: Entry, type: VectorType, body: int, at: int, long: bool) -> None:
         short = words.ShortMessage.from_int(body)
@@ -201,41 +210,47 @@ class _Phase:
         if not sure:
             entry.failed = "vector"
 
-    def _read_numeric(self, entry: Entry, type: VectorType, places: list[int], low: int) -> None:
-        places = [place for place in places if place < len(self._data)]
-        message = [self._data[place] for place in places]
+    def _read_numeric(self, entry: Entry, type: VectorType, places: _Places, low: int) -> None:
+        message = _pick(self._data, places)
         entry.values = numeric.read(type, message)
         if not (numeric.checksum_holds(message, low) and self._is_sure(places)):
             entry.failed = "checksum"
 
-    def _read_fragment(self, entry: Entry, type: VectorType, places: list[int]) -> None:
-        signed = type is not VectorType.SECURE
-        if signed or self._is_sure(places):
-            for message in self._guesses(places, _REPAIRS if signed else 0):
-                if messages.checksum_holds(type, message) and self._take(entry, type, message):
-                    return
-        message = [self._data[place] for place in places]
-        entry.values = messages.join([Fragment.parse(type, message)]).values
-        entry.failed = "checksum"
+    def _read_fragment(self, entry: Entry, type: VectorType, places: _Places) -> None:
+        message = _pick(self._data, places)
+        if type is VectorType.SECURE:  # it has no signature
+            is_taken = self._is_sure(places) and _take(entry, type, message)
+        else:
+            is_taken = _take(entry, type, message) or any(
+                _take(entry, type, guess) for guess in self._repairs(message, places)
+            )
+        if not is_taken:
+            entry.values = messages.join([Fragment.parse(type, message)]).values
+            entry.failed = "checksum"
 
-    def _take(self, entry: Entry, type: VectorType, message: list[int]) -> bool:
-        fragment = Fragment.parse(type, message)
-        if not fragment.is_whole:
-            entry.fragment = fragment
-            return True
-        entry.values, _, signature_holds = messages.join([fragment])
-        return signature_holds
+    def _repairs(self, message: list[int], places: _Places) -> Iterator[list[int]]:
+        """The message with the runners-up of its most doubtful words."""
+        margins, runners_up = _pick(self._margin, places), _pick(self._received.runner_up, places)
+        weakest = sorted(range(len(message)), key=margins.__getitem__)[:_REPAIRS]
+        doubtful = [n for n in weakest if margins[n] < _DOUBTFUL]
+        for swapped in (*combinations(doubtful, 1), *combinations(doubtful, 2)):
+            yield [runners_up[n] if n in swapped else word for n, word in enumerate(message)]
 
-    def _guesses(self, places: list[int], repairs: int) -> Iterator[list[int]]:
-        """The likeliest words, then with the runners-up of the most doubtful ones."""
-        yield [self._data[place] for place in places]
-        weakest = sorted(places, key=self._margin.__getitem__)[:repairs]
-        doubtful = [place for place in weakest if self._margin[place] < _DOUBTFUL]
-        for count in (1, 2):
-            for swapped in combinations(doubtful, count):
-                yield [
-                    (self._received.runner_up if p in swapped else self._data)[p] for p in places
-                ]
+    def _is_sure(self, places: _Places) -> bool:
+        return min(_pick(self._margin, places)) >= _WEAKLY_CHECKED
 
-    def _is_sure(self, places: Sequence[int]) -> bool:
-        return min(self._margin[place] for place in places) >= _WEAKLY_CHECKED
+
+def _pick(values: Sequence[T], places: _Places) -> list[T]:
+    return [*values[places[0]], *values[places[1]]]
+
+
+def _take(entry: Entry, type: VectorType, message: list[int]) -> bool:
+    """Put the message into the entry, if it passes all the checks that it can have by itself."""
+    fragment = Fragment.parse(type, message)
+    if not fragment.checksum_holds:
+        return False
+    if not fragment.header.is_whole:
+        entry.fragment = fragment
+        return True
+    entry.values, _, signature_holds = messages.join([fragment])
+    return signature_holds

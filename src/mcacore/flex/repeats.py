@@ -12,15 +12,14 @@ from mcacore.flex import parser
 from mcacore.flex.assembly import Place
 from mcacore.flex.modem import FRAMES_PER_CYCLE, FRAMES_PER_HOUR, PHASE_WORDS
 from mcacore.flex.parser import Contents, Entry, Words
-from mcacore.flex.words import FrameWord
+from mcacore.flex.words import ONES, FrameWord
 
 _CERTAIN = 9 * NAT
 
 
 def decode_words(soft: NDArray[np.int8]) -> Words:
     """Chase-decode rows of soft bits."""
-    found = bch_31_21.decode_soft(soft)
-    return Words(found.data.tolist(), found.runner_up.tolist(), found.margin.tolist())
+    return Words.of(bch_31_21.decode_soft(soft))
 
 
 @dataclass
@@ -45,7 +44,8 @@ class _Subframe:
         if len(copy.data) != len(self.soft):
             return True
         pairs = zip(copy.data, self.combined.data, copy.margin, self.combined.margin, strict=True)
-        return sum(a != b and min(x, y) >= _CERTAIN for a, b, x, y in pairs) >= 2
+        differing = ({a, b} for a, b, x, y in pairs if a != b and min(x, y) >= _CERTAIN)
+        return sum(pair != {0, ONES} for pair in differing) >= 2  # the idle fill may differ
 
     def news(self, contents: Contents) -> Contents:
         """Without what was reported before, and without failures that a later copy may mend."""

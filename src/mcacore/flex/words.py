@@ -1,6 +1,7 @@
 """The layouts of FLEX's 21-bit words, and their checksums (RCR STD-43 3.5 to 3.10)."""
 
-from collections.abc import Iterable
+import struct
+from collections.abc import Sequence
 from enum import IntEnum, IntFlag
 
 from mcacore.fields import Message, Registry, bits, code, flag, message, reserved
@@ -19,9 +20,14 @@ def sealed(word: "Checked") -> int:
     return value | 15 - _nibble_sum(value)
 
 
-def word_sum(words: Iterable[int]) -> int:
-    """What the checksums of messages are made from."""
-    return sum([(word & 0xFF) + (word >> 8 & 0xFF) + (word >> 16) for word in words])
+def word_octets(words: Sequence[int]) -> bytes:
+    """Four octets to a word, the lowest first."""
+    return struct.pack(f"<{len(words)}I", *words)
+
+
+def word_sum(words: Sequence[int]) -> int:
+    """What the checksums of messages are made from: bits 0-7, 8-15 and 16-20 of each word."""
+    return sum(word_octets(words))
 
 
 def _nibble_sum(word: int) -> int:

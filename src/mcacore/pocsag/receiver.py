@@ -8,24 +8,27 @@ import numpy as np
 from mcacore.dsp.fsk import kernels
 from mcacore.dsp.fsk.burst import Reading
 from mcacore.dsp.fsk.demodulator import demodulate
-from mcacore.dsp.fsk.kernels import Floats
+from mcacore.dsp.fsk.kernels import PHASES, Floats
 from mcacore.dsp.fsk.stream import Stream, StreamReceiver
-from mcacore.dsp.fsk.timing import PHASES
 from mcacore.errors import InputError
 from mcacore.pocsag import modem
 from mcacore.pocsag.assembly import SURE, Assembler
 from mcacore.pocsag.modem import BATCH_BITS
 from mcacore.records import Record
 
-# Correlation coefficients with the sync word. Noise gives 0.18 rms.
-_FOUND = 0.7
+# Correlation coefficients over 32 bits. Noise gives 0.18 rms.
+_FOUND = 0.8
+_FOUND_AFTER_PREAMBLE = 0.68
 _AS_EXPECTED = 0.4
 
 _MARGIN_BITS = 6  # for the clock's error and the equaliser's taps
 _SEARCH_BITS = BATCH_BITS - 64  # so the search never waits longer than a batch would
+_LOOK_BACK_SECONDS = 0.1  # for the end of a preamble
 _SURE_WORDS = 7  # of a batch, before it is believed; or two idle words
 _OFFSETS = (PHASES * np.arange(32)).astype(np.int32)
-_PATTERN = kernels.unit_pattern(modem.SYNC_LEVELS)
+_DE_EMPHASISED = np.convolve(modem.SYNC_LEVELS, 0.5 ** np.arange(32))[:32]
+_SYNC = kernels.unit_patterns([modem.SYNC_LEVELS, _DE_EMPHASISED])
+_PREAMBLE = kernels.unit_patterns([[1, -1] * 16])
 
 
 class Receiver(StreamReceiver):
@@ -62,7 +65,7 @@ class Receiver(StreamReceiver):
             if not stream.has(lane.needs()):
                 break
             records += lane.step(stream)
-        stream.release(min(lane.position for lane in self._lanes) - 0.05)
+        stream.release(min(lane.position for lane in self._lanes) - _LOOK_BACK_SECONDS)
         if stream.finished:
             records += [record for lane in self._lanes for record in lane.pages.end()]
         return records
@@ -93,27 +96,34 @@ class _Lane:
         self._polarity, self._follows_batch = 0, False
         return self.pages.end()
 
-    def _scores(self, stream: Stream, start: float, count: int) -> Floats:
-        """The match with the sync word at `count` times from `start` on."""
+    def _scores(self, stream: Stream, start: float, count: int, patterns: Floats) -> Floats:
+        """A row for each pattern: its match at `count` times from `start` on."""
         step, length = self._bit / PHASES, count + int(_OFFSETS[-1])
         window = stream.window(start, start + (length + PHASES) * step)
-        return kernels.correlate(window.means(start, step, length, PHASES), _OFFSETS, _PATTERN)
+        filtered = window.means(start, step, length, PHASES)
+        return kernels.correlate(filtered, _OFFSETS, patterns)
 
     def _search(self, stream: Stream) -> None:
-        scores = self._scores(stream, self.position, PHASES * (_SEARCH_BITS + 2))
-        sizes = np.abs(scores)
-        first = int((sizes > _FOUND).argmax())
-        if sizes[first] <= _FOUND or first >= PHASES * _SEARCH_BITS:
-            self.position += _SEARCH_BITS * self._bit
-            return
-        peak = first + int(sizes[first : first + 2 * PHASES].argmax())
-        self.position += peak * self._bit / PHASES
-        self._polarity = float(np.sign(scores[peak]))
+        scores = self._scores(stream, self.position, PHASES * (_SEARCH_BITS + 2), _SYNC)
+        sizes = np.maximum(*np.abs(scores))
+        for first in np.flatnonzero(
+            sizes[: PHASES * _SEARCH_BITS] > _FOUND_AFTER_PREAMBLE
+        ).tolist():
+            peak = first + int(sizes[first : first + 2 * PHASES].argmax())
+            time = self.position + peak * self._bit / PHASES
+            if sizes[peak] > _FOUND or self._follows_preamble(stream, time):
+                self.position, self._polarity = time, float(np.sign(scores[:, peak].sum()))
+                return
+        self.position += _SEARCH_BITS * self._bit
+
+    def _follows_preamble(self, stream: Stream, time: float) -> bool:
+        scores = self._scores(stream, time - 32 * self._bit, PHASES, _PREAMBLE)
+        return bool(np.abs(scores).max() > _FOUND_AFTER_PREAMBLE)
 
     def _read_batch(self, stream: Stream) -> list[Record] | None:
         """None if no batch begins at `position`."""
         # A word's complement is a codeword too, so a batch without its sync word is not read.
-        if self._polarity * self._scores(stream, self.position, 1)[0] < _AS_EXPECTED:
+        if (self._polarity * self._scores(stream, self.position, 1, _SYNC)).max() < _AS_EXPECTED:
             return None
         window = stream.window(self.position - _MARGIN_BITS * self._bit, self.needs())
         reading, clock = demodulate(window, self.position, self._layout)

@@ -14,7 +14,7 @@ from mcacore.pocsag import messages, modem
 
 MOST_CHARACTERS = 8000
 _LONGEST_TRANSMISSION = 20  # seconds, unless one page needs more; it then fits between FLEX frames
-_LEAD_OUT_BITS = 16  # lets a receiver's filters and clock get past the last word
+_LEAD_OUT_BITS = 128  # makes other decoders drop their word timing before the rate changes
 
 
 def transmit(
@@ -29,9 +29,9 @@ def transmit(
     `mode` is for records that name none. Damaged records are left out.
     """
     stream.check_rate(sample_rate, audio=audio)
-    runs = transmissions(records, mode=mode)
-    if runs:
-        runs.append(modulator.dotting(_LEAD_OUT_BITS, runs[-1].symbol_rate, modem.DEVIATION))
+    runs = []
+    for run in transmissions(records, mode=mode):
+        runs += [run, modulator.dotting(_LEAD_OUT_BITS, run.symbol_rate, modem.DEVIATION)]
     return modulator.modulate(runs, sample_rate, audio=audio)
 
 

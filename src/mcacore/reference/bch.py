@@ -65,8 +65,8 @@ def decode_soft(
             (sum(abs(row[bit]) for bit in range(32) if pattern >> bit & 1), pattern)
             for pattern in chase(received, order[:6])
         ) or [(unseen, 0)]
-        second = found[1] if len(found) > 1 else (unseen, found[0][1])
+        second = found[1] if len(found) > 1 and found[1][0] < unseen else (unseen, found[0][1])
         data[i] = (received ^ found[0][1]) & DATA
         runner_up[i] = (received ^ second[1]) & DATA
         cost[i] = found[0][0]
-        margin[i] = max(min(second[0], unseen) - found[0][0], 0)
+        margin[i] = max(second[0] - found[0][0], 0)

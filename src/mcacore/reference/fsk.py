@@ -4,23 +4,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
 
 
-def running_sum(samples: Floats, sums: Doubles) -> None:
-    sums[0] = 0
-    sums[1:] = np.cumsum(samples, dtype=np.float64)
-
-
-def interval_means(sums: Doubles, start: float, step: float, span: int, means: Floats) -> None:
+def interval_means(samples: Floats, start: float, step: float, span: int, means: Floats) -> None:
+    sums = np.cumsum(np.append(0, samples), dtype=np.float64)
     edges = np.interp(start + step * np.arange(len(means) + span), np.arange(len(sums)), sums)
     means[:] = (edges[span:] - edges[:-span]) / (span * step)
 
 
-def correlate(values: Floats, offsets: NDArray[np.int32], pattern: Floats, scores: Floats) -> None:
-    taps = values[np.arange(len(scores))[:, None] + offsets].astype(np.float64)
-    taps -= taps.mean(axis=1, keepdims=True)
-    scores[:] = taps @ pattern / np.sqrt((taps**2).sum(axis=1) + np.finfo(np.float32).tiny)
+def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats, scores: Floats) -> None:
+    taps = values[offsets[:, None] + np.arange(scores.shape[1])].astype(np.float64)
+    taps -= taps.mean(axis=0)
+    scores[:] = patterns @ taps / np.sqrt((taps**2).sum(axis=0) + np.finfo(np.float32).tiny)
+
+
+def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
+    at = np.flatnonzero(known)
+    gain, middle = np.polyfit(known[at].astype(np.float64), values[at].astype(np.float64), 1)
+    return float(gain), float(middle)
+
+
+def fit_clock(
+    filtered: Floats, middle: float, floor: float, segment: int, step: float, steps: int
+) -> tuple[float, float]:
+    segments = min(len(filtered) // (4 * segment), 64)
+    energy = (filtered[: 4 * segment * segments].astype(np.float64) - middle) ** 2
+    by_phase = energy.reshape(segments, segment, 4).mean(axis=1)
+    lines = by_phase @ [1, 1j, -1, -1j] / np.maximum(by_phase.mean(axis=1), floor)
+    drifts = step * np.arange(-steps, steps + 1)
+    fits = np.exp(-2j * np.pi * np.outer(drifts, (np.arange(segments) + 0.5) * segment)) @ lines
+    best = np.abs(fits).argmax()
+    return float(np.angle(fits[best])) / (2 * np.pi), float(drifts[best]) if fits.any() else 0.0
 
 
 def nearest_level(value: float, levels: int) -> float:
@@ -44,23 +58,22 @@ def restore_baseline(
         baseline += droop * value + (agility + droop) * min(max(error, -limit), limit)
 
 
-def mean_around(sums: Doubles, reach: int) -> Doubles:
-    k = np.arange(len(sums) - 1)
-    low, high = np.maximum(k - reach, 0), np.minimum(k + reach + 1, len(k))
-    means: Doubles = (sums[high] - sums[low]) / (high - low)
-    return means
+def mean_around(errors: NDArray[np.int64], reach: int) -> Floats:
+    sums = np.convolve(np.pad(errors, reach, "symmetric"), np.ones(2 * reach + 1, int), "valid")
+    return sums.astype(np.float32) / np.float32((2 * reach + 1) * 4096)
 
 
 def soft_bits(
-    values: Floats, levels: int, scale: float, scratch: Doubles, soft: NDArray[np.int8]
+    values: Floats, levels: int, scale: float, scratch: NDArray[np.uint32], soft: NDArray[np.int8]
 ) -> None:
-    unit = levels - 1
-    errors = np.array([value - nearest_level(value, levels) for value in values.tolist()]) * unit
-    scratch[:] = np.cumsum([0, *np.minimum(errors * errors, 4)])
-    near, wide = mean_around(scratch, 4), mean_around(scratch, 64)
-    burst = np.maximum(near / (2 * wide + 0.05), 1)
-    power = np.maximum(wide * (1 + (wide * wide * 6.25) ** 2), 1 / 6) * burst * burst
-    size = np.minimum(np.abs(values.astype(np.float64)) * unit, unit + 0.5)
+    """All in single precision, so that the rounding is the same."""
+    size = np.abs(values) * (levels - 1)
+    distance = (size if levels == 2 else np.abs(size - 2)) - 1
+    errors = (np.minimum(distance * distance, 4) * 4096).astype(np.int64)
+    close, wide = mean_around(errors, 4), mean_around(errors, 64)
+    burst = np.maximum(close / (2 * wide + 0.05), 1)
+    power = np.maximum(wide * (1 + np.square(wide * wide * 6.25)), 1 / 6) * burst * burst
+    size = np.minimum(size, levels - 0.5)
     sign_bit = np.copysign(np.maximum(size, 2 * size - 2), -values)
-    for column, distance in enumerate([sign_bit, size - 2][: levels // 2]):
-        soft[:, column] = np.floor(np.clip(distance * (2 * scale / power), -127, 127) + 128.5) - 128
+    for column, evidence in enumerate([sign_bit, size - 2][: levels // 2]):
+        soft[:, column] = np.floor(np.clip(evidence * (2 * scale / power), -127, 127) + 128.5) - 128

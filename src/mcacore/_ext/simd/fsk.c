@@ -4,33 +4,161 @@
 #include "fsk.h"
 #include "vector.h"
 
-enum { TILE = 32 }; /* positions whose sums stay in registers */
+enum { TILE = 256, LONGEST_SPAN = 8 };
 
-SPECIALISED void correlate_tile(const float *values, const int32_t *offsets, const float *pattern,
-                                size_t taps, float *scores, size_t count)
+static inline float smaller(float a, float b) { return a < b ? a : b; }
+static inline float larger(float a, float b) { return a > b ? a : b; }
+
+/* The integral over `whole + part` samples from `at`, which lies inside the signal. */
+static inline float integral(const float *samples, double at, int whole, float part)
 {
-    float match[TILE] = {0}, sum[TILE] = {0}, energy[TILE] = {0};
-    const float *first = values + offsets[0];
-    for (size_t k = 1; k < taps; k++) {
-        const float *tap = values + offsets[k];
-        for (size_t i = 0; i < count; i++) {
-            const float value = tap[i] - first[i]; /* keeps a large DC level out of the sums */
-            match[i] += pattern[k] * value;
-            sum[i] += value;
-            energy[i] += value * value;
-        }
+    const ptrdiff_t index = (ptrdiff_t)at;
+    const float *from = samples + index, skipped = (float)(at - (double)index), rest = skipped + part;
+    float even = smaller(rest, 1) * from[whole] - skipped * from[0];
+    float odd = larger(rest - 1, 0) * from[whole + 1];
+    int n = 0;
+    for (; n + 2 <= whole; n += 2) {
+        even += from[n];
+        odd += from[n + 1];
     }
-    for (size_t i = 0; i < count; i++)
-        scores[i] = match[i] / sqrtf(fabsf(energy[i] - sum[i] * sum[i] / (float)taps) + FLT_MIN);
+    return even + odd + (n < whole ? from[n] : 0);
 }
 
-static void correlate(const float *values, const int32_t *offsets, const float *pattern,
-                      size_t taps, float *scores, size_t count)
+static float integral_near_ends(const float *samples, size_t length, double at, double step)
 {
-    size_t done = 0;
-    for (; done + TILE <= count; done += TILE)
-        correlate_tile(values + done, offsets, pattern, taps, scores + done, TILE);
-    correlate_tile(values + done, offsets, pattern, taps, scores + done, count - done);
+    const double low = at > 0 ? at : 0, high = at + step < (double)length ? at + step : (double)length;
+    double total = 0;
+    for (double n = floor(low); n < high; n++)
+        total += samples[(size_t)n] * ((n + 1 < high ? n + 1 : high) - (n > low ? n : low));
+    return low < high ? (float)total : 0;
 }
 
-SIMD_EXPORT(fsk) = {correlate};
+static void interval_means(const float *samples, size_t length, double start, double step, int span,
+                           float *means, size_t count)
+{
+    const int whole = (int)step;
+    const float part = (float)(step - whole), scale = (float)(1 / (span * step));
+    const double last_inside = (double)length - whole - 2;
+    float steps[TILE + LONGEST_SPAN];
+    for (size_t done = 0; done < count; done += TILE) {
+        const int size = count - done < TILE ? (int)(count - done) : TILE;
+        double at = start + (double)done * step;
+        for (int k = 0; k < size + span - 1; k++, at += step)
+            steps[k] = scale * (at >= 0 && at <= last_inside ? integral(samples, at, whole, part)
+                                                             : integral_near_ends(samples, length, at, step));
+        memcpy(means + done, steps, size * sizeof *steps);
+        for (int later = 1; later < span; later++)
+            for (int k = 0; k < size; k++)
+                means[done + k] += steps[k + later];
+    }
+}
+
+SPECIALISED fvec load(const float *from, size_t lanes)
+{
+    return lanes == FLOAT_LANES ? f32_load(from) : f32_load_part(from, lanes);
+}
+
+/* Scores for `lanes` positions. Subtracting the first tap keeps a DC level out of the sums. */
+SPECIALISED void correlate_lanes(const struct correlation *job, size_t at, size_t lanes, float *scores)
+{
+    const float *values = job->values + at;
+    const fvec first = load(values + job->offsets[0], lanes), zero = f32_splat(0);
+    fvec sum = zero, energy = zero, match = zero;
+    for (size_t k = 1; k < job->taps; k++) {
+        const fvec value = f32_sub(load(values + job->offsets[k], lanes), first);
+        sum = f32_add(sum, value);
+        energy = f32_mul_add(value, value, energy);
+        match = f32_mul_add(value, f32_splat(job->patterns[k]), match);
+    }
+    float spread[FLOAT_LANES];
+    f32_store(spread, f32_sub(energy, f32_mul(sum, f32_div(sum, f32_splat((float)job->taps)))));
+    for (int i = 0; i < FLOAT_LANES; i++)
+        spread[i] = sqrtf(fabsf(spread[i]) + FLT_MIN);
+    f32_store_part(scores + at, f32_div(match, f32_load(spread)), lanes);
+
+    for (size_t row = 1; row < job->rows; row++) {
+        const float *pattern = job->patterns + row * job->taps;
+        match = zero;
+        for (size_t k = 1; k < job->taps; k++) {
+            const fvec value = f32_sub(load(values + job->offsets[k], lanes), first);
+            match = f32_mul_add(value, f32_splat(pattern[k]), match);
+        }
+        f32_store_part(scores + row * job->count + at, f32_div(match, f32_load(spread)), lanes);
+    }
+}
+
+static void correlate(const struct correlation *job, float *scores)
+{
+    if (job->count < FLOAT_LANES) {
+        if (job->count)
+            correlate_lanes(job, 0, job->count, scores);
+        return;
+    }
+    const size_t last = job->count - FLOAT_LANES; /* the last vector overlaps the one before */
+    for (size_t at = 0; at < job->count; at += FLOAT_LANES)
+        correlate_lanes(job, at < last ? at : last, FLOAT_LANES, scores);
+}
+
+enum { ERROR_STEPS = 4096 }; /* squared errors are summed as integers: quickly, and exactly */
+
+/* sums[n] adds up the first n squared distances to the nearest level, mirrored at both ends. */
+SPECIALISED void sum_errors(const float *values, size_t count, int levels, uint32_t *sums)
+{
+    uint32_t *errors = sums + 1 + WIDE;
+    for (size_t k = 0; k < count; k++) {
+        const float size = fabsf(values[k]) * (float)(levels - 1);
+        const float error = (levels == 2 ? size : fabsf(size - 2)) - 1;
+        errors[k] = (uint32_t)(int32_t)(smaller(error * error, 4) * ERROR_STEPS);
+    }
+    for (size_t k = 0; k < WIDE; k++) {
+        sums[WIDE - k] = errors[k];
+        errors[count + k] = errors[count - 1 - k];
+    }
+    uint32_t total = sums[0] = 0;
+    for (size_t k = 1; k <= count + 2 * WIDE; k++)
+        sums[k] = total += sums[k];
+}
+
+static inline float mean_error(const uint32_t *centre, int reach)
+{
+    return (float)(int32_t)(centre[reach + 1] - centre[-reach]) / (float)((2 * reach + 1) * ERROR_STEPS);
+}
+
+/* Distances to the nearest level understate strong noise, hence `excess`. The floor keeps a clean
+ * symbol from counting as certain, since a discriminator's clicks are not Gaussian. */
+static inline float noise_power(float close, float wide)
+{
+    const float excess = wide * wide * 6.25f, burst = larger(close / (2 * wide + 0.05f), 1);
+    return larger(wide * (1 + excess * excess), 1 / 6.0f) * burst * burst;
+}
+
+static inline int8_t saturate(float value)
+{
+    return (int8_t)((int32_t)(smaller(larger(value, -127), 127) + 128.5f) - 128);
+}
+
+SPECIALISED void slice(const float *restrict values, size_t count, int levels, float scale,
+                       uint32_t *restrict sums, int8_t *restrict soft)
+{
+    const float unit = (float)(levels - 1); /* makes the levels odd whole numbers */
+    sum_errors(values, count, levels, sums);
+    for (size_t k = 0; k < count; k++) {
+        const uint32_t *centre = sums + WIDE + k;
+        const float weight = 2 * scale / noise_power(mean_error(centre, CLOSE), mean_error(centre, WIDE));
+        const float size = smaller(fabsf(values[k]) * unit, unit + 0.5f);
+        soft[k * (levels / 2)] = saturate(copysignf(larger(size, 2 * size - 2), -values[k]) * weight);
+        if (levels == 4)
+            soft[2 * k + 1] = saturate((size - 2) * weight);
+    }
+}
+
+static void soft_bits(const float *values, size_t count, int levels, float scale, uint32_t *scratch,
+                      int8_t *soft)
+{
+    if (levels == 2)
+        slice(values, count, 2, scale, scratch, soft);
+    else
+        slice(values, count, 4, scale, scratch, soft);
+}
+
+SIMD_EXPORT(fsk) = {interval_means, correlate, soft_bits};

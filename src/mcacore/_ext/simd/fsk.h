@@ -1,10 +1,23 @@
-/* The search for a sync pattern in FSK audio. */
+/* The parts of an FSK receiver in which no symbol waits for the one before. */
 #include "backend.h"
 
+enum { CLOSE = 4, WIDE = 64 }; /* symbols on either side that show a burst, and the general noise */
+
+struct correlation {
+    const float *values;
+    const int32_t *offsets;
+    const float *patterns; /* `rows` of `taps`, each with mean 0 and length 1 */
+    size_t taps, rows, count;
+};
+
 struct fsk_kernels {
-    /* scores[i] is the correlation coefficient of values[i + offsets[k]] with pattern[k], which
-     * has mean 0 and length 1. */
-    void (*correlate)(const float *values, const int32_t *offsets, const float *pattern,
-                      size_t taps, float *scores, size_t count);
+    /* means[k] covers `span` steps from start + k * step. */
+    void (*interval_means)(const float *samples, size_t length, double start, double step, int span,
+                           float *means, size_t count);
+    /* scores[r][i] is the correlation coefficient of values[i + offsets] with pattern r. */
+    void (*correlate)(const struct correlation *, float *scores);
+    /* count is at least WIDE, and scratch has count + 2 * WIDE + 1 elements. */
+    void (*soft_bits)(const float *values, size_t count, int levels, float scale, uint32_t *scratch,
+                      int8_t *soft);
 };
 SIMD_DECLARE(fsk)

@@ -18,8 +18,9 @@ from mcacore.flex import messages, modem
 from mcacore.records import Record
 
 _COLUMNS = ("capcode", "type", "text", "mode", "phase", "cycle", "frame", "damaged")
-_NOT_IN_TEXT = {*_COLUMNS, "system", "time", "frequency_hz", "offset_hz", "failed"}
-_NOT_IN_TEXT |= {"checksum_valid", "fragments", "message_number", "nibbles"}
+_NOT_IN_DETAILS = {*_COLUMNS, "system", "time", "frequency_hz", "offset_hz", "failed"}
+_NOT_IN_DETAILS |= {"checksum_valid", "fragments", "message_number", "nibbles"}
+_NOT_BESIDE_TEXT = _NOT_IN_DETAILS | {"bytes_hex", "bit_length", "character_bits"}
 _FAILURES = (
     ("incomplete", "incomplete"),
     ("block_word_failed", "lost at the block information word"),
@@ -78,15 +79,16 @@ def _text(record: Record) -> str:
     values = record.to_dict()
     cycle, frame, capcode = values.get("cycle"), values.get("frame"), values["capcode"]
     place = "--.---" if frame is None else f"{cycle:02}.{frame:03}"
-    details = "".join(
-        f" {key}={','.join(map(str, value)) if isinstance(value, list) else value}"
-        for key, value in values.items()
-        if key not in _NOT_IN_TEXT and not (values["text"] and key in ("bytes_hex", "bit_length"))
-    )
+    hidden = _NOT_BESIDE_TEXT if values["text"] else _NOT_IN_DETAILS
+    details = "".join([_detail(key, values[key]) for key in values if key not in hidden])
     text = _paging.damage_mark(record) + (values["text"] or "")
     head = f"{values['mode']} {place} {values.get('phase', '-')} {capcode or '-':>10}"
     body = f"{text}  [{details[1:]}]".lstrip() if details else text
     return f"{head}  {values['type'] or '-':<7}  {body}".rstrip()
+
+
+def _detail(key: str, value: object) -> str:
+    return f" {key}={','.join(map(str, value)) if isinstance(value, list) else value}"
 
 
 def _multimon_line(record: Record) -> str | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,17 @@ from mcacore.dsp.fsk.kernels import NAT, Floats
 
 _TRUSTED = 3 * NAT  # a word with this margin may steer the next attempt
 _CERTAIN = 9 * NAT  # and with this one, needs no further attempt
+
+
+class Clock(NamedTuple):
+    """Symbol k lasts from start + k * period."""
+
+    start: float
+    period: float
+
+    def adjusted(self, delay: float, drift: float = 0) -> "Clock":
+        """Later by `delay` symbols, and slower by the share `drift`."""
+        return Clock(self.start + delay * self.period, self.period * (1 + drift))
 
 
 class Decision(Protocol):
@@ -68,20 +79,9 @@ class Layout:
         return len(self.training)
 
     @cached_property
-    def trained(self) -> NDArray[np.intp]:
-        """The places of the known symbols."""
-        return np.flatnonzero(self.training)
-
-    @cached_property
-    def training_mean(self) -> float:
-        return float(self.training[self.trained].mean())
-
-    @cached_property
-    def centred_training(self) -> Floats:
-        """Its product with the received training is the gain, whatever the DC level."""
-        centred = self.training[self.trained] - np.float32(self.training_mean)
-        weights: Floats = centred / (centred @ centred)
-        return weights
+    def header(self) -> Floats:
+        """The training up to its last known symbol."""
+        return self.training[: np.flatnonzero(self.training)[-1] + 1]
 
     def modulate(self, data: ArrayLike) -> Floats:
         """The levels of a burst with these data in its words. Symbols in no word stay as known."""
@@ -91,7 +91,7 @@ class Layout:
         """Decode the words from the soft bits of all symbols."""
         word_soft = soft.take(self.positions)
         words = self.code.decode_soft(word_soft)
-        return Reading(self, soft, word_soft, words)
+        return Reading(self, soft, word_soft, words, not np.count_nonzero(words.margin < _CERTAIN))
 
     def levels_where(self, data: ArrayLike, known: NDArray[np.bool_]) -> Floats:
         """The same, with 0 for each symbol that has a bit of a word that is not `known`."""
@@ -107,7 +107,7 @@ class Layout:
         return covered
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Reading:
     """One attempt at a burst."""
 
@@ -117,10 +117,7 @@ class Reading:
     word_soft: NDArray[np.int8]
     """A row for each word."""
     words: Decision
-
-    @property
-    def is_clean(self) -> bool:
-        return bool(self.words.margin.min() >= _CERTAIN)
+    is_clean: bool
 
     @cached_property
     def informative(self) -> NDArray[np.bool_]:

@@ -1,93 +1,91 @@
 """Read a burst: cheaply if that is enough, and with more care for as long as that helps."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcacore.dsp.fsk import kernels
-from mcacore.dsp.fsk.burst import Layout, Reading, levels_of
+from mcacore.dsp.fsk.burst import Clock, Layout, Reading, levels_of
 from mcacore.dsp.fsk.equaliser import Equaliser
-from mcacore.dsp.fsk.kernels import Floats
+from mcacore.dsp.fsk.kernels import PHASES, Floats
 from mcacore.dsp.fsk.stream import Window
-from mcacore.dsp.fsk.timing import PHASES, Clock, fit_clock
 from mcacore.dsp.fsk.tones import tone_soft_bits
 
 _AGILITY = 1 / 32
 _REFITS = 4
+_FAINTEST = 1e-9  # a smaller gain is rounding error, and dividing by it could overflow
 
 
 def demodulate(window: Window, start: float, layout: Layout) -> tuple[Reading, Clock]:
     """The best reading of the burst whose first symbol begins near `start`, and its clock."""
     nominal = Clock(start, 1 / layout.symbol_rate)
-    burst = _Burst(window, nominal, layout)
-    best = burst.integrated()
+    clock, means = _fit_clock(window, nominal, layout)
+    symbols = _Symbols(means, layout)
+    best = symbols.read(
+        kernels.restore_baseline(symbols.levels, layout.training, layout.levels, 0, _AGILITY, 0)
+    )
     if best.is_clean:
-        return best, burst.clock
+        return best, clock
     if window.iq is None:
-        return burst.equalised(best), burst.clock
+        return _equalise(window, clock, symbols, best), clock
     by_tones = layout.read(tone_soft_bits(window, window.iq, nominal, layout))
     if by_tones.is_clean:
-        return by_tones, burst.clock
-    return max(by_tones, burst.equalised(best), key=lambda reading: reading.score), burst.clock
+        return by_tones, clock
+    return max(by_tones, _equalise(window, clock, symbols, best), key=lambda r: r.score), clock
 
 
-class _Burst:
-    """One burst of audio, with its clock and its levels found."""
+def read_if_clean(window: Window, clock: Clock, layout: Layout) -> Reading | None:
+    """A strong, steady signal needs no more than the clock that the burst before it gave."""
+    symbols = _Symbols(window.means(clock.start, clock.period, layout.symbols), layout)
+    reading = symbols.read(symbols.levels)
+    return reading if reading.is_clean else None
 
-    def __init__(self, window: Window, nominal: Clock, layout: Layout) -> None:
-        self._window, self._layout = window, layout
-        step = nominal.period / PHASES
-        filtered = window.means(nominal.start, step, PHASES * layout.symbols, PHASES)
-        gain, middle = self._scale(filtered[PHASES * layout.trained])
-        filtered -= middle
-        start, period = fit_clock(np.square(filtered, out=filtered), gain**2, nominal, layout)
 
-        # The fit leaves the start open by whole symbols, which the training settles.
-        means = window.means(start - period, period, layout.symbols + 2)
-        matches = means[layout.trained + np.arange(3)[:, None]] @ layout.centred_training
-        slip = int((matches * gain).argmax())
-        self.clock = Clock(start + (slip - 1) * period, period)
-        self._means = means[slip : slip + layout.symbols]
-        self._gain, self._middle = self._scale(self._means[layout.trained])
+class _Symbols:
+    """The mean of each symbol, which is the matched filter's output for square pulses."""
 
-    def integrated(self) -> Reading:
-        """Integrate and dump, which is the matched filter for square pulses."""
-        layout = self._layout
-        values = (self._means - self._middle) / self._gain
-        return self._read(
-            kernels.restore_baseline(values, layout.training, layout.levels, 0, _AGILITY, 0)
-        )
+    def __init__(self, means: Floats, layout: Layout) -> None:
+        self.layout = layout
+        self.gain, middle = kernels.fit_levels(means, layout.header)
+        if abs(self.gain) <= _FAINTEST * max(abs(middle), _FAINTEST):
+            self.gain = 1.0
+        self.levels = (means - middle) / self.gain
+        # Digital silence is a squelch, a gap or the end of the input, unless it is a level.
+        self._erased = means == 0 if abs(abs(middle / self.gain) - 1) > 0.15 else None
 
-    def equalised(self, best: Reading) -> Reading:
-        """Improve on `best` with a filter fitted to the training, then to the decoded words."""
-        layout, training = self._layout, self._layout.training
-        equaliser = Equaliser(self._window, self.clock, layout.symbols, layout.levels, self._gain)
-        values = equaliser.equalise(training, training, training != 0)
-        if values is not None and (reading := self._read(values)).score > best.score:
-            best = reading
-        for _ in range(_REFITS):
-            if best.is_clean or not best.score:
-                break
-            known = best.known_levels()
-            wanted = np.where(known, known, levels_of((best.soft < 0).view(np.uint8)))
-            values = equaliser.equalise(known, wanted, best.informative_symbols())
-            if values is None or (reading := self._read(values)).score <= best.score:
-                break
-            best = reading
-        return best
+    def read(self, values: Floats) -> Reading:
+        """Decode from these symbols' `levels`, or from a better estimate of them."""
+        soft = kernels.soft_bits(values, self.layout.levels)
+        if self._erased is not None and np.count_nonzero(self._erased):
+            soft[self._erased] = 0
+        return self.layout.read(soft)
 
-    def _scale(self, trained: Floats) -> tuple[float, float]:
-        """The gain and the middle that take the training's levels to these values."""
-        layout = self._layout
-        gain = float(trained @ layout.centred_training) or 1.0
-        return gain, float(trained.sum()) / len(trained) - gain * layout.training_mean
 
-    def _read(self, values: Floats) -> Reading:
-        soft = kernels.soft_bits(values, self._layout.levels)
-        if not self._means.all():
-            soft[self._silent()] = 0
-        return self._layout.read(soft)
+def _fit_clock(window: Window, nominal: Clock, layout: Layout) -> tuple[Clock, Floats]:
+    """The clock that fits the whole burst, and the mean of each symbol under it."""
+    step = nominal.period / PHASES
+    filtered = window.means(nominal.start, step, PHASES * layout.symbols, PHASES)
+    gain, middle = kernels.fit_levels(filtered[::PHASES], layout.header)
+    clock = nominal.adjusted(*kernels.fit_clock(filtered, middle, gain**2, layout.clock_error))
 
-    def _silent(self) -> NDArray[np.bool_]:
-        """Digital silence is a squelch, a gap or the end of the input, unless it is a level."""
-        silent: NDArray[np.bool_] = self._means == 0
-        return silent if silent[self._layout.trained].mean() < 0.1 else np.zeros_like(silent)
+    # That leaves the start open by whole symbols, which the training settles.
+    means = window.means(clock.start - clock.period, clock.period, layout.symbols + 2)
+    slip = max(range(3), key=lambda n: gain * kernels.fit_levels(means[n:], layout.header)[0])
+    return clock.adjusted(slip - 1), means[slip : slip + layout.symbols]
+
+
+def _equalise(window: Window, clock: Clock, symbols: _Symbols, best: Reading) -> Reading:
+    """Improve on `best` with a filter fitted to the training, then to the decoded words."""
+    layout, training = symbols.layout, symbols.layout.training
+    equaliser = Equaliser(window, clock, layout.symbols, layout.levels, symbols.gain)
+    values = equaliser.equalise(training, training, training != 0)
+    if values is not None and (reading := symbols.read(values)).score > best.score:
+        best = reading
+    for _ in range(_REFITS):
+        if best.is_clean or not best.score:
+            break
+        known = best.known_levels()
+        wanted = np.where(known, known, levels_of((best.soft < 0).view(np.uint8)))
+        values = equaliser.equalise(known, wanted, best.informative_symbols())
+        if values is None or (reading := symbols.read(values)).score <= best.score:
+            break
+        best = reading
+    return best

@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from mcacore.dsp.fsk import kernels
+from mcacore.dsp.fsk.burst import Clock
 from mcacore.dsp.fsk.kernels import Floats
 from mcacore.dsp.fsk.stream import Window
-from mcacore.dsp.fsk.timing import Clock
 
 _REACH = 3  # half-symbol taps on either side of a symbol's own two
 _GROUP = 32  # symbols over which the baseline counts as constant

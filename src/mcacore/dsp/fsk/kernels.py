@@ -1,5 +1,6 @@
 """The compiled steps of the FSK receiver, on one-dimensional contiguous arrays."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -13,47 +14,70 @@ Floats: TypeAlias = NDArray[np.float32]
 NAT = 8
 """Soft bits count in this many steps to a unit of natural log-likelihood."""
 
-_running_sum = kernel(fsk.running_sum)
+PHASES = 4
+"""Filter outputs to a symbol, in a search and in the fit of the clock."""
+
+_NOISE_REACH = 64  # symbols on either side, as in the kernel
+_SEGMENTS = 34  # at most; the clock barely drifts within one
+_DRIFT_STEP = 1 / 16  # of a symbol, over the whole burst
+
 _interval_means = kernel(fsk.interval_means)
 _correlate = kernel(fsk.correlate)
+_fit_levels = kernel(fsk.fit_levels)
+_fit_clock = kernel(fsk.fit_clock)
 _restore_baseline = kernel(fsk.restore_baseline)
 _soft_bits = kernel(fsk.soft_bits)
 
 
-def running_sum(samples: Floats) -> NDArray[np.float64]:
-    """Element n is the sum of the first n samples."""
-    sums = np.empty(len(samples) + 1)
-    _running_sum(samples, sums)
-    return sums
+def interval_means(samples: Floats, start: float, step: float, count: int, span: int = 1) -> Floats:
+    """Integrate and dump at fractional positions: `span` steps from each start + k * step.
 
-
-def interval_means(
-    sums: NDArray[np.float64], start: float, step: float, count: int, span: int = 1
-) -> Floats:
-    """Integrate and dump at fractional positions: `span` steps from each start + k * step."""
-    if len(sums) < 2 or not 1 <= span <= 8:
-        raise ValueError("expected at least one sample, and a span from 1 to 8")
+    Sample n lasts from n to n + 1. Outside the array the signal is 0.
+    """
+    if not (0 < step <= 1e6 and 1 <= span <= 8 and math.isfinite(start)):
+        raise ValueError(f"cannot integrate {span} steps of {step} samples from {start}")
     means = np.empty(count, np.float32)
-    _interval_means(sums, start, step, span, means)
+    _interval_means(samples, start, step, span, means)
     return means
 
 
-def unit_pattern(levels: ArrayLike) -> Floats:
-    """The levels, scaled to mean 0 and length 1 along the last axis."""
-    centred = np.asarray(levels, np.float32)
-    centred = centred - centred.mean(axis=-1, keepdims=True)
-    pattern: Floats = centred / np.linalg.norm(centred, axis=-1, keepdims=True)
-    return pattern
+def unit_patterns(levels: ArrayLike) -> Floats:
+    """Rows of levels, each scaled to mean 0 and length 1."""
+    rows = np.asarray(levels, np.float32)
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    patterns: Floats = centred / np.linalg.norm(centred, axis=1, keepdims=True)
+    return patterns
 
 
-def correlate(values: Floats, offsets: NDArray[np.int32], pattern: Floats) -> Floats:
-    """At each i, the correlation coefficient of values[i + offsets] with a `unit_pattern`.
+def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats) -> Floats:
+    """At [row, i], the correlation coefficient of values[i + offsets] with one of `unit_patterns`.
 
     The offsets rise from 0 or more.
     """
-    scores = np.empty(max(len(values) - int(offsets[-1]), 0), np.float32)
-    _correlate(values, offsets, pattern, scores)
+    scores = np.empty((len(patterns), max(len(values) - int(offsets[-1]), 0)), np.float32)
+    _correlate(values, offsets, patterns, scores)
     return scores
+
+
+def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
+    """The gain and the middle that take the `known` levels, those not 0, to the first values."""
+    if len(values) < len(known):
+        raise ValueError(f"expected at least {len(known)} values, got {len(values)}")
+    return _fit_levels(values, known)
+
+
+def fit_clock(filtered: Floats, middle: float, floor: float, error: float) -> tuple[float, float]:
+    """The delay in symbols, from -0.5 to 0.5, and the drift, of at most `error`, over a burst.
+
+    `filtered` is a matched filter's output at `PHASES` to a symbol. Its energy around `middle` has
+    a line at the symbol rate, whose phase is the timing (Oerder and Meyr). That is measured in
+    segments, and the straight line that fits them best is taken. Segments with more than `floor`
+    of mean energy are scaled down to it, so that bursts of noise do not dominate.
+    """
+    symbols = max(len(filtered) // PHASES, 1)
+    step = _DRIFT_STEP / symbols
+    segment = -(-symbols // _SEGMENTS)
+    return _fit_clock(filtered, middle, floor + 1e-36, segment, step, round(error / step))
 
 
 def restore_baseline(
@@ -76,6 +100,8 @@ def soft_bits(values: Floats, levels: int) -> NDArray[np.int8]:
 
     Each is weighted by the noise around it, so that a fade gives erasures rather than errors.
     """
+    if len(values) < _NOISE_REACH or levels not in (2, 4):
+        raise ValueError(f"expected at least {_NOISE_REACH} symbols of 2 or 4 levels")
     soft = np.empty((len(values), levels // 2), np.int8)
-    _soft_bits(values, levels, NAT, np.empty(len(values) + 1), soft)
+    _soft_bits(values, levels, NAT, np.empty(len(values) + 2 * _NOISE_REACH + 1, np.uint32), soft)
     return soft

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -42,19 +42,18 @@ def check_rate(sample_rate: float, *, audio: bool) -> None:
         )
 
 
-class Window:
+class Window(NamedTuple):
     """A stretch of discriminator audio, and of the I/Q that it came from if there was any."""
 
-    def __init__(
-        self, start: float, rate: float, audio: Floats, iq: NDArray[np.complex64] | None = None
-    ) -> None:
-        self.start, self.rate, self.iq = start, rate, iq
-        self._sums = kernels.running_sum(audio)
+    start: float
+    rate: float
+    audio: Floats
+    iq: NDArray[np.complex64] | None = None
 
     def means(self, start: float, step: float, count: int, span: int = 1) -> Floats:
         """The mean over `span` steps from each start + k * step. Outside the window it is 0."""
         position = (start - self.start) * self.rate
-        return kernels.interval_means(self._sums, position, step * self.rate, count, span)
+        return kernels.interval_means(self.audio, position, step * self.rate, count, span)
 
 
 class Stream:
@@ -124,7 +123,7 @@ class Stream:
             kept = self._buffer[self._needed - self._first : used]
             self._first, used = self._needed, len(kept)
             if used + len(samples) > len(self._buffer):
-                self._buffer = np.empty(2 * used + len(samples), kept.dtype)
+                self._buffer = np.empty(2 * (used + len(samples)), kept.dtype)
             self._buffer[:used] = kept
         self._buffer[used : used + len(samples)] = samples
         self._end += len(samples)

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import dsp
-from mcacore.dsp.fsk.burst import Layout
-from mcacore.dsp.fsk.kernels import NAT, Floats
+from mcacore.dsp.fsk.burst import Clock, Layout
+from mcacore.dsp.fsk.kernels import NAT, PHASES, Floats, fit_clock
 from mcacore.dsp.fsk.stream import Window
-from mcacore.dsp.fsk.timing import PHASES, Clock, fit_clock
 
 _SPECTRUM_BINS = 512
 _FADE_SYMBOLS = 33  # over which the carrier's amplitude is averaged
@@ -34,8 +33,9 @@ def tone_soft_bits(
         return np.array([re.means(*grid) ** 2 + im.means(*grid) ** 2 for re, im in parts])
 
     strongest = energies(nominal, PHASES).max(axis=0)
-    floor = float(strongest[: PHASES * len(layout.trained)].mean()) + 1e-36
-    return _soft_bits(energies(fit_clock(strongest, floor, nominal, layout), 1) / floor, layout)
+    floor = float(strongest[: PHASES * len(layout.header)].mean()) + 1e-36
+    clock = nominal.adjusted(*fit_clock(np.sqrt(strongest / floor), 0, 1, layout.clock_error))
+    return _soft_bits(energies(clock, 1) / floor, layout)
 
 
 def _outer_tones(

@@ -8,21 +8,31 @@ from mcacore.verify.case import Case
 
 
 def integration(rng: np.random.Generator) -> list[ArrayLike]:
-    sums = kernels.running_sum(rng.normal(1, 1, rng.integers(1, 2000)).astype(np.float32))
+    samples = rng.normal(1, 1, rng.integers(6000)).astype(np.float32)
     start, step, span = rng.uniform(-20, 20), rng.uniform(1, 14), int(rng.integers(1, 5))
-    return [sums, kernels.interval_means(sums, start, step, 200, span)]
+    return [kernels.interval_means(samples, start, step, int(rng.integers(600)), span)]
 
 
 def correlation(rng: np.random.Generator) -> list[ArrayLike]:
     values = rng.normal(3, 1, rng.integers(200, 500)).astype(np.float32)
     offsets = np.sort(rng.choice(200, 48, replace=False)).astype(np.int32)
-    return [kernels.correlate(values, offsets, kernels.unit_pattern(rng.normal(size=48)))]
+    return [kernels.correlate(values, offsets, kernels.unit_patterns(rng.normal(size=(3, 48))))]
+
+
+def timing(rng: np.random.Generator) -> list[ArrayLike]:
+    sent = rng.choice([-1, 1], 600).astype(np.float32)
+    samples = (sent.repeat(8) + rng.normal(2, 0.5, 4800)).astype(np.float32)
+    filtered = kernels.interval_means(
+        samples, rng.uniform(0, 2), rng.uniform(1.995, 2.005), 2200, 4
+    )
+    gain, middle = kernels.fit_levels(filtered[::4], sent[:64] * (rng.random(64) < 0.8))
+    return [[gain, middle, *kernels.fit_clock(filtered, middle, gain**2, 0.005)]]
 
 
 def slicing(rng: np.random.Generator) -> list[ArrayLike]:
     outputs: list[ArrayLike] = []
     for levels in (2, 4):
-        sent = rng.choice(np.linspace(-1, 1, levels), rng.integers(1, 400)).astype(np.float32)
+        sent = rng.choice(np.linspace(-1, 1, levels), rng.integers(64, 400)).astype(np.float32)
         values = (sent + rng.normal(size=len(sent)) * rng.uniform(0, 0.7)).astype(np.float32)
         known = sent * (rng.random(len(sent)) < 0.3)
         outputs.append(kernels.restore_baseline(values, known, levels, 0.02, 1 / 32, 0.1))
@@ -33,5 +43,6 @@ def slicing(rng: np.random.Generator) -> list[ArrayLike]:
 CASES = (
     Case("fsk integration", integration),
     Case("fsk correlation", correlation),
+    Case("fsk timing", timing),
     Case("fsk slicing", slicing),
 )
