@@ -204,6 +204,20 @@ def test_two_threads(race):
         lambda: dsp.upfirdn(TAPS, samples, down=8, workers=2),
         {"one thread": lambda: dsp.upfirdn(TAPS, samples, down=8)},
         targets={"one thread": 1.7},
+        laps=21,
+    )
+
+
+def test_filter_bank_on_two_threads(race):
+    slots = np.resize(noise(1 << 16), (2048, 1024))
+    race(
+        "M16QAM filter bank, two threads",
+        "slots/s",
+        len(slots),
+        lambda: MODEM.demodulate(slots, MODEM.delay, 60, workers=2),
+        {"one thread": lambda: MODEM.demodulate(slots, MODEM.delay, 60)},
+        targets={"one thread": 1.7},
+        laps=14,
     )
 
 

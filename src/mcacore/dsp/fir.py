@@ -92,20 +92,32 @@ def _filter_whole(filter: Polyphase, rows: NDArray[Any], workers: int) -> Sample
         if filter.fill(np.empty((len(signal), 0), dtype), signal, clock, first, result):
             check_finite(signal, "samples")
 
-    if row_bytes <= 2 * PIECE_BYTES:
-        in_pieces(lambda piece: fill(rows[piece], 0, 0, out[piece]), len(rows), row_bytes, workers)
+    size = _piece_bytes(rows, len(rows) * row_bytes, workers)
+    if row_bytes <= size:
+        share = row_bytes * PIECE_BYTES // size
+        in_pieces(lambda piece: fill(rows[piece], 0, 0, out[piece]), len(rows), share, workers)
         return out
 
     # A stretch is a whole number of the filter's periods, each `down` samples in and `up` out.
-    periods = max(2 * PIECE_BYTES // dtype.itemsize // max(filter.up, filter.down), 1)
+    periods = max(size // dtype.itemsize // max(filter.up, filter.down), 1)
     stretches = -(-out.shape[1] // (periods * filter.up))
 
-    def fill_stretch(piece: slice) -> None:
-        row, number = divmod(piece.start, stretches)
-        first, end = number * periods * filter.up, (number + 1) * periods * filter.up
-        clock = max(filter.first_read(first), 0)
-        signal = rows[row, None, clock : (number + 1) * periods * filter.down]
-        fill(signal, clock, first, out[row, None, first:end])
+    def fill_stretches(piece: slice) -> None:
+        for index in range(len(rows) * stretches)[piece]:
+            row, number = divmod(index, stretches)
+            first, end = number * periods * filter.up, (number + 1) * periods * filter.up
+            clock = max(filter.first_read(first), 0)
+            signal = rows[row, None, clock : (number + 1) * periods * filter.down]
+            fill(signal, clock, first, out[row, None, first:end])
 
-    in_pieces(fill_stretch, len(rows) * stretches, PIECE_BYTES, workers)
+    in_pieces(fill_stretches, len(rows) * stretches, PIECE_BYTES, workers)
     return out
+
+
+def _piece_bytes(rows: NDArray[Any], total: int, workers: int) -> int:
+    """Pieces that need no copy can be larger, so that threads seldom wait for the GIL."""
+    if rows.dtype != single_type(rows) or not (rows.flags.c_contiguous and rows.flags.aligned):
+        return PIECE_BYTES
+    return min(
+        max(total // (4 * whole_number(workers, "workers", 1)), PIECE_BYTES), 16 * PIECE_BYTES
+    )

@@ -49,14 +49,15 @@ SPECIALISED void slide(fvec sums[DOTS], const float *in, const float *taps, size
 SPECIALISED void dot_shared(const float *in, size_t stride, int sliding, const float *taps,
                             size_t width, float *totals, size_t count)
 {
-    const size_t slid = sliding ? width - width % (REUSE * stride) : 0;
+    const size_t slid = sliding ? width - width % (REUSE * stride) : 0,
+                 step = opaque(REUSE * stride);
     for (size_t done = 0; done < count; done += DOTS, in += DOTS * stride) {
         fvec sums[DOTS];
         UNROLL for (int i = 0; i < DOTS; i++)
             sums[i] = f32_splat(0);
         for (size_t at = 0; sliding && at < DOTS * stride; at += CACHE_LINE / sizeof *in)
             prefetch(in + width + at, AHEAD);
-        for (size_t group = 0; group < slid; group += REUSE * stride)
+        for (size_t group = 0; group < slid; group += step)
             for (size_t at = group; at < group + stride; at += FLOAT_LANES)
                 slide(sums, in + at, taps + at, stride);
         for (size_t at = slid; at < width; at += FLOAT_LANES) {

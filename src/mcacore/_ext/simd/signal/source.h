@@ -28,7 +28,15 @@ static inline float *allocate_floats(size_t count)
     return malloc(count * sizeof(float) + CACHE_LINE);
 }
 
-static inline float sum_of_squares(const float *values, size_t count)
+/* A loop step that the compiler cannot see. GCC would otherwise carry the samples that two turns
+ * share in registers, which costs more than loading them again. */
+static inline size_t opaque(size_t step)
+{
+    const volatile size_t hidden = step;
+    return hidden;
+}
+
+HOT_LOOP float sum_of_squares(const float *values, size_t count)
 {
     fvec sums[4] = {f32_splat(0), f32_splat(0), f32_splat(0), f32_splat(0)};
     float lanes[FLOAT_LANES], total = 0;
@@ -77,7 +85,7 @@ static inline double radians(uint64_t phase)
     return (double)(int64_t)phase * (6.283185307179586 / 0x1p64);
 }
 
-static inline void start_oscillator(struct oscillator *oscillator, struct tone tone)
+HOT_LOOP void start_oscillator(struct oscillator *oscillator, struct tone tone)
 {
     float *table = oscillator->table;
     double re = cos(radians(tone.step)), im = sin(radians(tone.step));
@@ -100,8 +108,8 @@ static inline void start_oscillator(struct oscillator *oscillator, struct tone t
     }
 }
 
-SPECIALISED void mix_part(const float *table, fvec lap, const float *in, float *out, size_t floats,
-                          int add)
+static inline void mix_part(const float *table, fvec lap, const float *in, float *out,
+                            size_t floats, int add)
 {
     if (floats) {
         const fvec mixed = f32_complex_mul(
@@ -111,8 +119,8 @@ SPECIALISED void mix_part(const float *table, fvec lap, const float *in, float *
 }
 
 /* Mixes `count` complex samples, the first being number `clock`, into `out` or on top of it. */
-SPECIALISED void mix_samples(const struct oscillator *oscillator, int64_t clock, const float *in,
-                             float *out, size_t count, int add)
+HOT_LOOP void mix_samples(const struct oscillator *oscillator, int64_t clock, const float *in,
+                          float *out, size_t count, int add)
 {
     while (count) {
         const size_t into_lap = (uint64_t)clock % LAP, floats = 2 * smaller(LAP - into_lap, count);

@@ -48,6 +48,7 @@ SPECIALISED void spread_tiles(struct spreader filter, size_t channels, int small
                               const float *in, float *out, size_t floats)
 {
     const size_t hop = small_hop ? (size_t)small_hop : filter.hop, block = filter.block;
+    const size_t step = opaque(ROWS);
     for (const float *end = out + floats; out < end;
          out += BLOCKS * block, in += BLOCKS * hop * channels) {
         for (size_t column = 0; column < block; column += FLOAT_LANES) {
@@ -56,7 +57,7 @@ SPECIALISED void spread_tiles(struct spreader filter, size_t channels, int small
             size_t row = 0;
             UNROLL for (int i = 0; i < BLOCKS; i++)
                 sums[i] = f32_splat(0);
-            for (; small_hop && row + ROWS <= filter.rows; row += ROWS)
+            for (; small_hop && row + ROWS <= filter.rows; row += step)
                 add_rows(sums, in + row * channels, channels, small_hop, taps + row * filter.width,
                          filter.width);
             for (; row < filter.rows; row++) {
