@@ -134,6 +134,7 @@ def test_unlisted_values_and_reserved_bits_are_kept():
 def test_messages_are_frozen_and_take_numpy_integers():
     point = Point(x=np.uint8(3), y=np.int64(-1))
     assert point.to_int() == 15
+    assert json.dumps(Point.describe(np.uint32(15))) == '{"x": 3, "y": -1}'
     with pytest.raises(dataclasses.FrozenInstanceError):
         point.x = 1
 
@@ -176,6 +177,7 @@ def test_a_mistake_is_named_with_its_key(change, text):
         (lambda: Point.from_int(16), "4 bits"),
         (lambda: Point.from_bytes(b""), "1 octets"),
         (lambda: Point.from_bits([1, 0]), "shape"),
+        (lambda: Point.from_bits([1, 0, -1, 0]), "bits of 0 or 1"),
         (lambda: KitchenSink.from_int(0), "type: expected 42"),
     ],
 )

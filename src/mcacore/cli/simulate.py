@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from mcacore.cli.options import HERTZ
+from mcacore.cli.options import FORMAT_CHOICES, HERTZ
 from mcacore.cli.terminal import clear_of_progress, note, printable, progress, table
 from mcacore.errors import InputError
 from mcacore.fields import FieldError
@@ -39,11 +39,16 @@ def _load(name: str) -> Scenario:
 
 
 def _printer(simulation: Simulation, as_json: bool, states: bool) -> Callable[[Record], None]:
-    width = max(map(len, [*simulation.repeaters, *simulation.mobiles]))
+    names = [*simulation.repeaters, *simulation.mobiles]
+    rows = table(("", ""), [(name, "|") for name in names]).split("\n")[1:]
+    columns = {name: row[:-1] for name, row in zip(names, rows, strict=True)}  # equally wide
+
+    def text(record: Record) -> str:
+        return f"{record.time:8.3f}  {columns[record['station']]}{printable(trace.text(record))}"
 
     def show(record: Record) -> None:
         if states or record.get("event") != "state":
-            line = json.dumps(record.to_dict()) if as_json else printable(trace.text(record, width))
+            line = json.dumps(record.to_dict()) if as_json else text(record)
             with clear_of_progress():
                 print(line)
 
@@ -107,6 +112,7 @@ def _report(figures: Mapping[str, Any]) -> str:
 @click.option("--seed", type=int, default=0, show_default=True, help="The same seed, the same run.")
 @click.option("-o", "--output", metavar="OUT.wav", help="Record the control carrier.")
 @click.option("--rate", type=HERTZ, default=SAMPLE_RATE, help="The recording's sample rate.")
+@click.option("--format", metavar=FORMAT_CHOICES, help="Its type of samples.")
 @click.option(
     "--modem/--messages",
     default=None,
@@ -123,6 +129,7 @@ def mca(
     seed: int,
     output: str | None,
     rate: float,
+    format: str | None,
     modem: bool | None,
     as_json: bool,
     states: bool,
@@ -149,7 +156,7 @@ def mca(
         for _ in batches:
             pass
     else:
-        count = write_recording(output, _samples(batches, Recorder(rate)), rate)
+        count = write_recording(output, _samples(batches, Recorder(rate)), rate, format=format)
         note(f"wrote {count / rate:.2f} s of the control carrier to {output}")
     figures = simulation.figures()
     if as_json:

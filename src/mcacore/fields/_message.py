@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import MISSING, dataclass
-from typing import ClassVar, Generic, Self, TypeVar
+from operator import index
+from typing import ClassVar, Generic, Self, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,13 +54,15 @@ class Layout(Codec):
         self._reserved = [f for f in fields if f.quiet and f not in codes]
         self._reserved_mask = sum(f.codec.mask << f.shift for f in self._reserved)
 
-    def check(self, code: int) -> None:
+    def checked(self, value: SupportsIndex) -> int:
         """Refuse an integer that is too long, or that has another message's type code."""
+        code = index(value)
         if not 0 <= code <= self.mask:
             raise refuse(code, f"{self.width} bits for {self.owner.NAME}")
         if code & self._code_mask != self._code_bits and (field := self.code_field):
             found = code >> field.shift & field.codec.mask
             raise refuse(found, f"{field.default} for {self.owner.NAME}").under(field.name)
+        return code
 
     def values(self, code: int) -> dict[str, object]:
         """Return the Python value of each field."""
@@ -123,11 +126,10 @@ class Message:
     _layout: ClassVar[Layout]
 
     @classmethod
-    def from_int(cls, value: int) -> Self:
+    def from_int(cls, value: SupportsIndex) -> Self:
         """Parse the message from an integer of `LENGTH` bits."""
-        cls._layout.check(value)
-        parsed = object.__new__(cls)
-        vars(parsed).update(cls._layout.values(value))  # several times as fast as a frozen __init__
+        parsed = object.__new__(cls)  # several times as fast as a frozen dataclass's __init__
+        vars(parsed).update(cls._layout.values(cls._layout.checked(value)))
         return parsed
 
     def to_int(self) -> int:
@@ -135,10 +137,9 @@ class Message:
         return self._layout.encode(self)
 
     @classmethod
-    def describe(cls, value: int) -> dict[str, Json]:
+    def describe(cls, value: SupportsIndex) -> dict[str, Json]:
         """Return `from_int(value).to_json()` without making the object."""
-        cls._layout.check(value)
-        return cls._layout.describe(value)
+        return cls._layout.describe(cls._layout.checked(value))
 
     @classmethod
     def from_json(cls, fields: object) -> Self:
@@ -169,10 +170,12 @@ class Message:
     @classmethod
     def from_bits(cls, bits: ArrayLike) -> Self:
         """Parse the message from `LENGTH` values of 0 or 1, in the order of transmission."""
-        array = np.asarray(bits, np.uint8)
+        array = np.asarray(bits)
         if array.shape != (cls.LENGTH,):
             raise refuse(array.shape, f"the shape ({cls.LENGTH},) for {cls.NAME}")
-        packed = np.packbits(array, bitorder="little" if cls._layout.lsb_first else "big")
+        if ((array != 0) & (array != 1)).any():
+            raise FieldError("", f"expected bits of 0 or 1 for {cls.NAME}")
+        packed = np.packbits(array != 0, bitorder="little" if cls._layout.lsb_first else "big")
         return cls.from_bytes(packed.tobytes())
 
     def to_bits(self) -> NDArray[np.uint8]:

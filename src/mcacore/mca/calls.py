@@ -106,7 +106,7 @@ class CallMonitor:
     def feed(self, records: Iterable[_Values]) -> list[Record]:
         """Take in records, and return the calls that they end."""
         for record in records:
-            if "failed" not in record and "fields" in record:
+            if record.get("message") and record.get("fields"):
                 self._now = record["time"]
                 if self._now >= self._next_sweep:
                     self._sweep()

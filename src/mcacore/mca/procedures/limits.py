@@ -84,3 +84,6 @@ BCCH_REFRESH = Timer("Age at which broadcasts are read again", 150, "chosen")
 ACCESS_WAIT = Timer("Longest random access", 60, "chosen")
 REPETITION_MEMORY = Timer("Memory for repeated messages", 30, "chosen")
 ZONE_HOLD = Timer("Channel kept for another zone", 70, "chosen")
+
+LIMITS = tuple(value for value in list(globals().values()) if isinstance(value, Counter | Timer))
+"""Every counter and timer, each with `name`, `clause`, and `value` or `seconds`."""

@@ -17,6 +17,7 @@ from mcacore.mca.messages.elements import TIME_LIMITS
 from mcacore.mca.procedures.call import Call, Kind
 
 Request = CallRequest | FleetWideRequest
+Response = m.CallResponse | m.PstnCallResponse | m.InterZoneCallResponse
 Supplement = m.PstnCallRequestSupplement | m.InterZoneCallRequestSupplement
 
 _M = TypeVar("_M", bound=Message)

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import math
 import reprlib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum, IntFlag
@@ -124,4 +125,5 @@ def _scalar(kind: type, value: object) -> object:
             return kind(value)
     if type(value) is not kind:
         raise _refuse(value, _WORDS[kind])
-    return value
+    # Editors differ in how they save accents, which must not make two names of one.
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value

@@ -99,16 +99,15 @@ class Trace:
             self._add(now, {**values, "lcn": notice.lcn})
 
 
-def text(record: Record, width: int) -> str:
-    """Return a record's line, with `width` columns for the station's name."""
-    start = f"{record.time:8.3f}  {record['station']:<{width}}"
+def text(record: Record) -> str:
+    """Return what follows the time and the station on a record's line."""
     if "event" in record:
         detail = f": {record['detail']}" if record["detail"] else ""
-        return f"{start}  {'':15}({record['event'].replace('_', ' ')}{detail})"
+        return f"{'':15}({record['event'].replace('_', ' ')}{detail})"
     arrow = "=>" if record["direction"] == "outbound" else "->"
     place = f"{record['frequency_number']}/{record['slot']}"
     words = _words(record.get("message", "..."), record.get("fields", {}))
-    return f"{start}  {arrow} {place:<4} {record['channel']:<6} {'  '.join(words)}"
+    return f"{arrow} {place:<4} {record['channel']:<6} {'  '.join(words)}"
 
 
 def _words(name: str, fields: Mapping[str, Any]) -> list[str]:

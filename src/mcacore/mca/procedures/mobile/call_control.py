@@ -13,12 +13,18 @@ from mcacore.mca.procedures.mobile.access import Access
 from mcacore.mca.procedures.mobile.control_channel import ControlChannel
 from mcacore.mca.procedures.mobile.settings import MobileSettings
 from mcacore.mca.procedures.mobile.user_channel import Link, Transmitter, UserChannel
-from mcacore.mca.procedures.requests import SystemWideOption, about, call_in, offered, requests_for
+from mcacore.mca.procedures.requests import (
+    Response,
+    SystemWideOption,
+    about,
+    call_in,
+    offered,
+    requests_for,
+)
 from mcacore.mca.procedures.states import MobilePhase as Phase
 from mcacore.mca.procedures.states import mobile_state
 
 _Assignment = m.ChannelAssignment | m.FleetWideCall | SystemWideOption
-_Response = m.CallResponse | m.PstnCallResponse | m.InterZoneCallResponse
 _Refusal = m.CallReject | m.BusyQueueCancel | m.PstnCallDisconnect
 
 
@@ -252,7 +258,7 @@ class CallControl:
             self._wait(now, Phase.QUEUED)
         elif isinstance(message, m.TranspondRequest) and not self._calling:
             self._transpond(now, call_in(message))
-        elif isinstance(message, _Response) and self.phase in (Phase.IDLE, Phase.RESPONSE_WAIT):
+        elif isinstance(message, Response) and self.phase in (Phase.IDLE, Phase.RESPONSE_WAIT):
             self._stop_requesting()
             self._wait(now, Phase.CHANNEL_WAIT)
 

@@ -56,6 +56,7 @@ class Conversation:
         if call.cross_coupled:
             self.channels[0].source, self.channels[1].source = self.channels[::-1]
         self._ends_at = self._number_due = limits.NEVER
+        self._answered = False
 
     @property
     def open(self) -> bool:
@@ -157,6 +158,7 @@ class Conversation:
     def _pass_on(self, traffic: links.Traffic, origin: int) -> None:
         """Note a burst for the time-outs, and relay its data here and in the other zones."""
         session, channel = self.session, self.channels[traffic.channel]
+        self._answered = True
         if self._ends_at != limits.NEVER:
             channel.quiet_at = self._site.now + _trunked_time(channel)
         if session.peers:
@@ -219,7 +221,7 @@ class Conversation:
             self.release(reason, "no_number")
         elif self.session.at_home:
             for quiet in self._quiet_channels():
-                self.release(reason, "silence", channel=quiet)
+                self.release(reason, "silence" if self._answered else "no_response", channel=quiet)
 
     def _supervise(self, index: int, channel: UserChannel, talker: Talker) -> None:
         now = self._site.now

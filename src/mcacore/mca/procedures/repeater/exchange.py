@@ -6,14 +6,14 @@ from functools import partial
 from mcacore.mca import messages as m
 from mcacore.mca.procedures import limits
 from mcacore.mca.procedures.air import FRAME
-from mcacore.mca.procedures.call import NO_PARTY, Call, Event, Kind, Notice, fleet_ids, name_of
-from mcacore.mca.procedures.repeater import links
+from mcacore.mca.procedures.call import Call, Event, Kind, Notice, name_of
+from mcacore.mca.procedures.repeater import admission, links
 from mcacore.mca.procedures.repeater.conversation import Conversation, first_floors
 from mcacore.mca.procedures.repeater.floor import Floor, Talker
 from mcacore.mca.procedures.repeater.resources import LinkNumbers, Place, find_slots
 from mcacore.mca.procedures.repeater.site import Session, Site
 from mcacore.mca.procedures.repeater.user_channel import UserChannel
-from mcacore.mca.procedures.requests import about, offered
+from mcacore.mca.procedures.requests import about
 from mcacore.mca.procedures.states import IDLE_STATE, USER_MESSAGE_STATE
 from mcacore.mca.procedures.states import RepeaterPhase as Phase
 
@@ -53,40 +53,6 @@ class Exchange:
             or Kind.SYSTEM_WIDE in (call.kind, other.call.kind)
         ]
 
-    def _subscribes(self, call: Call) -> bool:
-        settings, fleet_id = self._site.settings, self._site.fleet_id(call.caller)
-        return fleet_id in (
-            fleet_ids(settings.assumptions) if settings.fleets is None else settings.fleets
-        )
-
-    def _clashes(self, call: Call, other: Call) -> bool:
-        """Whether two calls of one fleet want the same stations."""
-        if call.fleet_wide:
-            return other.fleet_wide
-        called, unit_id = call.called_party_code, self._site.settings.assumptions.unit_id
-        if called == NO_PARTY:
-            return other.fleet_wide
-        if m.WHOLE_FLEET in (called, other.called_party_code):
-            return other.fleet_wide or not other.individual
-        return called in (other.called_party_code, unit_id(other.caller))
-
-    def _objection(self, session: Session) -> m.RejectReason | None:
-        """Confirm that a request is reasonable, as the annex has management do."""
-        site, call = self._site, session.call
-        if call.kind is Kind.SYSTEM_WIDE:
-            return None
-        if site.system.status != m.SystemStatus.NORMAL:
-            return m.RejectReason.EQUIPMENT_FAILURE
-        reachable = session.peers <= set(site.settings.linked_zones)
-        possible = find_slots(call, site.usable) and offered(call, site.temporary)
-        if not (reachable and possible and self._subscribes(call)):
-            return m.RejectReason.MISMATCH
-        others = [s.call for s in self._affected_by(call) if s is not session and self.live(s)]
-        if not site.temporary.calls_enabled or any(o.kind is Kind.SYSTEM_WIDE for o in others):
-            return m.RejectReason.CONGESTION
-        busy = any(self._clashes(call, other) for other in others)
-        return m.RejectReason.CALLED_PARTY_BUSY if busy else None
-
     def request(self, call: Call, caller: Talker) -> None:
         """Take a mobile station's request, which may repeat or replace its last one."""
         for session in list(self.sessions.values()):
@@ -121,7 +87,8 @@ class Exchange:
         session.peers = {call_id[0]} if call_id else set(call.zones)
         self.sessions[lcn] = session
         session.enter(Phase.CHECKING)
-        if objection := self._objection(session):
+        others = [s.call for s in self._affected_by(call) if s is not session and self.live(s)]
+        if objection := admission.objection(session, others):
             if session.at_home:
                 session.peers.clear()  # they have not been asked yet
             self.fail(session, objection)
@@ -294,7 +261,8 @@ class Exchange:
     def fail(self, session: Session, reason: m.RejectReason, terms: Call | None = None) -> None:
         """End a call that has no channel yet, and tell its stations why."""
         broken = reason is m.RejectReason.EQUIPMENT_FAILURE
-        why = "timed_out" if session.was_queued and not broken else name_of(reason, "")
+        timed_out = session.was_queued and reason is m.RejectReason.CONGESTION
+        why = "timed_out" if timed_out else name_of(reason, "")
         self.drop(session, why, links.Refuse(reason, terms))
         if session.was_queued:
             cause = m.CancelReason.EQUIPMENT_FAILURE if broken else m.CancelReason.TIMED_OUT
@@ -332,7 +300,9 @@ class Exchange:
         call = Call(
             called_party_code=message.called_party_code, caller=message.subscriber_unit_code
         )
-        allowed = m.Services.USER_MESSAGE in site.temporary.services and self._subscribes(call)
+        allowed = m.Services.USER_MESSAGE in site.temporary.services and admission.subscribes(
+            site, call
+        )
         if allowed and (lcn := self._new_lcn()):
             session = Session(site, lcn, call, (site.zone, lcn))
             session.notify(Event.STATE, USER_MESSAGE_STATE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mcacore.fields import Message
 from mcacore.mca.messages.raw import CAC_BITS
 from mcacore.mca.procedures.repeater.settings import RepeaterSettings
+from mcacore.mca.procedures.requests import Response
 from mcacore.mca.procedures.superframe import Superframe
 
 _ANY_GROUP = 0
@@ -66,8 +67,14 @@ class Pager:
         self._pages += [Page(lcn, message, group, left, on_sent) for group in groups]
 
     def withdraw(self, lcn: int) -> None:
-        """Drop a call's messages, which a later one has overtaken."""
-        self._pages = [page for page in self._pages if page.lcn != lcn]
+        """Drop a call's messages, which a later one has overtaken.
+
+        A response still goes out once, since a caller in the annex's states 10 to 12 awaits it.
+        """
+        for page in [page for page in self._pages if page.lcn == lcn]:
+            page.left = 0
+            if page.repeat or not isinstance(page.message, Response):
+                self._pages.remove(page)
 
     def lcns(self) -> set[int]:
         """Return the link channel numbers that messages still wait under."""

@@ -1,0 +1,154 @@
+import json
+
+import numpy as np
+import pytest
+
+from mcacore import mca
+from mcacore.io import open_recording
+from mcacore.mca.calls import CallMonitor, text
+from mcacore.mca.simulator import Recorder, Scenario, Simulation
+from tests.mca_link.test_simulator import simulate
+from tests.mca_link.world import PAIR, event
+
+
+def decode(samples, sample_rate=48_000):
+    receiver = mca.Receiver(sample_rate)
+    return receiver.feed(samples) + receiver.flush()
+
+
+def decode_file(path):
+    with open_recording(path) as recording:
+        return decode(recording.read(), recording.sample_rate)
+
+
+def records_of(scenario):
+    simulation, recorder, slots = Simulation(scenario, trace=False), Recorder(48_000), []
+    while simulation.now < simulation.slots:
+        simulation.step()
+        slots.append(simulation.control_slot)
+    return decode(np.concatenate([recorder.feed(slots), recorder.flush()]))
+
+
+def calls_in(records, **options):
+    monitor = CallMonitor(**options)
+    return monitor.feed(records) + monitor.flush()
+
+
+@pytest.fixture(scope="module")
+def group_call(tmp_path_factory):
+    """The simulator's own account of the call, and what the receiver reads from its recording."""
+    path = str(tmp_path_factory.mktemp("simulated") / "call.wav")
+    lines = simulate("--scenario", "group-call", "--seed", "3", "--json", "-o", path).splitlines()
+    return [json.loads(line) for line in lines], decode_file(path)
+
+
+def test_the_receiver_reads_the_whole_group_call_back(group_call):
+    sent, received = group_call
+    for channel in ("CCCH", "FACCH1"):
+        wanted = [
+            r for r in sent if (r.get("direction"), r.get("channel")) == ("outbound", channel)
+        ]
+        found = {r["slot"]: r["fields"] for r in received if r["channel"] == channel}
+        assert wanted
+        assert all(found[round(r["time"] / 0.015)] == r["fields"] for r in wanted)
+    talk = [r["time"] for r in sent if r.get("event") in ("talk_started", "talk_stopped")]
+    frames = sum(stop - start for start, stop in zip(talk[::2], talk[1::2], strict=True)) / 0.09
+    assert sum(record["channel"] == "TCH" for record in received) == round(frames)
+    assert sum(record["channel"] == "RCCH1" for record in received) == 400
+
+
+def test_a_call_is_summed_up(group_call):
+    [call] = calls_in(group_call[1])
+    assert call.to_dict() == {
+        "system": "mca",
+        "time": pytest.approx(1.264, abs=0.001),
+        "call": "group",
+        "subscriber_unit_code": 1 << 17 | 1,
+        "fleet_id": 1,
+        "unit_id": 1,
+        "called_id": None,
+        "communication_mode": "simplex",
+        "pstn": False,
+        "zone": 0x1001,
+        "lcn": 1,
+        "channels": [{"slots": [1], "frequency_number": 1}],
+        "queued_s": None,
+        "duration_s": pytest.approx(3.795, abs=0.001),
+        "talkers": [1, 2],
+        "ended": "requested",
+    }
+    assert " ".join(text(call).split()) == "1-1 to group 1/1 3.8 s requested talkers 1 2"
+
+
+def test_records_may_come_in_any_pieces(group_call):
+    monitor = CallMonitor()
+    singly = [call for record in group_call[1] for call in monitor.feed([record])]
+    assert singly == calls_in(group_call[1])
+
+
+def test_a_recording_that_starts_or_stops_within_a_call(group_call):
+    [late] = calls_in(r for r in group_call[1] if r.time > 2.5)
+    assert (late["call"], late["fleet_id"], late["ended"]) == ("unknown", 1, "requested")
+    [early] = calls_in(r for r in group_call[1] if r.time < 2.5)
+    assert (early["unit_id"], early["ended"]) == (1, "recording_ended")
+    [unended] = calls_in(r for r in group_call[1] if r["channel"] != "FACCH1")
+    assert unended["ended"] == "channel_released"
+
+
+def test_the_assumptions_split_the_code_and_give_the_frequency(group_call):
+    assumptions = mca.Assumptions(unit_id_bits=16, band_plan=lambda n: 850e6 + n * 25e3)
+    [call] = calls_in(group_call[1], assumptions=assumptions)
+    assert (call["fleet_id"], call["channels"][0]["carrier_hz"]) == (2, 850.025e6)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("subgroup-call", [("subgroup", 1, "requested"), ("subgroup", 2, "requested")]),
+        ("individual-call", [("individual", 2, "requested"), ("individual", 3, "refused")]),
+        ("duplex-call", [("individual", 2, "requested")]),
+        (
+            "fleet-wide-call",
+            [("individual", 2, "fleet_wide_call"), ("fleet_wide", None, "requested")],
+        ),
+        (
+            "system-wide-call",
+            [("group", None, "system_wide_call"), ("system_wide", None, "requested")],
+        ),
+        ("user-message", []),
+    ],
+)
+def test_each_kind_of_call(name, expected):
+    calls = calls_in(records_of(Scenario.built_in(name)))
+    assert [(call["call"], call["called_id"], call["ended"]) for call in calls] == expected
+    assert all(text(call) for call in calls)
+
+
+def test_a_queued_call_a_time_limit_and_a_call_on_another_carrier():
+    cacs = [{"slots": [0, 1, 2, 3, 4]}, {"frequency": 2, "slots": [0, 1, 2, 3, 4]}]
+    repeater = {"frequencies": [1, 2], "cacs": cacs, "call_slots": 3, "time_limit_s": 15}
+    mobiles = [{"name": f"m{n}", "fleet_id": 2 * n} for n in (1, 2, 3)]
+    events = [event(n, f"m{n}", "call", talk_s=30 if n == 1 else 1) for n in (1, 2, 3)]
+    tables = {"duration_s": 17, "repeater": repeater, "mobile": mobiles, "event": events}
+    calls = {call["fleet_id"]: call for call in calls_in(records_of(Scenario(tables)))}
+    assert (calls[2]["ended"], round(calls[2]["duration_s"])) == ("time_limit", 15)
+    assert (calls[4]["ended"], calls[4]["duration_s"]) == ("not_heard", None)
+    assert calls[6]["queued_s"] == pytest.approx(3.3, abs=0.3)
+
+
+def test_a_call_that_starts_in_the_slot_of_the_fleets_last_one():
+    events = [event(1, "van", "call", subgroup=1), event(2, "truck", "call", subgroup=2)]
+    repeater = {"cacs": [{"slots": [0, 1, 2, 3, 4]}], "call_slots": 3}
+    tables = {"duration_s": 11, "repeater": repeater, "mobile": PAIR, "event": events}
+    calls = calls_in(records_of(Scenario(tables)))
+    assert [(call["talkers"], call["ended"]) for call in calls] == [
+        ([1], "disconnected"),
+        ([2], "disconnected"),
+    ]
+
+
+def test_the_call_in_the_vectors(shared):
+    [call] = calls_in(decode_file(shared / "vectors/mca/control_48k.wav"))
+    assert (call["subscriber_unit_code"], call["lcn"]) == (1153695898, 414)
+    assert call["channels"] == [{"slots": [3], "frequency_number": 675}]
+    assert (call["duration_s"], call["ended"]) == (pytest.approx(51 * 0.015, abs=0.01), "requested")
