@@ -181,7 +181,8 @@ def test_memory_is_flat():
     receiver, sizes = t86.Receiver(RATE, municipality=MUNICIPALITY), []
     tracemalloc.start()
     for _ in range(4):
-        receiver.feed(piece)
+        for block in np.array_split(piece, 8):
+            receiver.feed(block)
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[-1] < sizes[1] + 500_000

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from . import g7221_tables as tables
+from mcacore.reference import g7221_tables as tables
 
 BAD, COLLIDED = 1, 2
 SYMBOLS = {
@@ -169,10 +169,10 @@ def noise_signs(history: NDArray[np.uint16]) -> list[int]:
 def dequantise(frame: Frame, noise: NDArray[np.uint16]) -> NDArray[np.float64]:
     spectrum = np.zeros((32, 10))
     for band, category in enumerate(frame.categories):
-        levels = np.reshape(frame.levels.get(band, [0] * 20), (2, 10))
+        levels = np.array(frame.levels.get(band, [0] * 20), int).reshape(2, 10)
         for half, values in zip(levels, spectrum[2 * band : 2 * band + 2], strict=True):
             if category < 7:
-                values[:] = np.sign(half) * np.array(tables.LEVELS[category])[abs(half)] / 4096
+                values[:] = np.sign(half) * [tables.LEVELS[category][abs(n)] for n in half] / 4096
             if category >= 5:
                 signs = noise_signs(noise)[: np.count_nonzero(half == 0)]
                 values[half == 0] = np.multiply(signs, tables.NOISE_GAIN[category])

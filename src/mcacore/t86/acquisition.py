@@ -4,7 +4,7 @@ Ten sync symbols prove little, so a candidate counts only once bursts on its gri
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,10 +32,15 @@ _NEIGHBOURS = 2 * FRAME_SLOTS  # slots on each side that may support a candidate
 REACH = (_NEIGHBOURS + 2) * SLOT_SYMBOLS  # read beyond the block
 _OVERSAMPLING = 4
 
-_ROUGH_MATCH, _CANDIDATE_MATCH, _NEIGHBOUR_MATCH, _LONE_MATCH = 0.55, 0.8, 0.7, 0.9
-_CANDIDATES = 3
-_BLIND_FREQUENCIES = 4
-_FREQUENCY_STEP = 10.0
+# Shares of the power that a sync word explains. A true one has about 0.92 at 8 dB.
+_ROUGH_MATCH = 0.55  # with the frequency unknown
+_CANDIDATE_MATCH = 0.8
+_NEIGHBOUR_MATCH = 0.7  # for another word on the candidate's grid
+_LONE_MATCH = 0.9  # for a candidate with none
+
+_CANDIDATES = 3  # followed up in each block
+_BLIND_FREQUENCIES = 4  # at which all the seeds are tried
+_FREQUENCY_STEP = 10.0  # Hz; half of it turns the ends of a burst by 12 degrees
 
 _WORD = np.arange(SYNC_SIGNS.shape[1])
 _OFFSETS = np.arange(-MAX_OFFSET, MAX_OFFSET + 1, 150.0)
@@ -69,17 +74,21 @@ class Searcher:
                 continue
             self.counts["sync_candidates"] += 1
             position, frequencies = refined
-            track = None
-            if self.seed is not None:
-                track = self._lock(position, frequencies, [self.seed])
-            if track is None and may_guess:  # costly, so once a block
-                may_guess = False
-                for count in range(min(len(frequencies), _BLIND_FREQUENCIES)):
-                    track = track or self._lock(position, frequencies[[count]], range(SEEDS))
-            if track:
-                self.seed = track.seed
-                return track
+            for tried, seeds in self._trials(frequencies, may_guess):
+                if track := self._lock(position, tried, seeds):
+                    self.seed = track.seed
+                    return track
+            may_guess = False  # it is costly, so once a block
         return None
+
+    def _trials(
+        self, frequencies: NDArray[np.float64], may_guess: bool
+    ) -> Iterator[tuple[NDArray[np.float64], Sequence[int]]]:
+        if self.seed is not None:
+            yield frequencies, [self.seed]
+        if may_guess:
+            for frequency in frequencies[:_BLIND_FREQUENCIES, None]:
+                yield frequency, range(SEEDS)
 
     def _lock(
         self, position: float, frequencies: NDArray[np.float64], seeds: Sequence[int]
@@ -176,7 +185,8 @@ def _rank_frequencies(
     baseband: Baseband, positions: NDArray[np.float64], centre: float, noise: float
 ) -> NDArray[np.float64]:
     """Those that the sync words allow, likeliest first by how near the data fall to the grid."""
-    spread = HERTZ * np.sqrt(6 * noise / (bursts.SYNC_ENERGY * 99 * len(positions))) + 5
+    inertia = bursts.SYNC_ENERGY * _WORD.var() * len(positions)
+    spread = HERTZ * np.sqrt(noise / (2 * inertia)) + 5  # the Cramér-Rao bound, and the fine step
     steps = min(int(3 * spread / _FREQUENCY_STEP), 15)
     offsets = _FREQUENCY_STEP * np.arange(-steps, steps + 1)
     symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, SLOT_SYMBOLS)

@@ -49,7 +49,7 @@ class Reporter:
         self._counts += Counter(
             voice=int(np.count_nonzero(~faults.bad)), voice_collisions=int(collided.sum())
         )
-        times = np.round(heard.positions / SYMBOL_RATE, 6)
+        times = np.round(heard.positions.clip(0) / SYMBOL_RATE, 6)
         columns = (times.tolist(), heard.types.tolist(), good.tolist(), collided.tolist())
         for burst, time, kind, passed, collides in zip(_bursts(heard), *columns, strict=True):
             self.wait_until(time)
