@@ -58,8 +58,8 @@ def receive(samples, rate=RATE, **options):
     return receiver.feed(samples) + receiver.flush()
 
 
-def demodulate(samples, **options):
-    demodulator = mca.Demodulator(RATE, **options)
+def demodulate(samples, rate=RATE, **options):
+    demodulator = mca.Demodulator(rate, **options)
     return demodulator.feed(samples) + demodulator.flush()
 
 
@@ -67,9 +67,9 @@ def contents_of(records, leave_out=("SACCH",)):
     return [(r["channel"], r["hex"]) for r in records if r["channel"] not in leave_out]
 
 
-def tally(samples, contents, bits, ppm=0):
+def tally(samples, contents, bits, ppm=0, rate=RATE):
     """Raw bit errors, and for CCCH and RCCH1 the share lost and the number wrong."""
-    batches = demodulate(samples)
+    batches = demodulate(samples, rate)
 
     def sent_as(time):
         return np.rint((time / (1 + ppm * 1e-6) - modem.LEAD) / modem.SLOT_SECONDS).astype(int)
@@ -138,3 +138,13 @@ def control_carrier(frames):
         }
         yield talking(slot + 3)
         yield traffic(slot + 3)
+
+
+def beside_neighbour(contents, bits, esn0_db, ratio_db, offset=0):
+    """The tally of 3.4.2 (4)'s test, with a stronger carrier 25 kHz away."""
+    rate = 96_000
+    other = mca.modulate_slots(common_slots(len(bits) + 1, seed=9)[1], rate)
+    wanted = mca.modulate_slots(bits, rate)
+    neighbour = propagation.carrier_offset(other[500:][: len(wanted)], rate, -25_000)
+    samples = channel(wanted + neighbour * 10 ** (ratio_db / 20), esn0_db, offset=offset, rate=rate)
+    return tally(samples, contents, bits, rate=rate)

@@ -114,6 +114,7 @@ class BlockReader:
         words = self._inner.decode(soft).bits
         lcns = self._lcn_by_syndrome[self._syndromes(words)]
         hits = np.flatnonzero(lcns >= 0)
+        hits = hits[words[hits].any(axis=1)]  # zeros pass under LCN 512, but are filler or silence
         air = self._inner.encode(words[hits])
         believed = _evidence(soft[hits], air) >= self._word_bits + _SPARE_EVIDENCE
         hits = hits[believed]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,7 @@ def announced_channel(rcch2: int) -> str:
     return ("BCCH", "BCCH", "CCCH", "UPCH")[rcch2 >> 24]
 
 
+@lru_cache(maxsize=256)
 def assignment_in(rcch2: int, value: int) -> tuple[int, int, int] | None:
     """The LCN, caller and number of slots, if this block sends a call to its channel."""
     if value >> CAC_BITS - 6 not in _ASSIGNMENT_TYPES:

@@ -53,13 +53,15 @@ class Links:
 
     def offer(self, now: float, lcn: int, caller: int, slots: int) -> None:
         """Note a channel assignment."""
-        self._offers = {n: o for n, o in self._offers.items() if now - o.used < _FORGET_OFFER}
+        if lcn not in self._offers:
+            self._offers = {n: o for n, o in self._offers.items() if now - o.used < _FORGET_OFFER}
         self._offers[lcn] = _Offer(lcn, caller, slots, now, now)
 
     def idle(self, now: int) -> None:
         """Note that this outbound slot has no call."""
+        still_idle = self._idle_at.get(now % FRAME_SLOTS) == now - FRAME_SLOTS
         self._idle_at[now % FRAME_SLOTS] = now
-        for call in self._calls_at(now) if self._calls else ():
+        for call in () if still_idle else self._calls_at(now):
             self._calls.remove(call)
             if call.lcn in self._offers and now > self._offers[call.lcn].made + FRAME_SLOTS:
                 del self._offers[call.lcn]
@@ -68,31 +70,40 @@ class Links:
         """Note an LCN that a CRC gave. Returns it with its tenth bit, if that is known."""
         known = [call.lcn for call in self._calls_at(now)] + list(reversed(self._offers))
         whole = next((other for other in known if other % SEEDS == lcn), lcn)
-        self._hold(now, whole, user).ending = ending
-        return whole
+        call = self._hold(now, whole, user)
+        call.ending = ending
+        return self._continue(call, now)
 
     def lcn(self, now: float, user: int | None, allowed: Callable[[int], bool]) -> int | None:
         """The LCN of this slot, whose RCCH1 names `user` and whose SACCH has `allowed` ones."""
-        fleet = None if user is None else self._fleet_id(user)
-        calls = (c for c in self._calls_at(now) if None in (fleet, c.fleet) or c.fleet == fleet)
-        call = next((call for call in calls if allowed(call.lcn)), None)
-        if (call is None or call.ending) and user is not None:
-            offers = [o for o in self._offers.values() if allowed(o.lcn)]
-            offers = [o for o in offers if call is None or self._has_room(o)]
-            best = max(offers, key=lambda offer: self._claim(offer, now, user), default=None)
-            if best and self._claim(best, now, user)[0]:
-                call = self._hold(now, best.lcn, user)
-        if call is None:
-            return None
+        fleet, ending = None if user is None else self._fleet_id(user), None
+        for call in self._calls_at(now):
+            if (call.fleet == fleet or None in (fleet, call.fleet)) and allowed(call.lcn):
+                if not call.ending:
+                    return self._continue(call, now)
+                ending = call
+        offers = [o for o in self._offers.values() if allowed(o.lcn)]
+        offers = [o for o in offers if ending is None or self._has_room(o)]
+        if user is not None and offers:
+            best = max(offers, key=lambda offer: self._claim(offer, now, user))
+            if self._claim(best, now, user)[0]:
+                return self._continue(self._hold(now, best.lcn, user), now)
+        return None if ending is None else self._continue(ending, now)
+
+    def _continue(self, call: _Call, now: float) -> int:
         call.heard = now
         if call.lcn in self._offers:
             self._offers[call.lcn].used = now
         return call.lcn
 
     def _calls_at(self, now: float) -> list[_Call]:
-        near = (call for call in self._calls if _apart(call.heard, now) < _SAME_SLOT)
-        recent = [call for call in near if now - call.heard < _FORGET_CALL]
-        return sorted(recent, key=lambda call: _apart(call.heard, now))
+        """The nearest first."""
+        near = [
+            call
+            for call in self._calls
+            if now - call.heard < _FORGET_CALL and _apart(call.heard, now) < _SAME_SLOT
+        ]
+        return sorted(near, key=lambda call: _apart(call.heard, now)) if len(near) > 1 else near
 
     def _hold(self, now: float, lcn: int, user: int | None) -> _Call:
         replaced = [c for c in self._calls_at(now) if c.lcn == lcn or _apart(c.heard, now) < 0.25]

@@ -1,23 +1,15 @@
 """From samples to records."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mcacore.mca import messages
 from mcacore.mca.assumptions import DEFAULT, Assumptions
-from mcacore.mca.blocks import CAC_BITS, COMMON_CHANNELS, Block, to_hex
 from mcacore.mca.decoder import BlockDecoder, ReceivedSlot
 from mcacore.mca.demodulator import Demodulator, Slots
-from mcacore.mca.messages import Concatenation
+from mcacore.mca.describer import Describer
 from mcacore.mca.modem import OUTBOUND, SUBSLOT, Direction
 from mcacore.records import Record
-
-HALVES = ("F", "B")
-CONTINUATION = "continuation"  # the `message` of a concatenated message's second half
-INCOMPLETE = "incomplete"  # and of a half whose other half is lost
-_UNCODED = ("TCH", "UPCH")
 
 
 class Receiver:
@@ -29,7 +21,7 @@ class Receiver:
         keep_failed: Also give records of the blocks that failed their checks.
 
     Attributes:
-        counts: `sync_found`, `slots`, `lost` (carriers), `blocks`, `mirrored` (slots), and the
+        counts: `sync_found`, `slots`, `lost` (carriers), `blocks`, `mirrored` (blocks), and the
             failed blocks by reason: `failed_crc` and `failed_lcn`.
     """
 
@@ -44,7 +36,8 @@ class Receiver:
     ) -> None:
         self._demodulator = Demodulator(sample_rate, direction=direction)
         self._decoder = BlockDecoder(lcn=lcn, assumptions=assumptions)
-        self._direction, self._lcn, self._assumptions = direction, lcn, assumptions
+        self._describer = Describer(direction, assumptions)
+        self._lcn, self._assumptions = lcn, assumptions
         self._keep_failed = keep_failed
         self.counts = self._demodulator.counts
 
@@ -59,65 +52,32 @@ class Receiver:
         return records
 
     def _records(self, batches: list[Slots]) -> list[Record]:
-        return [
-            record for slot in self._decoder.decode(batches) for record in self._slot_records(slot)
-        ]
+        records: list[Record] = []
+        for slot in self._decoder.decode(batches):
+            time, slot_keys = round(slot.time * 1e6) / 1e6, self._slot_keys(slot)
+            for block in slot.blocks:
+                if block.failed:
+                    self.counts[f"failed_{block.failed}"] += 1
+                    if not self._keep_failed:
+                        continue
+                else:
+                    self.counts["blocks"] += 1
+                    if slot.mirrored:
+                        self.counts["mirrored"] += 1
+                values = self._describer.describe(block, slot.blocks)
+                values |= slot_keys
+                records.append(Record("mca", time, values))
+        return records
 
-    def _slot_records(self, slot: ReceivedSlot) -> Iterator[Record]:
-        place: dict[str, Any] = {"direction": self._direction, "slot": slot.number}
-        signal = {
+    def _slot_keys(self, slot: ReceivedSlot) -> dict[str, Any]:
+        keys: dict[str, Any] = {
+            "slot": slot.number,
             "snr_db": round(slot.snr_db * 10) / 10,
             "frequency_offset_hz": round(slot.frequency_offset_hz),
         }
-        if slot.format is not OUTBOUND:
-            place["burst"] = "subslot" if slot.format is SUBSLOT else "basic"
-            signal["level_db"] = round(slot.level_db * 10) / 10
         if slot.format is SUBSLOT:
-            place["subslot"] = slot.subslot + 1
-        time, passed = round(slot.time * 1e6) / 1e6, 0
-        for block in slot.blocks:
-            if block.failed:
-                self.counts[f"failed_{block.failed}"] += 1
-            else:
-                passed += 1
-            if self._keep_failed or not block.failed:
-                yield Record("mca", time, {**place, **self._content(block, slot), **signal})
-        self.counts["blocks"] += passed
-        if passed and slot.mirrored:
-            self.counts["mirrored"] += 1
-
-    def _content(self, block: Block, slot: ReceivedSlot) -> dict[str, Any]:
-        channel, outbound = block.channel, slot.format is OUTBOUND
-        values: dict[str, Any] = {"channel": channel}
-        if outbound and channel not in ("RCCH1", "TCH", "FACCH1"):
-            values["half"] = HALVES[block.half]
-        values["hex"] = to_hex(block.value, block.length(self._direction))
-        if block.failed:
-            values["failed"] = block.failed
-        elif channel in _UNCODED:
-            values["message"], values["fields"] = None, {}
-        elif outbound and channel in COMMON_CHANNELS:
-            values["message"], values["fields"] = _describe_common(block, slot.blocks)
-        else:
-            described = messages.describe(channel, block.value, direction=self._direction)
-            values["message"], values["fields"] = described
-        if channel != "RCCH1" and not block.on_common_slot:
-            values["lcn"] = block.lcn
-        if self._assumptions.band_plan and "channel" in values.get("fields", ()):
-            number = values["fields"]["channel"]["frequency_number"]
-            values["assigned_frequency_hz"] = self._assumptions.frequency_hz(number)
-        values["corrected_bits"] = block.corrected
-        return values
-
-
-def _describe_common(block: Block, blocks: list[Block]) -> tuple[str, dict[str, Any]]:
-    """The record of a concatenated message's first half describes the whole (4.3.8.3)."""
-    parts = {each.half: each.value & 3 for each in blocks if each.channel == "RCCH2"}
-    if parts[block.half] not in (Concatenation.FIRST_HALF, Concatenation.SECOND_HALF):
-        return messages.describe(block.channel, block.value)
-    halves = [each.value for each in blocks if each.channel == block.channel]
-    if parts != {0: Concatenation.FIRST_HALF, 1: Concatenation.SECOND_HALF} or len(halves) < 2:
-        return INCOMPLETE, {}
-    if block.half:
-        return CONTINUATION, {}
-    return messages.describe(block.channel, halves[0] << CAC_BITS | halves[1], concatenated=True)
+            keys["subslot"] = slot.subslot + 1
+        if slot.format is not OUTBOUND:
+            keys["burst"] = "subslot" if slot.format is SUBSLOT else "basic"
+            keys["level_db"] = round(slot.level_db * 10) / 10
+        return keys

@@ -8,48 +8,70 @@ from numpy.typing import NDArray
 from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.mca import coding
 from mcacore.mca.assumptions import Assumptions
+from mcacore.mca.blocks import to_values
+from mcacore.mca.coding import SEEDS
 from mcacore.mca.messages import UscType
 
 _KINDS = tuple(UscType)
 _SLACK = 5 * SOFT_SCALE  # how much less likely than the best a word may be, and still be it
 
 
-@cache
-def _code_words(assumptions: Assumptions) -> tuple[NDArray[np.int32], list[list[int]]]:
-    """The 16 words that the scrambler can make, and which of them each LCN uses for each type."""
-    messages = np.broadcast_to([[0, 0], [0, 1], [1, 0], [1, 1]], (coding.SEEDS, 4, 2))
-    seeds = np.repeat(coding.lcn_seeds(assumptions)[: coding.SEEDS, None], 4, axis=1)
-    air = coding.block_codings(assumptions)["sacch"].encode(messages, seeds).reshape(-1, 16)
-    words, index = np.unique(air, axis=0, return_inverse=True)
-    return words.astype(np.int32), index.reshape(coding.SEEDS, 4).tolist()
+class _CodeBook:
+    """The 16 words that the scrambler can make, and which of them each LCN has for each message."""
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        messages = np.broadcast_to([[0, 0], [0, 1], [1, 0], [1, 1]], (SEEDS, 4, 2))
+        seeds = np.repeat(coding.lcn_seeds(assumptions)[:SEEDS, None], 4, axis=1)
+        air = coding.block_codings(assumptions)["sacch"].encode(messages, seeds).reshape(-1, 16)
+        self.values: list[int] = sorted(set(values := to_values(air)))
+        index = np.searchsorted(self.values, values)
+        self.words_of_lcn: list[list[int]] = index.reshape(SEEDS, 4).tolist()
+        self.ones = air[np.unique(index, return_index=True)[1]].T.astype(np.float32)
+
+
+_code_book = cache(_CodeBook)
 
 
 class Sacch:
     """One received SACCH. An LCN's low four bits scramble it, so it means nothing without one."""
 
-    def __init__(self, soft: NDArray[np.int8], assumptions: Assumptions) -> None:
-        self._soft = soft
-        self._words, self._words_of_lcn = _code_words(assumptions)
-        self._costs: list[int] = (self._words @ soft).tolist()
-        self._least = min(self._costs)
+    def __init__(self, book: _CodeBook, costs: list[float], hard: int) -> None:
+        self._book, self._costs, self._hard = book, costs, hard
+        self._least = min(costs)
 
     def kind(self, lcn: int) -> UscType:
         """The likeliest message under this LCN."""
-        costs = [self._costs[word] for word in self._words_of_lcn[lcn % coding.SEEDS]]
-        return _KINDS[costs.index(min(costs))]
+        words = self._book.words_of_lcn[lcn % SEEDS]
+        return _KINDS[words.index(min(words, key=self._costs.__getitem__))]
 
-    def doubt(self, lcn: int, kind: UscType) -> int:
-        """How much worse this message fits than the best of all words does."""
-        return self._costs[self._words_of_lcn[lcn % coding.SEEDS][int(kind)]] - self._least
+    def allows(self, lcn: int) -> bool:
+        """Whether the call may have this LCN. A wrong one passes one time in four."""
+        words = self._book.words_of_lcn[lcn % SEEDS]
+        return min(map(self._costs.__getitem__, words)) - self._least <= _SLACK
 
-    def allows(self, lcn: int, kind: UscType | None = None) -> bool:
-        """Whether it may be this message, or any. A wrong LCN passes one time in four."""
-        return self.doubt(lcn, self.kind(lcn) if kind is None else kind) <= _SLACK
+    def doubt(self, lcn: int, kind: UscType) -> float:
+        """How much worse this message fits than the best word does. Above 1, it is ruled out."""
+        return (self._costs[self._word(lcn, kind)] - self._least) / _SLACK
 
-    def corrected(self, lcn: int | None = None, kind: UscType = UscType.TCH_OR_UPCH) -> int:
-        """How many bits differ from this message's word, or without an LCN from the best word."""
-        if lcn is None:
-            word = self._costs.index(self._least)
-        else:
-            word = self._words_of_lcn[lcn % coding.SEEDS][kind]
-        return int(np.count_nonzero(self._words[word] != (self._soft < 0)))
+    def corrected(self, lcn: int, kind: UscType) -> int:
+        """How many bits differ from this message's word."""
+        return (self._book.values[self._word(lcn, kind)] ^ self._hard).bit_count()
+
+    def is_flawless(self) -> bool:
+        """Whether it is a code word as it stands, as one in 4,096 random ones is."""
+        return self._hard in self._book.values
+
+    def _word(self, lcn: int, kind: int) -> int:
+        return self._book.words_of_lcn[lcn % SEEDS][kind]
+
+
+class Sacchs:
+    """The SACCHs at one place in a batch of slots, from their `soft[slot, 16]` bits."""
+
+    def __init__(self, soft: NDArray[np.int8], assumptions: Assumptions) -> None:
+        self._book = _code_book(assumptions)
+        self._costs = soft.astype(np.float32) @ self._book.ones  # whole numbers, so exact
+        self._hard: list[int] = np.packbits(soft < 0).view(">u2").tolist()
+
+    def __getitem__(self, row: int) -> Sacch:
+        return Sacch(self._book, self._costs[row].tolist(), self._hard[row])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mcacore.mca import burst, messages
 from mcacore.mca.blocks import CAC_BITS, Block, announced_channel, assignment_in, user_fields
@@ -12,6 +13,13 @@ from mcacore.mca.orders import Order
 LONGEST_GAP = 240_000  # slots between two records: an hour
 _IDLE = Block("RCCH1", messages.UserTransmissionControl().to_int())
 _DEFAULT_LCN = 1
+
+
+class _Call(NamedTuple):
+    """What records that say no more are sent as."""
+
+    lcn: int = _DEFAULT_LCN
+    caller: int = 1
 
 
 def _check_gap(order: Order, key: str, gap: float) -> None:
@@ -82,13 +90,13 @@ class _Draft:
             return follows and announced_channel(pair["RCCH2"].value) == pair["main"].channel
         return not (block.channel == "SACCH" and "main" in pair)
 
-    def finish(self, lcn: int) -> list[Block]:
+    def finish(self, call: _Call, lcn: int | None) -> list[Block]:
         """Its blocks, with those that the records left out."""
         if not self.blocks:
             return [_IDLE]
-        blocks = dict(self.blocks)
+        blocks, lcn = dict(self.blocks), call.lcn if lcn is None else lcn
         layout = next(filter(None, map(_layout, blocks.values())), "TCH")
-        blocks.setdefault(("RCCH1", 0), Block("RCCH1", _default_rcch1(layout)))
+        blocks.setdefault(("RCCH1", 0), Block("RCCH1", _default_rcch1(layout, call.caller)))
         for half in range(2 if layout == "common" else 0):
             main, rcch2 = blocks.get(("main", half)), blocks.get(("RCCH2", half))
             if main and not rcch2:
@@ -112,14 +120,14 @@ class _Draft:
         return Block("RCCH2", control.to_int(), block.half)
 
 
-def _default_rcch1(layout: str) -> int:
+def _default_rcch1(layout: str, caller: int) -> int:
     if layout == "common":
         return messages.CommonAccessControl().to_int()
     upch = layout == "UPCH"
     return messages.UserTransmissionControl(
         inbound_mode=InboundMode.UPCH if upch else InboundMode.TCH_TIME_ALIGNMENT,
         outbound_mode=OutboundMode.UPCH if upch else OutboundMode.TCH,
-        user_assignment=1,
+        user_assignment=caller,
     ).to_int()
 
 
@@ -128,19 +136,19 @@ def outbound_slots(orders: Iterable[Order], lcn: int | None) -> Iterator[list[Bl
 
     Blocks without an LCN get `lcn`, or else that of the latest channel assignment.
     """
-    draft, assigned = _Draft(0), _DEFAULT_LCN
+    draft, call = _Draft(0), _Call()
     for order in orders:
         number = _outbound_number(order, draft.number)
         while draft.number < number or not draft.add(order):
             if draft.number == number and (order.slot is not None or not draft.blocks):
                 raise order.error("channel", f"slot {number} has no room for this block here")
             number = max(number, draft.number + 1)
-            blocks = draft.finish(assigned if lcn is None else lcn)
-            assigned = _assigned_lcn(blocks, assigned)
+            blocks = draft.finish(call, lcn)
+            call = _assigned_call(blocks) or call
             yield blocks
             draft = _Draft(draft.number + 1)
     if draft.blocks:
-        yield draft.finish(assigned if lcn is None else lcn)
+        yield draft.finish(call, lcn)
 
 
 def _outbound_number(order: Order, current: int) -> int:
@@ -153,13 +161,14 @@ def _outbound_number(order: Order, current: int) -> int:
     return round(wanted)
 
 
-def _assigned_lcn(blocks: list[Block], otherwise: int) -> int:
+def _assigned_call(blocks: list[Block]) -> _Call | None:
     values = {_role(block): block.value for block in blocks}
     for half in (1, 0):
         rcch2 = values.get(("RCCH2", half))
         if rcch2 is not None and (assignment := assignment_in(rcch2, values["main", half])):
-            return assignment[0]
-    return otherwise
+            lcn, caller, _ = assignment
+            return _Call(lcn, caller or 1)
+    return None
 
 
 @dataclass(frozen=True)

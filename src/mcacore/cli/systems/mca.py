@@ -110,6 +110,8 @@ def _text(record: Record) -> str:
     channel = f"{record['channel']}-{part}" if part else record["channel"]
     if "failed" in record:
         content = f"failed ({record['failed']}) {record['hex']}"
+    elif record["fields"].get("user_assignment") == 0 and not record["fields"]["stolen"]:
+        content = "idle"
     elif record["fields"]:
         content = " ".join([record["message"], *_settings(record["fields"])])
     else:
