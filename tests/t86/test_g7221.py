@@ -91,7 +91,7 @@ def test_the_twin_matches_on_real_speech(speech):
     frames, pcm = speech[0][:60], speech[1][: 60 * 320]
     audio, sent = g7221.Decoder().decode(frames), g7221.encode(pcm[6400:9600], forward_bits=190)
     with mcacore.use_backend("reference"):
-        np.testing.assert_allclose(g7221.Decoder().decode(frames), audio, atol=0.01)
+        np.testing.assert_allclose(g7221.Decoder().decode(frames), audio, atol=0.05)
         np.testing.assert_array_equal(g7221.encode(pcm[6400:9600], forward_bits=190), sent)
 
 

@@ -7,7 +7,7 @@ def decode(
     forward_bits: int,
     lost: NDArray[np.uint8],
     noise: NDArray[np.uint16],
-    memory: NDArray[np.float64],
+    memory: NDArray[np.float32],
     out: NDArray[np.float32],
 ) -> None: ...
 def inspect(

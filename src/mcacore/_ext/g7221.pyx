@@ -21,10 +21,10 @@ cdef list signed_values(tuple sizes, double noise_gain):
     return [-value for value in values[::-1]] + [0] + values
 
 
-cdef double[8][2 * NOISE + 1] VALUES = [
+cdef float[8][2 * NOISE + 1] VALUES = [
     signed_values(sizes, gain) for sizes, gain in zip((*LEVEL_SIZES, (0,)), NOISE_GAINS)
 ]
-cdef double[40] AMPLITUDES = [pow(2, 1 + power / 2) for power in tuple(range(-8, 32))]
+cdef float[40] AMPLITUDES = [pow(2, 1 + power / 2) for power in tuple(range(-8, 32))]
 # The quantiser's step and rounding offset, in 4096ths of the band's amplitude.
 cdef int[7] STEP = [1448, 2048, 2896, 4096, 5793, 8192, 11585]
 cdef int[7] ROUNDING = [434, 676, 1043, 1597, 2433, 3686, 5792]
@@ -37,10 +37,10 @@ cdef inline int noise_word(uint16_t *history) noexcept nogil:
     return word
 
 
-cdef void dequantise(const Frame *frame, uint16_t *noise, double *out) noexcept nogil:
+cdef void dequantise(const Frame *frame, uint16_t *noise, float *out) noexcept nogil:
     cdef int half, category, signs, level, i
-    cdef double amplitude
-    cdef const double *values
+    cdef float amplitude
+    cdef const float *values
     for half in range(2 * BANDS):
         category = frame.categories[half // 2]
         amplitude, values = AMPLITUDES[frame.envelope[half // 2] + 8], &VALUES[category][NOISE]
@@ -103,11 +103,11 @@ cdef void encode_frame(
 
 def decode(
     int backend, const uint8_t[:, ::1] frames, int forward_bits, const uint8_t[::1] lost,
-    uint16_t[::1] noise, double[:, ::1] memory, float[:, ::1] out,
+    uint16_t[::1] noise, float[:, ::1] memory, float[:, ::1] out,
 ):
     """`memory` holds the spectrum that would stand in for a lost frame, then the overlap."""
     cdef Frame frame
-    cdef double *spectrum = &memory[0, 0]
+    cdef float *spectrum = &memory[0, 0]
     cdef int size = 8 * frames.shape[1]
     cdef Py_ssize_t row
     cdef bint good
@@ -118,7 +118,7 @@ def decode(
                 dequantise(&frame, &noise[0], spectrum)
             synthesise(spectrum, &memory[1, 0], &out[row, 0])
             if not good:
-                memset(spectrum, 0, SAMPLES * sizeof(double))
+                memset(spectrum, 0, SAMPLES * sizeof(float))
 
 
 def inspect(int backend, const uint8_t[:, ::1] frames, int forward_bits, uint8_t[::1] status):

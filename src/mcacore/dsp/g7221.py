@@ -39,7 +39,7 @@ class Decoder:
     def __init__(self, *, forward_bits: int = 0) -> None:
         self._forward_bits = _forward(forward_bits)
         self._noise = np.ones(4, np.uint16)
-        self._memory = np.zeros((2, FRAME_SAMPLES))
+        self._memory = np.zeros((2, FRAME_SAMPLES), np.float32)
 
     def decode(self, frames: ArrayLike, lost: ArrayLike = False) -> NDArray[np.float32]:
         """320 samples for each frame, neither rounded nor clipped. `lost` has a flag for each."""

@@ -6,6 +6,7 @@ from enum import Enum
 from numbers import Real
 from typing import Any, TypeVar
 
+from mcacore import _keys
 from mcacore.errors import RecordError
 from mcacore.fields import FieldError, Message, Registry
 from mcacore.t86 import messages, slots
@@ -15,7 +16,7 @@ from mcacore.t86.slots import ChannelType, Format, Sync
 
 _E = TypeVar("_E", bound=Enum)
 
-LATEST_TIME = 86_400.0
+_LATEST_TIME = 86_400
 VOICE_SLOT_MAP = 0b011011  # slots 1, 2, 4 and 5: our choice
 VOICE_ON_AIR = {"slots_in_use": VOICE_SLOT_MAP, "broadcast_active": 1, "media": 1, "protocol": 1}
 
@@ -82,14 +83,11 @@ def _read_one(index: int, record: Mapping[str, Any]) -> Outgoing:
     form = _FORMATS[len(payload)]
     syncs = [sync for sync in Sync if (sync is Sync.TRAFFIC) != (form is slots.CONTROL)]
     kinds = [ChannelType.TCH_B, ChannelType.TCH_I] if form is slots.VOICE else [ChannelType.FACCH]
-    seed = _number(record, "seed", SEEDS - 1)
-    if seed is not None and seed % 1:
-        raise FieldError("seed", f"expected a whole number, got {seed}")
     return Outgoing(
         payload,
         index,
-        time=_number(record, "time", LATEST_TIME),
-        seed=None if seed is None else int(seed),
+        time=_time(record),
+        seed=_keys.number(record, "seed", SEEDS - 1),
         sync=_choice(record, "sync", syncs),
         voice_type=_choice(record, "channel_type", kinds) or ChannelType.TCH_B,
         numbered="hex" in record or "frame_number" in fields,
@@ -128,20 +126,15 @@ def _from_fields(record: Mapping[str, Any], fields: Mapping[str, Any]) -> bytes:
     return registry.build(name, fields).to_bytes()
 
 
-def _number(record: Mapping[str, Any], key: str, highest: float) -> float | None:
-    value = record.get(key)
-    if value is None:
+def _time(record: Mapping[str, Any]) -> float | None:
+    time = record.get("time")
+    if time is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= highest:
-        raise FieldError(key, f"expected a number from 0 to {highest:g}")
-    return float(value)
+    if isinstance(time, bool) or not isinstance(time, Real) or time < 0 or not time <= _LATEST_TIME:
+        raise FieldError("time", f"expected seconds from 0 to {_LATEST_TIME}")
+    return float(time)
 
 
 def _choice(record: Mapping[str, Any], key: str, members: list[_E]) -> _E | None:
-    if record.get(key) is None:
-        return None
-    for member in members:
-        if record[key] == member.name.lower():
-            return member
-    names = " or ".join(member.name.lower() for member in members)
-    raise FieldError(key, f"expected {names} for a payload of this length")
+    by_name = {member.name.lower(): member for member in members}
+    return by_name.get(_keys.choice(record, key, by_name) or "")
