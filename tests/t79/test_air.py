@@ -90,6 +90,13 @@ def test_few_blocks_are_lost_at_5_db():
     assert len(found) >= 296
 
 
+def test_no_slot_of_a_weak_carrier_goes_by_before_the_lock():
+    samples = propagation.carrier_offset(send(control_blocks(12, seed=3)), RATE, 3000)
+    for seed in range(20):
+        first, *_ = receive(with_noise(samples, 4, seed), keep_failed=True)
+        assert first.time == pytest.approx(0.03, abs=0.001)
+
+
 def test_few_blocks_are_lost_in_fading():
     sent = control_blocks(200, seed=3)
     samples = with_noise(propagation.rayleigh(send(sent), RATE, 40, seed=5), 20, seed=4)

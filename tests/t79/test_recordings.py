@@ -120,6 +120,11 @@ def test_faults_of_real_captures(recording, fault, request):
     assert ("mirrored" in receiver.counts) == ("mirrored" in request.node.name)
 
 
+def test_recordings_joined_end_to_end(recording):
+    samples, rate, truth = recording
+    assert hexes(receive(np.tile(samples, 3), rate)) == 3 * hexes(truth["messages"])
+
+
 def test_the_reference_twins_decode_alike(recording):
     samples, rate, _ = recording
     start = samples[: int(0.75 * rate)]

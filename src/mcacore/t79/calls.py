@@ -11,6 +11,7 @@ from mcacore.t79.messages.meanings import CAPABILITIES
 from mcacore.t79.slots import DIRECT_LINKS, FRAME_SECONDS, INBOUND, OUTBOUND
 
 _SILENCE_SECONDS = 1.0  # without traffic, after which a call is over
+_PAUSE_SECONDS = 0.1  # without traffic, after which the next may be another call
 _WAIT_SECONDS = 10.0  # for the next step of a call whose traffic is not on this carrier
 _CLEARING = {
     *("Radio-channel Disconnect", "Mobile Station Release"),
@@ -139,18 +140,21 @@ class CallLog:
             self._learn(call, message)
 
     def _call_in_slot(self, record: Given) -> _Call:
-        starts_anew = record["channel"] == "SB" and record["fields"].get("bi", 1)
+        """The call on the air there, else one that waits for the slot, else a paused one."""
+        place, is_sync_burst = (record["direction"], record["slot"]), record["channel"] == "SB"
+        opening = is_sync_burst and record["fields"].get("bi", 1)
         here = [
-            call
-            for call in self._calls
-            if (call.direction, call.slot) == (record["direction"], record["slot"])
-            and not (call.end and starts_anew)
+            c for c in self._calls if (c.direction, c.slot) == place and not (c.end and opening)
         ]
-        if not here and record["channel"] == "SB" and record["direction"] == INBOUND:
+        running = [c for c in here if c.traffic and self._now - c.heard < _PAUSE_SECONDS]
+        waiting = [call for call in here if not call.traffic and not call.end]
+        if is_sync_burst and record["direction"] == INBOUND:
             number = "-" + record["station"]  # the mobile whose request we heard
-            here = [c for c in self._calls if not c.traffic and (c.station or "").endswith(number)]
-        heard = [call for call in here if call.traffic]
-        return (heard or here)[-1] if here else self._open(record)
+            waiting += [
+                c for c in self._calls if not c.traffic and (c.station or "").endswith(number)
+            ]
+        fitting = running or waiting or [call for call in here if not call.end]
+        return fitting[-1] if fitting else self._open(record)
 
     def _learn(self, call: _Call, message: Given) -> None:
         for number, code in control.assignments(message):

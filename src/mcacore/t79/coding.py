@@ -81,7 +81,9 @@ CODINGS: Mapping[str, ChannelCoding] = MappingProxyType(
     }
 )
 
-LIST_PATHS = 8  # each further path adds 1 in 65,536 to the chance that damage passes the CRC
+# Each path of the list decoder adds 1 in 65,536 to the chance that damage passes the CRC. The
+# downlink CAC can afford more, since its superframe counter has to fit as well.
+LIST_PATHS, CAC_DOWN_PATHS = 8, 16
 
 
 def encode_pich(word: Bits, preset: str = "ones") -> Bits:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +50,8 @@ class Downlink:
     @property
     def settled_until(self) -> float:
         """No record that is still to come is older than this."""
-        return min(part.settled_until for part in (self._control, *self._calls.values()))
+        of_calls = [call.settled_until for call in self._calls.values()]
+        return min([self._control.settled_until, *of_calls])
 
     def read(self, run: Run) -> None:
         found, soft = run.slots, run.slots.soft.astype(np.int8)
@@ -65,22 +67,12 @@ class Downlink:
         matters = may_have_call[numbers]
         matters[is_control], units = _control_units(soft[is_control], frames[is_control])
         rows = np.flatnonzero(matters)
-        time, frame, scatter, frequency, colour, *others = (
-            column[rows].tolist()
-            for column in (
-                times,
-                frames,
-                found.scatter,
-                found.frequency,
-                colours,
-                is_control,
-                numbers,
-                roles,
-                found.clear,
-            )
+        time, frame, colour = _pick(rows, times, frames, colours)
+        received = map(
+            Slot, time, frame, soft[rows], *_pick(rows, found.scatter, found.frequency), colour
         )
-        received = map(Slot, time, frame, soft[rows], scatter, frequency, colour)
-        for slot, control, number, role, clear in zip(received, *others, strict=True):
+        kinds = _pick(rows, is_control, numbers, roles, found.clear)
+        for slot, control, number, role, clear in zip(received, *kinds, strict=True):
             if control:
                 self._take_control(slot, *next(units))
             else:
@@ -155,13 +147,17 @@ class Downlink:
         return call
 
 
+def _pick(rows: NDArray[np.intp], *columns: NDArray[Any]) -> list[list[Any]]:
+    return [column[rows].tolist() for column in columns]
+
+
 def _vote(
     soft: Soft, opens_group: NDArray[np.float64]
-) -> tuple[NDArray[np.bool_], NDArray[np.uint8]]:
+) -> tuple[NDArray[np.bool_], NDArray[np.integer[Any]]]:
     """For each slot: whether its group's CI says "control carrier", and the group's colour code."""
     votes = np.add.reduceat(soft[:, _CARRIER_BITS], np.flatnonzero(opens_group), dtype=np.int32)
     votes = votes[opens_group.cumsum(dtype=np.intp) - 1]
-    return votes[:, 0] + votes[:, 1] >= 0, np.packbits(votes < 0, 1)[:, 0] & 63
+    return votes[:, 0] + votes[:, 1] >= 0, np.packbits(votes < 0, 1)[:, 0] % 64
 
 
 def _control_units(
@@ -173,7 +169,7 @@ def _control_units(
     path, and the number of dummy units passed over before it.
     """
     scrambled = DOWN_CONTROL.take(soft, "CAC", ALL_ONES)
-    decoded = coding.CAC_DOWN.decode(scrambled, paths=coding.LIST_PATHS)
+    decoded = coding.CAC_DOWN.decode(scrambled, paths=coding.CAC_DOWN_PATHS)
     octets = np.packbits(decoded.bits, 1)
     counters, collisions = np.divmod(
         octets[:, _UNIT_OCTETS:] @ _OCTET_WEIGHTS >> 1, 1 << Collision.LENGTH
@@ -187,6 +183,8 @@ def _control_units(
     matters[1:-1] |= ~(in_step[1:] & in_step[:-1])
     matters[:1] = matters[-1:] = True
     rows = np.flatnonzero(matters)
-    columns = positions[rows], collisions[rows], decoded.rank[rows], np.diff(rows, prepend=-1) - 1
+    passed_over = (np.diff(rows, prepend=-1) - 1).tolist()
     units = map(np.ndarray.tobytes, octets[rows, :_UNIT_OCTETS])
-    return matters, zip(units, *(column.tolist() for column in columns), strict=True)
+    return matters, zip(
+        units, *_pick(rows, positions, collisions, decoded.rank), passed_over, strict=True
+    )

@@ -118,7 +118,8 @@ def _optional(record: Given, key: str, width: int) -> int | None:
 def _direction_and_channel(
     record: Given, option: str | None, before: Item | None
 ) -> tuple[str, str]:
-    channel = str(required(record, "channel")).upper()
+    name = required(record, "channel")
+    channel = name.upper() if isinstance(name, str) else ""
     direction = record.get("direction")
     if direction is None:
         direction = option or (before.direction if before else OUTBOUND)
@@ -130,7 +131,7 @@ def _direction_and_channel(
         raise FieldError("direction", f"the record is {direction}, but {option} was asked for")
     if channel not in _CHANNELS[direction]:
         expected = f"one of {', '.join(_CHANNELS[direction])} for the direction {direction}"
-        raise refuse(record["channel"], expected).under("channel")
+        raise refuse(name, expected).under("channel")
     return direction, channel
 
 

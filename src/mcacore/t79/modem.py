@@ -1,5 +1,6 @@
 """The waveform: π/4-DQPSK at 16,000 symbols a second, with root-raised-cosine pulses."""
 
+import bisect
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
@@ -102,8 +103,8 @@ def _scatter_at(snr_db: float) -> float:
     return 1 - folded_mean**2 / (snr + 1)
 
 
-_SNRS_DB = np.arange(60.0, -6, -1)
-_LOG_SCATTERS = np.log([_scatter_at(snr_db) for snr_db in _SNRS_DB])
+_SNRS_DB = [tenths / 10 for tenths in range(600, -51, -1)]
+_SCATTERS = [_scatter_at(snr_db) for snr_db in _SNRS_DB]
 
 
 class Slot(NamedTuple):
@@ -119,7 +120,7 @@ class Slot(NamedTuple):
     @property
     def snr_db(self) -> float:
         """Es/N0."""
-        return float(np.interp(math.log(self.scatter + 1e-9), _LOG_SCATTERS, _SNRS_DB))
+        return _SNRS_DB[bisect.bisect(_SCATTERS, self.scatter, hi=len(_SCATTERS) - 1)]
 
 
 def slot_time(start: _Time) -> _Time:

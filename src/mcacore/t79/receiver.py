@@ -17,7 +17,7 @@ from mcacore.t79.slots import OUTBOUND, check_direction
 from mcacore.t79.stations import Stations
 from mcacore.t79.synchroniser import Synchroniser
 
-_PIECE = 1 << 20  # samples at once, which bounds memory
+_PIECE = 1 << 21  # samples at once, which bounds memory
 _ABSENCE_SECONDS = 1.0  # after which a downlink counts as gone
 
 

@@ -66,7 +66,7 @@ class Reporter:
         if slot.colour_code is not None:
             common["colour_code"] = slot.colour_code
         common |= values
-        common["snr_db"] = round(slot.snr_db, 1)
+        common["snr_db"] = slot.snr_db
         common["frequency_offset_hz"] = round(slot.frequency * SAMPLE_RATE)
         time = max(round(slot.time, 5), 0.0)
         self._added += 1

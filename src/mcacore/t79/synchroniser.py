@@ -5,6 +5,7 @@ depend on how the stream is cut.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from mcacore.t79.modem import SLOT_SAMPLES, SPS
 
 _STEP = GROUP * SLOT_SAMPLES
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
+_LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
-_KEPT = 2 * MARGIN  # samples before the cursor
+_KEPT = 2 * MARGIN  # samples before a window
 
 
 class Synchroniser:
@@ -32,38 +34,41 @@ class Synchroniser:
         self._cursor = 0.0  # slots that start before this sample are done
         self._lock: Lock | None = None
         self._following = False
+        self._followed_to = 0.0
 
     @property
     def time(self) -> float:
-        """No slot that is still to come begins before this."""
+        """How far the slots are out."""
         return modem.slot_time(self._cursor - MARGIN)
 
     def feed(self, samples: Samples, last: bool = False) -> Iterator[Run | Batch]:
-        self._samples = np.concatenate([self._samples, samples])
+        self._samples = np.concatenate([self._samples, samples]) if len(self._samples) else samples
         end = self._origin + len(self._samples)
         while self._cursor + (SLOT_SAMPLES / 2 if last else _STEP) <= end:
             if self._lock and self._following:
                 run, lost = carrier.follow(self._lock, self._samples, self._origin, last)
-                self._cursor, self._following = self._lock.start, not lost
+                self._cursor = self._followed_to = self._lock.start
+                self._following = not lost
                 if len(run.slots.soft):
                     yield run
                 if not lost:
                     break
+            elif last or self._cursor + _STEP + _LOOK_AHEAD <= end:
+                yield from self._search()
             else:
-                begin, needed = self._first_kept(), int(self._cursor) + _STEP + _LOOK_AHEAD
-                if needed > end and not last:
-                    break
-                window = self._samples[begin - self._origin : needed - self._origin]
-                yield from self._search(modem.conditioned(window), begin)
+                break
         if last and self._finder:
             yield Batch([], self._finder.end_tracks())
-        begin = min(self._first_kept(), end)
-        self._samples, self._origin = self._samples[begin - self._origin :], begin
+        begin = min(max(int(self._oldest()) - 2 * _KEPT, self._origin), end)
+        self._samples, self._origin = self._samples[begin - self._origin :].copy(), begin
 
-    def _first_kept(self) -> int:
-        return max(int(self._cursor) - _KEPT, self._origin)
+    def _window(self, start: float) -> tuple[Samples, int]:
+        """The samples for a search from `start` on, and the number of the first."""
+        begin, end = max(int(start) - _KEPT, self._origin), int(start) + _STEP + _LOOK_AHEAD
+        return modem.conditioned(self._samples[begin - self._origin : end - self._origin]), begin
 
-    def _search(self, window: Samples, origin: int) -> Iterator[Run | Batch]:
+    def _search(self) -> Iterator[Run | Batch]:
+        window, origin = self._window(self._cursor)
         hits = find_words(window)
         lock = (
             carrier.propose(hits, origin, self._cursor - _SLACK, self._lock)
@@ -73,9 +78,26 @@ class Synchroniser:
         if lock and (run := carrier.prove(lock, window, origin)):
             if self._finder:
                 yield Batch([], self._finder.end_tracks())
-            self._lock, self._cursor, self._following = lock, lock.start, True
+            self._lock, run = self._earliest(lock, run)
+            self._cursor = self._followed_to = self._lock.start
+            self._following = True
             yield run
             return
         begin, self._cursor = self._cursor, self._cursor + _STEP
         finder = self._finder
         yield finder.find(window, origin, hits, begin, self._cursor) if finder else Batch([], [])
+
+    def _earliest(self, lock: Lock, run: Run) -> tuple[Lock, Run]:
+        """A weak carrier may have been there for a while before it was noticed."""
+        start = float(run.slots.start[0])
+        most = int((start - self._oldest() + _SLACK) // lock.period)
+        for back in range(most, 0, -GROUP // 2):
+            earlier = replace(lock, index=run.first_index - back, start=start - back * lock.period)
+            if earlier.index >= 0 and (
+                found := carrier.prove(earlier, *self._window(earlier.start))
+            ):
+                return earlier, found
+        return lock, run
+
+    def _oldest(self) -> float:
+        return max(self._followed_to, self._cursor - _LOOK_BACK)

@@ -121,5 +121,6 @@ def _look_up(given: Given) -> tuple[str, int]:
     for entity, code, known in _NAMES:
         if same_name(name, known):
             return entity, code
-    close = get_close_matches(str(name), [known for _, _, known in _NAMES], 1, 0.5) or ["Paging"]
+    text = name if isinstance(name, str) else ""
+    close = get_close_matches(text, [known for _, _, known in _NAMES], 1, 0.5) or ["Paging"]
     raise refuse(name, f"the name of a message, such as {close[0]!r}").under("name")

@@ -137,7 +137,9 @@ class Link:
         except RejectedFrameError as error:
             if self._state is not _State.ESTABLISHED or not self._is_ours(error.address):
                 return []
-            return self._reject(error.address, error.control, True, wrong_length=error.wrong_length)
+            return self._reject(
+                error.address, error.control, undefined=True, wrong_length=error.wrong_length
+            )
         except InputError:
             return []
         if not self._is_ours(parsed.address) or parsed.kind == "XID":
