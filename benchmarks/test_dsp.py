@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.harness import Contender
 from mcacore import dsp
-from mcacore.dsp.convert import SampleConverter
+from mcacore.dsp.convert import packed
 from tests.dsp.signals import MCA, assert_close, noise
 
 TAPS = dsp.rrc_taps(rolloff=0.2, samples_per_symbol=8, span=16)
@@ -174,13 +174,12 @@ def test_resampler(race):
 
 def test_tuner(race):
     raw = np.random.default_rng(0).integers(256, size=2 << 18, dtype=np.uint8)
-    converter = SampleConverter("cu8", dc_samples=2.4e6)
     tuner = dsp.Tuner(2_400_000, 48_000, offset=312_500)
     race(
-        "cu8 at 2.4 MS/s: convert, remove DC, tune to 48 kS/s",
+        "cu8 at 2.4 MS/s: convert and tune to 48 kS/s",
         "samples/s in",
         len(raw) / 2,
-        lambda: tuner.feed(converter.feed(raw)),
+        lambda: tuner.feed(packed(raw)),
     )
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mcacore import dsp
-from mcacore.dsp.convert import SampleConverter
-from tests.dsp.signals import assert_close, assert_same_bits, noise, tone
+from mcacore.dsp.convert import SampleConverter, packed
+from tests.dsp.signals import assert_close, assert_same_bits, noise, run, tone
 
 
 def test_mixing_is_multiplying_by_a_tone(backend):
@@ -83,7 +83,18 @@ def test_a_step_of_dc_decays_with_the_time_constant():
     assert out[-1].real == pytest.approx(np.exp(-1), rel=0.05)
 
 
+@pytest.mark.parametrize(("format", "dtype"), [("cu8", "u1"), ("cs8", "i1"), ("cs16", ">i2")])
+def test_a_tuner_reads_packed_samples_as_if_converted(backend, format, dtype):
+    raw = np.random.default_rng(0).integers(-32768, 32768, 5000).astype(dtype)
+    samples = SampleConverter(format).feed(raw)
+    for rate, offset in [(50, 7), (4, 0), (1, 0), (0.5, 0.1)]:
+        tuner = dsp.Tuner(rate, 1, offset=offset)
+        assert_same_bits(run(tuner, packed(raw), [0, 3, 301]), run(tuner, samples))
+
+
 def test_bad_raw_input():
+    with pytest.raises(TypeError, match="uint8, int8 or int16"):
+        packed(np.zeros(2))
     with pytest.raises(ValueError, match="format must be one of"):
         SampleConverter("cu4")
     with pytest.raises(TypeError, match="must be uint8"):

@@ -23,6 +23,20 @@ def resample(
     phase: int,
     out: _Floats,
 ) -> bool: ...
+def resample_raw(
+    backend: int,
+    history: _Floats,
+    raw: NDArray[np.uint8],
+    format: int,
+    tones: NDArray[np.uint64],
+    clock: int,
+    start: int,
+    taps: _Floats,
+    up: int,
+    down: int,
+    phase: int,
+    out: _Floats,
+) -> bool: ...
 def interpolate(
     backend: int,
     history: _Floats,

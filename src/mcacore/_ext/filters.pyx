@@ -3,14 +3,16 @@
 Every function returns whether the input is suspect: False means that it was all finite.
 """
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from mcacore._ext.tables cimport (
+    RAW_FLOAT,
     as_polyphase,
     as_spreader,
     is_suspect,
     outcome,
     polyphase,
+    raw_format,
     source,
     spreader,
     tone,
@@ -54,6 +56,7 @@ cdef filtering describe(
     job.source.length = samples.shape[1] // channels
     job.source.clock = 0
     job.source.channels = channels
+    job.source.format = RAW_FLOAT
     job.rows = out.shape[0]
     job.tones = NULL
     job.tone_step = 0
@@ -97,6 +100,24 @@ def resample(
     cdef filtering job = describe(history, samples, channels, start, out)
     cdef polyphase table = as_polyphase(taps, up, down)
     cdef outcome result
+    set_tones(&job, tones, clock)
+    with nogil:
+        result = filters_for(backend).resample(&job, &table, phase)
+    return is_suspect(result)
+
+
+def resample_raw(
+    int backend, const float[:, ::1] history, const uint8_t[::1] raw, int format,
+    const uint64_t[:, ::1] tones, int64_t clock, int64_t start, const float[:, ::1] taps,
+    uint64_t up, uint64_t down, uint64_t phase, float[:, ::1] out,
+):
+    """One row of integer I/Q. `format` is 1 for cu8, 2 for cs8 and 3 for cs16."""
+    cdef filtering job = describe(history, history, 2, start, out)
+    cdef polyphase table = as_polyphase(taps, up, down)
+    cdef outcome result
+    job.source.samples = <const float *>&raw[0]
+    job.source.length = raw.shape[0] // (4 if format == 3 else 2)
+    job.source.format = <raw_format>format
     set_tones(&job, tones, clock)
     with nogil:
         result = filters_for(backend).resample(&job, &table, phase)

@@ -2,13 +2,10 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from mcacore._ext.tables cimport SUSPECT, outcome
+from mcacore._ext.tables cimport SUSPECT, outcome, raw_format
 
 
 cdef extern from "simd/samples.h" nogil:
-    enum raw_format:
-        pass
-
     struct conversion:
         raw_format format
         double weight
@@ -27,7 +24,7 @@ def convert(
     int backend, const uint8_t[::1] raw, int format, double weight, int64_t clock,
     double[::1] level, float[::1] sums, float[::1] out,
 ):
-    """`format` counts through cu8, cs8, cs16, cf32. `level` and `sums` are updated."""
+    """`format` counts through cf32, cu8, cs8, cs16. `level` and `sums` are updated."""
     cdef conversion job
     job.format = <raw_format>format
     job.weight = weight

@@ -8,6 +8,9 @@ cdef extern from "simd/signal/tables.h" nogil:
         SUSPECT
         OUT_OF_MEMORY
 
+    enum raw_format:
+        RAW_FLOAT
+
     struct tone:
         pass
 
@@ -16,6 +19,7 @@ cdef extern from "simd/signal/tables.h" nogil:
         const float *samples
         int64_t kept, length, clock
         int channels
+        raw_format format
 
     struct polyphase:
         const float *taps

@@ -22,8 +22,10 @@ from mcacore.dsp._signals import (
     single_type,
     tap_table,
 )
+from mcacore.dsp.convert import PACKED_FORMATS, is_packed, unpacked
 
 _resample = kernel(filters.resample)
+_resample_raw = kernel(filters.resample_raw)
 _interpolate = kernel(filters.interpolate)
 
 HUGE = 2.0**64  # the kernels call any input with such a value suspect
@@ -112,22 +114,24 @@ class Polyphase:
     def run(
         self, history: Samples, samples: Samples, clock: int, first: int, count: int
     ) -> tuple[Samples, bool]:
-        out = np.empty((len(samples), count), samples.dtype)
+        out = np.empty((len(samples), count), history.dtype)
         return out, self.fill(history, samples, clock, first, out)
 
     def fill(
         self, history: Samples, samples: Samples, clock: int, first: int, out: Samples
     ) -> bool:
         """`run`, into an array. When only interpolating, `first` is a multiple of `up`."""
-        channels = samples.itemsize // 4
+        channels = out.itemsize // 4
         table, hop, block = self._tables.get(channels) or self._lay_out(channels)
-        start = self.first_read(first) - clock
-        source = floats(history), floats(samples), channels, self._tones, clock, start
+        place = self._tones, clock, self.first_read(first) - clock
+        ratio = table, self.up, self.down, first * self.down % self.up
+        if is_packed(samples) and len(samples) == 1 and not self._spreads:
+            raw = samples.ravel().view(np.uint8), PACKED_FORMATS[samples.dtype]
+            return _resample_raw(floats(history), *raw, *place, *ratio, floats(out))
+        source = floats(history), floats(unpacked(samples)), channels, *place
         if self._spreads:
             return _interpolate(*source, table, hop, block, floats(out))
-        return _resample(
-            *source, table, self.up, self.down, first * self.down % self.up, floats(out)
-        )
+        return _resample(*source, *ratio, floats(out))
 
     def _lay_out(self, channels: int) -> tuple[Floats, int, int]:
         if self._spreads:
@@ -168,9 +172,10 @@ class Stream:
             out, _ = filter.run(history, rows, self._received, self._produced, count)
         elif suspect:
             check_finite(rows, "samples")
-        if rows.shape[1] < filter.length:
-            rows = np.concatenate([history, rows], axis=1)
-        self._history, self._batch = rows[:, -filter.length :].copy(), samples.shape[:-1]
+        recent = unpacked(rows[:, -filter.length :])
+        if recent.shape[1] < filter.length:
+            recent = np.concatenate([history, recent], axis=1)[:, -filter.length :]
+        self._history, self._batch = recent.copy(), samples.shape[:-1]
         self._received, self._produced = received, self._produced + count
         return _in_batch(out, self._batch)
 
@@ -191,9 +196,9 @@ class Stream:
             history = np.empty((len(rows), 0), single_type(rows))
         else:
             check_batch(samples, self._batch)
-        if rows.dtype != history.dtype and rows.dtype.kind == "c":
+        if history.dtype != COMPLEX and rows.dtype.kind in "cV":
             history = history.astype(COMPLEX)
-        return history, single(rows, history.dtype)
+        return history, rows if is_packed(rows) else single(rows, history.dtype)
 
 
 def _in_batch(rows: Samples, batch: tuple[int, ...]) -> Samples:

@@ -1,7 +1,9 @@
 """Raw I/Q to complex samples, in one pass with the removal of DC."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mcacore._arrays import plain
 from mcacore._dispatch import kernel
@@ -11,11 +13,17 @@ from mcacore.dsp._streaming import Stateful
 
 _convert = kernel(native.convert)
 
+# In the kernels' order.
 DTYPES: dict[str, np.dtype[np.generic]] = {
+    "cf32": np.dtype(np.float32),
     "cu8": np.dtype(np.uint8),
     "cs8": np.dtype(np.int8),
     "cs16": np.dtype(np.int16),
-    "cf32": np.dtype(np.float32),
+}
+PACKED_FORMATS = {
+    np.dtype([("i", dtype), ("q", dtype)]): number
+    for number, dtype in enumerate(DTYPES.values())
+    if number
 }
 DC_BLOCK = 1024  # samples between updates of the DC level
 DC_LANES = 64  # partial sums that the kernel keeps
@@ -42,8 +50,7 @@ class SampleConverter(Stateful):
         values = np.asarray(raw)
         if values.dtype.newbyteorder("=") != self._dtype:
             raise TypeError(f"raw must be {self._dtype}, got dtype {values.dtype}")
-        if values.ndim != 1 or len(values) % 2:
-            raise ValueError(f"raw must be one axis of I and Q pairs, got shape {values.shape}")
+        _check_pairs(values)
         octets = plain(values, self._dtype).view(np.uint8)
         out = np.empty(len(values) // 2, np.complex64)
         _convert(
@@ -51,3 +58,32 @@ class SampleConverter(Stateful):
         )
         self._clock += len(out)
         return out
+
+
+def packed(values: NDArray[Any]) -> NDArray[np.void]:
+    """cu8, cs8 or cs16 values with one element to a sample, which a `Tuner` reads as they are."""
+    part = values.dtype.newbyteorder("=")
+    sample = np.dtype([("i", part), ("q", part)])
+    if sample not in PACKED_FORMATS:
+        raise TypeError(f"raw must be uint8, int8 or int16, got dtype {values.dtype}")
+    _check_pairs(values)
+    return plain(values, part).view(sample)
+
+
+def is_packed(samples: NDArray[Any]) -> bool:
+    return samples.dtype.kind == "V" and samples.dtype in PACKED_FORMATS
+
+
+def unpacked(samples: NDArray[Any]) -> NDArray[Any]:
+    """Packed samples as complex64, and any others as they are."""
+    if not is_packed(samples):
+        return samples
+    out, number = np.empty(samples.shape, np.complex64), PACKED_FORMATS[samples.dtype]
+    no_dc = 0, 0, np.zeros(2), np.zeros(DC_LANES, np.float32)
+    _convert(samples.ravel().view(np.uint8), number, *no_dc, floats(out.ravel()))
+    return out
+
+
+def _check_pairs(values: NDArray[Any]) -> None:
+    if values.ndim != 1 or len(values) % 2:
+        raise ValueError(f"raw must be one axis of I and Q pairs, got shape {values.shape}")

@@ -22,6 +22,7 @@ from mcacore.dsp._signals import (
     single_type,
 )
 from mcacore.dsp._streaming import Stateful
+from mcacore.dsp.convert import is_packed, unpacked
 
 _inspect = kernel(filters.inspect)
 
@@ -57,6 +58,7 @@ class _Passage:
         self._nothing: Samples = np.empty(0, COMPLEX)
 
     def feed(self, signal: NDArray[Any]) -> Samples:
+        signal = unpacked(signal)
         signal = single(signal, single_type(signal))
         if _inspect(float_rows(signal)):
             signal = blanked(signal) if self._blank else signal
@@ -86,6 +88,8 @@ class _RateChanger(Stateful):
 
     def feed(self, samples: ArrayLike) -> Samples:
         """The outputs that these samples complete. With nothing to do, the samples themselves."""
+        if isinstance(samples, np.ndarray) and is_packed(samples):
+            return self._chain.feed(samples)
         signal = as_samples(samples)
         return self._chain.feed(single(signal, COMPLEX) if self._mixes else signal)
 

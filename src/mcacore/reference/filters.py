@@ -48,6 +48,24 @@ def resample(
     return inspect(samples)
 
 
+def resample_raw(
+    history: Floats,
+    raw: NDArray[np.uint8],
+    format: int,
+    tones: NDArray[np.uint64],
+    clock: int,
+    start: int,
+    taps: Floats,
+    up: int,
+    down: int,
+    phase: int,
+    out: Floats,
+) -> bool:
+    values = {1: (raw - 127.5) / 128, 2: raw.view(np.int8) / 128, 3: raw.view(np.int16) / 32768}
+    samples = values[format].astype(np.float32)[None]
+    return resample(history, samples, 2, tones, clock, start, taps, up, down, phase, out)
+
+
 def interpolate(
     history: Floats,
     samples: Floats,

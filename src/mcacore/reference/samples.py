@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-# Of cu8, cs8, cs16 and cf32: dtype, zero, full scale.
-FORMATS = (("u1", 127.5, 128), ("i1", 0, 128), ("i2", 0, 32768), ("f4", 0, 1))
+# Of cf32, cu8, cs8 and cs16: dtype, zero, full scale.
+FORMATS = (("f4", 0, 1), ("u1", 127.5, 128), ("i1", 0, 128), ("i2", 0, 32768))
 DC_BLOCK = 1024
 
 

@@ -62,7 +62,8 @@ static enum outcome demodulate_burst(const struct demodulation *job, struct plan
     const uint64_t phase = smaller((uint64_t)(late * (double)plan->filter.up), plan->filter.up - 1);
     const int64_t first = (int64_t)whole - job->delay;
     const struct source source = {
-        NULL, job->samples + 2 * job->rows[burst] * job->length, 0, job->length, -first, 2};
+        NULL,     job->samples + 2 * job->rows[burst] * job->length, 0, job->length, -first, 2,
+        RAW_FLOAT};
     enum outcome outcome = CLEAN;
     int64_t end = first;
     for (size_t carrier = 0; carrier < job->subcarriers; carrier++) {

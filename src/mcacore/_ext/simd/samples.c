@@ -1,54 +1,44 @@
 #include "samples.h"
 #include "signal/source.h"
 
-enum { WILD_CF32 = RAW_CF32 + 1 }; /* with samples to blank: rare, and slower */
-#define LARGEST 1e15f
-
-SPECIALISED float full_scale_value(int format, const void *restrict raw, size_t i)
+/* Puts the DC level, which comes out as 0, in place of samples that are NaN or absurdly large. */
+static void blank_wild_samples(const struct conversion *job, float *values, size_t count)
 {
-    return format == RAW_CU8    ? ((float)((const uint8_t *)raw)[i] - 127.5f) * 0x1p-7f
-           : format == RAW_CS8  ? (float)((const int8_t *)raw)[i] * 0x1p-7f
-           : format == RAW_CS16 ? (float)((const int16_t *)raw)[i] * 0x1p-15f
-                                : ((const float *)raw)[i];
-}
-
-/* `count` values from `first` on, which go to consecutive lanes. */
-SPECIALISED void convert_group(int format, const void *restrict raw, size_t first, size_t count,
-                               const float *restrict levels, float *restrict sums,
-                               float *restrict out)
-{
-    for (size_t i = 0; format != WILD_CF32 && i < count; i++)
-        sums[i] += out[first + i] = full_scale_value(format, raw, first + i) - levels[i];
-    for (size_t i = 0; format == WILD_CF32 && i < count; i += 2) {
-        const float re = full_scale_value(format, raw, first + i),
-                    im = full_scale_value(format, raw, first + i + 1);
-        const int sane = (fabsf(re) <= LARGEST) & (fabsf(im) <= LARGEST);
-        sums[i] += out[first + i] = sane ? re - levels[i] : 0;
-        sums[i + 1] += out[first + i + 1] = sane ? im - levels[i + 1] : 0;
+    const float largest = 1e15f;
+    if (sum_of_squares(values, count) < largest * largest / 2)
+        return;
+    for (size_t i = 0; i < count; i += 2) {
+        if (!(fabsf(values[i]) <= largest && fabsf(values[i + 1]) <= largest)) {
+            values[i] = (float)job->level[0];
+            values[i + 1] = (float)job->level[1];
+        }
     }
 }
 
-/* Values `first` to `end`, all of one block. Each is summed in the lane of its place in the
- * stream, so the sums do not depend on how the input was cut. */
-SPECIALISED void convert_span(const struct conversion *job, int format, const void *raw,
-                              size_t first, size_t end, float *out)
+static inline void subtract_and_sum(float *restrict values, const float *restrict levels,
+                                    float *restrict sums, size_t count)
 {
-    const size_t lane = (2 * job->clock + first) % DC_LANES;
-    const size_t head = smaller((DC_LANES - lane) % DC_LANES, end - first);
-    float levels[DC_LANES], sums[DC_LANES];
+    for (size_t i = 0; i < count; i++)
+        sums[i] += values[i] -= levels[i];
+}
+
+/* Values of one block, the first in `lane`. Each is summed in the lane of its place in the
+ * stream, so the sums do not depend on how the input was cut. */
+static void remove_dc(const struct conversion *job, size_t lane, float *values, size_t count)
+{
+    size_t done = smaller(DC_LANES - lane, count);
+    float levels[DC_LANES];
     for (int i = 0; i < DC_LANES; i++)
         levels[i] = (float)job->level[i % 2];
-    convert_group(format, raw, first, head, levels, job->sums + lane, out);
-    memcpy(sums, job->sums, sizeof sums);
-    for (first += head; first + DC_LANES <= end; first += DC_LANES)
-        convert_group(format, raw, first, DC_LANES, levels, sums, out);
-    memcpy(job->sums, sums, sizeof sums);
-    convert_group(format, raw, first, end - first, levels, job->sums, out);
+    subtract_and_sum(values, levels, job->sums + lane, done);
+    for (; done + DC_LANES <= count; done += DC_LANES)
+        subtract_and_sum(values + done, levels, job->sums, DC_LANES);
+    subtract_and_sum(values + done, levels, job->sums, count - done);
 }
 
 static void close_block(const struct conversion *job, int64_t blocks)
 {
-    const double weight = job->weight > 0 ? fmax(job->weight, 1.0 / (double)blocks) : 0;
+    const double weight = fmax(job->weight, 1.0 / (double)blocks);
     for (int part = 0; part < 2; part++) {
         double left = 0;
         for (int i = part; i < DC_LANES; i += 2)
@@ -62,17 +52,14 @@ static void convert(const struct conversion *job, const void *raw, float *out, s
 {
     for (size_t done = 0, end; done < count; done = end) {
         end = smaller(done + DC_BLOCK - (job->clock + done) % DC_BLOCK, count);
-        switch (job->format) {
-        case RAW_CU8: convert_span(job, RAW_CU8, raw, 2 * done, 2 * end, out); break;
-        case RAW_CS8: convert_span(job, RAW_CS8, raw, 2 * done, 2 * end, out); break;
-        case RAW_CS16: convert_span(job, RAW_CS16, raw, 2 * done, 2 * end, out); break;
-        case RAW_CF32:
-            if (sum_of_squares((const float *)raw + 2 * done, 2 * (end - done)) <
-                LARGEST * LARGEST / 2)
-                convert_span(job, RAW_CF32, raw, 2 * done, 2 * end, out);
-            else
-                convert_span(job, WILD_CF32, raw, 2 * done, 2 * end, out);
-        }
+        float *values = out + 2 * done;
+        const size_t floats = 2 * (end - done);
+        unpack(job->format, raw, 2 * done, floats, values);
+        if (job->format == RAW_FLOAT)
+            blank_wild_samples(job, values, floats);
+        if (job->weight == 0)
+            continue;
+        remove_dc(job, 2 * (job->clock + done) % DC_LANES, values, floats);
         if ((job->clock + end) % DC_BLOCK == 0)
             close_block(job, (job->clock + end) / DC_BLOCK);
     }
@@ -112,7 +99,7 @@ static inline fvec phase_steps(const float *in)
 static enum outcome discriminate(const float *previous, const float *in, float scale, float *out,
                                  size_t count)
 {
-    const struct source source = {previous, in, 1, count, 0, 2};
+    const struct source source = {previous, in, 1, count, 0, 2, RAW_FLOAT};
     float scratch[2 * (FLOAT_LANES + 1)];
     for (size_t done = 0; done < count; done += FLOAT_LANES) {
         if (done && done + FLOAT_LANES <= count) {

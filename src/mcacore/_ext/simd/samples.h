@@ -1,8 +1,6 @@
 /* Work on one sample at a time: conversion of raw I/Q, and FM discrimination. */
 #include "signal/tables.h"
 
-enum raw_format { RAW_CU8, RAW_CS8, RAW_CS16, RAW_CF32 };
-
 /* The DC level is held through each block of the stream, then moves towards that block's mean
  * by `weight`, or by more while the stream is young. A weight of 0 leaves DC alone. */
 enum { DC_BLOCK = 1024, DC_LANES = 64 };

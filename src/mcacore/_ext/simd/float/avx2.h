@@ -8,6 +8,19 @@ static inline fvec f32_load(const float *from) { return _mm256_loadu_ps(from); }
 static inline void f32_store(float *to, fvec a) { _mm256_storeu_ps(to, a); }
 #include "partial.h" /* AVX's masked stores are slow on AMD processors */
 
+static inline fvec f32_load_uint8(const uint8_t *from)
+{
+    return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)from)));
+}
+static inline fvec f32_load_int8(const int8_t *from)
+{
+    return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_loadl_epi64((const __m128i *)from)));
+}
+static inline fvec f32_load_int16(const int16_t *from)
+{
+    return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)from)));
+}
+
 static inline fvec f32_splat(float value) { return _mm256_set1_ps(value); }
 static inline fvec f32_splat_pair(const float *pair)
 {

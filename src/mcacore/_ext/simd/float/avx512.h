@@ -17,6 +17,19 @@ static inline void f32_store_part(float *to, fvec a, size_t count)
     _mm512_mask_storeu_ps(to, first_floats(count), a);
 }
 
+static inline fvec f32_load_uint8(const uint8_t *from)
+{
+    return _mm512_cvtepi32_ps(_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)from)));
+}
+static inline fvec f32_load_int8(const int8_t *from)
+{
+    return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(_mm_loadu_si128((const __m128i *)from)));
+}
+static inline fvec f32_load_int16(const int16_t *from)
+{
+    return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const __m256i *)from)));
+}
+
 static inline fvec f32_splat(float value) { return _mm512_set1_ps(value); }
 static inline fvec f32_splat_pair(const float *pair)
 {

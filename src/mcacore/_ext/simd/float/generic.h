@@ -22,6 +22,11 @@ static inline void f32_store(float *to, fvec a)
 /* The same for the first `count` lanes, at most FLOAT_LANES. The others load as zero. */
 #include "partial.h"
 
+/* FLOAT_LANES integers, each to a float. */
+static inline fvec f32_load_uint8(const uint8_t *from) { LANEWISE(from[i]); }
+static inline fvec f32_load_int8(const int8_t *from) { LANEWISE(from[i]); }
+static inline fvec f32_load_int16(const int16_t *from) { LANEWISE(from[i]); }
+
 static inline fvec f32_splat(float value) { LANEWISE(value); }
 static inline fvec f32_splat_pair(const float *pair) { LANEWISE(pair[i % 2]); }
 

@@ -8,6 +8,26 @@ static inline fvec f32_load(const float *from) { return vld1q_f32(from); }
 static inline void f32_store(float *to, fvec a) { vst1q_f32(to, a); }
 #include "partial.h"
 
+static inline uint64_t load_four_bytes(const void *from)
+{
+    uint32_t four;
+    memcpy(&four, from, sizeof four);
+    return four;
+}
+
+static inline fvec f32_load_uint8(const uint8_t *from)
+{
+    return vcvtq_f32_u32(vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(load_four_bytes(from))))));
+}
+static inline fvec f32_load_int8(const int8_t *from)
+{
+    return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(vcreate_s8(load_four_bytes(from))))));
+}
+static inline fvec f32_load_int16(const int16_t *from)
+{
+    return vcvtq_f32_s32(vmovl_s16(vld1_s16(from)));
+}
+
 static inline fvec f32_splat(float value) { return vdupq_n_f32(value); }
 static inline fvec f32_splat_pair(const float *pair)
 {

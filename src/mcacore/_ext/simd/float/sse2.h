@@ -8,6 +8,29 @@ static inline fvec f32_load(const float *from) { return _mm_loadu_ps(from); }
 static inline void f32_store(float *to, fvec a) { _mm_storeu_ps(to, a); }
 #include "partial.h"
 
+/* Each of four bytes fills a lane, and each of four 16-bit words: a shift then extends them. */
+static inline __m128i spread_words(__m128i words) { return _mm_unpacklo_epi16(words, words); }
+static inline __m128i spread_bytes(const void *from)
+{
+    int32_t four;
+    memcpy(&four, from, sizeof four);
+    return spread_words(_mm_unpacklo_epi8(_mm_cvtsi32_si128(four), _mm_cvtsi32_si128(four)));
+}
+
+static inline fvec f32_load_uint8(const uint8_t *from)
+{
+    return _mm_cvtepi32_ps(_mm_srli_epi32(spread_bytes(from), 24));
+}
+static inline fvec f32_load_int8(const int8_t *from)
+{
+    return _mm_cvtepi32_ps(_mm_srai_epi32(spread_bytes(from), 24));
+}
+static inline fvec f32_load_int16(const int16_t *from)
+{
+    return _mm_cvtepi32_ps(
+        _mm_srai_epi32(spread_words(_mm_loadl_epi64((const __m128i *)from)), 16));
+}
+
 static inline fvec f32_splat(float value) { return _mm_set1_ps(value); }
 static inline fvec f32_splat_pair(const float *pair)
 {

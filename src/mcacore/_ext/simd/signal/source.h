@@ -4,8 +4,7 @@
 
 #include <math.h>
 
-#include "../vector.h"
-#include "tables.h"
+#include "raw.h"
 
 /* A hot loop stays out of its caller, so that it has all the registers to itself. */
 #if defined(_MSC_VER) && !defined(__clang__)
@@ -14,7 +13,6 @@
 #define HOT_LOOP static __attribute__((noinline, unused))
 #endif
 
-enum { AHEAD = 4096 };  /* bytes to prefetch by: the processor stops at the end of a page */
 enum { WINDOW = 4096 }; /* floats handled at once: they stay in the first-level cache */
 
 static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
@@ -66,6 +64,8 @@ static inline enum outcome inspect(const float *values, size_t count)
 /* Filters call this on each window after use, when it is in the cache. */
 static inline enum outcome inspect_span(const struct source *source, int64_t first, int64_t end)
 {
+    if (source->format != RAW_FLOAT)
+        return CLEAN;
     first = clamp(first, 0, source->length);
     end = clamp(end, first, source->length);
     return inspect(source->samples + first * source->channels,
@@ -154,7 +154,7 @@ static inline const float *window(const struct source *source, const struct osci
     const int64_t end = first + (int64_t)count, edges[3] = {-source->kept, 0, source->length};
     const float *pieces[2] = {source->history, source->samples};
     const size_t channels = source->channels, bytes = channels * sizeof(float);
-    if (!oscillator && first >= 0 && end <= source->length)
+    if (!oscillator && source->format == RAW_FLOAT && first >= 0 && end <= source->length)
         return source->samples + first * channels;
 
     const int64_t before = clamp(edges[0], first, end) - first,
@@ -166,12 +166,14 @@ static inline const float *window(const struct source *source, const struct osci
                       to = clamp(edges[piece + 1], first, end);
         if (from == to)
             continue;
-        const float *in = pieces[piece] + (from - edges[piece]) * channels;
+        const enum raw_format format = piece ? source->format : RAW_FLOAT;
+        const size_t skipped = (from - edges[piece]) * channels;
         float *out = scratch + (from - first) * channels;
+        if (!oscillator || format != RAW_FLOAT)
+            unpack(format, pieces[piece], skipped, (to - from) * channels, out);
         if (oscillator)
-            mix_samples(oscillator, source->clock + from, in, out, to - from, 0);
-        else
-            memcpy(out, in, (to - from) * bytes);
+            mix_samples(oscillator, source->clock + from,
+                        format == RAW_FLOAT ? pieces[piece] + skipped : out, out, to - from, 0);
     }
     return scratch;
 }

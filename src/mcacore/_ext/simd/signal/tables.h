@@ -13,12 +13,15 @@ struct tone {
     uint64_t phase, step;
 };
 
+enum raw_format { RAW_FLOAT, RAW_CU8, RAW_CS8, RAW_CS16 };
+
 /* A piece of a stream: `length` samples from index 0 on, the `kept` ones before them, and zeros
  * on either side. Index 0 is sample number `clock` of the stream. */
 struct source {
     const float *history, *samples;
     int64_t kept, length, clock;
     int channels;
+    enum raw_format format; /* what `samples` really points to; the history is always floats */
 };
 
 /* Each output is the dot product of a row of taps with the input from some index on, and lies
