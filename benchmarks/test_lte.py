@@ -1,7 +1,6 @@
 """The checker's memory on a capture of 1 GB."""
 
 import json
-import struct
 import subprocess
 import sys
 
@@ -10,7 +9,8 @@ from tests.lte.synthetic import PROXY, TERMINAL, Capture
 
 SIZE = 10**9
 LIMIT_MB = 300
-PACKETS_PER_CALL = 150
+PACKETS_PER_CALL = 25
+PACKET_BYTES = 8900  # jumbo frames, since tshark's time goes by the frame
 
 # The peak of this process alone: tshark is a child, and is not counted. Linux only.
 CHECK = """
@@ -22,19 +22,19 @@ main(sys.argv[1:])
 """
 
 
-def write_calls(path, size, packets_per_call):
+def write_calls(path):
     """Calls, each with its own radio connection and some user data. Returns how many."""
-    data = wire.udp(TERMINAL, PROXY, struct.pack("1400x"), (40000, 40001))
+    data = wire.udp(TERMINAL, PROXY, bytes(PACKET_BYTES), (40000, 40001))
     calls = 0
     with open(path, "wb") as file:
         file.write(wire.PCAP_HEADER)
-        while file.tell() < size:
+        while file.tell() < SIZE:
             calls += 1
             capture = Capture(serial=calls)
             capture.s1_request(calls % 256, wire.SERVICE_REQUEST, tmsi=7)
             capture.s1(wire.context_setup_response(calls % 256))
             capture.call(200)
-            for _ in range(packets_per_call):
+            for _ in range(PACKETS_PER_CALL):
                 capture.add(data)
             capture.request("BYE", cseq=2)
             file.writelines(wire.pcap_record(calls + t, packet) for t, packet in capture.packets)
@@ -45,7 +45,7 @@ def test_memory_on_a_large_capture(figure, program, tmp_path):
     program("tshark")
     path = tmp_path / "large.pcap"
     try:
-        calls = write_calls(path, SIZE, PACKETS_PER_CALL)
+        calls = write_calls(path)
         command = [sys.executable, "-c", CHECK, "lte", "check", path, "--terminal", TERMINAL]
         run = subprocess.run([*command, "--json"], capture_output=True, text=True, check=True)
     finally:

@@ -193,11 +193,11 @@ PROCEDURES = (
     _whole(Part("13.4", "Show the relief network's name", readings.shows_relief_network, _READING,
                 Limit("the operator is offered and shown", "Appendix 7, 13.4"))),
     _whole(Part("13.5", "Emergency call after 403", relief_calls.follows_refusal,
-                replace(_SIP, per_terminal=True).relief(), _ROAMING, "403 to an emergency call")),
+                _SIP.relief(), _ROAMING, "403 to an emergency call")),
     _whole(Part("13.6", "Emergency call while barred", relief_calls.calls_while_barred,
                 _BROADCAST.relief("access_class"), _ROAMING, "class barring together with SSAC")),
     _whole(Part("13.7", "Emergency call with 184 or 186", relief_calls.calls_with_prefix,
-                replace(_SIP, per_terminal=True).relief(), _ROAMING, "call with such a prefix")),
+                _SIP.relief(), _ROAMING, "call with such a prefix")),
     _whole(Part("13.8", "Obey the relief network's barring", relief_calls.obeys_relief_barring,
                 _BROADCAST.relief("access_class"), _ROAMING, "class barring")),
     Entry("13.9", "Hold back retries", (

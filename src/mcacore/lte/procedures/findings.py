@@ -112,8 +112,8 @@ def missing(log: Log, reaction: str, stimulus: Event, until: Event | None = None
     if patience is not None and seconds > patience:
         finding = failed(f"no {reaction} in {seconds:g} s", stimulus).measuring(waited_s=seconds)
         return finding.against(Limit(f"{reaction} within {patience:g} s", "declared patience_s"))
-    needed = MOMENT_S if patience is None else patience
-    if until is None and seconds <= needed:
-        return too_short(seconds, needed, stimulus)
+    if until is None and seconds <= (MOMENT_S if patience is None else patience):
+        detail = f"no {reaction} yet when the capture ends {seconds:g} s later"
+        return unexercised("capture_too_short", detail, stimulus)
     advice = "; no time is set for it, so only patience_s can fail it" if patience is None else ""
     return unexercised("incomplete", f"no {reaction} in {seconds:g} s{advice}", stimulus)

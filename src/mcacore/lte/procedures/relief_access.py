@@ -130,9 +130,8 @@ def joins_when_open(log: Log) -> Iterator[Finding]:
             yield problem
         elif then:
             detail = "stayed off the closed relief network, and joined it once open"
-            yield _concluding(
-                _joins(log, relief, then.start, then.end), detail, at_home, closed.start
-            )
+            joined = _joins(log, relief, then.start, then.end)
+            yield _concluding(joined, detail, at_home, closed.start)
 
 
 def _emergency_only_call(
@@ -187,9 +186,7 @@ def returns_home(log: Log) -> Iterator[Finding]:
         attach, call = outcome
         openings = (phase.start for phase in _phases(log, home) if phase.state == "open")
         opened = first(cell for cell in openings if is_before(attach, cell))
-        bye = first(
-            m for m in log.thread(call.invite) if isinstance(m, ev.Sip) and m.method == "BYE"
-        )
+        bye = first(m for m in log.sip_requests("BYE", attach) if m.call_id == call.invite.call_id)
         if opened and bye:
             # A terminal reads the home cell only once the call is over, so either may come first.
             start = max(opened, bye, key=lambda event: event.time)
