@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import soundfile
 
 from mcacore.cli.systems import NAMES
 from tests.cli.running import run
@@ -63,6 +64,21 @@ def test_samples_that_are_no_numbers_cost_only_their_slots(tmp_path, expected, s
     records = contents(decoded(system, saved(tmp_path / "x_48k.cf32", samples)))
     assert records[-len(expected[system]) :] == expected[system]
     assert len(records) >= 2 * len(expected[system]) - 5
+
+
+@pytest.mark.parametrize("options", [(), ("--offset", "5k")])
+def test_two_antennas_fill_each_others_gaps(tmp_path, options):
+    once = capture({5000 * bool(options): signal_of("mca")}, RATE)
+    whole, early = np.tile(once, 2), np.repeat([True, False], len(once))
+    first = saved(tmp_path / "a.wav", whole[early])
+    second = saved(tmp_path / "b.sigmf", whole * ~early)
+    both = tmp_path / "both.wav"
+    frames = np.stack([whole * early, whole * ~early], axis=1)
+    soundfile.write(both, frames.view(np.float32), RATE)
+    alone = contents(decoded("mca", first, *options))
+    assert alone
+    assert contents(decoded("mca", first, "--second-antenna", second, *options)) == 2 * alone
+    assert contents(decoded("mca", both, *options)) == 2 * alone
 
 
 def test_the_opposite_carrier_is_never_mistaken_for_the_wanted_one(tmp_path):

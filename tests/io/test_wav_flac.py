@@ -100,6 +100,13 @@ def test_the_format_option_settles_what_two_channels_are(tmp_path):
     assert_array_equal(read(twins, format="cs16"), LEFT * (1 + 1j) / 32768)
 
 
+def test_the_format_option_wins_over_a_wav_header_but_not_over_flac(tmp_path, flac):
+    with pytest.warns(RecordingWarning, match="says 1 x s16, but it is read as cs16"):
+        assert_array_equal(read(saved(tmp_path / "x.wav", wav(channels=1)), format="cs16"), IQ)
+    with pytest.raises(InputError, match="cannot be read as cu8; drop --format"):
+        read(saved(tmp_path / "x.flac", flac), format="cu8")
+
+
 def test_four_channels_are_two_antennas(tmp_path):
     path = saved(tmp_path / "x.wav", wav(channels=4))
     assert_array_equal(read(path), [IQ[::2], IQ[1::2]])

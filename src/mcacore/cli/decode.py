@@ -1,10 +1,11 @@
 """mcacore decode"""
 
+import gc
 import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
 import click
@@ -21,8 +22,9 @@ from mcacore.cli.terminal import clear_of_progress, note, progress
 from mcacore.errors import InputError
 from mcacore.io import Recording, open_recording
 from mcacore.io.annotations import Annotations, annotating
-from mcacore.io.recording import is_rtl_tcp
+from mcacore.io.opening import is_rtl_tcp
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _HELP = """Turn a recording or a stream into records.
 
 INPUT is a WAV, FLAC, SigMF or raw file, - for standard input, or tcp://, tcp_listen://, udp:// or
@@ -186,13 +188,28 @@ class _Printer:
                 self.is_closed = True
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Records hold no cycles, but so many are made that they would keep the collector busy."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def _run(
     recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: _Printer
 ) -> tuple[float, bool]:
     """Return the seconds decoded, and whether the user cut them short."""
     samples = 0
     interrupts = Interrupts()
-    with handling_signals(interrupts), progress(recording.length, unit="samples") as advance:
+    with (
+        handling_signals(interrupts),
+        _rare_collections(),
+        progress(recording.length, unit="samples") as advance,
+    ):
         try:
             for block in interrupts.watch(blocks):
                 printer(reception.feed(block))

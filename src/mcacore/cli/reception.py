@@ -15,11 +15,13 @@ from mcacore.cli.rendering import Heard
 from mcacore.cli.systems import Channel, Decoder, System
 from mcacore.cli.tuning import Backlog, Carrier, Rows, Stage, Tuning, Untuned
 from mcacore.io import Recording
+from mcacore.io.recording import unconverted_blocks
 from mcacore.records import Record
 
-_BATCH_SAMPLES = 1 << 18  # of one carrier
+_BATCH_SAMPLES = 1 << 20  # of one carrier
 _BATCH_BYTES = 16 << 20  # of all carriers
-_WIDEBAND_BLOCK = 1 << 16  # stays in cache between conversion and tuning
+_INTEGER_BLOCK = 1 << 19
+_WIDEBAND_BLOCK = 1 << 17  # stays in cache between conversion and tuning
 _WIDEBAND_RATIO = 8  # beyond it, a receiver is better off with tuned batches than with the input
 
 
@@ -45,6 +47,7 @@ class Reception:
         )
         channel = replace(channel, sample_rate=rate) if self._is_tuned else channel
         self._stage = self._tuning(channel, swap_iq) if self._is_tuned else Untuned()
+        self._has_one_tuner = len(carriers) * channel.antennas == 1
         self._backlog = Backlog()
         row_bytes = len(carriers) * channel.antennas * np.dtype(np.complex64).itemsize
         self._batch = min(_BATCH_SAMPLES, _BATCH_BYTES // row_bytes) if self._is_tuned else 0
@@ -57,8 +60,11 @@ class Reception:
     def blocks(self, recording: Recording) -> Iterator[NDArray[Any]]:
         """Read one antenna's recording in the way that suits the chain."""
         near_dc = any(abs(carrier.offset) < self._bandwidth for carrier in self._carriers)
+        remove_dc = near_dc or bool(recording.retunes)
+        if not recording.is_complex or (self._has_one_tuner and not remove_dc):
+            return unconverted_blocks(recording, _INTEGER_BLOCK)
         size = _WIDEBAND_BLOCK if self._is_tuned else _BATCH_SAMPLES
-        return recording.blocks(size, remove_dc=near_dc or bool(recording.retunes), keep_int16=True)
+        return recording.blocks(size, remove_dc=remove_dc)
 
     def feed(self, samples: NDArray[Any]) -> list[Heard]:
         self._backlog.add(self._stage.feed(samples))

@@ -12,7 +12,7 @@ from mcacore.cli.survey import AudioSurvey, Finding, Survey
 from mcacore.cli.terminal import note, progress, table
 from mcacore.errors import InputError
 from mcacore.io import Recording
-from mcacore.io.recording import is_rtl_tcp
+from mcacore.io.opening import is_rtl_tcp
 
 _BLOCK_SAMPLES = 1 << 16
 _NETWORK_SECONDS = 10.0

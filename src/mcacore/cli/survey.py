@@ -19,9 +19,10 @@ _WINDOW_SAMPLES = 1 << 20
 _CHANNEL_RATE = 48_000.0
 _TRIAL_S = 6.0  # three FLEX frames
 _TRIALS_AT_ONE_PLACE = 3
-_TRIALS_AT_ONCE = 32  # that outlast their first window; each holds a receiver of every kind
+_TRIALS_AT_ONCE = 16  # that outlast their first window; each holds a receiver of every kind
 _SAME_PLACE_HZ = 1_000  # well inside what every receiver pulls in
 _SAME_CARRIER_HZ = 10_000
+_FAINT_DB = 3.0  # below this, what no receiver understood may be a ripple in the noise
 _UNMODULATED_HZ = 3_000
 
 
@@ -103,7 +104,8 @@ class Survey:
         self._step(last=True)
         distinct: list[Finding] = []
         for finding in sorted(self._findings, key=_credibility, reverse=True):
-            if not _near(distinct, finding.offset, _SAME_CARRIER_HZ):
+            is_faint = not finding.system and finding.peak and finding.peak.snr_db < _FAINT_DB
+            if not is_faint and not _near(distinct, finding.offset, _SAME_CARRIER_HZ):
                 distinct.append(finding)
         return distinct
 

@@ -14,7 +14,7 @@ _MIN_AVERAGES = 4
 _REACH_HZ = 10_000  # half the width of the widest signal
 _FLOOR_SPAN_HZ = 120_000  # some of every such stretch is taken to be empty
 _DYNAMIC_RANGE = 1e-6  # below the highest bin lie only side lobes
-_MIN_EXCESS_DB = 1.0
+_MIN_EXCESS_DB = 2.0
 _NOISE_SIGMAS = 5
 _EDGE_DB = 25  # below a carrier's highest bin
 

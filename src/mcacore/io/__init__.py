@@ -1,6 +1,7 @@
 """Recordings and streams: one reader for all that SDR programs save or send, and writers."""
 
-from mcacore.io.recording import Recording, open_recording
+from mcacore.io.opening import open_recording
+from mcacore.io.recording import Recording
 from mcacore.io.sources import RecordingWarning
 from mcacore.io.writing import AudioWriter, write_recording
 

@@ -19,5 +19,6 @@ class Contents:
     center_frequency: float | None = None
     retunes: list[tuple[int, float]] = field(default_factory=list)  # sample, new centre
     metadata: dict[str, Any] | None = None  # the SigMF document
+    is_format_certain: bool = False  # no option can make it another
     dataset: str | None = None  # the file that holds the samples, if it holds them as they are
     header_bytes: int = 0  # before them, where no SigMF document says so

@@ -34,7 +34,9 @@ def read_flac(source: Source, path: str | None, name: str, stack: ExitStack) -> 
     samples = _FlacSamples(file, path, name)
     sample_format = SampleFormat("i", samples.bits, False)
     origin = "the FLAC header"
-    return Contents(samples, origin, sample_format, file.channels, file.samplerate)
+    return Contents(
+        samples, origin, sample_format, file.channels, file.samplerate, is_format_certain=True
+    )
 
 
 def _open(path: str, name: str) -> _Sequential:

@@ -147,7 +147,7 @@ def _open_rtl_tcp(url: str, address: tuple[str, int], dongle: Dongle, stack: Exi
     patience = math.inf if dongle.reconnect_s is None else dongle.reconnect_s
     source = _RtlTcpSource(url, address, _commands(dongle, int(rate)), patience)
     stack.callback(source.close)
-    return Contents(source, "rtl_tcp", FORMATS["cu8"], sample_rate=rate)
+    return Contents(source, "rtl_tcp", FORMATS["cu8"], sample_rate=rate, is_format_certain=True)
 
 
 def _commands(dongle: Dongle, rate: int) -> bytes:

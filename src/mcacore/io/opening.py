@@ -1,0 +1,146 @@
+"""One way to open every kind of recording and stream."""
+
+import os
+import re
+from contextlib import ExitStack
+from typing import TypeVar
+
+from mcacore.errors import InputError
+from mcacore.io import limits
+from mcacore.io.containers import open_file
+from mcacore.io.contents import Contents
+from mcacore.io.formats import FORMAT_CHOICES, FORMATS, SampleFormat, named_format
+from mcacore.io.layout import Layout, choose_layout
+from mcacore.io.names import NameTags, read_name
+from mcacore.io.recording import Recording
+from mcacore.io.sources import warn
+
+T = TypeVar("T")
+
+_GIVEN = "as given"
+_FROM_NAME = "from the name"
+
+
+def open_recording(
+    source: str | os.PathLike[str],
+    *,
+    sample_rate: float | None = None,
+    format: str | None = None,
+    center_frequency: float | None = None,
+    channel: int | None = None,
+    recording: str | None = None,
+    gain_db: float | None = None,
+    ppm: int | None = None,
+    reconnect_s: float | None = None,
+) -> Recording:
+    """Open a file, "-" for standard input, or a tcp, tcp_listen, udp or rtl_tcp URL.
+
+    Rate, format and centre frequency come from these arguments, else from the metadata, else from
+    the file's name. `channel` (from 1) picks one of several interleaved channels, and `recording`
+    one of several in an archive. An rtl_tcp server is sent the rate, the frequency, `gain_db`
+    (automatic if None) and `ppm`, and a lost connection is retried for `reconnect_s` seconds (for
+    ever if None). What cannot be read raises `InputError`; lesser faults are `RecordingWarning`s.
+    """
+    path, prefix = _split_prefix(os.fspath(source))
+    given = named_format(format or prefix) if format or prefix else None
+    if sample_rate is not None:
+        limits.check_rate(sample_rate)
+    if (gain_db, ppm, reconnect_s) != (None, None, None) and not is_rtl_tcp(path):
+        raise InputError("--gain, --ppm and --reconnect are for rtl_tcp://HOST:PORT only")
+    name = "standard input" if path == "-" else path
+
+    with ExitStack() as stack:
+        if re.match(r"[\w-]{2,}://", path):
+            from mcacore.io.network import Dongle, open_network
+
+            if not is_rtl_tcp(path) and (given is None or sample_rate is None):
+                raise InputError(f"{name}: a bare stream needs both --format and --rate")
+            dongle = Dongle(sample_rate, center_frequency, gain_db, ppm, reconnect_s)
+            contents, tags = open_network(path, dongle, stack), NameTags()
+        else:
+            tags = read_name(os.path.basename(path))
+            contents = open_file(path, recording, given is not None, stack)
+        layout, format_origin = _settle_layout(contents, tags, given, channel, name)
+        origins = [
+            format_origin,
+            *_settle_tuning(contents, tags, sample_rate, center_frequency, name),
+        ]
+        return Recording(name, contents, layout, origins, stack.pop_all())
+
+
+def is_rtl_tcp(source: str) -> bool:
+    """Whether `source` names a receiver that we can tune."""
+    return source.lower().startswith(("rtl_tcp://", "rtl-tcp://"))
+
+
+def _split_prefix(source: str) -> tuple[str, str]:
+    """Take rtl_433's way to name a format off a path, as in cs16:capture.bin."""
+    prefix, _, path = source.partition(":")
+    if path and prefix.lower() in FORMATS and not os.path.exists(source):
+        return path, prefix
+    return source, ""
+
+
+def _first_known(
+    given: T | None, stated: T | None, tagged: T | None, origin: str
+) -> tuple[T | None, str]:
+    if given is not None:
+        return given, _GIVEN
+    return (stated, f"from {origin}") if stated is not None else (tagged, _FROM_NAME)
+
+
+def _settle_layout(
+    contents: Contents, tags: NameTags, given: SampleFormat | None, channel: int | None, name: str
+) -> tuple[Layout, str]:
+    stored, origin = _first_known(given, contents.format, tags.format, contents.origin)
+    if stored is None:
+        raise InputError(
+            f"{name} is not WAV, FLAC or SigMF, and its name gives no sample format; "
+            f"if it is bare samples give --format {FORMAT_CHOICES}"
+        )
+    if origin == _FROM_NAME and tags.is_envelope:
+        raise InputError(f"{name} is AM audio, which carries no FSK or QAM; record I/Q instead")
+    if not (given and contents.format):
+        is_audio = True if tags.is_audio else None
+        return choose_layout(contents.samples, stored, contents.channels, is_audio, channel), origin
+    channels = _channels_of(given, contents, contents.format, name)
+    return choose_layout(contents.samples, stored, channels, not given.is_complex, channel), origin
+
+
+def _channels_of(given: SampleFormat, contents: Contents, stated: SampleFormat, name: str) -> int:
+    """How many channels there are in the user's format, which wins over the container's."""
+    channels = contents.channels
+    if given.is_complex and not stated.is_complex:
+        channels = max(channels // 2, 1)
+    if (given.kind, given.size * channels) == (stated.kind, stated.size * contents.channels):
+        return channels
+    claim = f"{name}: {contents.origin} says {contents.channels} x {stated.name}"
+    if contents.is_format_certain:
+        raise InputError(f"{claim}, which cannot be read as {given.name}; drop --format")
+    warn(f"{claim}, but it is read as {given.name}, as --format says")
+    return channels
+
+
+def _settle_tuning(
+    contents: Contents, tags: NameTags, rate: float | None, frequency: float | None, name: str
+) -> tuple[str, str]:
+    """Put the rate and the centre frequency that count into `contents`, and say why."""
+    stated = contents.sample_rate
+    if rate and stated and abs(rate / stated - 1) > 0.001:
+        warn(f"{name}: {contents.origin} says {stated:.10g} samples/s, but --rate is {rate:.10g}")
+    rate, rate_origin = _first_known(rate, stated, tags.sample_rate, contents.origin)
+    if rate is None:
+        raise InputError(f"{name}: the sample rate is unknown; give it with --rate, as in 48000")
+    try:
+        limits.check_rate(rate)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if frequency is not None:
+        limits.check_frequency(frequency)
+        shift = frequency - (contents.center_frequency or 0)
+        contents.retunes = [(sample, centre + shift) for sample, centre in contents.retunes]
+    contents.sample_rate = rate
+    contents.center_frequency, frequency_origin = _first_known(
+        frequency, contents.center_frequency, tags.center_frequency, contents.origin
+    )
+    return rate_origin, frequency_origin
