@@ -195,7 +195,7 @@ def test_channeliser(race):
 
 
 def test_two_threads(race):
-    samples = np.resize(noise(1 << 16), (1024, 8192))
+    samples = np.resize(noise(1 << 16), (4096, 8192))
     race(
         "129-tap RRC, decimate by 8, two threads",
         "samples/s in",
@@ -203,12 +203,12 @@ def test_two_threads(race):
         lambda: dsp.upfirdn(TAPS, samples, down=8, workers=2),
         {"one thread": lambda: dsp.upfirdn(TAPS, samples, down=8)},
         targets={"one thread": 1.7},
-        laps=21,
+        laps=10,
     )
 
 
 def test_filter_bank_on_two_threads(race):
-    slots = np.resize(noise(1 << 16), (2048, 1024))
+    slots = np.resize(noise(1 << 16), (8192, 1024))
     race(
         "M16QAM filter bank, two threads",
         "slots/s",
@@ -216,7 +216,7 @@ def test_filter_bank_on_two_threads(race):
         lambda: MODEM.demodulate(slots, MODEM.delay, 60, workers=2),
         {"one thread": lambda: MODEM.demodulate(slots, MODEM.delay, 60)},
         targets={"one thread": 1.7},
-        laps=14,
+        laps=10,
     )
 
 

@@ -126,8 +126,9 @@ class Polyphase:
         place = self._tones, clock, self.first_read(first) - clock
         ratio = table, self.up, self.down, first * self.down % self.up
         if is_packed(samples) and len(samples) == 1 and not self._spreads:
-            raw = samples.ravel().view(np.uint8), PACKED_FORMATS[samples.dtype]
-            return _resample_raw(floats(history), *raw, *place, *ratio, floats(out))
+            raw, format = samples.ravel().view(np.uint8), PACKED_FORMATS[samples.dtype]
+            arguments = floats(history), raw, format, *place, *ratio, floats(out)
+            return _resample_raw(*arguments)
         source = floats(history), floats(unpacked(samples)), channels, *place
         if self._spreads:
             return _interpolate(*source, table, hop, block, floats(out))

@@ -36,7 +36,8 @@ __all__ = [
     "white_noise",
 ]
 
-Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator
+# Quoted, because NumPy imports its slow `random` at the first mention.
+Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator"
 Shape: TypeAlias = int | tuple[int, ...]
 
 _FADING_OVERSAMPLING = 16  # gains are drawn at so many times the Doppler frequency
