@@ -27,8 +27,9 @@ def audio_of(text):
 @contextmanager
 def listening():
     command = f"-m mcacore decode pocsag - --format s16 --rate {RATE} --json".split()
+    env = os.environ | {"PYTHONUNBUFFERED": ""}
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([sys.executable, *command], bufsize=0, **pipes) as process:
+    with subprocess.Popen([sys.executable, *command], bufsize=0, env=env, **pipes) as process:
         try:
             process.stdin.write(audio_of("first"))
             assert select.select([process.stdout], [], [], 120)[0], (

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mcacore.errors import InputError
 from mcacore.io import RecordingWarning, open_recording
-from tests.io.files import IQ, PAIRS, RATE, chunk, read, saved, wav
+from tests.io.files import CS16, IQ, PAIRS, RATE, chunk, read, saved, wav
 
 SUBTYPES = ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]
 TAGS = chunk(b"LIST", b"INFOISFT\3\0\0\0abc")
@@ -31,6 +31,14 @@ def test_every_form_reads_as_libsndfile_reads_it(tmp_path, container, subtype):
 def test_wrong_sizes_lose_nothing(tmp_path, size):
     with pytest.warns(RecordingWarning, match="there are 4,000"):
         assert_array_equal(read(saved(tmp_path / "x.wav", wav(size=size))), IQ)
+
+
+def test_samples_that_look_like_a_chunk_are_still_read(tmp_path):
+    with pytest.warns(RecordingWarning):
+        assert (
+            len(read(saved(tmp_path / "x.wav", wav(chunk(b"LIST", b"") + 2 * CS16, size=0))))
+            == 2002
+        )
 
 
 def test_a_size_that_wrapped(tmp_path):

@@ -1,11 +1,14 @@
 """The `mcacore` command. Each subcommand is a module here that exposes `command`."""
 
+import atexit
+import gc
 import io
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -61,14 +64,26 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line and exit: 0 on success, 1 for a failed check, 2 for bad input."""
     # Nothing here gains from BLAS threads, and starting them costs more than a short decode.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # spares a last search of every module for garbage
+    _prepare_output()
     # SIGTERM unwinds as Ctrl-C does, so that no draft of an output file is left behind.
     with warnings.catch_warnings(), handling_signals(signal.default_int_handler):
         warnings.filterwarnings("always", module=r"mcacore\.io")
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-        sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))
+        try:
+            sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))
+        finally:
+            _abandon_failed_output()
+
+
+def _prepare_output() -> None:
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    if isinstance(sys.stdout.buffer, io.RawIOBase):
+        # Under PYTHONUNBUFFERED, a signal during a write to a full pipe would drop the rest of it.
+        buffered = io.BufferedWriter(io.FileIO(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(buffered, sys.stdout.encoding, line_buffering=True)
+    sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _run(arguments: list[str]) -> int:
@@ -83,7 +98,7 @@ def _run(arguments: list[str]) -> int:
     except InputError as error:
         return _refuse(str(error))
     except BrokenPipeError:
-        _abandon_output()
+        pass  # the reader has all that it wants
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return _refuse(f"{place}{error.strerror or error}")
@@ -93,7 +108,8 @@ def _run(arguments: list[str]) -> int:
 
 
 def _refuse(reason: str) -> int:
-    note(f"error: {reason}")
+    with suppress(OSError):
+        note(f"error: {reason}")
     return BAD_INPUT
 
 
@@ -108,6 +124,10 @@ def _refuse_usage(error: click.ClickException) -> int:
     return _refuse(message)
 
 
-def _abandon_output() -> None:
-    """Keep the interpreter from flushing into a closed pipe as it exits."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _abandon_failed_output() -> None:
+    """Keep the interpreter from trying a closed pipe or a full disk again as it exits."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -20,7 +20,6 @@ from mcacore.records import Record
 
 _BATCH_SAMPLES = 1 << 20  # of one carrier
 _BATCH_BYTES = 16 << 20  # of all carriers
-_INTEGER_BLOCK = 1 << 19
 _WIDEBAND_BLOCK = 1 << 17  # stays in cache between conversion and tuning
 _WIDEBAND_RATIO = 8  # beyond it, a receiver is better off with tuned batches than with the input
 
@@ -62,7 +61,7 @@ class Reception:
         near_dc = any(abs(carrier.offset) < self._bandwidth for carrier in self._carriers)
         remove_dc = near_dc or bool(recording.retunes)
         if not recording.is_complex or (self._has_one_tuner and not remove_dc):
-            return unconverted_blocks(recording, _INTEGER_BLOCK)
+            return unconverted_blocks(recording, _BATCH_SAMPLES)
         size = _WIDEBAND_BLOCK if self._is_tuned else _BATCH_SAMPLES
         return recording.blocks(size, remove_dc=remove_dc)
 

@@ -48,14 +48,15 @@ def renderer(style: str, systems: Sequence[System], carriers: Sequence[Carrier])
 def _json_lines(batch: Sequence[Heard]) -> str:
     import orjson  # several times as fast as json, which would cost as much as a receiver
 
-    objects = [record.to_dict() for record, _, _ in batch]
-    if batch and batch[0].carrier.keys:
-        for values, heard in zip(objects, batch, strict=True):
-            values |= heard.carrier.keys
-    try:
-        text = b"\n".join([*map(orjson.dumps, objects), b""]).decode()
-    except TypeError:  # an integer wider than 64 bits, say
-        text = "".join(json.dumps(values, separators=(",", ":")) + "\n" for values in objects)
+    lines = bytearray()
+    for record, _, carrier in batch:
+        values = record.to_dict()
+        values |= carrier.keys
+        try:
+            lines += orjson.dumps(values, option=orjson.OPT_APPEND_NEWLINE)
+        except TypeError:  # an integer wider than 64 bits, say
+            lines += json.dumps(values, separators=(",", ":")).encode() + b"\n"
+    text = lines.decode()
     if text.isascii() and "\x7f" not in text:
         return text
     return _BEYOND_ASCII.sub(lambda match: json.dumps(match[0])[1:-1], text)

@@ -18,6 +18,7 @@ _CHUNK = struct.Struct("<4sI")
 _FORMAT = struct.Struct("<HHIIHH")
 _DS64 = struct.Struct("<QQQI")
 _AUXI_FREQUENCY = struct.Struct("<32xI")
+_SLACK_BYTES = 4096  # of filler after the last chunk
 _AUXI_BYTES = 164
 _CHUNK_ID = re.compile(rb"[A-Za-z_][\w ]{3}")
 _PIPE_TRAILERS = (b"LIST", b"id3 ", b"ID3", b"auxi", b"JUNK", b"cue ", b"bext", b"iXML", b"_PMX")
@@ -119,12 +120,11 @@ def _trailers(source: Source, position: int) -> dict[bytes, bytes] | None:
         is_tag = header.startswith(b"TAG") and end - position in (128, 129)
         if not header or is_tag or re.match(rb"ID3[\x02-\x04]\0", header):
             return chunks
-        if len(header) < _CHUNK.size or not _CHUNK_ID.match(header):
-            return chunks or None
-        chunk_id, size = _CHUNK.unpack(header)
+        chunk_id, size = _CHUNK.unpack(header.ljust(_CHUNK.size, b"\0"))
+        room = min(end - position - _CHUNK.size, limits.MAX_METADATA_BYTES)
+        if size > room or not _CHUNK_ID.match(chunk_id):
+            return chunks if chunks and end - position < _SLACK_BYTES else None
         position += _CHUNK.size
-        if position + size > end or size > limits.MAX_METADATA_BYTES:
-            return chunks or None
         chunks[chunk_id] = source.read_at(position, size) if chunk_id == b"auxi" else b""
         position += size
     return chunks
