@@ -1,4 +1,4 @@
-"""Channel codings and slot layouts, against the standard's tables and a separate model's vectors."""
+"""Codings and slot layouts, against the standard's tables and a separate model's vectors."""
 
 import json
 

@@ -111,7 +111,8 @@ def test_dropped_samples_cost_few_slots(carrier, dropped):
 @pytest.mark.parametrize("direction", ["outbound", "inbound"])
 @pytest.mark.parametrize("rate", [48_000, 50_000])
 def test_records_do_not_depend_on_the_cuts(carrier, direction, rate):
-    burst = carrier[0][:6000] if direction == "outbound" else signals.requests(16)[1]
+    talk = signals.send([signals.traffic(slot) for slot in range(12)], direction="inbound")
+    burst = carrier[0][:6000] if direction == "outbound" else np.r_[signals.requests(16)[1], talk]
     clean = np.concatenate([burst, np.zeros(5000, np.complex64), burst])
     samples = channel(clean, 9, doppler=40, offset=777) + 0.5
     samples = dsp.Resampler(RATE, rate).feed(samples)
@@ -219,7 +220,7 @@ def test_sensitivity(esn0_db, fading, lost, bit_errors):
 
 
 def test_corrected_bits_are_those_received_wrong():
-    contents, bits = signals.common_slots(10)
+    _contents, bits = signals.common_slots(10)
     samples = channel(mca.modulate_slots(bits), 10)
     errors = (
         np.vstack([slots.soft for slots in signals.demodulate(samples)])
@@ -244,6 +245,27 @@ def test_two_antennas_beat_fading_and_survive_a_dead_one():
 def test_a_neighbour_42_db_stronger():
     contents, bits = signals.common_slots(40)
     assert signals.beside_neighbour(contents, bits, 17, 42)["bit_errors"] < 0.01
+
+
+def test_impulses_are_blanked(carrier):
+    samples = channel(carrier[0], 20)
+    samples[::500] += 30
+    assert contents_of(receive(samples)) == carrier[1]
+
+
+def test_a_talkers_burst_is_found_without_its_sync_symbols():
+    records = [signals.traffic(slot, lcn=5) for slot in (1, 7)]
+    samples = signals.send(records, direction="inbound")
+    samples[7 * 720 : 7 * 720 + 108] *= 0.01
+    heard = receive(channel(samples, 25, offset=2000), direction="inbound")
+    assert [(record["slot"], record["channel"]) for record in heard] == [(1, "TCH"), (7, "TCH")]
+
+
+def test_lone_bursts_are_found_wherever_they_fall():
+    values, samples = signals.requests(120)
+    spaced = np.pad(samples.reshape(120, -1), ((0, 0), (0, 1080 + 6))).ravel()
+    for each in (spaced, channel(spaced, 40)):
+        assert [int(r["hex"], 16) >> 6 for r in receive(each, direction="inbound")] == values
 
 
 def test_weak_inbound_bursts_beside_strong_ones():

@@ -73,7 +73,7 @@ class Loop:
 
 
 class Reception:
-    """The recent part of a stream from one or more antennas, read without its DC and its NaNs.
+    """The recent part of a stream from one or more antennas, read without DC, NaNs or impulses.
 
     Each `append` only borrows its samples, until the `keep_from` that must follow it. Those before
     number `ready` may be used.

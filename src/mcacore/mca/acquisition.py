@@ -19,6 +19,8 @@ MARGIN = slot_sync.PULSE_REACH + 2 * SYMBOL_SAMPLES  # read on either side of wh
 _LEAST_SCORE = 0.5  # in the search, whose grid of times and frequencies is coarse
 LEAST_MATCH = 0.66  # once both are corrected; noise does so once in 140,000 tries
 
+LEAST_EVIDENCE = 0.9  # from the pilots too; a steady signal has it at about 0 dB
+
 _TEMPLATE_SPACING = 700  # Hz, which covers +-4.2 kHz
 
 # The sync symbols make a real waveform, so a mirrored spectrum has the same ones.
@@ -51,10 +53,29 @@ class Found(NamedTuple):
         return Found(self.positions[rows], self.mirrored[rows], self.received[rows], chosen)
 
 
+class Run(NamedTuple):
+    """Slots of one format, and where each starts in half slots."""
+
+    format: SlotFormat
+    found: Found
+    half_slots: NDArray[np.int64]
+
+
 def _evidence(slots: Equalised, received: Complex) -> Doubles:
     known = received.shape[2] * received.shape[3] - slots.soft.shape[1] // 4
     evidence: Doubles = np.maximum(slots.fit, 0).sum(axis=1) / known
     return evidence
+
+
+def length(format: SlotFormat) -> int:
+    """Samples from the first symbol to the last."""
+    return (format.symbols - 1) * SYMBOL_SAMPLES
+
+
+def search_end(reception: Reception, format: SlotFormat, last: bool) -> int:
+    """A slot in any window that starts before this sample can be examined by now."""
+    needed = length(modem.SUBSLOT) if last else slot_sync.WINDOW + length(format) + MARGIN
+    return reception.ready - needed
 
 
 def mirror(symbols: Complex) -> Complex:

@@ -1,42 +1,21 @@
-"""Keeping hold of an outbound carrier, and picking inbound bursts out of the noise."""
+"""Keeping hold of an outbound carrier."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Loop, Measured, Reception
-from mcacore.mca import acquisition, burst
-from mcacore.mca.acquisition import MARGIN, Found
-from mcacore.mca.modem import INBOUND, OUTBOUND, SAMPLE_RATE, SLOT_SAMPLES, SUBSLOT, SlotFormat
+from mcacore.mca import acquisition
+from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
+from mcacore.mca.modem import OUTBOUND, SLOT_SAMPLES
 
-_LEAST_EVIDENCE = 0.9  # which a steady signal reaches at about 0 dB
 _LEAST_TRACKING_MATCH = 0.5
 _PATIENCE = 4  # slots without sync symbols, after which the search starts again
 _LOOK_BACK = 12  # slots before the first one found, which are then recovered
 _MOST_WINDOWS = 128
-
-
-class Run(NamedTuple):
-    """Slots of one format, and where each starts in half slots."""
-
-    format: SlotFormat
-    found: Found
-    half_slots: NDArray[np.int64]
-
-
-def _length(format: SlotFormat) -> int:
-    """Samples from the first symbol to the last."""
-    return (format.symbols - 1) * SYMBOL_SAMPLES
-
-
-def _windows(first: int, step: int, reception: Reception, format: SlotFormat, last: bool) -> range:
-    """The windows in which a whole slot could be examined by now."""
-    needed = _length(SUBSLOT) if last else WINDOW + _length(format) + MARGIN
-    return range(first, reception.ready - needed, step)
 
 
 class CarrierTracker:
@@ -54,7 +33,7 @@ class CarrierTracker:
         """The slots that the samples so far complete."""
         while self._loop or self._search(reception, last):
             assert self._loop
-            end = reception.ready - _length(OUTBOUND) - (0 if last else MARGIN)
+            end = reception.ready - acquisition.length(OUTBOUND) - (0 if last else MARGIN)
             known = acquisition.mirror(OUTBOUND.known) if self._mirrored else OUTBOUND.known
             confirmed = self._confirmed(reception.track(self._loop, known, end))
             if len(confirmed.matches):
@@ -73,7 +52,8 @@ class CarrierTracker:
 
     def _search(self, reception: Reception, last: bool) -> bool:
         # Every other slot time is enough, since the slots before the one found are recovered.
-        while windows := _windows(self._next_window, 2 * WINDOW, reception, OUTBOUND, last):
+        end = acquisition.search_end(reception, OUTBOUND, last)
+        while windows := range(self._next_window, end, 2 * WINDOW):
             windows = windows[: min(self._searched + 2, _MOST_WINDOWS)]
             self._searched += len(windows)
             self._next_window = windows[-1] + windows.step
@@ -85,7 +65,7 @@ class CarrierTracker:
             found = acquisition.examine(reception, positions, OUTBOUND, mirrored)
             evidence = found.evidence
             for row in np.lexsort((-evidence, window)):
-                if evidence[row] >= _LEAST_EVIDENCE and self._lock(reception, found.positions[row]):
+                if evidence[row] >= LEAST_EVIDENCE and self._lock(reception, found.positions[row]):
                     self._mirrored = bool(found.mirrored[row])
                     return True
         return False
@@ -120,56 +100,3 @@ class CarrierTracker:
         equalised = acquisition.equaliser(OUTBOUND).equalise(symbols)
         found = Found(slots.positions, np.full(len(starts), self._mirrored), symbols, equalised)
         return Run(OUTBOUND, found, 2 * (first + np.arange(len(starts), dtype=np.int64)))
-
-
-class BurstFinder:
-    """Finds each inbound burst by itself: they come from stations that have nothing in common."""
-
-    def __init__(self, counts: Counter[str]) -> None:
-        self._counts = counts
-        self._next_window = 0
-        self._latest = (-math.inf, -math.inf, 0.0)  # start, end and evidence of the last burst
-
-    def advance(self, reception: Reception, last: bool) -> Iterator[Run]:
-        """The bursts that the samples so far complete."""
-        if windows := _windows(self._next_window, WINDOW, reception, INBOUND, last):
-            self._next_window = windows[-1] + WINDOW
-            positions, window = acquisition.find_sync(reception, windows)
-            self._counts["sync_found"] += len(positions)
-            if len(positions):
-                order = np.lexsort((positions[:, 0], window))
-                yield from self._sort_out(reception, positions[order])
-        reception.keep_from(self._next_window - MARGIN)
-
-    def _sort_out(self, reception: Reception, positions: Doubles) -> Iterator[Run]:
-        formats = (SUBSLOT, INBOUND)
-        kinds, mirrored = acquisition.identify(reception, positions, formats)
-        groups = {format: np.flatnonzero(kinds == kind) for kind, format in enumerate(formats)}
-        trials = {}
-        lengths, evidence = np.empty((2, len(positions)))
-        for format, rows in groups.items():
-            trials[format] = acquisition.examine(reception, positions[rows], format, mirrored[rows])
-            lengths[rows], evidence[rows] = _length(format), trials[format].evidence
-        bursts = np.column_stack([positions[:, 0], lengths, evidence]).tolist()
-        new = np.array([self._is_new(*each) for each in bursts])
-        for format, rows in groups.items():
-            if new[rows].any():
-                found = trials[format].take(np.flatnonzero(new[rows]))
-                yield Run(format, found, _half_slot_at(found.positions[:, 0] / SAMPLE_RATE))
-
-    def _is_new(self, start: float, length: float, evidence: float) -> bool:
-        """Not the last burst again, nor something within it that looks less like one."""
-        latest_start, latest_end, latest_evidence = self._latest
-        if evidence < _LEAST_EVIDENCE or start < latest_start + SYMBOL_SAMPLES:
-            return False
-        if start < latest_end and evidence < latest_evidence:
-            return False
-        self._latest = start, start + length, evidence
-        return True
-
-
-def _half_slot_at(seconds: Doubles) -> NDArray[np.int64]:
-    """The subslot, counted from time 0, of bursts whose first symbols come at these times."""
-    nearest = np.rint((seconds - burst.FIRST_SYMBOL) / SUBSLOT.seconds)
-    half_slots: NDArray[np.int64] = nearest.astype(np.int64)
-    return half_slots

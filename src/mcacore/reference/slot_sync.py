@@ -21,7 +21,7 @@ def as_complex(pairs: Floats) -> Complex:
 
 
 def read(stream: Stream, first: int, count: int, dc_at: int | None) -> Complex:
-    """Samples [antenna, count], less the DC at sample `dc_at`. Bad or absent parts become 0."""
+    """Samples [antenna, count], less the DC at sample `dc_at`. What is bad or absent is 0."""
     history, samples, origin, dc, first_block = stream
     parts = np.zeros((len(samples), 2 * count), np.float32)
     for piece, start in ((history, 2 * origin - history.shape[1]), (samples, 2 * origin)):
@@ -33,15 +33,17 @@ def read(stream: Stream, first: int, count: int, dc_at: int | None) -> Complex:
     if dc_at is not None:
         block = np.clip(dc_at // DC_BLOCK - first_block, 0, dc.shape[1] // 2 - 1)
         parts -= good * np.tile(dc[:, 2 * block : 2 * block + 2], count)
-    return as_complex(parts)
+    loudest = np.add.reduceat(abs(parts), range(0, 2 * count, 128), axis=1).max(axis=1) / 128
+    impulses = abs(parts).reshape(-1, count, 2).max(axis=2) > 10 * loudest[:, None]
+    return np.where(impulses, 0, as_complex(parts))
 
 
 def learn_dc(stream: Stream, first: int, levels: Doubles, dc: Floats) -> None:
     for antenna, state in enumerate(levels):
         level, weight, amount = complex(*state[:2]), state[2], state[3]
         for block in range(dc.shape[1] // 2):
-            samples = read(stream, (first + block) * DC_BLOCK, DC_BLOCK, None)[antenna]
-            for probe in samples.reshape(-1, PROBE):
+            for start in range((first + block) * DC_BLOCK, (first + block + 1) * DC_BLOCK, PROBE):
+                probe = read(stream, start, PROBE, None)[antenna]
                 variance = 1.000001 * np.mean(abs(probe) ** 2) - abs(probe.mean()) ** 2
                 if variance > 0:
                     amount = 0.995 * amount + 1
@@ -90,12 +92,12 @@ def filter_slot(
     whole, late, width = int(start // 1), start % 1, pulse.shape[1]
     row, blend = divmod(late * (len(pulse) - 1), 1)
     taps = (1 - blend) * pulse[int(row)].astype(float) + blend * pulse[int(row) + 1]
-    n = np.arange((count - 1) * SYMBOL_SAMPLES + width)
+    n = np.arange(-(-count // 8) * 8 * SYMBOL_SAMPLES + width - 8)  # what impulses stand out from
     first = whole - (width // 2 - 1)
     x = read(stream, first, len(n), whole) * np.exp(-2j * np.pi * frequency * n)
     tones = np.exp(-2j * np.pi * np.outer(first - start + n, SUBCARRIERS))
     spans = sliding_window_view(x[..., None] * tones, width, axis=1)[:, ::SYMBOL_SAMPLES]
-    symbols: Complex = spans @ taps
+    symbols: Complex = spans[:, :count] @ taps
     return symbols
 
 

@@ -9,13 +9,14 @@ from mcacore.verify.case import Case
 
 
 def searching_and_tracking(rng: np.random.Generator) -> list[ArrayLike]:
-    """Two slots on two antennas, with DC and a NaN, at any level and in two pieces."""
+    """Two slots on two antennas, with DC, a NaN and an impulse, at any level and in two pieces."""
     offset, cut = rng.uniform(0.02, 0.08) * rng.choice([-1, 1]), int(rng.integers(1, 1800))
     signal = modem.modulate_slots(rng.integers(2, size=(2, 800), dtype=np.uint8))
     signal = propagation.carrier_offset(signal, 1, offset)
     noisy = propagation.add_noise(np.stack([signal, 1j * signal]) + 1, 0.1, seed=rng)
     antennas = (noisy * 10 ** rng.uniform(-20, 20)).astype(np.complex64)
     antennas[0, rng.integers(1800)] = np.nan
+    antennas[1, rng.integers(1800)] *= 100
     reception = slot_sync.Reception(2, modem.ROLLOFF)
     reception.append(antennas[:, :cut])
     reception.keep_from(0)

@@ -1,4 +1,4 @@
-/* Reading a stream without its bad samples and its DC. */
+/* Reading a stream without its bad samples, its impulses and its DC. */
 #ifndef MCACORE_SLOTS_RECEPTION_H
 #define MCACORE_SLOTS_RECEPTION_H
 
@@ -6,6 +6,39 @@
 #include "../slot_sync.h"
 
 #define TURN 6.283185307179586
+
+/* Ignition noise would swamp a slot's pilots. An impulse is IMPULSE times the mean size of the
+ * parts in the loudest stretch, which no sum of subcarriers comes near. */
+enum { IMPULSE = 10, STRETCH = 128 };
+static void blank_impulses(float *parts, size_t count)
+{
+    float loudest = 0;
+    for (size_t first = 0; first < count; first += STRETCH) {
+        float sum = 0;
+        for (size_t i = first; i < smaller(first + STRETCH, count); i++)
+            sum += fabsf(parts[i]);
+        loudest = sum > loudest ? sum : loudest;
+    }
+    const float limit = loudest * IMPULSE / STRETCH;
+    for (size_t i = 0; i < count; i += 2)
+        if (fabsf(parts[i]) > limit || fabsf(parts[i + 1]) > limit)
+            parts[i] = parts[i + 1] = 0;
+}
+
+/* The loudest stretch is at least the average, so most windows need no second look. */
+static inline int may_have_impulses(fvec sizes, fvec peaks, size_t count)
+{
+    float sums[FLOAT_LANES], tops[FLOAT_LANES];
+    f32_store(sums, sizes);
+    f32_store(tops, peaks);
+    UNROLL for (int half = FLOAT_LANES / 2; half; half /= 2) {
+        for (int k = 0; k < half; k++) {
+            sums[k] += sums[half + k];
+            tops[k] = tops[k] > tops[half + k] ? tops[k] : tops[half + k];
+        }
+    }
+    return tops[0] > sums[0] * IMPULSE / (float)round_up(count, STRETCH);
+}
 
 /* `count` samples from number `first` on, less `dc`. They must be whole vectors. Returns where
  * they were read up to. */
@@ -19,11 +52,17 @@ static inline const float *read_samples(const struct reception *in, size_t anten
                                   .channels = 2};
     const float *from = window(&source, NULL, first - in->origin, count, out);
     const fvec level = f32_splat_pair(dc), largest = f32_splat(1e30f), zero = f32_splat(0);
+    fvec sizes = zero, peaks = zero;
     for (size_t i = 0; i < 2 * count; i += FLOAT_LANES) {
         const fvec value = f32_load(from + i), size = f32_abs(value);
         const fvec small = f32_if_less(size, largest, f32_sub(value, level), zero);
-        f32_store(out + i, f32_if_less(zero, size, small, zero)); /* silence has no DC */
+        const fvec clean = f32_if_less(zero, size, small, zero); /* silence has no DC */
+        sizes = f32_add(sizes, f32_abs(clean));
+        peaks = f32_max(peaks, f32_abs(clean));
+        f32_store(out + i, clean);
     }
+    if (may_have_impulses(sizes, peaks, 2 * count))
+        blank_impulses(out, 2 * count);
     return from + 2 * count;
 }
 
