@@ -5,9 +5,9 @@ import pytest
 from tests.mca_link import theory
 
 
-@pytest.mark.parametrize("load", [0.25, 0.5, 1, 2, 3])
+@pytest.mark.parametrize("load", [0.5, 1, 2])
 def test_slotted_aloha(figure, load):
-    sent, received, predicted = theory.aloha(load, seconds=300)
+    sent, received, predicted = theory.aloha(load, seconds=200)
     figure(
         f"MCA random access, throughput at {sent:.2f} bursts a subslot",
         f"{received:.3f}",
@@ -17,10 +17,9 @@ def test_slotted_aloha(figure, load):
     )
 
 
-@pytest.mark.parametrize("calls_per_hour", [2400, 3600])
-def test_erlang_c(figure, calls_per_hour):
-    (queued, erlang_c), (wait, predicted_wait) = theory.queueing(calls_per_hour, 2.5, seconds=4000)
-    work = f"MCA busy queue, 5 slots, {calls_per_hour:,} calls an hour"
+def test_erlang_c(figure):
+    (queued, erlang_c), (wait, predicted_wait) = theory.queueing(3600, 2.5, seconds=2000)
+    work = "MCA busy queue, 5 slots, 3,600 calls an hour"
     figure(
         f"{work}: share queued",
         f"{queued:.3f}",

@@ -152,3 +152,12 @@ def test_the_call_in_the_vectors(shared):
     assert (call["subscriber_unit_code"], call["lcn"]) == (1153695898, 414)
     assert call["channels"] == [{"slots": [3], "frequency_number": 675}]
     assert (call["duration_s"], call["ended"]) == (pytest.approx(51 * 0.015, abs=0.01), "requested")
+
+
+def test_an_inbound_recording_has_only_requests():
+    request = {"channel": "CCCH", "message": "duplex_call_request"}
+    request["fields"] = {"subscriber_unit_code": 3 << 17 | 4, "called_party_code": 5}
+    samples = np.concatenate(list(mca.transmit([request], 48_000, direction="inbound")))
+    receiver = mca.Receiver(48_000, direction="inbound")
+    [call] = calls_in(receiver.feed(samples) + receiver.flush())
+    assert " ".join(text(call).split()) == "3-4 to 3-5 - - request_only duplex"

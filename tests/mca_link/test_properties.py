@@ -137,6 +137,26 @@ def test_slots_lcns_and_the_floor_have_one_owner_and_all_returns_to_idle(seed):
     assert seen["talk_started"]
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_one_talker_among_eager_ones_who_fade_one_way_then_the_other(seed):
+    rng = random.Random(seed)
+    names = [f"m{n}" for n in range(4)]
+    events = [event(1, "m0", "call", number="1", to="group")]  # no time-out for silence
+    for _ in range(250):
+        events.append(event(rng.uniform(3, 60), rng.choice(names), "talk", for_s=3))
+    for at_s in range(4, 57, 3):
+        for name in rng.sample(names, 2):
+            events.append(event(at_s, name, "fade", direction="inbound", for_s=2))
+            events.append(event(at_s + 0.9, name, "fade", direction="outbound", for_s=1.2))
+    tables = {"duration_s": 60, "radio": {"loss": 0.05, "corruption": 0.05}, "event": events}
+    simulation = Simulation(Scenario(tables | {"mobile": [{"name": n} for n in names]}), seed=seed)
+    deprivals = 0
+    while simulation.now < simulation.slots:
+        deprivals += sum(record.get("detail") == "no_sync" for record in simulation.step())
+        assert sum(station.talking for station in simulation.mobiles.values()) <= 1
+    assert deprivals > 2
+
+
 def noise(rng, channel, length, direction):
     """Random bits, often with a real station's code in the places where messages have one."""
     value = rng.getrandbits(length) & rng.choice([-1, rng.getrandbits(length)])

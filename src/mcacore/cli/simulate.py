@@ -7,11 +7,12 @@ from typing import Any
 
 import click
 
-from mcacore.cli.options import FORMAT_CHOICES, HERTZ
+from mcacore.cli.options import HERTZ
 from mcacore.cli.terminal import clear_of_progress, note, printable, progress, table
 from mcacore.errors import InputError
 from mcacore.fields import FieldError
 from mcacore.io import write_recording
+from mcacore.io.formats import FORMAT_CHOICES
 from mcacore.io.text import read_toml
 from mcacore.mca.modem import SAMPLE_RATE, Complex
 from mcacore.mca.procedures import OutboundSlot

@@ -9,7 +9,7 @@ from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.records import Record
 
-__all__ = ["CallMonitor", "text"]
+__all__ = ["CallMonitor"]
 
 _Values = Mapping[str, Any]
 _EVERYONE = 0xFFFF_FFFF

@@ -15,9 +15,14 @@ def cac_number(fleet_id: int, cac_count: int) -> int:
     return fleet_id % cac_count + 1
 
 
+@lru_cache(maxsize=256)
+def _waits(positions: tuple[int, ...]) -> list[int]:
+    return [1 + min((p - here - 1) % FRAME for p in positions) for here in range(FRAME)]
+
+
 def next_at(after: int, positions: tuple[int, ...]) -> int:
     """Return the first slot later than `after` that has one of these positions in its frame."""
-    return after + 1 + min([(position - after - 1) % FRAME for position in positions])
+    return after + _waits(positions)[after % FRAME]
 
 
 @lru_cache(maxsize=64)

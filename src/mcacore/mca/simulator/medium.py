@@ -48,7 +48,7 @@ class Medium:
     def outbound(self, now: int, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
         """Return what one mobile gets of an outbound slot."""
         radio, chance = self._radio, self._rng.random
-        if now < listener.faded_until or (radio.loss and chance() < radio.loss):
+        if now < listener.deaf_until or (radio.loss and chance() < radio.loss):
             return None
         heard = self._carry_outbound(slot, listener)
         if heard and radio.corruption and chance() < radio.corruption:
@@ -58,7 +58,7 @@ class Medium:
     def inbound(self, now: int, answered: OutboundSlot, bursts: list[Sent]) -> list[Arrival]:
         """Return what the repeater gets of the bursts in the inbound slot for `answered`."""
         radio, chance = self._radio, self._rng.random
-        bursts = [b for b in bursts if now >= b.sender.faded_until and chance() >= radio.loss]
+        bursts = [b for b in bursts if now >= b.sender.unheard_until and chance() >= radio.loss]
         return [
             replace(arrival, payload=None) if chance() < radio.corruption else arrival
             for arrival in self._carry_inbound(answered, bursts)

@@ -77,7 +77,7 @@ class MobileNode:
         self.level_dbuv = mobile.level_dbuv
         self.round_trip = 2 * mobile.distance_km / _QUARTER_SYMBOL_KM
         self.wakes_at = -1
-        self.faded_until = 0
+        self.deaf_until = self.unheard_until = 0
         self.dialled_at = 0
         self._plan: Callable[[], object] | None = None
         self._calls_ended = 0

@@ -108,9 +108,16 @@ def _hang_up(event: _Event) -> Callable[[MobileNode], object]:
 
 
 def _fade(event: _Event) -> Callable[[MobileNode], object]:
-    event.allow("for_s")
+    event.allow("for_s", "direction")
+    ways = {"both": (True, True), "outbound": (True, False), "inbound": (False, True)}
+    outbound, inbound = look_up("direction", event.get("direction", str, "both"), ways)
     until = to_slots(event.get("at_s", float, 0.0) + event.seconds("for_s"))
-    return lambda node: setattr(node, "faded_until", until)
+
+    def act(node: MobileNode) -> None:
+        node.deaf_until = max(node.deaf_until, until * outbound)
+        node.unheard_until = max(node.unheard_until, until * inbound)
+
+    return act
 
 
 def _at_station(

@@ -304,7 +304,9 @@ class CallControl:
         self.call, self.lcn = call, control.lcn
         self._open_channels(call, places)
         limit = assignment.time_limit_s
-        limit_slots = limits.to_slots(limit if isinstance(limit, int) else TIME_LIMITS[14])
+        limit_slots = limits.to_slots(
+            limit if isinstance(limit, int) else max(TIME_LIMITS.values())
+        )
         self._enter(Phase.BUSY, now - self._since_first_transmission(control) + limit_slots)
         self.notify(Event.CONNECTED)
 

@@ -85,7 +85,7 @@ class ControlChannel:
     def receive(self, now: int, heard: OutboundSlot | None) -> list[Page]:
         """Take in a slot, and return its CCCH messages."""
         calls = []
-        if self._still_there(heard) and heard is not None:
+        if self._still_there(now, heard) and heard is not None:
             for control, message in whole_messages(heard.payloads):
                 if control.forced_bcch or control.call_group_expansion or self._obeyed_forced_bcch:
                     self._obey(now, control)
@@ -100,10 +100,12 @@ class ControlChannel:
         self._awake = not saving or now >= self._refresh_at or self._misses > 1
         return calls if self._located else []
 
-    def _still_there(self, heard: OutboundSlot | None) -> bool:
+    def _still_there(self, now: int, heard: OutboundSlot | None) -> bool:
         control = heard.control if heard else None
         if isinstance(control, m.CommonAccessControl):
             self._misses = 0
+            if not self._located and control.cac_mapping is m.CacMapping.SINGLE:
+                self._positions = (now % FRAME,)  # any CAC says where the fleet's own one is
             return True
         self._misses += 1
         wrong_carrier = (

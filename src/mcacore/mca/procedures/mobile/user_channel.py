@@ -120,8 +120,9 @@ class UserChannel:
     ) -> bool:
         link = self._link
         # RCCH1 names only the fleet, so the scrambling tells the fleet's next call from this one.
-        if any(payload and not payload.opens_with(link.lcn) for payload in payloads):
-            return False
+        for payload in payloads:
+            if payload and not payload.opens_with(link.lcn):
+                return False
         if link.call.kind is Kind.SYSTEM_WIDE:
             return control.user_assignment == EVERYONE
         return link.settings.assumptions.fleet_id(control.user_assignment) == link.settings.fleet_id
