@@ -87,6 +87,12 @@ def test_dropped_samples_cost_one_burst(link):
     assert 40 * score.control + 160 * score.voice >= 198
 
 
+def test_a_weak_signal_is_found_again_after_retuning(link):
+    retuned = turned(link.clean, lambda t: 70 * np.maximum(t - 1.5, 0))
+    score = link.score(link.noisy(9, samples=retuned))
+    assert min(score.control, score.voice) > 0.9
+
+
 def test_one_transmitter_after_another():
     first, second = send(traffic(12)), send(traffic(13), municipality=13208)
     samples = np.concatenate([first, np.zeros(1234, "c8"), dsp.mix(second, -900, RATE)])

@@ -106,22 +106,18 @@ class Listener:
         """Take one message."""
         if isinstance(message, messages.Settings):
             self._id_mask = (1 << min(8 + message.id_bits_code, 16)) - 1
-        match message, self.current:
-            case BroadcastStart() as start, _:
-                return self._announce(time, start)
-            case ForcedRelease(call_number=number, cause=cause), Broadcast() as broadcast if (
-                number == 0 or broadcast.call_number in (None, number)
-            ):
-                broadcast.last_time = self._release_time = time
-                return self.end(messages.CAUSES[cause])
-            case NumberNotification() as notice, Broadcast() as broadcast:
-                broadcast.municipality, broadcast.last_time = notice.municipality_code, time
-            case Header(broadcast_active=1, media=media), Broadcast() as broadcast:
-                broadcast.media, broadcast.last_time = media, time
-            case Header(broadcast_active=1, media=media), None if (
-                time - self._release_time > _HOLD_OFF and not isinstance(message, ForcedRelease)
-            ):
-                return self.join(time, media).describe("join")
+        broadcast = self.current
+        if isinstance(message, BroadcastStart):
+            return self._announce(time, message)
+        if isinstance(message, ForcedRelease):
+            return self._release(time, message)
+        if isinstance(message, NumberNotification) and broadcast:
+            broadcast.municipality, broadcast.last_time = message.municipality_code, time
+        elif isinstance(message, Header) and message.broadcast_active:
+            if broadcast:
+                broadcast.media, broadcast.last_time = message.media, time
+            elif time - self._release_time > _HOLD_OFF:
+                return self.join(time, message.media).describe("join")
         return None
 
     def join(self, time: float, media: int) -> Broadcast:
@@ -141,6 +137,13 @@ class Listener:
             "frames": broadcast.frames,
             "lost_frames": broadcast.lost_frames,
         }
+
+    def _release(self, time: float, release: ForcedRelease) -> Event | None:
+        broadcast, number = self.current, release.call_number
+        if broadcast is None or (number and broadcast.call_number not in (None, number)):
+            return None
+        broadcast.last_time = self._release_time = time
+        return self.end(messages.CAUSES[release.cause])
 
     def _announce(self, time: float, start: BroadcastStart) -> Event | None:
         before = self.current and self.current.describe("update")

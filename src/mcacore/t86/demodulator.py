@@ -2,6 +2,7 @@
 
 import copy
 from collections import Counter
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +32,10 @@ class Demodulator:
         self._run_start = self._next_slot = self._run_end = self._last_good_slot = 0
         self._run: list[Heard] = []
         self._is_troubled = False  # the present run
+        self._last_sync = inf  # no burst can lie whole in the input after this position
         self._searched = 0  # no search starts before this position
         self._settled = -SLOT_SYMBOLS / 4  # no burst before this position is still to come
-        self._doubtful = NOTHING  # failures that a new track may yet put right
+        self._doubtful = NOTHING  # what a new track may yet put right
         self._ready: list[Heard] = []
 
     @property
@@ -47,7 +49,8 @@ class Demodulator:
 
     def flush(self) -> Heard:
         """End the stream."""
-        self._baseband.finish(silence=_SEARCH_SPAN + SHORT_RUN * SLOT_SYMBOLS)
+        end = self._baseband.finish(silence=_SEARCH_SPAN + SHORT_RUN * SLOT_SYMBOLS)
+        self._last_sync = end - SLOT_SYMBOLS / 2
         return join([self._advance(), self._doubtful])
 
     def _advance(self) -> Heard:
@@ -88,7 +91,7 @@ class Demodulator:
 
     def _end_run_at_trouble(self, track: Track, heard: Heard, stop: int) -> None:
         """Cut a long run short behind a burst that strays, or where none has decoded for long."""
-        good = np.concatenate([[self._last_good_slot], heard.slots[heard.good], [stop]])
+        good = np.concatenate([[self._last_good_slot], heard.slots[heard.certain], [stop]])
         silences = good[:-1][np.diff(good) > SHORT_RUN] + SHORT_RUN
         ends = [*silences[:1].tolist(), *(heard.slots[track.strays(heard)][:1] + 1).tolist()]
         if ends:
@@ -97,7 +100,7 @@ class Demodulator:
 
     def _search(self, end: float) -> bool:
         """Search the next block, if it can be done with the signal before `end`."""
-        if self._searched + _SEARCH_SPAN > end:
+        if self._searched + _SEARCH_SPAN > end or self._searched > self._last_sync:
             return False
         self._settle(self._searched - _MEMORY)
         if track := self._searcher.search(self._searched):
@@ -127,7 +130,7 @@ class Demodulator:
 
     def _deliver(self, heard: Heard) -> None:
         self._doubtful = join([self._doubtful, heard])
-        if len(good := np.flatnonzero(heard.good)):
+        if len(good := np.flatnonzero(heard.certain)):
             self._last_good_slot = int(heard.slots[good[-1]])
             self._settle(float(heard.positions[good[-1]]) + SLOT_SYMBOLS / 2)
             self._searched = max(self._searched, int(self._settled))

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.t86.coding import VOICE
-from mcacore.t86.slots import SLOT_SYMBOLS
+from mcacore.t86.slots import SLOT_SYMBOLS, ChannelType
 
 NO_TYPE = -1
+_BEST_WRONG_FIT = 1.45  # the noise that a wrong voice codeword leaves, at the least
 MOST_BYTES = VOICE.info_bits // 8
 
 
@@ -32,6 +33,11 @@ class Heard(NamedTuple):
     def size(self) -> int:
         """The number of bursts."""
         return len(self.slots)
+
+    @property
+    def certain(self) -> NDArray[np.bool_]:
+        """Those that prove their track right. In noise, a voice burst's short CRC does not."""
+        return self.good & ((self.types < ChannelType.TCH_B) | (self.noise < _BEST_WRONG_FIT))
 
     def only(self, rows: slice | NDArray[np.bool_]) -> "Heard":
         """Some of the bursts."""

@@ -107,14 +107,16 @@ class Baseband:
             self._make_ready(frames, self._frame)
         return frames > 0
 
-    def finish(self, silence: int) -> None:
-        """Make the rest of the input ready, and add `silence` symbols of zero."""
+    def finish(self, silence: int) -> float:
+        """Make the rest of the input ready, and return its end. `silence` symbols follow it."""
         if self._tuner:
             self._append(self._tuner.flush())
         if self._filled > self._ready:
             self._make_ready(1, self._filled - self._ready)
+        end = self.end
         self._append(np.zeros(round(silence * self._spacing), np.complex64))
         self._ready = self._filled
+        return end
 
     def forget(self, before: float) -> None:
         """Release the samples that nothing will read again."""

@@ -52,8 +52,8 @@ class Line:
         return abs(values - self.at(slots)) > self.tolerance + _SURPRISE * np.sqrt(variances)
 
     def horizon(self) -> float:
-        """For how many slots the slope can be trusted."""
-        return self.tolerance / sqrt(self.slope_variance)
+        """For how many slots the slope can be trusted: the mean error is half of the last."""
+        return 2 * self.tolerance / sqrt(self.slope_variance)
 
     def learn(
         self, slots: NDArray[np.int64], values: NDArray[np.float64], variances: NDArray[np.float64]
@@ -115,7 +115,7 @@ class Track:
             slope_variance=(10 * SLOT_SECONDS) ** 2,
             value_walk=1.0 * SLOT_SECONDS,
             slope_walk=(0.5 * SLOT_SECONDS) ** 2 * SLOT_SECONDS,
-            tolerance=7.0,
+            tolerance=4.0,
         )
 
     def position_of(self, slot: int) -> float:
