@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from mcacore import pocsag
 from mcacore.cli.systems import NAMES
 from tests.cli.running import run
 from tests.cli.scenes import RATE, capture, contents, pages, saved, signal_of
@@ -162,6 +163,15 @@ def test_scan_takes_neither_noise_nor_a_dc_spike_for_a_carrier(tmp_path):
     result = run("scan", saved(tmp_path / "x.wav", noise / 8 + 0.5, WIDE))
     assert (result.status, result.out) == (0, "")
     assert "0 carriers" in result.err
+
+
+def test_scan_does_not_take_a_pagers_preamble_for_another_system(tmp_path):
+    slow = np.concatenate(
+        list(pocsag.transmit([{"capcode": 8, "text": "a"}], RATE, mode="POCSAG512"))
+    )
+    path = saved(tmp_path / "x.wav", capture({0: slow}, RATE))
+    (found,) = run("scan", path, "--json").records
+    assert found["system"] == "pocsag"
 
 
 def test_scan_of_audio(tmp_path):

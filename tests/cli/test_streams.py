@@ -70,7 +70,7 @@ def test_a_signal_in_mid_decode_loses_no_record(tmp_path, monkeypatch, number):
 
     monkeypatch.setattr(Receiver, "feed", feed)
     page = pages("page", audio=True)
-    source = saved(tmp_path / "x.wav", np.concatenate([page, np.zeros(1 << 19), page]))
+    source = saved(tmp_path / "x.wav", np.concatenate([page, np.zeros(1 << 20), page]))
     result = run("decode", "pocsag", source, "--annotations", tmp_path / "x.sigmf-meta")
     assert (result.status, result.out.count("page")) == (130, 1)
     assert len(json.loads((tmp_path / "x.sigmf-meta").read_text())["annotations"]) == 1

@@ -7,23 +7,31 @@ import click
 from numpy.typing import NDArray
 
 from mcacore.cli.systems import Channel, System
+from mcacore.records import Record
 
 
 class Probe:
     """A receiver with default options whose records are counted and dropped."""
 
     def __init__(self, system: System, channel: Channel) -> None:
-        self.system, self.channel = system, channel
+        self.system = system
         self.records = 0
+        # Mobiles' links may look alike, so that only a record tells them apart.
+        self.direction = channel.direction if channel.direction == system.directions[0] else None
         defaults = click.Command(None, params=list(system.decode_options)).make_context(None, [])
         plain = replace(channel, keep_failed=False, audio=None)
         self._decoder = system.decoder(plain, **defaults.params)
 
     def feed(self, samples: NDArray[Any]) -> None:
-        self.records += len(self._decoder.feed(samples))
+        self._note(self._decoder.feed(samples))
 
     def flush(self) -> None:
-        self.records += len(self._decoder.flush())
+        self._note(self._decoder.flush())
+
+    def _note(self, records: list[Record]) -> None:
+        self.records += len(records)
+        if records:
+            self.direction = records[0].get("direction", self.direction)
 
     @property
     def heard(self) -> bool:

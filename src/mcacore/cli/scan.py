@@ -14,7 +14,7 @@ from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.opening import is_rtl_tcp
 
-_BLOCK_SAMPLES = 1 << 16
+_BLOCK_SAMPLES = 1 << 15
 _NETWORK_SECONDS = 10.0
 _RASTER_PULL_HZ = 1_000
 _COLUMNS = {  # key: heading, divisor and format

@@ -66,7 +66,7 @@ class _Trial:
         # Sync alone names the system too, but only a record is sure of the direction.
         if heard := [probe for probe in self._probes if probe.heard]:
             best = max(heard, key=lambda probe: probe.records)
-            self.finding.system, self.finding.direction = best.system, best.channel.direction
+            self.finding.system, self.finding.direction = best.system, best.direction
             self.finding.mirrored = best.mirrored
             self._probes = []
 

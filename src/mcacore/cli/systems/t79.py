@@ -150,5 +150,6 @@ SYSTEM = System(
     columns=("direction", "slot", "channel", "station", "summary", "hex"),
     extent=lambda record: (record.time, record.get("duration_s") or slots.SLOT_SECONDS),
     label=lambda record: str(record.get("channel") or record["event"]),
-    recognises=lambda counts: counts["slots"] > 0 or counts["bursts"] > 2,
+    # A lone burst's sync word is too short to go by: pager signals imitate it.
+    recognises=lambda counts: counts["slots"] > 0 or counts["units"] + counts["sync_bursts"] > 2,
 )
