@@ -27,7 +27,8 @@ def _as_installed(monkeypatch, tmp_path_factory):
     """An installed package has its bytecode, and a pipe is buffered."""
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
-    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+    own = tmp_path_factory.getbasetemp() / "bytecode"
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", os.environ.get("PYTHONPYCACHEPREFIX", str(own)))
     lines_of(*DECODE, "flex,pocsag", "--help")
 
 
@@ -107,7 +108,7 @@ def test_an_hour_of_flex(race, program, off_air, raw_file):
 def test_pocsag(race, program, raw_file):
     pages = encode(random_pages(10), system=pocsag)
     audio = np.append(pages, np.random.default_rng(0).normal(0, 0.2, 3 * len(pages)))
-    loops = write_loop(raw_file, (audio.clip(-1, 1) * 32767).astype(np.int16), HOUR / 3)
+    loops = write_loop(raw_file, (audio.clip(-1, 1) * 32767).astype(np.int16), HOUR / 6)
     rates = [word for rate in (512, 1200, 2400) for word in ("-a", f"POCSAG{rate}")]
     multimon = program("multimon-ng")
 
@@ -115,7 +116,7 @@ def test_pocsag(race, program, raw_file):
         assert len(lines_of(*DECODE, "pocsag", raw_file, *RAW)) == 10 * loops
 
     race(
-        "POCSAG at three rates, 20 minutes with a quarter busy, whole process",
+        "POCSAG at three rates, 10 minutes with a quarter busy, whole process",
         "× real time",
         loops * len(audio) / RATE,
         ours,

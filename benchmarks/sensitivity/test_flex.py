@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import warnings
 from functools import cache
 
 import numpy as np
@@ -48,7 +49,9 @@ def multimon(program):
         def read(samples):
             pcm = (samples * (32767 / np.abs(samples).max())).astype("<i2").tobytes()
             command = [program("multimon-ng"), "-q", "-t", "raw", "-f", "alpha", "-a", demodulator]
-            output = subprocess.run([*command, "-"], input=pcm, capture_output=True, check=True)
+            output = subprocess.run([*command, "-"], input=pcm, capture_output=True, check=False)
+            if output.returncode:  # version 1.2 aborts on some damaged pages
+                warnings.warn("multimon-ng stopped early in one run", stacklevel=1)
             text = output.stdout.decode("latin-1").replace("<NUL>", "")
             flex_lines = re.findall(r"\|(\d{9})\|ALN\|(.*)", text)
             pocsag_lines = re.findall(r"Address: +(\d+) .*? Alpha:   (.*)", text)

@@ -44,10 +44,10 @@ def frame(number, *phases, mode="1600/2", fill=(words.ONES, 0), **frame_word):
     return modem.MODES[mode].run(word, filled)
 
 
-def with_word_lost(run, index, errors=(0, 9, 18)):
-    """Three errors in one word of a 1600/2 frame."""
+def with_word_lost(run, index):
+    """Wipe out one word of a 1600/2 frame."""
     deviations = run.deviations.copy()
-    deviations[32 + modem.MODES["1600/2"].layout.positions[index, list(errors)]] *= -1
+    deviations[32 + modem.MODES["1600/2"].layout.positions[index]] = 0
     return Run(deviations, run.symbol_rate)
 
 

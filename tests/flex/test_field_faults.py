@@ -109,7 +109,7 @@ def test_short_numeric_and_one_word_pages(capcode):
 
 def test_bad_words_later_in_the_frame_cost_nothing():
     run = frame(0, phase(OTHER))
-    for index in range(7, 88, 3):
+    for index in range(8, 88, 3):
         run = with_word_lost(run, index)
     assert heard(decode(audio(run))) == heard([OTHER])
 

@@ -116,6 +116,7 @@ class _Phase:
         self._vector_start = block.vector_start
         self._priority_end = self._address_start + block.priority_words
         self._message_start = len(self._data)  # as far as the vectors read so far tell
+        self._vector_lost = False
 
     def entries(self) -> Iterator[Entry]:
         """Vectors are found by position, so a lost address shifts none of the others."""
@@ -125,6 +126,7 @@ class _Phase:
             self._follow(entry, self._vector_start + index - self._address_start, size == 2)
             if entry.capcode is None:
                 entry.failed = "address"
+            self._vector_lost = self._vector_lost or entry.failed == "vector"
             yield entry
             index += size
 
@@ -153,7 +155,7 @@ class _Phase:
 
     def _follow(self, entry: Entry, index: int, long: bool) -> None:
         """Fill in the entry from the vector at `index`."""
-        if not long and self._is_past_vectors(index):
+        if not long and not self._vector_lost and self._is_past_vectors(index):
             entry.values = {"type": "tone", "text": "", "address_only": True}
             return
         word = self._received.checked(index) if index + long < len(self._data) else None

@@ -10,7 +10,7 @@ from mcacore.flex.tracker import Frame, Silence, Tracker
 from mcacore.records import Record
 
 
-class Receiver(StreamReceiver):
+class Receiver(StreamReceiver[Record]):
     """Decodes every frame and phase of a FLEX channel, in all four modes and either polarity.
 
     `keep_failed` adds records for pages that failed their checks. `kanji` reads binary messages

@@ -4,7 +4,7 @@ Frames are known by an index that does not wrap; modulo 1920 it is cycle * 128 +
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import count
 
 from mcacore.errors import RecordError
@@ -63,73 +63,60 @@ class Frame:
         return self.phases[self.mode.phases["ABCD".index(pager_phase) * len(self.phases) // 4]]
 
 
-@dataclass
-class _Group:
-    """Pagers that were told to listen to a temporary address in one frame."""
-
-    due: int
-    members: set[int] = field(default_factory=set)
-
-
 class Scheduler:
     """Puts each page into the first frame that its pager listens to and that has room."""
 
     def __init__(self, network: Network, pages: Sequence[Page]) -> None:
         self.frames: dict[int, Frame] = {}
         self._network = network
-        self._pins = _pins(pages)
-        self.start = min(self._pins.values(), default=FRAMES_PER_HOUR)
         self._pager_free: dict[int, int] = {}  # keeps each pager's pages in order
         self._open_from: dict[tuple[object, ...], int] = {}  # spares looking at full frames again
-        self._groups: dict[int, _Group] = {}
-        for page in sorted(pages, key=lambda page: not page.priority or _is_to_group(page)):
-            self._schedule(page)
+        self._instructed: dict[tuple[int, int], set[int]] = {}  # pagers, by slot and target frame
+        pins = _pins(pages)
+        self.start = min((pin for pin in pins if pin is not None), default=FRAMES_PER_HOUR)
+        for page, pin in sorted(zip(pages, pins, strict=True), key=_waits_its_turn):
+            self._schedule(page, pin)
 
-    def _schedule(self, page: Page) -> None:
+    def _schedule(self, page: Page, pin: int | None) -> None:
         if page.content is None:
             for word in page.block_words:
-                self._place(replace(page, block_words=[word]))
-            self._frame(self._pins.get(page.index, self.start), page, keep=True)
+                self._place(replace(page, block_words=[word]), pin)
+            self._frame(pin or self.start, page, keep=True)
         elif _is_to_group(page):
-            self._place_group(page)
+            self._place_group(page, pin)
         else:
-            index, _ = self._place(page)
-            self._note_assignment(page, index)
+            self._note_assignment(page, self._place(page, pin))
 
-    def _place(self, page: Page, earliest: int = 0) -> tuple[int, PhaseBuilder]:
-        """Return the frame and phase in which the page begins."""
-        address = (page.pager or _ANYONE).address
-        earliest = max(earliest, self._pager_free.get(address, 0) if page.pager else 0)
-        for index, carried in self._candidates(page, earliest):
-            if plan := self._plan(page, index):
-                self._commit(page, plan)
-                for step in range(1, carried + 1):
-                    frame = self._frame(index - step, page, keep=True)
-                    frame.carry_on = max(frame.carry_on, step)
-                return index, self._phase(index, page)
-        raise AssertionError("frames never run out")
+    def _place(self, page: Page, pin: int | None, earliest: int = 0) -> int:
+        """Return the frame in which the page begins."""
+        if page.pager:
+            earliest = max(earliest, self._pager_free.get(page.pager.address, 0))
+        candidates = self._frames_heard(page, max(earliest, pin or self.start))
+        index, carried = (pin, 0) if pin and pin >= earliest else next(candidates)
+        while not (plan := self._plan(page, index)):
+            index, carried = next(candidates)
+        self._commit(page, plan)
+        for step in range(1, carried + 1):
+            frame = self._frame(index - step, page, keep=True)
+            frame.carry_on = max(frame.carry_on, step)
+        return index
 
-    def _candidates(self, page: Page, earliest: int) -> Iterator[tuple[int, int]]:
-        """Frames that the pager hears, each with how far it is carried on from its own."""
-        pin = self._pins.get(page.index)
-        if pin is not None and pin >= earliest:
-            yield pin, 0
+    def _frames_heard(self, page: Page, first: int) -> Iterator[tuple[int, int]]:
+        """Frames that the pager listens to, each with how far it is carried on from its own."""
         pager, network = page.pager or _ANYONE, self._network
-        collapse = min(pager.collapse, network.collapse)
-        period = 1 << (network.collapse if network.transmissions > 1 else collapse)
-        base = pager.frame or 0
-        first = max(earliest, self.start if pin is None else pin)
+        period = 1 << min(pager.collapse, network.collapse)
+        spill = min(_MOST_CARRY_ON + 1, period)
+        if network.transmissions > 1:
+            period, spill = 1 << network.collapse, 1
+        base = (pager.frame or 0) % period
         # Where a like page found no room since the start, this one will find none either.
-        kind = (page.mode, page.phase or pager.phase, period, base % period, _size(page))
-        is_general = first == self.start
+        kind = (page.mode, page.phase or pager.phase, period, base, _size(page))
+        is_from_start = first == self.start
         first = max(first, self._open_from.get(kind, 0))
         for own in count(first + (base - first) % period, period):
-            if is_general:
+            if is_from_start:
                 self._open_from[kind] = own
-            for carried in range(
-                min(_MOST_CARRY_ON + 1, period) if network.transmissions == 1 else 1
-            ):
-                yield own + carried, carried
+            yield from ((own + carried, carried) for carried in range(spill))
 
     def _plan(self, page: Page, first: int) -> list[tuple[int, Item | None]]:
         """The page's items with their frames, if it can begin in this one."""
@@ -186,51 +173,55 @@ class Scheduler:
             assignment := words.INSTRUCTIONS.parse(content.body), words.Assignment
         ):
             due = index + (assignment.target_frame - index - 1) % FRAMES_PER_CYCLE + 1
-            if assignment.slot not in self._groups or self._groups[assignment.slot].due != due:
-                self._groups[assignment.slot] = _Group(due)
-            self._groups[assignment.slot].members.add(page.pager.address)
+            self._instructed.setdefault((assignment.slot, due), set()).add(page.pager.address)
 
-    def _place_group(self, page: Page) -> None:
+    def _place_group(self, page: Page, pin: int | None) -> None:
         """Instruct the members, unless records did, and then send the page."""
         slot = self._slot_for(page)
         phase = page.members[0].phase if page.members else "A"
         page = replace(page, pager=Capcode(capcodes.FIRST_TEMPORARY + slot, None, phase, 0))
-        group = self._groups.pop(slot, None)
-        told = group and group.members >= {member.address for member in page.members}
-        if group and told and self._pins.get(page.index, group.due) == group.due:
-            if not (plan := self._plan(page, group.due)):
+        due = pin or min((due for used, due in self._instructed if used == slot), default=0)
+        instructed = self._instructed.pop((slot, due), None)
+        if instructed and instructed >= {member.address for member in page.members}:
+            if not (plan := self._plan(page, due)):
                 raise RecordError(page.index, "text", "no room in the frame that its group awaits")
             self._commit(page, plan)
         elif page.members:
-            self._instruct_and_send(page, slot)
+            self._instruct_and_send(page, slot, pin)
         else:
-            self._place(page)
+            self._place(page, pin)
 
     def _slot_for(self, page: Page) -> int:
         slot = capcodes.temporary_slot(page.pager.address if page.pager else None)
         slots = range(capcodes.TEMPORARY_SLOTS) if slot is None else [slot]
-        return min(slots, key=lambda slot: (slot in self._groups, self._slot_free(slot)))
+        lent = {used for used, _ in self._instructed}
+        return min(slots, key=lambda slot: (slot in lent, self._slot_free(slot)))
 
     def _slot_free(self, slot: int) -> int:
         return self._pager_free.get(capcodes.FIRST_TEMPORARY + slot, 0)
 
-    def _instruct_and_send(self, page: Page, slot: int) -> None:
+    def _instruct_and_send(self, page: Page, slot: int, pin: int | None) -> None:
         """The instructions go first, and learn their target once the page has its frame."""
-        pin = self._pins.get(page.index)
-        earliest = max(self._slot_free(slot), self.start if pin is None else pin - 1)
-        self.start = min(self.start, earliest)
-        self._pins[-1] = earliest
-        unfinished = _assignment(slot, 0)
+        frame_before = pin - 1 if pin else None
+        self.start = min(self.start, frame_before or self.start)
         placed = []
         for member in page.members:
-            instruction = Page(-1 if pin else -2, member, unfinished, page.mode, page.phase)
-            index, phase = self._place(instruction, earliest)
-            placed.append((index, phase, len(phase.items) - 1))
-        due, _ = self._place(page, max(index for index, _, _ in placed) + 1)
-        if due - min(index for index, _, _ in placed) > FRAMES_PER_CYCLE:
+            instruction = Page(page.index, member, _assignment(slot, 0), page.mode, page.phase)
+            index = self._place(instruction, frame_before, self._slot_free(slot))
+            items = self._phase(index, instruction).items
+            placed.append((index, items, len(items) - 1))
+        indices = [index for index, _, _ in placed]
+        due = self._place(page, pin, max(indices) + 1)
+        if due - min(indices) > FRAMES_PER_CYCLE:
             raise RecordError(page.index, "group_members", "not all can be reached in one cycle")
-        for _, phase, number in placed:
-            phase.items[number] = phase.items[number]._replace(payload=_assignment(slot, due))
+        for _, items, number in placed:
+            items[number] = items[number]._replace(payload=_assignment(slot, due))
+
+
+def _waits_its_turn(pinned: tuple[Page, int | None]) -> bool:
+    """Priority pages choose their frames first, unless something else decides those."""
+    page, pin = pinned
+    return not page.priority or pin is not None or _is_to_group(page)
 
 
 def _assignment(slot: int, due: int) -> Payload:
@@ -251,19 +242,17 @@ def _size(page: Page) -> tuple[object, ...]:
     return length, page.priority, len(page.block_words)
 
 
-def _pins(pages: Sequence[Page]) -> dict[int, int]:
+def _pins(pages: Sequence[Page]) -> list[int | None]:
     """The frame of each page that names one, taking the records to be in order of time."""
-    pins: dict[int, int] = {}
+    pins: list[int | None] = []
     last = None
     for page in pages:
-        if page.frame is None:
-            continue
-        if page.cycle is None:
+        if page.frame is not None and page.cycle is None:
             last = last or FRAMES_PER_HOUR
             last += (page.frame - last) % FRAMES_PER_CYCLE
-        else:
+        elif page.frame is not None and page.cycle is not None:
             number = page.cycle * FRAMES_PER_CYCLE + page.frame
             last = last or FRAMES_PER_HOUR + number
             last += (number - last + _LOOK_BACK) % FRAMES_PER_HOUR - _LOOK_BACK
-        pins[page.index] = last
+        pins.append(None if page.frame is None else last)
     return pins

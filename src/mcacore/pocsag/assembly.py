@@ -14,7 +14,7 @@ from mcacore.pocsag.modem import IDLE
 from mcacore.records import Record
 
 SURE = 6 * NAT
-_SURE_OF_KIND = 2 * NAT  # enough to tell an address word from a message word
+_LIKELY_IDLE = 2 * NAT  # idle is so common that it wins a near tie
 _MOST_WORDS = 4096
 
 
@@ -40,16 +40,21 @@ class Assembler:
 
     def add_batch(self, words: Decision, start: float, word_seconds: float) -> list[Record]:
         """`words` begin with the sync word, which is at the time `start`."""
-        data, margins = words.data.tolist(), words.margin.tolist()
+        data, runners_up = words.data.tolist(), words.runner_up.tolist()
         records = []
-        for place in range(1, len(data)):
-            word, margin = data[place], margins[place]
-            if margin < SURE and IDLE in (word, words.runner_up[place]):
-                word, margin = IDLE, SURE if word == IDLE or margin < _SURE_OF_KIND else 0
-            if word == 0 and (self._was_lost or 0 in data[place + 1 : place + 2]):
-                margin = 0  # a codeword, but more likely a level that stands still
-            records += self._add(word, margin, (place - 1) // 2, start + place * word_seconds)
-            self._was_lost = margin < SURE
+        for place, margin in enumerate(words.margin.tolist()[1:], 1):
+            word, time = data[place], start + place * word_seconds
+            if word == IDLE or (runners_up[place] == IDLE and margin < _LIKELY_IDLE):
+                word, is_sure = IDLE, True
+            elif word == 0 and (self._was_lost or 0 in data[place + 1 : place + 2]):
+                is_sure = False  # a codeword, but more likely a level that stands still
+            else:
+                is_sure = margin >= SURE
+            if is_sure:
+                records += self._add(word, (place - 1) // 2, time)
+            else:
+                records += self._lose(word)
+            self._was_lost = not is_sure
         return records
 
     def end(self) -> list[Record]:
@@ -57,23 +62,25 @@ class Assembler:
         self._was_lost = False
         return self._close(end_heard=False)
 
-    def _add(self, word: int, margin: float, frame: int, time: float) -> list[Record]:
-        page = self._page
-        if margin >= _SURE_OF_KIND and not messages.is_message(word):
+    def _add(self, word: int, frame: int, time: float) -> list[Record]:
+        if not messages.is_message(word):
             records = self._close(end_heard=True)
-            if word != IDLE and margin >= SURE:
+            if word != IDLE:
                 self._page = _Page(time, *messages.read_address(word, frame))
-            elif word != IDLE:
-                self._counts["address_failed"] += 1
             return records
-        if page is None:
+        if self._page is None:
+            self._counts["address_failed"] += self._was_lost
             return []
-        if margin < SURE:
-            if self._was_lost or self._ends_in_fill(page):
-                return self._close(end_heard=False)
-            page.has_lost_word = True
-        page.words.append(word)
-        return self._close(end_heard=False) if len(page.words) >= _MOST_WORDS else []
+        self._page.words.append(word)
+        return self._close(end_heard=False) if len(self._page.words) >= _MOST_WORDS else []
+
+    def _lose(self, guess: int) -> list[Record]:
+        """The word may have been part of the page, or its end."""
+        if self._page is None or self._was_lost or self._ends_in_fill(self._page):
+            return self._close(end_heard=False)
+        self._page.has_lost_word = True
+        self._page.words.append(guess)
+        return []
 
     def _type(self, page: _Page) -> str:
         """It is not signalled; the convention goes by the function."""

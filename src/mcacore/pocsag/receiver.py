@@ -31,7 +31,7 @@ _SYNC = kernels.unit_patterns([modem.SYNC_LEVELS, _DE_EMPHASISED])
 _PREAMBLE = kernels.unit_patterns([[1, -1] * 16])
 
 
-class Receiver(StreamReceiver):
+class Receiver(StreamReceiver[Record]):
     """Decodes a POCSAG channel at all three bit rates, in either polarity.
 
     `keep_failed` adds records for pages with a word that could not be read. `text_type` reads all

@@ -9,43 +9,64 @@ enum { TILE = 256, LONGEST_SPAN = 8 };
 static inline float smaller(float a, float b) { return a < b ? a : b; }
 static inline float larger(float a, float b) { return a > b ? a : b; }
 
-/* The integral over `whole + part` samples from `at`, which lies inside the signal. */
-static inline float integral(const float *samples, double at, int whole, float part)
+static const float COUNTING[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+
+/* Lanes that add up to the integral from `at` over `step`: each sample times its overlap. */
+static inline fvec weighted_samples(const float *samples, double at, float step, int reach)
 {
     const ptrdiff_t index = (ptrdiff_t)at;
-    const float *from = samples + index, skipped = (float)(at - (double)index), rest = skipped + part;
-    float even = smaller(rest, 1) * from[whole] - skipped * from[0];
-    float odd = larger(rest - 1, 0) * from[whole + 1];
-    int n = 0;
-    for (; n + 2 <= whole; n += 2) {
-        even += from[n];
-        odd += from[n + 1];
+    const fvec zero = f32_splat(0), one = f32_splat(1), width = f32_splat(step);
+    fvec begin = f32_sub(f32_load(COUNTING), f32_splat((float)(at - (double)index))), sum = zero;
+    for (int n = 0; n < reach; n += FLOAT_LANES) {
+        const fvec overlap = f32_sub(f32_min(f32_add(begin, one), width), f32_max(begin, zero));
+        sum = f32_mul_add(f32_max(overlap, zero), f32_load(samples + index + n), sum);
+        begin = f32_add(begin, f32_splat(FLOAT_LANES));
     }
-    return even + odd + (n < whole ? from[n] : 0);
+    return sum;
 }
 
-static float integral_near_ends(const float *samples, size_t length, double at, double step)
+/* FLOAT_LANES consecutive integrals. Adding neighbours pairwise leaves one in each lane. */
+static inline fvec integrals_inside(const float *samples, double at, double step, int reach)
 {
-    const double low = at > 0 ? at : 0, high = at + step < (double)length ? at + step : (double)length;
-    double total = 0;
-    for (double n = floor(low); n < high; n++)
-        total += samples[(size_t)n] * ((n + 1 < high ? n + 1 : high) - (n > low ? n : low));
-    return low < high ? (float)total : 0;
+    fvec sums[FLOAT_LANES];
+    for (int k = 0; k < FLOAT_LANES; k++, at += step)
+        sums[k] = weighted_samples(samples, at, (float)step, reach);
+    UNROLL
+    for (int left = FLOAT_LANES / 2; left > 0; left /= 2)
+        for (int k = 0; k < left; k++) {
+            const fvec a = sums[2 * k], b = sums[2 * k + 1];
+            sums[k] = f32_add(f32_evens(a, b), f32_odds(a, b));
+        }
+    return sums[0];
+}
+
+static fvec integrals_near_ends(const float *samples, double length, double at, double step)
+{
+    float sums[FLOAT_LANES] = {0};
+    for (int k = 0; k < FLOAT_LANES; k++, at += step) {
+        const double low = at > 0 ? at : 0, high = at + step < length ? at + step : length;
+        for (ptrdiff_t n = (ptrdiff_t)low; low < high && (double)n < high; n++)
+            sums[k] += samples[n] * (smaller((float)(high - (double)n), 1) - larger((float)(low - (double)n), 0));
+    }
+    return f32_load(sums);
 }
 
 static void interval_means(const float *samples, size_t length, double start, double step, int span,
                            float *means, size_t count)
 {
-    const int whole = (int)step;
-    const float part = (float)(step - whole), scale = (float)(1 / (span * step));
-    const double last_inside = (double)length - whole - 2;
-    float steps[TILE + LONGEST_SPAN];
+    const int reach = (int)step + 2; /* samples that one step can touch */
+    const double last_inside = (double)length - reach - FLOAT_LANES * (step + 1);
+    const fvec scale = f32_splat((float)(1 / (span * step)));
+    float steps[TILE + LONGEST_SPAN + FLOAT_LANES];
     for (size_t done = 0; done < count; done += TILE) {
         const int size = count - done < TILE ? (int)(count - done) : TILE;
-        double at = start + (double)done * step;
-        for (int k = 0; k < size + span - 1; k++, at += step)
-            steps[k] = scale * (at >= 0 && at <= last_inside ? integral(samples, at, whole, part)
-                                                             : integral_near_ends(samples, length, at, step));
+        for (int k = 0; k < size + span - 1; k += FLOAT_LANES) {
+            const double at = start + (double)(done + k) * step;
+            const fvec sums = at >= 0 && at <= last_inside
+                                  ? integrals_inside(samples, at, step, reach)
+                                  : integrals_near_ends(samples, (double)length, at, step);
+            f32_store(steps + k, f32_mul(sums, scale));
+        }
         memcpy(means + done, steps, size * sizeof *steps);
         for (int later = 1; later < span; later++)
             for (int k = 0; k < size; k++)

@@ -1,6 +1,5 @@
 """The compiled steps of the FSK receiver, on one-dimensional contiguous arrays."""
 
-import math
 from typing import TypeAlias
 
 import numpy as np
@@ -34,7 +33,7 @@ def interval_means(samples: Floats, start: float, step: float, count: int, span:
 
     Sample n lasts from n to n + 1. Outside the array the signal is 0.
     """
-    if not (0 < step <= 1e6 and 1 <= span <= 8 and math.isfinite(start)):
+    if not (0 < step <= 1e6 and 1 <= span <= 8 and abs(start) < 1e15):
         raise ValueError(f"cannot integrate {span} steps of {step} samples from {start}")
     means = np.empty(count, np.float32)
     _interval_means(samples, start, step, span, means)

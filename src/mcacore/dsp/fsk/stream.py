@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,8 @@ from mcacore import _arrays, dsp
 from mcacore.dsp.fsk import kernels
 from mcacore.dsp.fsk.kernels import Floats
 from mcacore.errors import InputError
-from mcacore.records import Record
+
+R = TypeVar("R")
 
 MINIMUM_AUDIO_RATE = 8_000
 MINIMUM_IQ_RATE = 12_000
@@ -29,7 +30,7 @@ _STOPBAND = 20_000
 _DIRECT_AUDIO_RATES = (16_000, 96_000)
 _RESAMPLED_AUDIO_RATE = 32_000
 _LARGEST_SAMPLE = 1e15  # its square still fits a float32
-_PIECE = 1 << 18  # samples taken in at once
+_PIECE = 1 << 20  # samples taken in at once; a stage runs faster on many frames in a row
 
 
 def check_rate(sample_rate: float, *, audio: bool) -> None:
@@ -129,7 +130,7 @@ class Stream:
         self._end += len(samples)
 
 
-class StreamReceiver(ABC):
+class StreamReceiver(ABC, Generic[R]):
     """What the receivers of FSK systems share: taking in samples of either kind."""
 
     counts: Counter[str]
@@ -142,7 +143,7 @@ class StreamReceiver(ABC):
         self._stream: Stream | None = None
         self._restart()
 
-    def feed(self, samples: ArrayLike) -> list[Record]:
+    def feed(self, samples: ArrayLike) -> list[R]:
         """Return the records that these samples complete.
 
         Complex samples are I/Q centred on the carrier; real ones are discriminator audio.
@@ -150,14 +151,14 @@ class StreamReceiver(ABC):
         array = _arrays.array_of(samples, "samples", "cfi", "complex I/Q, or float or int16 audio")
         if array.ndim != 1:
             raise ValueError(f"samples must have one axis, got the shape {array.shape}")
-        records: list[Record] = []
+        records: list[R] = []
         for start in range(0, len(array), _PIECE):
             stream = self._stream_for(array.dtype.kind == "c")
             stream.append(array[start : start + _PIECE])
             records += self._advance(stream)
         return records
 
-    def flush(self) -> list[Record]:
+    def flush(self) -> list[R]:
         """End the input and return what is left. The next `feed` starts again at time 0."""
         stream, self._stream = self._stream, None
         if stream is None:
@@ -179,5 +180,5 @@ class StreamReceiver(ABC):
         """Forget the input so far."""
 
     @abstractmethod
-    def _advance(self, stream: Stream) -> list[Record]:
+    def _advance(self, stream: Stream) -> list[R]:
         """Work through what has arrived; through everything, if the stream is finished."""
