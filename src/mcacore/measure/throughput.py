@@ -16,7 +16,7 @@ from mcacore import dsp, fec
 REAL_TIME = "x real time"
 _FRAMES = 4096
 _LAPS = 5
-_SIGNAL_SECONDS = 15
+_SIGNAL_SECONDS = 20
 
 # A job does the work once, and returns how much that was in its workload's unit.
 Job = Callable[[], float]

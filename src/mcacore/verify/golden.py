@@ -106,7 +106,7 @@ def _bits_of(vector: Mapping[str, Any], key: str) -> Bits:
 
 
 def _as_bits(text: str) -> Bits:
-    return np.frombuffer(text.encode(), np.uint8) & 1
+    return np.frombuffer(text.encode(), np.uint8) & np.uint8(1)
 
 
 def _scrambler_seed(vector: Mapping[str, Any]) -> int:
