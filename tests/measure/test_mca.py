@@ -37,7 +37,7 @@ def with_preamble(shape):
 
 
 def tone_between(start_us, end_us, amplitude):
-    return amplitude * ((MICROSECONDS > start_us) & (MICROSECONDS < end_us))
+    return amplitude * ((start_us < MICROSECONDS) & (end_us > MICROSECONDS))
 
 
 @pytest.mark.parametrize(

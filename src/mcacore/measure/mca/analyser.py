@@ -97,12 +97,12 @@ def _cut_out(samples: Complex, format: SlotFormat, start: Doubles) -> tuple[Comp
 
 def _model(format: SlotFormat, bits: Bits) -> NDArray[np.complex128]:
     """By slot, subcarrier and symbol: the ideal output, its slope, and itself times the time."""
-    start: Doubles
+    numbers = np.arange(len(bits), dtype=np.float64)
     if format is modem.OUTBOUND:
         ideal = mca.modulate_slots(bits)
-        start = modem.LEAD * SAMPLE_RATE + modem.SLOT_SAMPLES * np.arange(len(bits))
+        start = modem.LEAD * SAMPLE_RATE + modem.SLOT_SAMPLES * numbers
     else:
-        start = (burst.FIRST_SYMBOL + format.seconds * np.arange(len(bits))) * SAMPLE_RATE
+        start = (burst.FIRST_SYMBOL + format.seconds * numbers) * SAMPLE_RATE
         ideal, origin = _cut_out(mca.modulate_burst(bits).ravel(), format, start)
         start -= origin
 
