@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from mcacore.cli import terminal
+from mcacore.cli.interrupts import Interrupts
 from mcacore.io.formats import FORMATS
 from tests.cli.running import run
 from tests.cli.scenes import RATE, capture, pages, saved
@@ -47,6 +48,18 @@ def test_ctrl_c_ends_a_live_stream_with_a_summary():
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0
         assert process.stderr.read().splitlines()[-1].startswith(b"1 record from")
+
+
+def test_what_had_arrived_before_a_signal_is_still_taken():
+    interrupts, items = Interrupts(), iter(range(100))
+    watched = interrupts.watch(items, has_arrived=lambda: taken[-1] < 2)
+    taken = [-1]
+    for item in watched:
+        taken.append(item)
+        if item == 0:
+            interrupts(signal.SIGINT, None)
+    assert taken[1:] == [0, 1, 2]
+    assert 0 < len(list(interrupts.watch(items, has_arrived=lambda: True))) < 10
 
 
 @posix

@@ -20,9 +20,8 @@ from mcacore.cli.rendering import STYLES, Heard, Renderer, renderer
 from mcacore.cli.systems import Channel, System
 from mcacore.cli.terminal import clear_of_progress, note, progress
 from mcacore.errors import InputError
-from mcacore.io import Recording, open_recording
+from mcacore.io import Recording
 from mcacore.io.annotations import Annotations, annotating
-from mcacore.io.opening import is_rtl_tcp
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _HELP = """Turn a recording or a stream into records.
@@ -103,14 +102,9 @@ def _decode(
         raise InputError(f"{systems[0].name} is received with one antenna; drop --second-antenna")
     if audio is not None:
         _check_audio(audio, systems, input_options["source"], len(offsets) + len(frequencies))
-    if is_rtl_tcp(input_options["source"]) and input_options["center_frequency"] is None:
-        if not frequencies:
-            raise InputError("rtl_tcp has to be tuned; give --frequency or --center-frequency")
-        plan = inputs.plan_dongle(frequencies, input_options["sample_rate"])
-        input_options["center_frequency"], input_options["sample_rate"] = plan
 
     with ExitStack() as stack:
-        recording = stack.enter_context(open_recording(**input_options))
+        recording = stack.enter_context(inputs.open_for(frequencies, **input_options))
         inputs.check_suits(recording, systems)
         carriers = inputs.find_carriers(recording, offsets, frequencies)
         channel = Channel(
@@ -142,7 +136,7 @@ def _decode(
     note(f"{printer.count:,} record{'s' * (printer.count != 1)} from {seconds:.1f} s")
     if printer.is_closed:
         raise BrokenPipeError
-    if interrupted and recording.length is not None:  # a stream has no other end
+    if interrupted:
         raise KeyboardInterrupt
 
 
@@ -202,8 +196,9 @@ def _rare_collections() -> Iterator[None]:
 def _run(
     recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: _Printer
 ) -> tuple[float, bool]:
-    """Return the seconds decoded, and whether the user cut them short."""
+    """Return the seconds decoded, and whether the user cut a file short."""
     samples = 0
+    is_live = recording.length is None and not os.path.isfile(recording.name)
     interrupts = Interrupts()
     with (
         handling_signals(interrupts),
@@ -211,7 +206,7 @@ def _run(
         progress(recording.length, unit="samples") as advance,
     ):
         try:
-            for block in interrupts.watch(blocks):
+            for block in interrupts.watch(blocks, lambda: is_live and not recording.would_wait()):
                 printer(reception.feed(block))
                 samples += block.shape[-1]
                 advance(block.shape[-1])
@@ -221,4 +216,7 @@ def _run(
             printer(reception.flush())
             raise
         printer(reception.flush())
-    return samples / recording.sample_rate, interrupts.happened
+    return (
+        samples / recording.sample_rate,
+        interrupts.happened and not is_live,
+    )  # it has no other end

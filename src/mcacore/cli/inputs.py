@@ -11,7 +11,8 @@ from mcacore.cli.by_system import check_rate
 from mcacore.cli.systems import System
 from mcacore.cli.tuning import Carrier
 from mcacore.errors import InputError
-from mcacore.io import Recording, limits
+from mcacore.io import Recording, limits, open_recording
+from mcacore.io.opening import is_rtl_tcp
 from mcacore.io.sources import warn
 
 _RTL_RATES = (1_024_000, 1_440_000, 2_048_000, 2_400_000)
@@ -19,7 +20,17 @@ _RTL_FLAT_SHARE = 0.85  # of the band; the dongle's filter falls off beyond
 _DC_CLEARANCE_HZ = 100_000
 
 
-def plan_dongle(frequencies: Sequence[float], rate: float | None) -> tuple[float, float]:
+def open_for(frequencies: Sequence[float], source: str, **options: Any) -> Recording:
+    """Open the input. A dongle that the user has not tuned is tuned to take in `frequencies`."""
+    if is_rtl_tcp(source) and options["center_frequency"] is None:
+        if not frequencies:
+            raise InputError("rtl_tcp has to be tuned; give --frequency or --center-frequency")
+        plan = _plan_dongle(frequencies, options["sample_rate"])
+        options["center_frequency"], options["sample_rate"] = plan
+    return open_recording(source, **options)
+
+
+def _plan_dongle(frequencies: Sequence[float], rate: float | None) -> tuple[float, float]:
     """Choose a centre and a rate that take in `frequencies` and keep them off the DC spike."""
     low, high = min(frequencies), max(frequencies)
     fitting = (r for r in _RTL_RATES if high - low + 2 * _DC_CLEARANCE_HZ <= _RTL_FLAT_SHARE * r)

@@ -9,6 +9,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+_ITEMS_AFTER_SIGNAL = 8  # more blocks than a pipe holds
+
 
 @contextmanager
 def handling_signals(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
@@ -32,13 +34,19 @@ class Interrupts:
         if again or self._waiting:
             raise KeyboardInterrupt
 
-    def watch(self, items: Iterable[T]) -> Iterator[T]:
-        """Yield `items` until a signal comes. Only the wait for an item is ever cut short."""
-        iterator = iter(items)
+    def watch(
+        self, items: Iterable[T], has_arrived: Callable[[], bool] = lambda: False
+    ) -> Iterator[T]:
+        """Yield `items` until a signal comes, and then the few of which `has_arrived` tells.
+
+        Only the wait for an item is ever cut short.
+        """
+        iterator, extra = iter(items), _ITEMS_AFTER_SIGNAL
         while True:
             try:
-                self._waiting = True
-                if self.happened:
+                self._waiting = not has_arrived()
+                extra -= self.happened
+                if self.happened and (self._waiting or extra < 0):
                     return
                 item = next(iterator)
             except (StopIteration, KeyboardInterrupt):

@@ -15,7 +15,7 @@ from mcacore.io.layout import Layout
 from mcacore.io.sources import warn
 
 _BLOCK_SAMPLES = 1 << 18
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 22
 _DC_TIME_S = 0.5  # a notch 0.6 Hz wide
 _DC_PREVIEW_S = 0.1
 _DC_PREVIEW_SAMPLES = 1 << 16
