@@ -33,7 +33,7 @@ def test_to_checked_bits(race, common_carrier, esn0_db, target):
     assert checked_blocks(samples) >= 2 * SLOTS - 2
     work = f"Digital MCA, common-use slots to checked bits at Es/N0 {esn0_db} dB"
     seconds = len(samples) / RATE
-    race(work, UNIT, seconds, lambda: checked_blocks(samples), at_least=target, laps=25)
+    race(work, UNIT, seconds, lambda: checked_blocks(samples), at_least=target, laps=60)
 
 
 def test_inbound(race):

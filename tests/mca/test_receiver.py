@@ -99,6 +99,15 @@ def test_recovers_after_a_gap_with_a_new_timing_and_frequency(carrier, gap, fill
     assert records[150]["slot"] == round((len(samples) + gap) / 720)
 
 
+@pytest.mark.parametrize("step", [150, 300, -500, 700, 1000])
+def test_a_retuning_costs_one_slot_at_most(carrier, step):
+    samples, heard = carrier
+    retuned = np.r_[samples[:7500], propagation.carrier_offset(samples[7500:], RATE, step)]
+    records = contents_of(receive(channel(retuned, 15)))
+    assert set(records) <= set(heard)
+    assert len(records) >= len(heard) - 5
+
+
 @pytest.mark.parametrize("dropped", [1, 3, 96, 480, 2000])
 def test_dropped_samples_cost_few_slots(carrier, dropped):
     samples, heard = carrier

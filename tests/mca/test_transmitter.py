@@ -74,6 +74,12 @@ def test_records_without_a_place_fill_slots_in_turn():
     assert kinds == ["head_bcch", "bcch", "ccch", "head_bcch"]
 
 
+def test_the_records_of_a_numbered_slot_may_come_in_any_order():
+    first = receive(send(OUTBOUND))
+    shuffled = sorted(first, key=lambda record: (record["slot"], record["channel"]))
+    assert essence(receive(send(shuffled))) == essence(first)
+
+
 def test_a_concatenated_message_takes_both_halves():
     first, second = [r for r in receive(send([long_assignment(0)])) if r["channel"] == "CCCH"]
     assert first["fields"]["second_channel"] == {"slots": [1], "frequency_number": 9}

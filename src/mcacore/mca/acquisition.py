@@ -114,15 +114,19 @@ def find_sync(reception: Reception, windows: range) -> tuple[Doubles, NDArray[np
 
 def identify(
     reception: Reception, positions: Doubles, formats: Sequence[SlotFormat]
-) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """Whose pilots suit each position best, and whether they are mirrored. The last is longest."""
+) -> tuple[NDArray[np.intp], NDArray[np.bool_], Doubles]:
+    """Whose pilots suit each position best, whether they are mirrored, and by how much evidence.
+
+    The last of the formats must be the longest.
+    """
     seen = reception.measure(positions, formats[-1].known)[0].symbols
     evidence = []
     for format in formats:
         for way in (seen[:, :, : format.symbols], mirror(seen[:, :, : format.symbols])):
             evidence.append(_evidence(equaliser(format).equalise(way), way))
     best = np.argmax(evidence, axis=0)
-    return best // 2, best % 2 == 1
+    ranked = np.sort(evidence, axis=0)
+    return best // 2, best % 2 == 1, ranked[-1] - ranked[-2]
 
 
 def examine(

@@ -115,15 +115,14 @@ class BlockReader:
         lcns = self._lcn_by_syndrome[self._syndromes(words)]
         hits = np.flatnonzero(lcns >= 0)
         hits = hits[words[hits].any(axis=1)]  # zeros pass under LCN 512, but are filler or silence
-        air = self._inner.encode(words[hits])
-        believed = _evidence(soft[hits], air) >= self._word_bits + _SPARE_EVIDENCE
-        hits = hits[believed]
-        seeds = self._seeds[lcns[hits]]
-        bits = self._scrambler.encode(words[hits, : self._coding.info_bits], seeds)
-        encode = partial(self._coding.encode, seed=seeds)
-        return Checked(rows[hits], bits, np.ones(len(hits), np.bool_), soft[hits], encode), lcns[
-            hits
-        ]
+        if len(hits):
+            evidence = _evidence(soft[hits], self._inner.encode(words[hits]))
+            hits = hits[evidence >= self._word_bits + _SPARE_EVIDENCE]
+        bits, seeds = words[hits, : self._coding.info_bits], self._seeds[lcns[hits]]
+        if len(hits):
+            bits = self._scrambler.encode(bits, seeds)
+        ok, encode = np.ones(len(hits), np.bool_), partial(self._coding.encode, seed=seeds)
+        return Checked(rows[hits], bits, ok, soft[hits], encode), lcns[hits]
 
     def _soft(self, slots: Slots, rows: Rows) -> NDArray[np.int8]:
         return self._gather.gather(slots.soft if len(rows) == len(slots) else slots.soft[rows])

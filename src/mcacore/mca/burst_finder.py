@@ -99,7 +99,7 @@ def _examine(
     if not len(positions):
         return []
     candidates = []
-    kinds, mirrored = acquisition.identify(reception, positions, _FORMATS)
+    kinds, mirrored, _ = acquisition.identify(reception, positions, _FORMATS)
     for kind in set(kinds.tolist()):
         rows = kinds == kind
         found = acquisition.examine(reception, positions[rows], _FORMATS[kind], mirrored[rows])

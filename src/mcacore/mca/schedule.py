@@ -13,6 +13,7 @@ from mcacore.mca.orders import Order
 LONGEST_GAP = 240_000  # slots between two records: an hour
 _IDLE = Block("RCCH1", messages.UserTransmissionControl().to_int())
 _DEFAULT_LCN = 1
+_WHOLE_SLOT = ("RCCH1", "TCH", "FACCH1")
 
 
 class _Call(NamedTuple):
@@ -66,19 +67,16 @@ class _Draft:
         else:
             halves = range(2) if order.half is None else [order.half]
             choices = [[order.blocks[0]._replace(half=half)] for half in halves]
-        for blocks in choices:
-            if all(map(self._has_room, blocks)):
-                self.blocks.update({_role(block): block for block in blocks})
-                self.concatenated |= len(blocks) == 2
-                return True
+        fitting = [blocks for blocks in choices if all(map(self._has_room, blocks))]
+        in_turn = [blocks for blocks in fitting if self._is_in_turn(blocks[0])]
+        for blocks in in_turn if order.slot is None else in_turn + fitting:
+            self.blocks.update({_role(block): block for block in blocks})
+            self.concatenated |= len(blocks) == 2
+            return True
         return False
 
     def _has_room(self, block: Block) -> bool:
-        if _role(block) in self.blocks or (
-            block.channel == "RCCH1" and (block.half or self.blocks)
-        ):
-            return False
-        if block.half and block.channel in ("TCH", "FACCH1"):
+        if _role(block) in self.blocks or (block.half and block.channel in _WHOLE_SLOT):
             return False
         together = [block, *self.blocks.values()]
         layouts = {_layout(each) for each in together}
@@ -86,9 +84,15 @@ class _Draft:
             return False
         pair = {_role(each)[0]: each for each in together if each.half == block.half}
         if "RCCH2" in pair and "main" in pair:
-            follows = block is pair["main"] or self.concatenated
-            return follows and announced_channel(pair["RCCH2"].value) == pair["main"].channel
-        return not (block.channel == "SACCH" and "main" in pair)
+            return announced_channel(pair["RCCH2"].value) == pair["main"].channel
+        return True
+
+    def _is_in_turn(self, block: Block) -> bool:
+        """RCCH1, RCCH2 and SACCH come before what they announce, so a late one starts anew."""
+        if block.channel == "RCCH1":
+            return not self.blocks
+        late = block.channel in ("RCCH2", "SACCH") and ("main", block.half) in self.blocks
+        return not late or (self.concatenated and block.half == 1)
 
     def finish(self, call: _Call, lcn: int | None) -> list[Block]:
         """Its blocks, with those that the records left out."""

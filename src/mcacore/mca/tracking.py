@@ -10,12 +10,16 @@ import numpy as np
 from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Loop, Measured, Reception
 from mcacore.mca import acquisition
 from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
-from mcacore.mca.modem import OUTBOUND, SLOT_SAMPLES
+from mcacore.mca.modem import OUTBOUND, SLOT_SAMPLES, Complex
 
 _LEAST_TRACKING_MATCH = 0.5
+_LEAST_LEAD = 0.6  # of evidence over the mirrored reading: that choice lasts as long as the lock
 _PATIENCE = 4  # slots without sync symbols, after which the search starts again
 _LOOK_BACK = 12  # slots before the first one found, which are then recovered
 _MOST_WINDOWS = 128
+# Gaps between windows nearly halve the cost of searching noise. At this step a carrier's first slot
+# still comes out within three slot times.
+_WINDOW_STEP = WINDOW + 600
 
 
 class CarrierTracker:
@@ -34,8 +38,7 @@ class CarrierTracker:
         while self._loop or self._search(reception, last):
             assert self._loop
             end = reception.ready - acquisition.length(OUTBOUND) - (0 if last else MARGIN)
-            known = acquisition.mirror(OUTBOUND.known) if self._mirrored else OUTBOUND.known
-            confirmed = self._confirmed(reception.track(self._loop, known, end))
+            confirmed = self._confirmed(reception.track(self._loop, self._known, end))
             if len(confirmed.matches):
                 yield self._equalised(confirmed)
             if not self._loop.lost:
@@ -46,14 +49,17 @@ class CarrierTracker:
             self._next_window = math.ceil(self._earliest())
         reception.keep_from(self._next_window - _LOOK_BACK * SLOT_SAMPLES - MARGIN)
 
+    @property
+    def _known(self) -> Complex:
+        return acquisition.mirror(OUTBOUND.known) if self._mirrored else OUTBOUND.known
+
     def _earliest(self) -> float:
         """Where a new slot may start: behind the last one's sync symbols."""
         return self._latest[1] + 4 * SYMBOL_SAMPLES if self._latest else -1
 
     def _search(self, reception: Reception, last: bool) -> bool:
-        # Every other slot time is enough, since the slots before the one found are recovered.
         end = acquisition.search_end(reception, OUTBOUND, last)
-        while windows := range(self._next_window, end, 2 * WINDOW):
+        while windows := range(self._next_window, end, _WINDOW_STEP):
             windows = windows[: min(self._searched + 2, _MOST_WINDOWS)]
             self._searched += len(windows)
             self._next_window = windows[-1] + windows.step
@@ -61,12 +67,12 @@ class CarrierTracker:
             if not len(positions):
                 continue
             self._counts["sync_found"] += len(positions)
-            _, mirrored = acquisition.identify(reception, positions, [OUTBOUND])
+            _, mirrored, lead = acquisition.identify(reception, positions, [OUTBOUND])
             found = acquisition.examine(reception, positions, OUTBOUND, mirrored)
-            evidence = found.evidence
+            evidence = np.where(lead >= _LEAST_LEAD, found.evidence, 0)
             for row in np.lexsort((-evidence, window)):
+                self._mirrored = bool(found.mirrored[row])
                 if evidence[row] >= LEAST_EVIDENCE and self._lock(reception, found.positions[row]):
-                    self._mirrored = bool(found.mirrored[row])
                     return True
         return False
 
@@ -74,7 +80,8 @@ class CarrierTracker:
         """Start the loop at the earliest slot of the same train that is still unread."""
         train = position - np.outer(np.arange(_LOOK_BACK, -1, -1), [SLOT_SAMPLES, 0])
         train = train[train[:, 0] >= self._earliest()]
-        measured, _ = reception.measure(train, acquisition.SYNC)
+        # Measured just as the loop will, so that its first slot matches and the search moves on.
+        measured, _ = reception.measure(train, self._known)
         heard = train[measured.matches >= acquisition.LEAST_MATCH]
         if len(heard):
             self._loop = Loop(heard[0], SLOT_SAMPLES, _LEAST_TRACKING_MATCH, _PATIENCE)

@@ -41,23 +41,30 @@ def transmit(
         modem.check_direction(direction)
     if lcn is not None:
         whole_number(lcn, "lcn", 0, MOST_LCN)
-    blocks = _signal(iter(records), sample_rate, direction, lcn, assumptions)
+    blocks = _signal(_to_send(records), sample_rate, direction, lcn, assumptions)
     return (AMPLITUDE * block for block in blocks if len(block))
 
 
+def _to_send(records: Iterable[Mapping[str, Any]]) -> Iterator[tuple[int, Mapping[str, Any]]]:
+    for index, record in enumerate(records):
+        if not isinstance(record, Mapping):
+            raise TypeError(f"records must be mappings, got {type(record).__name__}")
+        if "failed" not in record:
+            yield index, record
+
+
 def _signal(
-    records: Iterator[Mapping[str, Any]],
+    numbered: Iterator[tuple[int, Mapping[str, Any]]],
     sample_rate: float,
     direction: Direction | None,
     lcn: int | None,
     assumptions: Assumptions,
 ) -> Iterator[Complex]:
-    first = next(records, None)
+    first = next(numbered, None)
     if first is None:
         return
-    way = direction or likely_direction(first)
-    numbered = enumerate(chain([first], records))
-    orders = (read_order(i, record, way) for i, record in numbered if "failed" not in record)
+    way = direction or likely_direction(first[1])
+    orders = (read_order(index, record, way) for index, record in chain([first], numbered))
     slots_at_once = math.ceil(_BLOCK_SAMPLES / (sample_rate * modem.SLOT_SECONDS))
     if way == "outbound":
         slots = schedule.outbound_slots(orders, lcn)

@@ -16,10 +16,9 @@ def held(values: Complex, limit: float) -> Complex:
 
 def data_pulls(y: Complex, h: Complex) -> Complex:
     """conj(E x) y - E |x|^2 h, for soft decisions x on the 16QAM points in noise of variance 1."""
-    low, middle, high = (
-        held(1.6 * (y * h.conj() - threshold * (1 + 1j) * abs(h) ** 2), 1)
-        for threshold in (-2, 0, 2)
-    )
+    seen: Complex = y * h.conj()
+    unit: Complex = (1 + 1j) * h * h.conj()
+    low, middle, high = (held(1.6 * (seen - threshold * unit), 1) for threshold in (-2, 0, 2))
     energy = 18 + 4 * ((high - low).real + (high - low).imag)
     return held((low + middle + high).conj() * y - energy * h, 16)
 

@@ -101,7 +101,7 @@ def filter_slot(
     return symbols
 
 
-def judge(symbols: Complex, known: Complex) -> tuple[float, float, float]:
+def judge(symbols: Complex, known: Complex, locked: bool) -> tuple[float, float, float]:
     """How well the sync symbols match, and the errors of the slot's start and frequency."""
     lags = np.arange(1, 5)
     match, across, along = 0.0, 0j, np.zeros(len(lags), np.complex128)
@@ -110,9 +110,15 @@ def judge(symbols: Complex, known: Complex) -> tuple[float, float, float]:
         if scale > 0:
             gains, energy = seen * known.conj(), np.sum(abs(seen) ** 2)
             rows = gains.sum(axis=1)
-            match = max(match, abs(rows[:SYNC_SYMBOLS].sum()) ** 2 / scale)
+            steps = np.array([np.vdot(rows[:-lag], rows[lag:]) for lag in lags])
+            own = abs(rows[:SYNC_SYMBOLS].sum()) ** 2 / scale
+            steady = (
+                2 * np.mean(abs(known[:SYNC_SYMBOLS]) ** 2) * np.sum(abs(seen[SYNC_SYMBOLS:]) ** 2)
+            )
+            if not locked or steps[-1].real >= 0.5 * own * steady:
+                match = max(match, own)
             across += np.vdot(gains[:, 0], gains[:, -1]) / energy
-            along += [np.vdot(rows[:-lag], rows[lag:]) / energy for lag in lags]
+            along += steps / energy
     weights = lags * abs(along)
     turn = weights @ np.angle(along) / (weights @ lags) if weights.any() else 0
     start_error = -np.angle(across) / (2 * np.pi * np.ptp(SUBCARRIERS))
@@ -130,7 +136,7 @@ def measure(
     for i, (start, frequency) in enumerate(positions):
         slot = filter_slot(stream, pulse, len(known), start, frequency)
         symbols[i].view(np.complex64)[:] = slot
-        verdicts[i] = judge(slot, as_complex(known))
+        verdicts[i] = judge(slot, as_complex(known), locked=False)
 
 
 def track(
@@ -145,10 +151,12 @@ def track(
 ) -> int:
     position, step, matched, missed = state[:2], state[2:4], state[4:5], state[5:6]
     least_match, patience = state[6:]
-    count, verdict = 0, np.empty((1, 3))
+    count = 0
     while count < len(matches) and missed < patience and position[0] <= last_start:
-        measure(stream, pulse, known, position[None], symbols[count:], verdict)
-        positions[count], matches[count], errors = position, verdict[0, 0], verdict[0, 1:]
+        slot = filter_slot(stream, pulse, len(known), position[0], position[1])
+        verdict = judge(slot, as_complex(known), locked=matched[0] > 0)
+        symbols[count].view(np.complex64)[:] = slot
+        positions[count], matches[count], errors = position, verdict[0], np.array(verdict[1:])
         if matches[count] >= least_match:
             gain = max(1 / (matched[0] + 2), 0.15)
             position += gain * errors

@@ -97,7 +97,7 @@ static void add_shape(const struct wiener_bank *bank, int64_t column, double re,
     }
 }
 
-/* The mean of the sign of (level - threshold), given `lead` = weight * their received difference. */
+/* The mean of the sign of (level - threshold), from weight * their difference as received. */
 static inline float side_of(float lead) { return held(1.6f * lead, 1); }
 
 /* The gradient of each data cell's log-likelihood in its gain h, from a soft decision x on its

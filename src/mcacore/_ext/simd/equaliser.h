@@ -1,4 +1,4 @@
-/* Pilot-aided equalisation of 16QAM slots, with the likeliest of several Wiener filters for each. */
+/* Pilot-aided equalisation of 16QAM slots, each with the likeliest of some Wiener filters. */
 #include "backend.h"
 
 enum { PILOT_GROUP = 4, MOST_RATIOS = 8, MOST_CELLS = 256, MOST_COLUMNS = 128 };

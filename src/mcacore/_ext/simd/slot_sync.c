@@ -44,9 +44,11 @@ static void list_pilots(const struct slot_shape *shape, struct pilot_list *list)
     }
 }
 
-/* Adds one antenna's steps, as parts of its own energy, and returns how well its sync matches. */
+/* Adds one antenna's steps, as parts of its own energy, and returns how well its sync matches.
+ * While `locked`, that is 0 unless each pair of pilots mostly agrees with the next: after a jump in
+ * frequency or a wrong guess at the mirroring, only a new search helps. */
 static double add_steps(const struct slot_shape *shape, const struct pilot_list *list,
-                        const float *symbols, struct number steps[STEPS])
+                        const float *symbols, int locked, struct number steps[STEPS])
 {
     const struct number zero = {0, 0};
     struct number rows[MOST_SYMBOLS], own[STEPS] = {{0, 0}}, sync = zero;
@@ -80,7 +82,9 @@ static double add_steps(const struct slot_shape *shape, const struct pilot_list 
         return 0;
     for (int i = 0; i < STEPS; i++)
         steps[i] = add_product(steps[i], own[i], (struct number){1 / energy, 0});
-    return norm(sync) / (sync_energy * list->sync_energy);
+    const double match = norm(sync) / (sync_energy * list->sync_energy);
+    const double pair_energy = 2 * list->sync_energy / (SYNC_SYMBOLS * SUBCARRIERS);
+    return locked && own[LAGS].re < 0.5 * match * pair_energy * (energy - sync_energy) ? 0 : match;
 }
 
 /* What stays the same from slot to slot. */
@@ -101,8 +105,8 @@ static void start_examiner(struct examiner *examiner, const struct reception *in
 }
 
 /* Filters a slot into place `index` of `symbols`, and judges its position. */
-static struct verdict examine(const struct examiner *examiner, struct position at, float *symbols,
-                              size_t index)
+static struct verdict examine(const struct examiner *examiner, struct position at, int locked,
+                              float *symbols, size_t index)
 {
     const size_t antennas = examiner->in->antennas;
     const size_t floats = 2 * examiner->shape->symbols * SUBCARRIERS;
@@ -111,7 +115,7 @@ static struct verdict examine(const struct examiner *examiner, struct position a
     symbols += index * antennas * floats;
     filter_slot(examiner->in, examiner->shape, &examiner->bank, at, symbols);
     for (size_t i = 0; i < antennas; i++, symbols += floats)
-        match = fmax(match, add_steps(examiner->shape, &examiner->pilots, symbols, steps));
+        match = fmax(match, add_steps(examiner->shape, &examiner->pilots, symbols, locked, steps));
     for (int lag = 1; lag <= LAGS; lag++) {
         const double weight = lag * sqrt(norm(steps[lag]));
         turned += weight > 0 ? weight * atan2(steps[lag].im, steps[lag].re) : 0;
@@ -129,7 +133,7 @@ static void measure(const struct reception *in, const struct slot_shape *shape,
     struct examiner examiner;
     start_examiner(&examiner, in, shape);
     for (size_t i = 0; i < count; i++)
-        verdicts[i] = examine(&examiner, positions[i], symbols, i);
+        verdicts[i] = examine(&examiner, positions[i], 0, symbols, i);
 }
 
 /* A second-order loop for each of the two errors, which starts wide and narrows. */
@@ -151,7 +155,8 @@ static size_t track(const struct reception *in, const struct slot_shape *shape, 
     size_t count = 0;
     start_examiner(&examiner, in, shape);
     while (count < most && loop->missed < loop->patience && loop->position.start <= last_start) {
-        const struct verdict verdict = examine(&examiner, loop->position, symbols, count);
+        const struct verdict verdict =
+            examine(&examiner, loop->position, loop->matched > 0, symbols, count);
         positions[count] = loop->position;
         matches[count++] = verdict.match;
         loop->missed = verdict.match >= loop->least_match ? 0 : loop->missed + 1;

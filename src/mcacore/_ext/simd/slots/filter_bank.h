@@ -40,7 +40,8 @@ static void shift_pulse(const struct slot_shape *shape, double late, float *taps
     const float *before = shape->pulse + row * PULSE_TAPS, *after = before + PULSE_TAPS;
     for (int n = 0; n < PULSE_TAPS; n += FLOAT_LANES) {
         const fvec low = f32_load(before + n), rise = f32_sub(f32_load(after + n), low);
-        const fvec tap = f32_mul(f32_mul_add(rise, blend, low), f32_splat(n / FOLD % 2 ? -1.0f : 1.0f));
+        const fvec sign = f32_splat(n / FOLD % 2 ? -1.0f : 1.0f);
+        const fvec tap = f32_mul(f32_mul_add(rise, blend, low), sign);
         f32_store(taps + 2 * n, f32_zip_low(tap, tap));
         f32_store(taps + 2 * n + FLOAT_LANES, f32_zip_high(tap, tap));
     }
@@ -69,13 +70,13 @@ static void filter_window(const struct bank *bank, const float *samples, const f
         float lanes[SUBCARRIERS][FLOAT_LANES];
         for (size_t i = first * SYMBOL_SAMPLES; i < (first + FRAMES) * SYMBOL_SAMPLES; i += 8)
             prefetch(upcoming, 2 * i * sizeof(float)); /* the next slot arrives meanwhile */
-        fold_frames(samples + 2 * first * SYMBOL_SAMPLES, SYMBOL_SAMPLES, taps, 2 * PULSE_TAPS, FOLD,
-                    points);
+        fold_frames(samples + 2 * first * SYMBOL_SAMPLES, SYMBOL_SAMPLES, taps, 2 * PULSE_TAPS,
+                    FOLD, points);
         separate(bank, points, carriers);
         UNROLL for (int m = 0; m < SUBCARRIERS; m++) {
             const fvec turn = f32_load(bank->turns[m] + 2 * first);
-            f32_store(lanes[m], f32_complex_mul(f32_complex_mul(turn, f32_splat_pair(phases + 2 * m)),
-                                            carriers[m]));
+            const fvec phasor = f32_complex_mul(turn, f32_splat_pair(phases + 2 * m));
+            f32_store(lanes[m], f32_complex_mul(phasor, carriers[m]));
         }
         for (size_t k = 0; k < smaller(FRAMES, symbols - first); k++)
             UNROLL for (int m = 0; m < SUBCARRIERS; m++)
@@ -90,6 +91,7 @@ static void filter_slot(const struct reception *in, const struct slot_shape *sha
     enum { LONGEST = MOST_SYMBOLS * SYMBOL_SAMPLES + PULSE_TAPS };
     _Alignas(CACHE_LINE) float taps[2 * PULSE_TAPS], samples[2 * LONGEST];
     const double whole = floor(at.start), late = at.start - whole;
+    /* Enough for the widest vector's frames, and the same on every back end. */
     const size_t span = round_up(shape->symbols, 8) * SYMBOL_SAMPLES + PULSE_TAPS - 8;
     float phases[2 * SUBCARRIERS];
     for (int m = 0; m < 2; m++) {

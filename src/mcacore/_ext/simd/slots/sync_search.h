@@ -4,7 +4,7 @@
 
 #include "reception.h"
 
-/* A template starts TEMPLATE_LEAD samples before the first symbol. The lengths are whole vectors. */
+/* A template starts TEMPLATE_LEAD samples before the first symbol. Lengths are whole vectors. */
 enum { STARTS = CELLS * CELL_SAMPLES, TEMPLATE_LEAD = 3, GROUP = 3 };
 enum { FILTERED = STARTS + 3 * TEMPLATE_TAPS, UNFILTERED = FILTERED + 48 };
 
