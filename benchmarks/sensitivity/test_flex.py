@@ -122,6 +122,18 @@ def test_wrong_pages_where_half_are_lost(figure):
         )
 
 
+@pytest.mark.parametrize(("mode", "snr_db"), [("1600/2", 9), ("6400/4", 15), ("POCSAG1200", 12)])
+def test_slow_fading_through_a_discriminator(figure, mode, snr_db):
+    pages, clean = signal(mode, 100, IQ_RATE, audio=False)
+    counts = []
+    for seed in range(10):
+        faded = with_noise(propagation.rayleigh(clean, IQ_RATE, 5, seed=seed), snr_db, seed)
+        counts.append(tally(pages, ours(mode, IQ_RATE)(dsp.FmDiscriminator(IQ_RATE).feed(faded))))
+    (exact, wrong), sent = np.sum(counts, axis=0), len(pages) * len(counts)
+    work = f"{mode}, 5 Hz Rayleigh fading at {snr_db:+} dB, through a discriminator"
+    figure(work, f"{exact:,} of {sent:,} exact, {wrong} wrong")
+
+
 def test_off_air_with_added_noise(figure, multimon, shared):
     path = shared / "vectors/flex/offair/p2000_test_alarm.flac"
     clean = soundfile.read(path, dtype="float32")[0]

@@ -12,6 +12,7 @@ import pytest
 import soundfile
 
 from mcacore import pocsag
+from mcacore.flex import words
 from tests.cli.running import run
 from tests.flex.frames import audio, frame, items, phase, with_word_lost
 from tests.flex.signals import MODES, RATE, encode, full_frames, heard, random_pages
@@ -140,6 +141,39 @@ def test_damage_is_marked_in_every_format(output):
     samples = audio(with_word_lost(frame(0, phase({"capcode": 2, "text": "x"}, first)), 1))
     assert "[damaged: lost fragment] cut i\ufffd" in decode("flex", samples, "--output", output).out
     assert "[damaged: address] x" in decode("flex", samples, "--show-failed").out
+
+
+def random_phase(rng):
+    """Random words with sound checksums, so that the parser follows them everywhere."""
+
+    def checked(layout, value):
+        return words.sealed(layout.from_int(int(value)))
+
+    further, count = rng.integers(4), rng.integers(1, 30)
+    block = rng.integers(1 << 21) & ~0xFF00 | further << 8 | further + 1 + count << 10
+    near = rng.choice([1, 0x8001, 0x1E0001, 0x1F6800, 0x1F7800, 0x1FFF00], count)
+    listed = [checked(words.BlockWord, block)]
+    listed += [checked(words.Vector, word) for word in rng.integers(1 << 21, size=further)]
+    listed += (near + rng.integers(32, size=count)).tolist()
+    masks = rng.choice([0x1FFFFF, 0xFFFF], 88 - len(listed))
+    return listed + [
+        checked(words.Vector, word) for word in masks & rng.integers(1 << 21, size=len(masks))
+    ]
+
+
+@pytest.mark.parametrize("output", ["text", "json", "multimon"])
+def test_frames_of_nonsense_break_nothing(output):
+    rng = np.random.default_rng(len(output))
+    frames = (
+        frame(
+            n, *(random_phase(rng) for _ in "ABCD"), mode="6400/4", repeated=n > 7, traffic=n % 16
+        )
+        for n in range(12)
+    )
+    options = ("--show-failed", "--system-info", "--kanji", "--output", output)
+    result = decode("flex", audio(*frames), *options)
+    assert (result.status, "in 12 frames" in result.err) == (0, True)
+    assert len(result.out.splitlines()) > 100
 
 
 def test_the_capcode_filter():

@@ -46,6 +46,16 @@ def test_no_wrong_page_where_most_are_lost():
     assert wrong == 0
 
 
+def test_hiss_in_a_fade_counts_as_erasures():
+    pages = full_frames("6400/4", 1)
+    samples = encode(pages)
+    hiss = np.random.default_rng(0).uniform(-1.2, 1.2, len(samples))
+    fades = np.arange(len(samples)) % 3528 // 440 == 6  # 20 ms in each block: 4 bits of each word
+    fades[: round(0.32 * RATE)] = False
+    samples = np.where(fades, np.diff(hiss, prepend=0), samples)
+    assert tally(pages, heard(decode(samples))) == (20, 0)
+
+
 def test_iq_gains_over_a_discriminator():
     pages = full_frames("3200/4", 2)
     samples = with_noise(encode(pages, 25_600, audio=False), -3)

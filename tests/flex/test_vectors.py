@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from mcacore import flex, pocsag
-from tests.flex.signals import ac_coupled, de_emphasised, decode, heard, with_noise
+from tests.flex.signals import ac_coupled, de_emphasised, decode, encode, heard, with_noise
 
 SYSTEMS = {"flex": flex, "pocsag": pocsag}
 
@@ -63,6 +63,19 @@ def test_every_message_and_nothing_else(files, folder):
             {key: r.get(key) for key in m} for r, m in zip(records, expected, strict=True)
         ] == expected
         assert not any("damaged" in record for record in records)
+
+
+@pytest.mark.parametrize("kind", ["groups", "fragments", "binary_secure", "long_numeric_tone"])
+def test_the_encoder_sends_the_listed_messages_in_their_frames(files, kind):
+    expected = sent_messages(files[f"generated/3200_4_{kind}.flac"])
+    for message in expected:
+        message.pop("fragments", None)  # their cuts are not at the ends of words
+    records = decode(encode(expected))
+    assert len(records) == len(expected)
+    for message in expected:
+        if len(message["text"] or "") > 240:
+            del message["cycle"], message["frame"]
+        assert any(message.items() <= record.items() for record in records), message
 
 
 def test_neither_decoder_reads_the_other_system(files):

@@ -1,7 +1,6 @@
 """Block information words 2 to 4, to and from the keys of a record (RCR STD-43 3.7)."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any, TypeVar
 
 from mcacore.fields import FieldError, Message
@@ -23,8 +22,8 @@ _UTC_OFFSET_MINUTES = (
 
 def from_keys(layout: type[M], record: Mapping[str, Any]) -> M:
     """The word whose fields have the values of the record's keys of the same names."""
-    names = (field.name for field in fields(layout) if field.init)  # type: ignore[arg-type]
-    return layout.from_json({name: record[name] for name in names if name in record})
+    names = [name for name in layout.FIELDS if name in record and name != "type"]
+    return layout.from_json({name: record[name] for name in names})
 
 
 def describe(further_words: Iterable[int]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from mcacore.flex.words import BlockWord, VectorType
 T = TypeVar("T")
 _Places: TypeAlias = tuple[slice, slice]  # of a message in the vector and the message field
 
-_UNCHECKED = 5 * NAT  # an address, or digits in a second vector word
+_UNCHECKED = 6 * NAT  # an address, or digits in a second vector word
 _WEAKLY_CHECKED = 3 * NAT  # content under one short checksum
 _DOUBTFUL = 6 * NAT  # below this, a checksum may pick the runner-up instead
 _REPAIRS = 3  # doubtful words of one message whose runners-up are tried

@@ -14,6 +14,7 @@ from mcacore.pocsag.modem import IDLE
 from mcacore.records import Record
 
 SURE = 6 * NAT
+_SURE_ADDRESS = 9 * NAT  # a false one would also cut short the page before it
 _LIKELY_IDLE = 2 * NAT  # idle is so common that it wins a near tie
 _MOST_WORDS = 4096
 
@@ -49,7 +50,7 @@ class Assembler:
             elif word == 0 and (self._was_lost or 0 in data[place + 1 : place + 2]):
                 is_sure = False  # a codeword, but more likely a level that stands still
             else:
-                is_sure = margin >= SURE
+                is_sure = margin >= (SURE if messages.is_message(word) else _SURE_ADDRESS)
             if is_sure:
                 records += self._add(word, (place - 1) // 2, time)
             else:

@@ -45,8 +45,10 @@ static fvec integrals_near_ends(const float *samples, double length, double at, 
     float sums[FLOAT_LANES] = {0};
     for (int k = 0; k < FLOAT_LANES; k++, at += step) {
         const double low = at > 0 ? at : 0, high = at + step < length ? at + step : length;
-        for (ptrdiff_t n = (ptrdiff_t)low; low < high && (double)n < high; n++)
-            sums[k] += samples[n] * (smaller((float)(high - (double)n), 1) - larger((float)(low - (double)n), 0));
+        for (ptrdiff_t n = (ptrdiff_t)low; low < high && (double)n < high; n++) {
+            const float begin = (float)(low - (double)n), end = (float)(high - (double)n);
+            sums[k] += samples[n] * (smaller(end, 1) - larger(begin, 0));
+        }
     }
     return f32_load(sums);
 }
@@ -80,7 +82,8 @@ SPECIALISED fvec load(const float *from, size_t lanes)
 }
 
 /* Scores for `lanes` positions. Subtracting the first tap keeps a DC level out of the sums. */
-SPECIALISED void correlate_lanes(const struct correlation *job, size_t at, size_t lanes, float *scores)
+SPECIALISED void correlate_lanes(const struct correlation *job, size_t at, size_t lanes,
+                                 float *scores)
 {
     const float *values = job->values + at;
     const fvec first = load(values + job->offsets[0], lanes), zero = f32_splat(0);
@@ -142,7 +145,8 @@ SPECIALISED void sum_errors(const float *values, size_t count, int levels, uint3
 
 static inline float mean_error(const uint32_t *centre, int reach)
 {
-    return (float)(int32_t)(centre[reach + 1] - centre[-reach]) / (float)((2 * reach + 1) * ERROR_STEPS);
+    const int32_t sum = (int32_t)(centre[reach + 1] - centre[-reach]);
+    return (float)sum / (float)((2 * reach + 1) * ERROR_STEPS);
 }
 
 /* Distances to the nearest level understate strong noise, hence `excess`. The floor keeps a clean
@@ -165,9 +169,11 @@ SPECIALISED void slice(const float *restrict values, size_t count, int levels, f
     sum_errors(values, count, levels, sums);
     for (size_t k = 0; k < count; k++) {
         const uint32_t *centre = sums + WIDE + k;
-        const float weight = 2 * scale / noise_power(mean_error(centre, CLOSE), mean_error(centre, WIDE));
+        const float power = noise_power(mean_error(centre, CLOSE), mean_error(centre, WIDE));
+        const float weight = 2 * scale / power;
         const float size = smaller(fabsf(values[k]) * unit, unit + 0.5f);
-        soft[k * (levels / 2)] = saturate(copysignf(larger(size, 2 * size - 2), -values[k]) * weight);
+        const float sign_bit = copysignf(larger(size, 2 * size - 2), -values[k]);
+        soft[k * (levels / 2)] = saturate(sign_bit * weight);
         if (levels == 4)
             soft[2 * k + 1] = saturate((size - 2) * weight);
     }

@@ -11,6 +11,7 @@ from mcacore.dsp.fsk.tones import tone_soft_bits
 
 _AGILITY = 1 / 32
 _REFITS = 4
+_ROUGHEST = 3
 _FAINTEST = 1e-9  # a smaller gain is rounding error, and dividing by it could overflow
 
 
@@ -19,17 +20,17 @@ def demodulate(window: Window, start: float, layout: Layout) -> tuple[Reading, C
     nominal = Clock(start, 1 / layout.symbol_rate)
     clock, means = _fit_clock(window, nominal, layout)
     symbols = _Symbols(means, layout)
-    best = symbols.read(
-        kernels.restore_baseline(symbols.levels, layout.training, layout.levels, 0, _AGILITY, 0)
-    )
-    if best.is_clean:
-        return best, clock
-    if window.iq is None:
-        return _equalise(window, clock, symbols, best), clock
-    by_tones = layout.read(tone_soft_bits(window, window.iq, nominal, layout))
-    if by_tones.is_clean:
-        return by_tones, clock
-    return max(by_tones, _equalise(window, clock, symbols, best), key=lambda r: r.score), clock
+    plain = kernels.restore_baseline(symbols.levels, layout.training, layout.levels, 0, _AGILITY, 0)
+    if (reading := symbols.read(plain)).is_clean:
+        return reading, clock
+    readings = []
+    if window.iq is not None:
+        readings.append(layout.read(tone_soft_bits(window, window.iq, nominal, layout)))
+        if readings[0].is_clean:
+            return readings[0], clock
+    symbols.weights = _fade_weights(window, clock, layout)
+    readings.append(_equalise(window, clock, symbols, symbols.read(plain)))
+    return max(readings, key=lambda reading: reading.score), clock
 
 
 def read_if_clean(window: Window, clock: Clock, layout: Layout) -> Reading | None:
@@ -48,12 +49,15 @@ class _Symbols:
         if abs(self.gain) <= _FAINTEST * max(abs(middle), _FAINTEST):
             self.gain = 1.0
         self.levels = (means - middle) / self.gain
+        self.weights: Floats | None = None
         # Digital silence is a squelch, a gap or the end of the input, unless it is a level.
         self._erased = means == 0 if abs(abs(middle / self.gain) - 1) > 0.15 else None
 
     def read(self, values: Floats) -> Reading:
         """Decode from these symbols' `levels`, or from a better estimate of them."""
         soft = kernels.soft_bits(values, self.layout.levels)
+        if self.weights is not None:
+            soft = np.rint(soft * self.weights[:, None]).astype(np.int8)
         if self._erased is not None and np.count_nonzero(self._erased):
             soft[self._erased] = 0
         return self.layout.read(soft)
@@ -70,6 +74,18 @@ def _fit_clock(window: Window, nominal: Clock, layout: Layout) -> tuple[Clock, F
     means = window.means(clock.start - clock.period, clock.period, layout.symbols + 2)
     slip = max(range(3), key=lambda n: gain * kernels.fit_levels(means[n:], layout.header)[0])
     return clock.adjusted(slip - 1), means[slip : slip + layout.symbols]
+
+
+def _fade_weights(window: Window, clock: Clock, layout: Layout) -> Floats:
+    """Less trust for symbols whose audio is much rougher than the sync pattern's.
+
+    In a fade a discriminator hisses. The means of symbols hardly show it, since any value is
+    near some level; the steps from sample to sample do.
+    """
+    steps = window._replace(audio=np.square(np.diff(window.audio)))
+    roughness = steps.means(clock.start - clock.period, clock.period, layout.symbols, 3)
+    limit = _ROUGHEST * np.median(roughness[: len(layout.header)]) + np.float32(1e-36)
+    return (limit / np.maximum(roughness, limit)).astype(np.float32)
 
 
 def _equalise(window: Window, clock: Clock, symbols: _Symbols, best: Reading) -> Reading:

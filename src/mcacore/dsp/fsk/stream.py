@@ -29,7 +29,7 @@ BANDWIDTH = 16_000  # tones at 4.8 kHz on either side, their sidebands, and 2 kH
 _STOPBAND = 20_000
 _DIRECT_AUDIO_RATES = (16_000, 96_000)
 _RESAMPLED_AUDIO_RATE = 32_000
-_LARGEST_SAMPLE = 1e15  # its square still fits a float32
+_LARGEST_SAMPLE = 1e15  # sums of its squares still fit a float32
 _PIECE = 1 << 20  # samples taken in at once; a stage runs faster on many frames in a row
 
 
