@@ -41,3 +41,15 @@ def follow(
     soft: NDArray[np.float32],
     slots: NDArray[np.float64],
 ) -> tuple[int, bool]: ...
+def find_bursts(
+    backend: int,
+    samples: NDArray[np.float32],
+    bank: NDArray[np.float32],
+    words: NDArray[np.float32],
+    layout: tuple[int, int, int, int, int, float],
+    guesses: NDArray[np.float64],
+    blocks: int,
+    table: NDArray[np.float64],
+    soft: NDArray[np.float32],
+    fits: NDArray[np.float32],
+) -> tuple[int, int]: ...

@@ -20,6 +20,20 @@ cdef extern from "simd/dqpsk.h" nogil:
         size_t cycle, choices, word_bits, word_at, symbols
         int mirrored
 
+    struct dqpsk_burst_format:
+        const float *words
+        const float *steps
+        size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin
+        double farthest_carrier
+
+    struct dqpsk_burst
+
+    struct dqpsk_bursts:
+        dqpsk_burst *bursts
+        float *soft
+        float *fits
+        size_t room, count, unexplained
+
     struct dqpsk_lock
     struct dqpsk_slot
 
@@ -34,6 +48,10 @@ cdef extern from "simd/dqpsk.h" nogil:
             const dqpsk_signal *, double, int, const dqpsk_format *, dqpsk_lock *, float *,
             dqpsk_slot *, size_t *,
         ) noexcept nogil
+        int (*find_bursts)(
+            const dqpsk_signal *, const dqpsk_burst_format *, const double *, size_t, size_t,
+            dqpsk_bursts *,
+        ) noexcept nogil
 
     const dqpsk_kernels *dqpsk_for(int backend)
 
@@ -45,6 +63,17 @@ cdef dqpsk_signal signal_of(const float[::1] samples, const float[:, ::1] bank) 
     signal.bank = &bank[0, 0]
     signal.phases = bank.shape[0]
     return signal
+
+
+cdef dqpsk_burst_format burst_format(const float[:, :, ::1] words, tuple layout) except *:
+    cdef dqpsk_burst_format format
+    format.words = &words[0, 0, 0]
+    format.steps = &words[1, 0, 0]
+    format.word_count = words.shape[1]
+    format.word_bits = words.shape[2]
+    format.symbols, format.word_at, format.body_begin, format.body_end = layout[:4]
+    format.guard_begin, format.farthest_carrier = layout[4:]
+    return format
 
 
 def modulate(int backend, const uint8_t[::1] bits, unsigned phase, float[::1] symbols):
@@ -117,3 +146,26 @@ def follow(
     if status == DQPSK_NO_MEMORY:
         raise MemoryError()
     return count, status == DQPSK_LOST
+
+
+def find_bursts(
+    int backend, const float[::1] samples, const float[:, ::1] bank, const float[:, :, ::1] words,
+    tuple layout, const double[:, ::1] guesses, size_t blocks, double[:, ::1] table,
+    float[:, ::1] soft, float[:, ::1] fits,
+):
+    """Returns the number of rows written, and of blocks with a signal that is no clear burst."""
+    cdef dqpsk_signal signal = signal_of(samples, bank)
+    cdef dqpsk_burst_format format = burst_format(words, layout)
+    cdef dqpsk_bursts out
+    cdef int status
+    out.bursts = <dqpsk_burst *>&table[0, 0]
+    out.soft = &soft[0, 0]
+    out.fits = &fits[0, 0]
+    out.room = table.shape[0]
+    with nogil:
+        status = dqpsk_for(backend).find_bursts(
+            &signal, &format, &guesses[0, 0], guesses.shape[0], blocks, &out
+        )
+    if status:
+        raise MemoryError()
+    return out.count, out.unexplained

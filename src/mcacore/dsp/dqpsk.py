@@ -22,7 +22,9 @@ BLOCK = 8  # symbols that share one estimate of the carrier
 GROUP = 16  # slots that `follow` reads with one timing and one frequency
 MARGIN = 64  # samples that it needs around them
 
-_SPAN, _PHASES, _LONGEST_WORD = 8, 16, 32
+_SPAN, _PHASES, _LONGEST_WORD, _LONGEST_BURST = 8, 16, 32, 256
+_BLOCK_SAMPLES = SAMPLES_PER_SYMBOL * BLOCK
+_MOST_RIVALS = 8  # readings that there is room for, in each slot's time
 _FARTHEST = 2.0**30  # of a row's start, in samples
 
 _modulate = kernel(dqpsk.modulate)
@@ -30,6 +32,7 @@ _filter_rows = kernel(dqpsk.filter_rows)
 _search = kernel(dqpsk.search)
 _detect = kernel(dqpsk.detect)
 _follow = kernel(dqpsk.follow)
+_find_bursts = kernel(dqpsk.find_bursts)
 
 
 class Detection(NamedTuple):
@@ -188,6 +191,72 @@ class Follower:
         index, lock.start, lock.period, lock.frequency = state.tolist()
         lock.index = int(index)
         return Slots(soft[:count], *table[:count].T), lost
+
+
+class Bursts(NamedTuple):
+    """Readings of bursts, a row for each. Data can look like a word, so some may overlap.
+
+    A row of `table` holds the sample at which the first symbol peaks; the frequency; 1 if the
+    spectrum is mirrored; a merit by which to choose among rivals; noise over power; and the
+    evidence for a carrier, which passes a value x in noise with a chance below exp(-x).
+    """
+
+    table: NDArray[np.float64]
+    soft: Floats
+    fits: Floats  # the correlation with each word: 1, or -1 if it is inverted
+    unexplained: int  # samples at which a signal starts that is no clear burst
+
+
+class BurstReader:
+    """Demodulates bursts that each have their own timing, frequency, level and spectral sense.
+
+    A burst has one of `words`, given as signs, from bit `word_at` on, upright or inverted. It is on
+    the air in the symbols of `body`, and silent from symbol `guard` to the end of its slot.
+    """
+
+    def __init__(
+        self,
+        matched: MatchedFilter,
+        symbols: int,
+        words: ArrayLike,
+        word_at: int,
+        *,
+        body: range,
+        guard: int,
+        farthest_carrier: float,
+    ) -> None:
+        signs = np.asarray(words, np.float32)
+        self._count, bits = signs.shape
+        if (
+            any(edge % BLOCK for edge in (symbols, body.start, body.stop))
+            or not 0 <= body.start < body.stop <= guard < symbols <= _LONGEST_BURST
+            or not (signs.size and bits <= 2 * _LONGEST_WORD and bits % 2 == word_at % 2 == 0)
+            or not 0 < word_at <= 2 * symbols - bits
+        ):
+            raise ValueError("expected a body of whole blocks, words and a guard within the slot")
+        steps = signs.reshape(-1, 2)[:, ::-1].reshape(signs.shape) * np.sqrt(0.5)
+        layout = symbols, word_at, body.start, body.stop, guard, farthest_carrier
+        self._symbols = symbols
+        self._format = matched.bank, np.array([signs, steps], np.float32), layout
+
+    def find(self, samples: Samples, guesses: ArrayLike, span: int) -> Bursts:
+        """The bursts at guesses, and any others that start in the first `span` samples.
+
+        A guess is a row of start, frequency and sense. A burst there may be weaker, and spares the
+        search if it is clear. Level and DC offset do not matter.
+        """
+        due = np.array(guesses, np.float64, order="C").reshape(-1, 3)
+        if len(due) and not abs(due).max() < _FARTHEST:
+            raise ValueError(f"guesses must be finite and within {_FARTHEST:g} samples")
+        blocks = -(-max(min(span, len(samples)), 0) // _BLOCK_SAMPLES)
+        room = len(due) + _MOST_RIVALS * (blocks * BLOCK // self._symbols + 1)
+        table, soft = np.empty((room, 6)), np.empty((room, 2 * self._symbols), np.float32)
+        fits = np.empty((room, self._count), np.float32)
+        count = unexplained = 0
+        if len(samples) >= MARGIN:
+            pairs = _pairs(samples)
+            count, unexplained = _find_bursts(pairs, *self._format, due, blocks, table, soft, fits)
+        return Bursts(table[:count], soft[:count], fits[:count], unexplained * _BLOCK_SAMPLES)
 
 
 def _pairs(values: Samples) -> Floats:

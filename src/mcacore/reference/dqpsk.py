@@ -6,12 +6,18 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 Complex = NDArray[np.complex128]
+# Of a burst: symbols, the word's first bit, the body's first symbol and end, the guard's first
+# symbol, and the farthest carrier.
+Layout = tuple[int, int, int, int, int, float]
 
 BLOCK = 8  # symbols that share one estimate of the carrier
 DECAYS = (0.25, 0.6, 0.8, 0.92)
 TINY = 1e-18
 GROUP = 16  # slots that share one timing and one frequency
 MARGIN, SLACK = 64, 12  # samples around a group; samples that a stream's last slot may lack
+STEADY, SURELY_STEADY = 0.857, 0.865  # of an envelope; noise has 0.81, and a clean signal 1
+LEAST_LINE, BINS = 9, 256
+OVERLAP = 0.8  # of a slot: bursts that start closer together exclude each other
 
 
 def as_complex(pairs: Floats) -> Complex:
@@ -188,3 +194,136 @@ def certain_slots(clear: NDArray[np.bool_]) -> int:
     if not len(pairs):
         return int(len(clear) == 1 and clear[0])
     return len(clear) if len(clear) < GROUP else int(pairs[-1]) + 2
+
+
+def find_bursts(
+    samples: Floats,
+    bank: Floats,
+    words: Floats,
+    layout: Layout,
+    guesses: NDArray[np.float64],
+    blocks: int,
+    table: NDArray[np.float64],
+    soft: Floats,
+    fits: Floats,
+) -> tuple[int, int]:
+    """Read bursts at the guesses, then where the envelope is steady and a word shows.
+
+    Returns their number, and the blocks in which a signal starts that is no clear burst.
+    Places are half symbols. `words` holds the signs, then the same as phase steps.
+    """
+    symbols, word_at, body_begin, body_end, _, _ = layout
+    window = conditioned(as_complex(samples))
+    y, _ = filtered_row(window, bank, 0, 0, 4 * (BLOCK * blocks + symbols), 1)
+    steady = steadiness(y, body_begin, body_end)[:blocks]
+    at_words = y[::2][word_at - 2 :]
+    count = 0
+
+    def read(guess: tuple[float, ...], expected: bool) -> bool:
+        nonlocal count
+        row = table[count]
+        real, certain = read_burst(
+            window, bank, words[0], layout, guess, expected, row, soft[count], fits[count]
+        )
+        count += real
+        if certain:
+            first, end = (row[0] + OVERLAP * symbols * np.array([-4, 4])).clip(0) / (4 * BLOCK)
+            steady[int(first) : int(np.ceil(end))] = 0
+        return certain
+
+    for guess in guesses:
+        read(tuple(guess), expected=True)
+    ranks = candidate_ranks(at_words, words[1], steady.repeat(2 * BLOCK)) if blocks else steady
+    places, tries = np.arange(len(ranks)), np.zeros(len(ranks))
+    while ranks.any() and count < len(table):
+        place = int(ranks.argmax())
+        carrier = guess_from_word(at_words[place::2], as_complex(words[1]))
+        near = abs(places - place) < OVERLAP * 2 * symbols
+        if read((2 * place, *carrier), expected=False):
+            ranks[near & (ranks < ranks[place] - 0.05)] = 0
+        tries += near
+        ranks[(places == place) | (tries >= 10)] = 0
+    return count, int((steady > SURELY_STEADY).sum())
+
+
+def filtered_row(
+    window: Floats, bank: Floats, start: float, frequency: float, count: int, stride: int
+) -> tuple[Complex, complex]:
+    out, line = np.empty((1, 2 * count), np.float32), np.empty((1, 2), np.float32)
+    filter_rows(window, np.array([start]), np.array([frequency]), bank, stride, out, line)
+    return as_complex(out[0]), complex(*line[0])
+
+
+def steadiness(y: Complex, body_begin: int, body_end: int) -> NDArray[np.float64]:
+    """For a slot that starts in each block: how steady its body is, at the best of four timings."""
+    sizes = abs(y).reshape(-1, BLOCK, 4)
+    ratios = np.maximum(sizes.sum(1) ** 2 / (BLOCK * (sizes**2).sum(1) + TINY), 0.6)
+    bodies = sliding_window_view(ratios[body_begin // BLOCK :], (body_end - body_begin) // BLOCK, 0)
+    return np.asarray(bodies.mean(2).max(1))
+
+
+def candidate_ranks(y: Complex, steps: Floats, steady: NDArray[np.float64]) -> NDArray[np.float64]:
+    """How likely a burst is at each place; 0 where it is not worth trying."""
+    scores = np.empty(len(steady), np.float32)
+    search(y[: len(steady) + steps.shape[1]].astype(np.complex64).view(np.float32), steps, scores)
+    scores[steady <= STEADY] = 0
+    padded, ranks = np.pad(scores, 1), scores + 3 * (steady - STEADY)
+    peaks = (scores >= padded[:-2]) & (scores > padded[2:])
+    return np.where(peaks & (scores > 0.6) & (ranks > 0.76), ranks, 0)
+
+
+def guess_from_word(y: Complex, steps: Complex) -> tuple[float, bool]:
+    """The frequency and sense under which the first symbols match a word, upright or inverted."""
+    sums = np.concatenate([steps.conj(), steps]) @ (y[1:] * y[:-1].conj())[: steps.shape[1]]
+    best = int(abs(sums).argmax())
+    return float(np.angle(sums[best] ** 2)) / (16 * np.pi), best >= len(steps)
+
+
+def strongest_line(y: Complex, expected: bool) -> tuple[float, float]:
+    """The carrier in the spectrum of the fourth power: its height over noise, and its offset."""
+    fourth = y**4 / (abs(y) ** 2 + TINY) * (-1) ** np.arange(len(y))
+    heights = abs(np.fft.fft(fourth, BINS)) ** 2 / ((abs(fourth) ** 2).sum() + TINY)
+    heights[np.arange(-2, 3)] *= 2 if expected else 1
+    return float(heights.max()), float(np.fft.fftfreq(BINS, 16)[heights.argmax()])
+
+
+def read_burst(
+    window: Floats,
+    bank: Floats,
+    words: Floats,
+    layout: Layout,
+    guess: tuple[float, ...],
+    expected: bool,
+    row: NDArray[np.float64],
+    soft: Floats,
+    fits: Floats,
+) -> tuple[bool, bool]:
+    """Whether there is a burst at a guess, and whether it is beyond doubt.
+
+    `row` gets its start, frequency, sense, merit, noise over power, and evidence.
+    """
+    symbols, word_at, body_begin, body_end, guard_begin, farthest_carrier = layout
+    start, frequency, mirrored = guess
+    start -= np.angle(filtered_row(window, bank, start, frequency, symbols, 4)[1]) * 2 / np.pi
+    y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
+    height, offset = strongest_line(y[body_begin:body_end], expected)
+    frequency += offset
+    if height <= LEAST_LINE or abs(frequency) > farthest_carrier:
+        return False, False
+    y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
+    power, noise = np.empty((2, 1, symbols // BLOCK), np.float32)
+    detect(
+        y[None].astype(np.complex64).view(np.float32), soft[None], power, noise, np.empty(1, "f")
+    )
+    soft[0::2] *= -1 if mirrored else 1
+    heard = soft[word_at : word_at + words.shape[1]]
+    fits[:] = words @ heard / (abs(heard).sum() + 1e-6)
+    body = slice(body_begin // BLOCK, body_end // BLOCK)
+    fit, level = abs(fits).max(), power[0, body].mean() + TINY
+    guard, scatter = (
+        min((abs(y[guard_begin:]) ** 2).mean() / level, 1),
+        noise[0, body].mean() / level,
+    )
+    evidence = (height / 2 if expected else height) - LEAST_LINE
+    row[:] = start, frequency, mirrored, fit - 0.2 * guard - scatter, scatter, evidence
+    return bool(fit > 0.8), bool(fit > 0.99 and guard < 0.25)

@@ -1,4 +1,4 @@
-"""The search for sync words in samples of unknown timing, carrier and spectral sense."""
+"""The search for downlink sync words in samples of unknown timing, carrier and spectral sense."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import Floats, Samples
+from mcacore.dsp.dqpsk import Samples
 from mcacore.t79.modem import SLOT_SAMPLES, SPS, matched_filter
-from mcacore.t79.slots import WORD_TAILS, signs
+from mcacore.t79.slots import DOWNLINK_TAIL, WORD_TAILS
 
 _LEAST_SCORE = 0.78
 _MOST_HITS = 96  # in one window; it bounds the work that a strange signal can cause
@@ -24,21 +24,15 @@ _STEPS = np.array([_phase_steps(tail) for tail in WORD_TAILS])
 _BOTH_SENSES = np.concatenate([_STEPS.conj(), _STEPS]).T.copy()
 _WORD_PLACES = 2 * np.arange(_STEPS.shape[1] + 1)
 
-TAIL_SIGNS = signs(WORD_TAILS).astype(np.float32)
-
 
 class Hits(NamedTuple):
     """Places where a sync word may be. Noise and random data give a few in every frame."""
 
-    place: NDArray[np.float64]  # the sample at which the symbol before its last 20 bits peaks
+    start: NDArray[np.float64]  # the sample at which the first symbol of its slot peaks
     word: NDArray[np.intp]
     inverted: NDArray[np.bool_]
     mirrored: NDArray[np.bool_]
     frequency: NDArray[np.float64]  # in turns a sample, good to about 700 Hz on weak signals
-
-    def slot_starts(self, tail: slice) -> NDArray[np.float64]:
-        """Where each slot's first symbol peaks, if the word has this place in it."""
-        return np.asarray(self.place - SPS * (tail.start // 2 - 1), np.float64)
 
 
 def find_words(window: Samples) -> Hits:
@@ -58,9 +52,5 @@ def find_words(window: Samples) -> Hits:
     inverted = turn.real < 0  # the same as 8 kHz of offset, which is out of range
     frequency = np.angle(np.where(inverted, -turn, turn)).astype(np.float64) / (2 * np.pi * SPS)
     mirrored, word = np.divmod(best, len(_STEPS))
-    return Hits(peaks.astype(np.float64) * _STRIDE, word, inverted, mirrored == 1, frequency)
-
-
-def word_fits(tails: Floats) -> Floats:
-    """The correlation of each row of 20 soft bits with every word: 1, or -1 if it is inverted."""
-    return np.asarray(tails @ TAIL_SIGNS.T / (abs(tails).sum(1, keepdims=True) + 1e-6), np.float32)
+    slot_starts = peaks.astype(np.float64) * _STRIDE - SPS * (DOWNLINK_TAIL.start // 2 - 1)
+    return Hits(slot_starts, word, inverted, mirrored == 1, frequency)

@@ -1,28 +1,33 @@
 """Finding the bursts of mobile stations, each with its own timing, frequency and level."""
 
+import bisect
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import Floats, Samples
+from mcacore.dsp.dqpsk import Samples
 from mcacore.t79 import modem
-from mcacore.t79.acquisition import Hits, word_fits
 from mcacore.t79.modem import FRAME_SAMPLES, SAMPLE_RATE, SLOT_SAMPLES, SLOT_SYMBOLS, SPS, Slot
-from mcacore.t79.slots import BURST_TAIL
+from mcacore.t79.slots import BURST_TAIL, TAIL_SIGNS, Soft
 
-_LEAST_LINE = 10.0  # of the carrier in its spectrum, where noise has a mean of 1
-_LEAST_FIT = 0.8
-_FARTHEST_CARRIER = 3900 / SAMPLE_RATE
 _SAME_TRACK = 9 * SPS  # time alignment moves a mobile by up to 7 symbols
 _OVERLAP = 0.8 * SLOT_SAMPLES
-_BODY, _GUARD = slice(8, 148), slice(157, 160)  # symbols of every format
-_CORE = slice(6, 17)  # blocks that every format fills
 _PATIENCE, _PATIENCE_AT_FIRST = 12, 3  # frames without a burst that end a track
-# A station seldom moves its carrier, so a weaker line counts there.
-_EXPECTED_BONUS = np.where(abs(modem.SPECTRUM_OFFSETS) < 40 / SAMPLE_RATE, 2, 1).astype(np.float32)
+_MERIT_OF_TRACK = 0.1
+
+_READER = dqpsk.BurstReader(
+    modem.matched_filter,
+    SLOT_SYMBOLS,
+    TAIL_SIGNS,
+    BURST_TAIL.start,
+    body=range(16, 144),  # most of it is filled in every format
+    guard=157,
+    farthest_carrier=3900 / SAMPLE_RATE,
+)
 
 
 @dataclass(eq=False)
@@ -43,8 +48,8 @@ class Track:
 class Burst(NamedTuple):
     track: Track
     slot: Slot
-    fits: Floats  # of every sync word
-    evidence: float  # that it is no noise, which passes a value x with the chance exp(-x)
+    fits: list[float]  # of every sync word: 1, or -1 if it is inverted
+    evidence: float  # that it is no noise, which passes a value x with a chance below exp(-x)
 
 
 class Batch(NamedTuple):
@@ -54,38 +59,53 @@ class Batch(NamedTuple):
     ended: list[Track]
 
 
-class _Candidate(NamedTuple):
+class _Reading(NamedTuple):
     start: float
     frequency: float
-    mirrored: bool
+    mirrored: float
     merit: float
     scatter: float
     evidence: float
-    soft: Floats
-    fits: Floats
+    soft: Soft
+    fits: list[float]
+    on_track: bool  # of a track that has had two bursts
 
 
-class BurstFinder:
-    """Examines every sync word that was found, then the places where further bursts are due."""
+class Search(NamedTuple):
+    """What a window holds for the bursts that start from sample `begin` up to `end`."""
+
+    begin: float
+    end: float
+    readings: list[_Reading]
+    unexplained: int  # samples at which a signal starts that is no clear burst
+
+
+class BurstTracker:
+    """Looks for bursts, first where they are due, and sorts them into tracks."""
 
     def __init__(self) -> None:
         self._tracks: list[Track] = []
-        self._latest = -np.inf
+        self._latest = -math.inf
 
-    def find(self, window: Samples, origin: int, hits: Hits, begin: float, end: float) -> Batch:
-        """The bursts that start from sample `begin` up to `end`; the window reaches beyond."""
-        starts = hits.slot_starts(BURST_TAIL) + origin
-        begin, reach = begin - 2 * SPS, end + SLOT_SAMPLES
-        near = (begin <= starts) & (starts < reach)
-        guesses = np.array([starts, hits.frequency, hits.mirrored])[:, near]
-        found = self._without_overlaps(_examine(window, origin, guesses))
-        if due := self._due(found, begin, reach):
-            found += _examine(window, origin, np.array(due).T, _EXPECTED_BONUS)
-            found = self._without_overlaps(found)
-        bursts = [self._assign(candidate) for candidate in found if candidate.start < end]
+    def search(self, window: Samples, origin: int, begin: float, end: float) -> Search:
+        """Look a slot further than `end`, where the rivals of the last burst may start."""
+        first, reach = begin - 2 * SPS - origin, end + SLOT_SAMPLES - origin
+        taken: list[float] = []
+        found = _READER.find(window, _due(self._tracks, taken, origin, first, reach), int(reach))
+        readings = self._without_overlaps(self._readings(found, origin))
+        if new := [reading for reading in readings if not reading.on_track]:
+            taken = sorted(taken + [reading.start - origin for reading in new])
+            if guesses := _due(new, taken, origin, first, reach):
+                readings += self._readings(_READER.find(window, guesses, 0), origin)
+                readings = self._without_overlaps(readings)
+        return Search(begin, end, readings, found.unexplained)
+
+    def accept(self, search: Search) -> Batch:
+        begin, end = search.begin - 4 * SPS, search.end
+        bursts = [self._assign(each) for each in search.readings if begin < each.start < end]
         return Batch(bursts, self.end_tracks(end))
 
-    def end_tracks(self, now: float = np.inf) -> list[Track]:
+    def end_tracks(self, now: float = math.inf) -> list[Track]:
         """Give up the tracks that have been silent for too long at sample `now`."""
         ended = [
             track
@@ -93,78 +113,61 @@ class BurstFinder:
             if now - track.start
             > FRAME_SAMPLES * (_PATIENCE if track.frame else _PATIENCE_AT_FIRST)
         ]
-        self._tracks = [track for track in self._tracks if track not in ended]
+        for track in ended:
+            self._tracks.remove(track)
         return ended
 
-    def _due(self, found: list[_Candidate], begin: float, end: float) -> list[list[float]]:
-        """Guesses at the places, whole frames from a known burst, where none was found."""
-        taken = [candidate.start for candidate in found]
-        known: list[_Candidate | Track] = [*self._tracks, *found]
-        due = []
-        for burst in known:
-            first = begin + (burst.start - begin) % FRAME_SAMPLES
-            for start in np.arange(first, end, FRAME_SAMPLES).tolist():
-                if all(abs(start - other) > _SAME_TRACK for other in taken):
-                    taken.append(start)
-                    due.append([start, burst.frequency, burst.mirrored])
-        return due
+    def _readings(self, found: dqpsk.Bursts, origin: int) -> list[_Reading]:
+        readings = []
+        rows = found.table.tolist(), found.soft.astype(np.int8), found.fits.tolist()
+        for row, soft, fits in zip(*rows, strict=True):
+            row[0] += origin
+            readings.append(_Reading._make([*row, soft, fits, self._on_track(row[0])]))
+        return readings
 
-    def _without_overlaps(self, candidates: list[_Candidate]) -> list[_Candidate]:
-        """Data can look like a sync word, so of overlapping bursts only the best is kept."""
+    def _on_track(self, start: float) -> bool:
+        return any(track.frame and track.frames_to(start) for track in self._tracks)
 
-        def merit(candidate: _Candidate) -> float:
-            on_track = any(
-                track.frame and track.frames_to(candidate.start) for track in self._tracks
-            )
-            return candidate.merit + 0.1 * on_track
+    def _without_overlaps(self, readings: list[_Reading]) -> list[_Reading]:
+        """Data can look like a sync word, so of overlapping readings only the best is kept."""
+        readings.sort(key=lambda each: each.merit + _MERIT_OF_TRACK * each.on_track)
+        starts, kept = [self._latest, math.inf], list[_Reading]()
+        for reading in reversed(readings):
+            index = bisect.bisect(starts, reading.start)
+            if index and starts[index - 1] + _OVERLAP < reading.start < starts[index] - _OVERLAP:
+                starts.insert(index, reading.start)
+                kept.insert(index - 1, reading)
+        return kept
 
-        kept: list[_Candidate] = []
-        for candidate in sorted(candidates, key=merit, reverse=True):
-            clear = all(abs(candidate.start - other.start) > _OVERLAP for other in kept)
-            if clear and candidate.start - self._latest > _OVERLAP:
-                kept.append(candidate)
-        return sorted(kept, key=lambda candidate: candidate.start)
-
-    def _assign(self, found: _Candidate) -> Burst:
+    def _assign(self, found: _Reading) -> Burst:
+        mirrored = bool(found.mirrored)
         for track in self._tracks:
-            if track.mirrored == found.mirrored and (frames := track.frames_to(found.start)):
+            if track.mirrored == mirrored and (frames := track.frames_to(found.start)):
                 track.frame += frames
                 break
         else:
-            self._tracks.append(track := Track(found.start, found.frequency, found.mirrored))
+            self._tracks.append(track := Track(found.start, found.frequency, mirrored))
         self._latest = track.start = found.start
         track.frequency = found.frequency
-        time, soft = modem.slot_time(found.start), found.soft.astype(np.int8)
-        slot = Slot(time, track.frame, soft, found.scatter, found.frequency)
+        time = modem.slot_time(found.start)
+        slot = Slot(time, track.frame, found.soft, found.scatter, found.frequency)
         return Burst(track, slot, found.fits, found.evidence)
 
 
-def _examine(
-    window: Samples, origin: int, guesses: NDArray[np.float64], bonus: Floats | None = None
-) -> list[_Candidate]:
-    """Demodulate at guesses (rows of starts, frequencies and senses), and keep the real bursts."""
-    starts, frequencies, mirrored = np.ascontiguousarray(guesses)
-    starts = starts - origin
-    starts += dqpsk.lateness(modem.matched_filter(window, starts, frequencies, SLOT_SYMBOLS)[1])
-    symbols, _ = modem.matched_filter(window, starts, frequencies, SLOT_SYMBOLS)
-    spectra = modem.carrier_spectra(symbols[:, _BODY])
-    evidence = spectra.max(1) - _LEAST_LINE
-    if bonus is not None:
-        spectra *= bonus
-    frequencies = frequencies + modem.SPECTRUM_OFFSETS[spectra.argmax(1)]
-    real = (spectra.max(1) > _LEAST_LINE) & (abs(frequencies) < _FARTHEST_CARRIER)
-    if not real.any():
-        return []
+def _due(
+    known: Sequence[Track | _Reading], taken: list[float], origin: int, begin: float, end: float
+) -> list[tuple[float, float, float]]:
+    """Guesses at the places in a window that are whole frames from a known burst.
 
-    starts, frequencies, mirrored = starts[real], frequencies[real], mirrored[real] != 0
-    symbols, _ = modem.matched_filter(window, starts, frequencies, SLOT_SYMBOLS)
-    soft, power, noise, _ = dqpsk.detect(symbols)
-    soft[mirrored, 0::2] *= -1
-    fits = word_fits(soft[:, BURST_TAIL])
-    best, level = abs(fits).max(1), power[:, _CORE].mean(1) + 1e-30
-    scatter = noise[:, _CORE].mean(1) / level
-    in_guard = np.minimum((abs(symbols[:, _GUARD]) ** 2).mean(1) / level, 1)
-    merits = best - 0.2 * in_guard - scatter
-    columns = (starts + origin, frequencies, mirrored, merits, scatter, evidence[real])
-    rows = zip(*(column.tolist() for column in columns), soft, fits, strict=True)
-    return [_Candidate(*row) for row, fit in zip(rows, best, strict=True) if fit > _LEAST_FIT]
+    Places in the sorted list `taken` are left out, and the others are added to it.
+    """
+    due: list[tuple[float, float, float]] = []
+    for burst in known:
+        start = begin + (burst.start - origin - begin) % FRAME_SAMPLES
+        while start < end:
+            index = bisect.bisect(taken, start - _SAME_TRACK)
+            if index == len(taken) or taken[index] > start + _SAME_TRACK:
+                taken.insert(index, start)
+                due.append((start, burst.frequency, burst.mirrored))
+            start += FRAME_SAMPLES
+    return due

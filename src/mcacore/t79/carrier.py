@@ -8,9 +8,9 @@ import numpy as np
 from mcacore.dsp import dqpsk
 from mcacore.dsp.dqpsk import GROUP, Lock, Samples
 from mcacore.t79 import modem, slots
-from mcacore.t79.acquisition import TAIL_SIGNS, Hits
+from mcacore.t79.acquisition import Hits
 from mcacore.t79.modem import FRAME_SAMPLES, SAMPLE_RATE, SLOT_SAMPLES, SLOT_SYMBOLS
-from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS
+from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS, TAIL_SIGNS
 
 _SAME_PLACE, _SAME_CARRIER = 3, 1500 / SAMPLE_RATE
 
@@ -84,7 +84,7 @@ def propose(hits: Hits, origin: int, earliest: float, before: Lock | None) -> Lo
     It starts no sooner than sample `earliest`, and goes on counting where `before` stopped.
     """
     hits = Hits._make(column[~hits.inverted] for column in hits)
-    starts, numbers = hits.slot_starts(DOWNLINK_TAIL) + origin, hits.word % SLOTS
+    starts, numbers = hits.start + origin, hits.word % SLOTS
     grid = starts - numbers * SLOT_SAMPLES
     apart = (grid[:, None] - grid + _SAME_PLACE) % FRAME_SAMPLES
     agree = (apart <= 2 * _SAME_PLACE) & (numbers[:, None] != numbers)

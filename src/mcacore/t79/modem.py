@@ -30,7 +30,7 @@ _Time = TypeVar("_Time", float, NDArray[np.float64])
 _PULSE_SPAN = 16
 _AMPLITUDE = 0.5
 _SPECTRUM_SIZE = 256
-_USUAL_POWER = (1e-6, 1e6)
+_USUAL_ENERGY = (1e-10, 1e14)  # of a search window
 _DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
 
 
@@ -60,25 +60,25 @@ def modulate(blocks: Iterable[tuple[Bits, NDArray[np.bool_]]], rate: float) -> I
     yield resampler.flush()
 
 
-def conditioned(samples: Samples) -> Samples:
-    """The samples without a DC offset, at a level whose fourth power floats can hold."""
-    if not len(samples):
+def levelled(samples: Samples) -> Samples:
+    """The samples at a level whose fourth power floats can hold.
+
+    Scaling goes by the median, so that a few wild values cost only their own slots.
+    """
+    if _USUAL_ENERGY[0] < np.vdot(samples, samples).real < _USUAL_ENERGY[1]:
         return samples
-    with np.errstate(all="ignore"):
-        power = float(np.vdot(samples, samples).real) / len(samples)
-    if not _USUAL_POWER[0] < power < _USUAL_POWER[1]:
-        samples = _levelled(samples)
-        power = float(np.vdot(samples, samples).real) / len(samples)
-    mean = samples.sum() / np.float32(len(samples))
-    return samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
+    parts = samples.view(np.float32)
+    if not len(sizes := abs(parts[parts != 0])):
+        return samples
+    scaled = parts.astype(np.float64) / np.median(sizes)
+    return scaled.clip(-1e5, 1e5).astype(np.float32).view(np.complex64)
 
 
-def _levelled(samples: Samples) -> Samples:
-    """Scale by the median, so that a few wild values cost only their own slots."""
-    parts = samples.view(np.float32).astype(np.float64)
-    sizes = abs(parts[parts != 0])
-    typical = np.median(sizes) if len(sizes) else 1.0
-    return (parts / typical).clip(-1e5, 1e5).astype(np.float32).view(np.complex64)
+def conditioned(samples: Samples) -> Samples:
+    """Levelled samples at unit power, without a DC offset."""
+    mean, power = samples.mean(), float(np.vdot(samples, samples).real) / len(samples)
+    centred = samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
+    return centred * np.float32(power**-0.5 if power else 1)
 
 
 def carrier_spectra(symbols: Samples) -> Floats:

@@ -73,15 +73,18 @@ class Receiver:
     def _restart(self) -> None:
         direction, code = self._direction, self._scramble_code
         self._synchroniser = Synchroniser(
-            downlink=direction in (None, OUTBOUND), bursts=direction != OUTBOUND
+            downlink=direction in (None, OUTBOUND), mobiles=direction != OUTBOUND
         )
         self._downlink = Downlink(self._reporter, code)
         self._stations = Stations(self._reporter, direction != "direct", code)
 
     def _decode(self, samples: Samples, last: bool = False) -> list[Record]:
         records = []
-        for found in self._synchroniser.feed(samples, last):
-            now = self._synchroniser.time
+        steps = [
+            (found, self._synchroniser.time) for found in self._synchroniser.feed(samples, last)
+        ]
+        self._stations.look_ahead([found for found, _ in steps if isinstance(found, Batch)])
+        for found, now in steps:
             if isinstance(found, Batch):
                 self._stations.read(found)
                 if now - self._downlink.heard > _ABSENCE_SECONDS:

@@ -5,7 +5,7 @@ order of the words in a few of them does.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from mcacore.t79.slots import (
     PICH_PARTS,
     SLOTS,
     SYNC_BURST,
+    Soft,
 )
 from mcacore.t79.traffic import TrafficChannel
 
@@ -33,6 +34,13 @@ _SHORTEST = 2  # bursts; one alone may be noise
 _CONTROL_WORDS = (IN_USE + CONTROL_SLOT, MARKED + CONTROL_SLOT)
 _EVIDENCE_FOR_CALL, _EVIDENCE_FOR_SYNC_BURST = 15, 6  # neither has a CRC-16
 _COLOUR_MEMORY = 0.8
+_COLOUR_BITS = slots.UP_TRAFFIC.places["CC"]
+# The words of each link's traffic, in pairs of which the first is the marked one.
+_WORDS = {Place(INBOUND, number): [MARKED + number, IN_USE + number] for number in range(SLOTS)} | {
+    Place(link, number): [*words.voice, *words.non_voice]
+    for link, words in DIRECT_LINKS.items()
+    for number in range(SLOTS)
+}
 
 
 class Stations:
@@ -47,11 +55,21 @@ class Stations:
     def settled_until(self) -> float:
         return min((station.settled_until for station in self._stations.values()), default=math.inf)
 
+    def look_ahead(self, batches: list[Batch]) -> None:
+        """See the batches that are about to be read, so as to decode their units together."""
+        coming: defaultdict[Track, list[Slot]] = defaultdict(list)
+        for batch in batches:
+            for burst in batch.bursts:
+                coming[burst.track].append(burst.slot)
+        for track, run in coming.items():
+            if track not in self._stations:
+                station = Station(self._reporter, self._control, self._scramble_code, run[0])
+                self._stations[track] = station
+            self._stations[track].look_ahead(run)
+
     def read(self, batch: Batch) -> None:
+        """Take a batch that `look_ahead` has seen."""
         for burst in batch.bursts:
-            if burst.track not in self._stations:
-                station = Station(self._reporter, self._control, self._scramble_code, burst.slot)
-                self._stations[burst.track] = station
             self._stations[burst.track].push(burst)
         for track in batch.ended:
             self._stations.pop(track).close()
@@ -72,7 +90,8 @@ class Station:
         self._held: list[Burst] = []
         self._call: TrafficChannel | None = None
         self._place = Place("", 0)
-        self._colour_votes = np.zeros(6)
+        self._colour_votes = [0.0] * 6
+        self._upcoming: tuple[int, Soft] | None = None  # a frame, and the slots from it on
 
     @property
     def settled_until(self) -> float:
@@ -80,13 +99,24 @@ class Station:
             return self._held[0].slot.time
         return self._call.settled_until if self._call else math.inf
 
+    def look_ahead(self, run: list[Slot]) -> None:
+        if len(run) < 2 * slots.SACCH_PARTS:
+            return
+        first = run[0].frame
+        soft = np.zeros((run[-1].frame + 1 - first, slots.SLOT_BITS), np.int8)
+        soft[[slot.frame - first for slot in run]] = [slot.soft for slot in run]
+        self._upcoming = first, soft
+        if self._call:
+            self._call.look_ahead(first, soft)
+
     def push(self, burst: Burst) -> None:
-        word = int(abs(burst.fits).argmax())
-        inverted = bool(burst.fits[word] < 0)
+        sizes = list(map(abs, burst.fits))
+        word = sizes.index(max(sizes))
+        inverted = burst.fits[word] < 0
         if word >= SYNC_BURST:
             self._take_sync_burst(burst, word, inverted)
             return
-        if self._call and abs(burst.fits[_words_of(self._place)]).max() < _FOREIGN_FIT:
+        if self._call and all(sizes[own] < _FOREIGN_FIT for own in _WORDS[self._place]):
             self.close()
         if self._call:
             self._take(self._call, burst)
@@ -142,7 +172,7 @@ class Station:
         }
         for number in range(SLOTS if self._control else 0):
             place = Place(INBOUND, number)
-            totals[place] = fits[:, _words_of(place)].max(1).sum()
+            totals[place] = fits[:, _WORDS[place]].max(1).sum()
         least = max(max(totals.values()) - _CLEAR_LEAD, _LEAST_MEAN_FIT * len(fits))
         return [place for place, total in totals.items() if total > least]
 
@@ -154,6 +184,8 @@ class Station:
 
     def _begin(self, place: Place) -> TrafficChannel:
         self._place, self._call = place, TrafficChannel(self._reporter, place, self._code)
+        if self._upcoming:
+            self._call.look_ahead(*self._upcoming)
         held, self._held = self._held, []
         for burst in held:
             self._take(self._call, burst)
@@ -163,11 +195,16 @@ class Station:
         self._count(burst)
         slot = burst.slot
         if self._place.direction == INBOUND:
-            self._colour_votes *= _COLOUR_MEMORY
-            self._colour_votes += slots.UP_TRAFFIC.take(slot.soft, "CC")
-            slot = slot._replace(colour_code=slots.to_number(self._colour_votes < 0))
+            slot = slot._replace(colour_code=self._vote_on_colour(slot))
         marked, stolen, call.call.voice = _role(self._place, burst)
         call.push(slot, marked, stolen)
+
+    def _vote_on_colour(self, slot: Slot) -> int:
+        code, votes = 0, self._colour_votes
+        for index, heard in enumerate(slot.soft[_COLOUR_BITS].tolist()):
+            votes[index] = vote = _COLOUR_MEMORY * votes[index] + heard
+            code = 2 * code + (vote < 0)
+        return code
 
     def _count(self, burst: Burst) -> None:
         self._reporter.counts["bursts"] += 1
@@ -175,18 +212,12 @@ class Station:
             self._reporter.counts["mirrored"] += 1
 
 
-def _words_of(place: Place) -> list[int]:
-    """The words of a link's traffic, in pairs of which the first is the marked one."""
-    if place.direction == INBOUND:
-        return [MARKED + place.slot, IN_USE + place.slot]
-    words = DIRECT_LINKS[place.direction]
-    return [*words.voice, *words.non_voice]
-
-
 def _role(place: Place, burst: Burst) -> tuple[bool, bool, bool | None]:
     """Whether a burst is marked, is stolen, and carries voice."""
-    fits = burst.fits[_words_of(place)]
-    best = int(abs(fits).argmax())
+    words = _WORDS[place]
+    sizes = [abs(burst.fits[word]) for word in words]
+    best = sizes.index(max(sizes))
+    fit = burst.fits[words[best]]
     if place.direction == INBOUND:
-        return best == 0, bool(fits[best] > 0), None
-    return best % 2 == 0, bool(fits[best] < 0), best < 2
+        return best == 0, fit > 0, None
+    return best % 2 == 0, fit < 0, best < 2

@@ -12,7 +12,7 @@ import numpy as np
 from mcacore.dsp.dqpsk import GROUP, MARGIN, Lock, Samples
 from mcacore.t79 import carrier, modem
 from mcacore.t79.acquisition import find_words
-from mcacore.t79.bursts import Batch, BurstFinder
+from mcacore.t79.bursts import Batch, BurstTracker
 from mcacore.t79.carrier import Run
 from mcacore.t79.modem import SLOT_SAMPLES, SPS
 
@@ -20,15 +20,16 @@ _STEP = GROUP * SLOT_SAMPLES
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
+_SIGN_OF_DOWNLINK = SLOT_SAMPLES  # for which a signal is there that is no clear burst
 _KEPT = 2 * MARGIN  # samples before a window
 
 
 class Synchroniser:
     """Takes samples at four to a symbol."""
 
-    def __init__(self, *, downlink: bool, bursts: bool) -> None:
+    def __init__(self, *, downlink: bool, mobiles: bool) -> None:
         self._downlink = downlink
-        self._finder = BurstFinder() if bursts else None
+        self._mobiles, self._tracker = mobiles, BurstTracker()
         self._samples: Samples = np.empty(0, np.complex64)
         self._origin = 0  # of those samples in the stream
         self._cursor = 0.0  # slots that start before this sample are done
@@ -57,35 +58,37 @@ class Synchroniser:
                 yield from self._search()
             else:
                 break
-        if last and self._finder:
-            yield Batch([], self._finder.end_tracks())
+        if last:
+            yield Batch([], self._tracker.end_tracks())
         begin = min(max(int(self._oldest()) - 2 * _KEPT, self._origin), end)
         self._samples, self._origin = self._samples[begin - self._origin :].copy(), begin
 
     def _window(self, start: float) -> tuple[Samples, int]:
         """The samples for a search from `start` on, and the number of the first."""
         begin, end = max(int(start) - _KEPT, self._origin), int(start) + _STEP + _LOOK_AHEAD
-        return modem.conditioned(self._samples[begin - self._origin : end - self._origin]), begin
+        return modem.levelled(self._samples[begin - self._origin : end - self._origin]), begin
 
     def _search(self) -> Iterator[Run | Batch]:
         window, origin = self._window(self._cursor)
-        hits = find_words(window)
-        lock = (
-            carrier.propose(hits, origin, self._cursor - _SLACK, self._lock)
-            if self._downlink
-            else None
-        )
-        if lock and (run := carrier.prove(lock, window, origin)):
-            if self._finder:
-                yield Batch([], self._finder.end_tracks())
-            self._lock, run = self._earliest(lock, run)
-            self._cursor = self._followed_to = self._lock.start
-            self._following = True
+        search = self._tracker.search(window, origin, self._cursor, self._cursor + _STEP)
+        suspected = self._downlink and search.unexplained > _SIGN_OF_DOWNLINK
+        if suspected and (run := self._lock_on(window, origin)):
+            yield Batch([], self._tracker.end_tracks())
             yield run
-            return
-        begin, self._cursor = self._cursor, self._cursor + _STEP
-        finder = self._finder
-        yield finder.find(window, origin, hits, begin, self._cursor) if finder else Batch([], [])
+        else:
+            self._cursor = search.end
+            yield self._tracker.accept(search) if self._mobiles else Batch([], [])
+
+    def _lock_on(self, window: Samples, origin: int) -> Run | None:
+        """The first slots of the downlink, if the window has one."""
+        window = modem.conditioned(window)
+        lock = carrier.propose(find_words(window), origin, self._cursor - _SLACK, self._lock)
+        if not (lock and (run := carrier.prove(lock, window, origin))):
+            return None
+        self._lock, run = self._earliest(lock, run)
+        self._cursor = self._followed_to = self._lock.start
+        self._following = True
+        return run
 
     def _earliest(self, lock: Lock, run: Run) -> tuple[Lock, Run]:
         """A weak carrier may have been there for a while before it was noticed."""
@@ -93,8 +96,9 @@ class Synchroniser:
         most = int((start - self._oldest() + _SLACK) // lock.period)
         for back in range(most, 0, -GROUP // 2):
             earlier = replace(lock, index=run.first_index - back, start=start - back * lock.period)
+            window, origin = self._window(earlier.start)
             if earlier.index >= 0 and (
-                found := carrier.prove(earlier, *self._window(earlier.start))
+                found := carrier.prove(earlier, modem.conditioned(window), origin)
             ):
                 return earlier, found
         return lock, run

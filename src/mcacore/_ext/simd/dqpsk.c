@@ -17,6 +17,8 @@ static inline float smaller(float a, float b) { return a < b ? a : b; }
 #include "dqpsk/search.h"
 #include "dqpsk/detect.h"
 #include "dqpsk/follow.h"
+#include "dqpsk/spectrum.h"
+#include "dqpsk/bursts.h"
 
 static unsigned modulate(const uint8_t *bits, size_t count, unsigned phase, float *symbols)
 {
@@ -29,4 +31,4 @@ static unsigned modulate(const uint8_t *bits, size_t count, unsigned phase, floa
     return phase;
 }
 
-SIMD_EXPORT(dqpsk) = {modulate, filter, search, detect, follow};
+SIMD_EXPORT(dqpsk) = {modulate, filter, search, detect, follow, find_bursts};

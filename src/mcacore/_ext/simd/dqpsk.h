@@ -21,6 +21,22 @@ struct dqpsk_format {
 struct dqpsk_lock { double index, start, period, frequency; }; /* of the next slot */
 struct dqpsk_slot { double start, frequency, scatter, choice, clear, opens_group; };
 
+/* Slots of at most 256 symbols, each with one of the words. The body is whole blocks. */
+struct dqpsk_burst_format {
+    const float *words, *steps; /* [word_count][word_bits] as signs, and as phase steps */
+    size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin;
+    double farthest_carrier;
+};
+
+struct dqpsk_burst { double start, frequency, mirrored, merit, scatter, evidence; };
+
+struct dqpsk_bursts {
+    struct dqpsk_burst *bursts;
+    float *soft, *fits; /* a row for each */
+    size_t room, count;
+    size_t unexplained; /* blocks in which a signal starts that is no clear burst */
+};
+
 enum { DQPSK_NO_MEMORY = -1, DQPSK_FOLLOWING, DQPSK_LOST };
 
 struct dqpsk_kernels {
@@ -39,5 +55,10 @@ struct dqpsk_kernels {
      * `count` goes in as the room in `soft` and `slots`, and comes out as the slots written. */
     int (*follow)(const struct dqpsk_signal *, double origin, int last, const struct dqpsk_format *,
                   struct dqpsk_lock *, float *soft, struct dqpsk_slot *slots, size_t *count);
+    /* Bursts at guesses of start, frequency and sense, then any that start in the first `blocks`.
+     * There must be room for the guesses. Returns 0 or DQPSK_NO_MEMORY. */
+    int (*find_bursts)(const struct dqpsk_signal *, const struct dqpsk_burst_format *,
+                       const double *guesses, size_t guess_count, size_t blocks,
+                       struct dqpsk_bursts *);
 };
 SIMD_DECLARE(dqpsk)

@@ -52,10 +52,44 @@ def following(rng: np.random.Generator) -> list[ArrayLike]:
     return [slots.soft[:, 2:] < 0, slots.start, slots.word, slots.clear, slots.opens_group, lost]
 
 
+def bursts(rng: np.random.Generator) -> list[ArrayLike]:
+    """Bursts of 64 symbols, each on its own carrier. The first is expected, and one is weak."""
+    words = rng.integers(2, size=(3, 20))
+    bits = rng.integers(2, size=(3, 128))
+    bits[:, 60:80] = words ^ rng.integers(2, size=(3, 1))
+    turns = rng.uniform(-0.03, 0.03, 3)
+    signal = np.zeros(1100, np.complex64)
+    for n, level in enumerate((1, 1, 0.4)):
+        sent = upfirdn(rrc_taps(0.5, 4, 8), level * dqpsk.modulate(bits[n])[0][:60], up=4)
+        signal[350 * n + 50 :][: len(sent)] = sent * np.exp(
+            2j * np.pi * turns[n] * np.arange(len(sent))
+        )
+    sense = rng.choice([1, -1])
+    samples = propagation.add_noise(signal if sense > 0 else signal.conj(), 0.015, seed=rng)
+    reader = dqpsk.BurstReader(
+        dqpsk.MatchedFilter(0.5),
+        64,
+        1 - 2 * words,
+        60,
+        body=range(56),
+        guard=61,
+        farthest_carrier=0.06,
+    )
+    found = reader.find(samples, [(66.5, sense * turns[0], sense < 0)], 1000)
+    # Rounding may move a start to the filter's next phase, so only what is decided is compared.
+    return [
+        found.table[:, 0].round(),
+        found.table[:, 2],
+        found.soft[:, 2:120] < 0,
+        found.unexplained,
+    ]
+
+
 CASES = (
     Case("DQPSK mapping", mapping),
     Case("DQPSK matched filter", filtering),
     Case("DQPSK sync search", searching),
     Case("DQPSK detection", detection),
     Case("DQPSK tracking", following),
+    Case("DQPSK bursts", bursts, rounds=2),
 )
