@@ -121,7 +121,7 @@ def test_pocsag(race, program, raw_file):
         loops * len(audio) / RATE,
         ours,
         {"multimon-ng": lambda: lines_of(multimon, "-q", "-t", "raw", *rates, raw_file)},
-        laps=2,
+        laps=1,  # multimon-ng needs ten seconds
         clock=children_clock,
     )
 
