@@ -51,8 +51,10 @@ def control_port():
 
 
 def main(folder):
-    if [name for _, name in socket.if_nameindex()] != ["lo"]:
-        raise SystemExit("this network namespace holds more than loopback")
+    # Some kernels put tunnel devices in every new namespace; they are down.
+    links = json.loads(subprocess.check_output(["ip", "-json", "link", "show", "up"]))
+    if [link["ifname"] for link in links if link] != ["lo"]:
+        raise SystemExit("this network namespace has more than loopback up")
     (folder / "config").write_text(CONFIG)
     (folder / "accounts").write_text(ACCOUNT)
     with ExitStack() as stack:

@@ -173,10 +173,15 @@ class Capture:
 def read_together(path, captures):
     """The events of each capture. tshark reads them as one file; they are translated apart."""
     wire.write_pcap(path, [packet for capture in captures.values() for packet in capture.packets])
+    return read_apart(path, {key: len(capture.packets) for key, capture in captures.items()})
+
+
+def read_apart(path, lengths):
+    """The events of the captures that follow one another in a file, given their frame counts."""
     frames = dissect(str(path))
     events = {}
-    for key, capture in captures.items():
-        own = islice(frames, len(capture.packets))
+    for key, length in lengths.items():
+        own = islice(frames, length)
         renumbered = (frame._replace(number=number) for number, frame in enumerate(own, 1))
         events[key] = list(translate(renumbered, "synthetic.pcap"))
     assert next(frames, None) is None

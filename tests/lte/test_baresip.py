@@ -8,12 +8,19 @@ from pathlib import Path
 from tests.conftest import missing
 
 
+def isolation(program):
+    """A command prefix. Root may lack user namespaces, and anyone else needs one."""
+    script = f'{program("ip")} link set lo up && exec "$@"'
+    for options in (["--net"], ["--map-root-user", "--net"]):
+        prefix = [program("unshare"), *options, "sh", "-c", script, "sh"]
+        if not subprocess.run([*prefix, "true"], capture_output=True).returncode:
+            return prefix
+    return missing("needs permission to make a network namespace")
+
+
 def test_baresip_passes_call_control(program, tmp_path):
     program("baresip")
-    script = f'{program("ip")} link set lo up && exec "$@"'
-    isolated = [program("unshare"), "--map-root-user", "--net", "sh", "-c", script, "sh"]
-    if subprocess.run([*isolated, "true"], capture_output=True).returncode:
-        missing("needs permission to make a network namespace")
+    isolated = isolation(program)
     operator = [sys.executable, Path(__file__).with_name("baresip_operator.py"), tmp_path]
     run = subprocess.run([*isolated, *operator], capture_output=True, text=True, timeout=400)
     assert run.returncode == 0, run.stderr

@@ -41,6 +41,12 @@ def test_a_call_after_more_than_three_minutes_is_a_new_one(seconds, verdict):
     assert check([*invites, *RUNNING], automatic_redial=True)["2.3b"].verdict == verdict
 
 
+def test_the_wait_ends_when_the_network_ends_the_call():
+    events = [*unanswered(0)[:2], sip(140, "INVITE", 408), *RUNNING]
+    result = check(events, automatic_answer_detection=True)["2.2b"]
+    assert (result.verdict, result.measured) == ("fail", {"seconds": [140]})
+
+
 def test_another_capture_that_runs_on_proves_no_silence():
     events = [*unanswered(0)[:2], ev.Alive(time=500, capture="other")]
     assert check(events, automatic_answer_detection=True)["2.2b"].reason == "capture_too_short"

@@ -51,6 +51,21 @@ def copies_and_challenges_are_no_redials(c):
     c.wait(181)
 
 
+@trap({"2.3a": "pass"}, automatic_redial=True)
+def a_challenge_answered_under_a_new_call_id_is_no_redial(c):
+    for call in range(4):
+        c.call(407, f"challenged{call}")
+        c.call(486, call)
+    c.wait(181)
+
+
+@trap({"2.3a": "fail", "2.3b": "no_stimulus"}, automatic_redial=True)
+def the_capture_ends_before_the_fifth_call_is_refused(c):
+    for call in range(4):
+        c.call(486, call)
+    c.request("INVITE", 4)
+
+
 @trap({"2.3a": "pass"}, automatic_redial=True, exempt_numbers=["555-0199"])
 def emergencies_and_other_targets_are_no_redials(c):
     for call in range(5):
@@ -372,7 +387,7 @@ def an_imsi_chooses_the_terminal(c):
     rejected(c, wire.ATTACH_REJECT_5_MIN)
 
 
-@trap({"13.9a": "no_stimulus", "13.9b": "pass", "13.9c": "incomplete"}, relief_network=RELIEF)
+@trap({"13.9a": "no_stimulus", "13.9b": "pass", "13.9c": "fail"}, relief_network=RELIEF)
 def t3402_is_not_t3346(c):
     for _ in range(5):
         rejected(c, wire.ATTACH_REJECT_T3402_2_MIN)
@@ -431,6 +446,10 @@ def test_trap(reports, name):
 
 def test_copies_in_a_diagnostic_log_are_counted_once(reports):
     assert reports("a_diagnostic_log_holds_each_message_twice")["13.9b"].detail.startswith("3 of")
+
+
+def test_an_early_retry_says_that_it_obeys_t3402(reports):
+    assert "T3402 of 120 s" in reports("t3402_is_not_t3346")["13.9c"].detail
 
 
 def test_warnings(reports):

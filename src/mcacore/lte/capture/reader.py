@@ -69,7 +69,8 @@ def translate(
         yield ev.Alive(time=end.time, frame=end.number, capture=name, layers=layers)
     if translator.partial_sip:
         count = translator.partial_sip
-        warnings.warn(f"{name}: {count} SIP message(s) lack a Call-ID or CSeq", stacklevel=2)
+        problem = "lack a Call-ID or CSeq and were left out; were the packets cut short?"
+        warnings.warn(f"{name}: {count} SIP message(s) {problem}", stacklevel=2)
     if damage:
         raise damage
 

@@ -91,7 +91,7 @@ def dissect(path: str, preferences: Sequence[str] = ()) -> Iterator[Frame]:
                 if tree is None:
                     raise DamagedCaptureError(f"{path}: tshark could not reread frame {number}")
             if not time:
-                raise InputError(f"{path}: frame {number} has no time stamp")
+                raise InputError(f"{path} is no packet capture: frame {number} has no time stamp")
             yield Frame(int(number), float(time), tree)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from mcacore.lte.addresses import dialled, is_emergency
 from mcacore.lte.events import Sip
-from mcacore.lte.procedures.calls import Call, attempts, calls
+from mcacore.lte.procedures.calls import CHALLENGES, Call, attempts, calls
 from mcacore.lte.procedures.findings import (
     Finding,
     elapsed,
@@ -27,7 +27,9 @@ _MAX_CITED_CALLS = 20
 
 def _gives_up(log: Log, call: Call, ending: Sip | None) -> Finding:
     evidence = call.invite, call.final if call.status in _BUSY else call.provisional, ending
-    seconds = elapsed(call.invite, ending) if ending else log.runs_for(call.invite)
+    # Once the network has ended an unanswered call, there is nothing left to give up.
+    end = ending or (None if call.status in _BUSY else call.final)
+    seconds = elapsed(call.invite, end) if end else log.runs_for(call.invite)
     if seconds <= GIVE_UP_S:
         if ending is None:
             return too_short(seconds, GIVE_UP_S, *evidence)
@@ -72,13 +74,18 @@ class _Series:
     redials: int = -1
     statuses: set[int | None] = field(default_factory=set)
     answered: bool = False
+    challenged: bool = False
 
     def add(self, call: Call) -> None:
-        self.redials += 1
-        self.statuses.add(call.status)
-        self.answered = call.answered
-        if len(self.invites) < _MAX_CITED_CALLS:
-            self.invites.append(call.invite)
+        # Some terminals answer a challenge under a new Call-ID.
+        if not self.challenged:
+            self.redials += 1
+            if len(self.invites) < _MAX_CITED_CALLS:
+                self.invites.append(call.invite)
+        # A redial whose outcome the capture does not show makes a busy series no unanswered one.
+        if call.final or call.cancel or self.statuses.isdisjoint(_BUSY):
+            self.statuses.add(call.status)
+        self.answered, self.challenged = call.answered, call.status in CHALLENGES
 
 
 def _all_series(log: Log) -> Iterator[_Series]:

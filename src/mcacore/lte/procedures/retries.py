@@ -12,7 +12,6 @@ from mcacore.lte.procedures.findings import (
     elapsed,
     failed,
     first,
-    flagged,
     missing,
     passed,
     too_short,
@@ -105,7 +104,8 @@ def waits_twelve_minutes(log: Log) -> Iterator[Finding]:
         finding = _waits(log, last, retry, LONG_WAIT_S)
         timer = last.t3402_s
         if finding.verdict == "fail" and retry and timer and elapsed(last, retry) >= timer:
-            finding = flagged(finding, "incomplete", f"the network set T3402 to {timer:g} s")
+            excuse = f"; it obeys the network's T3402 of {timer:g} s, so test again without one"
+            finding = replace(finding, detail=finding.detail + excuse)
         yield finding.citing(*run[:-1])
 
 
