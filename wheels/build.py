@@ -17,10 +17,17 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 WHEELHOUSE = ROOT / "wheelhouse"
+EXAMPLE = ROOT / "examples" / "pages.flac"
 TOOLS = ["pip>=23.1", "build", "auditwheel", "patchelf", "abi3audit"]
-FIRST_NUMPY_FOR = {13: "2.1.0", 14: "2.3.2"}  # minor versions of Python newer than our oldest NumPy
+# For the minor versions of Python that are newer than our oldest NumPy.
+FIRST_NUMPY_FOR = {13: "2.1.0", 14: "2.3.2"}
 # QEMU's models of the oldest processors that NumPy runs on, and that have AVX2.
 EMULATED = {"sse2": "Opteron_G2", "avx2": "Haswell-noTSX"}
+EVERY_KERNEL = (
+    "import numpy, mcacore; from mcacore.verify.crosscheck import all_cases;"
+    "[case.run(numpy.random.default_rng(0)) for case in all_cases()];"
+    "print('back end:', mcacore.backend())"
+)
 
 
 class Workshop:
@@ -61,16 +68,22 @@ class Workshop:
         self.run("pip", "--python", inside, "install", "--no-compile", *requirements)
         return inside
 
-    def verify(self, python: Path, *emulator: str) -> str:
-        """Returns the back end that ran."""
-        command = (*emulator, python, python.with_name("mcacore"))
-        summary = self.run(*command, "verify").splitlines()[-1]
-        print(f"  {summary}")
-        if not self.run(*command, "decode", "flex", ROOT / "examples/pages.flac", "--json").count(
-            "capcode"
-        ):
-            sys.exit("the example gave no page")
-        return summary.split()[-1]
+    def verify(self, python: Path) -> None:
+        print(" ", self.run(python.with_name("mcacore"), "verify").splitlines()[-1])
+        self.decode(python)
+
+    def decode(self, python: Path, *emulator: str) -> None:
+        command = (*emulator, python, python.with_name("mcacore"), "decode", "flex", EXAMPLE)
+        if "Hello from mcacore" not in self.run(*command):
+            sys.exit("the example did not decode")
+
+    def emulate(self, python: Path) -> None:
+        """An instruction that the processor lacks ends the process."""
+        for backend, model in EMULATED.items():
+            emulator = ("qemu-x86_64", "-cpu", model)
+            if f"back end: {backend}\n" not in self.run(*emulator, python, "-c", EVERY_KERNEL):
+                sys.exit(f"{model} did not run {backend}")
+            self.decode(python, *emulator)
 
 
 def minor_version(python: Path) -> int | None:
@@ -93,10 +106,9 @@ def candidates() -> Iterator[Path]:
 def oldest_dependencies(minor: int) -> list[str]:
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     versions = dict(requirement.split(">=") for requirement in declared)
-    if minor >= min(FIRST_NUMPY_FOR):
-        versions["numpy"] = FIRST_NUMPY_FOR.get(minor) or sys.exit(
-            f"add 3.{minor} to FIRST_NUMPY_FOR"
-        )
+    if minor > max(FIRST_NUMPY_FOR):
+        sys.exit(f"add Python 3.{minor} to FIRST_NUMPY_FOR")
+    versions["numpy"] = FIRST_NUMPY_FOR.get(minor, versions["numpy"])
     return [f"{name}=={version}" for name, version in versions.items()]
 
 
@@ -121,11 +133,8 @@ def main() -> None:
             workshop.verify(workshop.install(python, wheel))
             oldest = workshop.install(python, wheel, *oldest_dependencies(minor))
             workshop.verify(oldest)
-            for backend, model in (
-                EMULATED.items() if options.emulate and minor == min(pythons) else ()
-            ):
-                if (chosen := workshop.verify(oldest, "qemu-x86_64", "-cpu", model)) != backend:
-                    sys.exit(f"{model} ran {chosen}, not {backend}")
+            if options.emulate and minor == min(pythons):
+                workshop.emulate(oldest)
         for source in (ROOT, f"git+{ROOT.as_uri()}") if options.from_source else ():
             workshop.verify(workshop.install(Path(sys.executable), source))
     print(f"built and verified {wheel.relative_to(ROOT)}")
