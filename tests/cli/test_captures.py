@@ -117,6 +117,13 @@ def test_repeated_frequencies(tmp_path):
     assert "  281.925000 MHz  " in run("decode", "pocsag", path, "--offset=-75k", "--offset=0").out
 
 
+def test_the_records_of_several_systems_and_carriers_come_in_the_order_of_time(tmp_path, band):
+    offsets = [f"--offset={PLACES[name]}" for name in ("pocsag", "flex")]
+    records = decoded("pocsag,flex", saved(tmp_path / "x.wav", band, WIDE), *offsets)
+    found = [(record["system"], record["offset_hz"]) for record in records]
+    assert found == [(name, PLACES[name]) for name in ("flex", "flex", "pocsag", "pocsag")]
+
+
 def test_a_frequency_is_followed_across_retunes(tmp_path):
     parts = [capture({offset: pages(f"at {offset:.0f}")}, WIDE) for offset in (40e3, 0, -30e3)]
     meta = saved(tmp_path / "x.sigmf-meta", np.concatenate(parts), WIDE)

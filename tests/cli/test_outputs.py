@@ -7,7 +7,7 @@ import pytest
 import sigmf
 
 from mcacore.cli import systems
-from mcacore.cli.rendering import Heard, renderer
+from mcacore.cli.rendering import Batch, renderer
 from mcacore.cli.tuning import Carrier
 from mcacore.io import limits, open_recording
 from mcacore.records import Record
@@ -59,8 +59,8 @@ def test_nothing_found_is_no_error(tmp_path):
 )
 def test_json_of_awkward_values(value, text):
     system, carrier = systems.load("pocsag"), Carrier()
-    batch = [Heard(Record("pocsag", 0.5, {"a": value}), system, carrier)]
-    line = renderer("json", [system], [carrier])(batch)
+    batch = Batch([Record("pocsag", 0.5, {"a": value})], system, carrier)
+    (line,) = renderer("json", [system], [carrier]).lines(batch)
     assert line == f'{{"system":"pocsag","time":0.5,"a":{text}}}\n'
 
 

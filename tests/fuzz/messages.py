@@ -1,6 +1,7 @@
 """Fuzz targets for messages, handed straight to their parsers as if they had passed every check."""
 
 import json
+import re
 from collections import Counter
 from types import SimpleNamespace
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mcacore import t79
 from mcacore.cli import systems
-from mcacore.cli.rendering import STYLES, Heard, renderer
+from mcacore.cli.rendering import STYLES, Batch, renderer
 from mcacore.cli.tuning import Carrier
 from mcacore.errors import InputError
 from mcacore.flex import Capcode, assembly, parser, words
@@ -28,17 +29,17 @@ MCA_BITS = {
     "FACCH1": 274,
     "FACCH2": 82,
 }
+CONTROL = re.compile("[\0-\x1f\x7f-\x9f]")
 MARGINS = (1000, 1000, 1000, 20, 5, 0)
 
 
 def show(name, records):
     """Whatever was heard can be printed in every style, as one harmless line."""
     system, carrier = systems.load(name), Carrier()
-    batch = [Heard(record, system, carrier) for record in records]
     for style in (*STYLES, *system.outputs):
-        lines = renderer(style, [system], [carrier])(batch).split("\n")[:-1]
-        assert len(lines) == len(batch) + (style == "csv") or style in system.outputs
-        assert not any(ord(char) < 32 or 127 <= ord(char) < 160 for char in "".join(lines))
+        lines = renderer(style, [system], [carrier]).lines(Batch(records, system, carrier))
+        assert len(lines) == len(records)
+        assert not any(CONTROL.search(line[:-1]) for line in lines)
     for record in records:
         assert min(system.extent(record)) > -1
         assert isinstance(system.label(record), str)

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, TextIO
+from typing import Any
 
 import click
 from numpy.typing import NDArray
@@ -15,13 +15,14 @@ from mcacore.cli import inputs
 from mcacore.cli.by_system import SystemCommands, direction_option, merged
 from mcacore.cli.interrupts import Interrupts, handling_signals
 from mcacore.cli.options import HERTZ, open_input, recording_options, swap_option
+from mcacore.cli.printer import Printer
 from mcacore.cli.reception import Reception
-from mcacore.cli.rendering import STYLES, Heard, Renderer, renderer
+from mcacore.cli.rendering import STYLES, renderer
 from mcacore.cli.systems import Channel, System
-from mcacore.cli.terminal import clear_of_progress, note, progress
+from mcacore.cli.terminal import note, progress
 from mcacore.errors import InputError
 from mcacore.io import Recording
-from mcacore.io.annotations import Annotations, annotating
+from mcacore.io.annotations import annotating
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _HELP = """Turn a recording or a stream into records.
@@ -121,7 +122,7 @@ def _decode(
             second = stack.enter_context(open_input(**input_options | {"source": second_antenna}))
             inputs.check_second_antenna(recording, second)
             blocks = inputs.side_by_side(blocks, _first_antennas(reception.blocks(second), 1))
-        printer = _Printer(
+        printer = Printer(
             renderer(style, systems, carriers),
             sys.stderr if audio == "-" else sys.stdout,
             stack.enter_context(annotating(annotations, recording)) if annotations else None,
@@ -154,34 +155,6 @@ def _first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDAr
         yield block if block.ndim == 1 else block[0] if count == 1 else block[:count]
 
 
-class _Printer:
-    """Sends each batch of records on at once."""
-
-    def __init__(self, render: Renderer, output: TextIO, annotations: Annotations | None) -> None:
-        self._render, self._output, self._annotations = render, output, annotations
-        self.count = 0
-        self.is_closed = False
-
-    def __call__(self, batch: list[Heard]) -> None:
-        self.count += len(batch)
-        if self._annotations:
-            for record, system, carrier in batch:
-                self._annotations.add(
-                    *system.extent(record),
-                    offset=carrier.offset,
-                    bandwidth=system.raster,
-                    label=system.label(record),
-                    comment=system.text(record),
-                )
-        if not self.is_closed and (text := self._render(batch)):
-            try:
-                with clear_of_progress():
-                    self._output.write(text)
-                    self._output.flush()
-            except BrokenPipeError:
-                self.is_closed = True
-
-
 @contextmanager
 def _rare_collections() -> Iterator[None]:
     """Records hold no cycles, but so many are made that they would keep the collector busy."""
@@ -194,7 +167,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _run(
-    recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: _Printer
+    recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: Printer
 ) -> tuple[float, bool]:
     """Return the seconds decoded, and whether the user cut a file short."""
     samples = 0

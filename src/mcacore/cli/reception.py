@@ -1,9 +1,8 @@
 """The chain from a recording's samples to the records of every carrier and system."""
 
-import heapq
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.cli.by_system import values_for
-from mcacore.cli.rendering import Heard
-from mcacore.cli.systems import Channel, Decoder, System
-from mcacore.cli.tuning import Backlog, Carrier, Rows, Stage, Tuning, Untuned
+from mcacore.cli.rendering import Batch
+from mcacore.cli.systems import Channel, System
+from mcacore.cli.tuning import Backlog, Carrier, Stage, Tuning, Untuned
 from mcacore.io import Recording
 from mcacore.io.recording import unconverted_blocks
-from mcacore.records import Record
 
 _BATCH_SAMPLES = 1 << 20  # of one carrier
-_BATCH_BYTES = 16 << 20  # of all carriers
+_BATCH_BYTES = 48 << 20  # of all carriers
 _WIDEBAND_BLOCK = 1 << 17  # stays in cache between conversion and tuning
 _WIDEBAND_RATIO = 8  # beyond it, a receiver is better off with tuned batches than with the input
 
@@ -51,9 +49,8 @@ class Reception:
         row_bytes = len(carriers) * channel.antennas * np.dtype(np.complex64).itemsize
         self._batch = min(_BATCH_SAMPLES, _BATCH_BYTES // row_bytes) if self._is_tuned else 0
         self._decoders = [
-            (row, system, system.decoder(own, **values_for(system.decode_options, options)))
-            for row, own in enumerate(_own_channels(channel, carriers))
-            for system in systems
+            [each.decoder(own, **values_for(each.decode_options, options)) for each in systems]
+            for own in _own_channels(channel, carriers)
         ]
 
     def blocks(self, recording: Recording) -> Iterator[NDArray[Any]]:
@@ -65,22 +62,24 @@ class Reception:
         size = _WIDEBAND_BLOCK if self._is_tuned else _BATCH_SAMPLES
         return recording.blocks(size, remove_dc=remove_dc)
 
-    def feed(self, samples: NDArray[Any]) -> list[Heard]:
+    def feed(self, samples: NDArray[Any]) -> Iterator[Batch]:
+        """Decodes only as it is iterated, so that no more than one carrier's records are held."""
         self._backlog.add(self._stage.feed(samples))
-        if self._backlog.length < self._batch and not self._recording.would_wait():
-            return []
-        return self._decode()
+        if self._backlog.length >= self._batch or self._recording.would_wait():
+            yield from self._decode()
 
-    def flush(self) -> list[Heard]:
+    def flush(self) -> Iterator[Batch]:
         self._backlog.add(self._stage.flush())
-        return self._decode() + self._collect(lambda _, decoder: decoder.flush())
+        yield from self._decode()
+        for carrier, decoders in zip(self._carriers, self._decoders, strict=True):
+            for system, decoder in zip(self._systems, decoders, strict=True):
+                yield Batch(decoder.flush(), system, carrier)
 
     def counts(self, system: System) -> Counter[str]:
         """One system's counts, summed over the carriers."""
         total: Counter[str] = Counter()
-        for _, owner, decoder in self._decoders:
-            if owner is system:
-                total.update(decoder.counts)
+        for decoders in self._decoders:
+            total.update(decoders[self._systems.index(system)].counts)
         return total
 
     def _tuning(self, channel: Channel, swap_iq: bool | None) -> Stage:
@@ -102,18 +101,10 @@ class Reception:
         is_urgent = self._recording.would_wait
         return Orientation(tuning, self._carriers, self._systems, channel, is_urgent)
 
-    def _decode(self) -> list[Heard]:
-        rows: Rows | None = self._backlog.take()
-        return [] if rows is None else self._collect(lambda row, decoder: decoder.feed(rows[row]))
-
-    def _collect(self, step: Callable[[int, Decoder], list[Record]]) -> list[Heard]:
-        each = [
-            [Heard(record, system, self._carriers[row]) for record in step(row, decoder)]
-            for row, system, decoder in self._decoders
-        ]
-        if len(each) == 1:
-            return each[0]
-        return list(heapq.merge(*each, key=lambda heard: heard.record.time))
+    def _decode(self) -> Iterator[Batch]:
+        for row, samples in enumerate(self._backlog.take_rows()):
+            for system, decoder in zip(self._systems, self._decoders[row], strict=True):
+                yield Batch(decoder.feed(samples), system, self._carriers[row])
 
 
 def _own_channels(channel: Channel, carriers: Sequence[Carrier]) -> Iterator[Channel]:

@@ -1,10 +1,11 @@
 """Records as lines of text, JSON or CSV."""
 
 import csv
-import io
 import json
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from mcacore.cli.systems import System
@@ -19,85 +20,77 @@ _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@－＝＋＠])")
 _BEYOND_ASCII = re.compile("[^\0-~]+")  # escaped, so that no terminal or code page can harm it
 
 
-class Heard(NamedTuple):
-    """A record, and where it came from."""
+class Batch(NamedTuple):
+    """Records of one system on one carrier."""
 
-    record: Record
+    records: list[Record]
     system: System
     carrier: Carrier
 
 
-Renderer = Callable[[Sequence[Heard]], str]
+class Renderer(NamedTuple):
+    """`lines` gives a line for each record, with its newline; or nothing, to leave it out."""
+
+    lines: Callable[[Batch], list[str]]
+    header: str = ""
 
 
 def renderer(style: str, systems: Sequence[System], carriers: Sequence[Carrier]) -> Renderer:
-    """Return what turns each batch of records into whole lines."""
+    """The renderer of one of `STYLES`, or of an output that the systems offer."""
     if style == "json":
-        return _json_lines
+        return Renderer(_json_lines)
     if style == "csv":
-        return _Csv(systems, carriers)
+        own = (column for system in systems for column in system.columns)
+        columns = list(dict.fromkeys(("system", "time", *carriers[0].keys, *own)))
+        # Without the byte-order mark, Excel reads kanji in the local code page.
+        return Renderer(partial(_csv_lines, columns), f"\ufeff{','.join(columns)},other\n")
     if style == "text":
-        return _Text(systems, carriers)
-    return lambda batch: "".join(
-        f"{line}\n"
-        for record, system, _ in batch
-        if (line := system.outputs[style](record)) is not None
-    )
+        carrier_width = max(len(carrier.title) for carrier in carriers) * (len(carriers) > 1)
+        system_width = max(len(system.name) for system in systems) * (len(systems) > 1)
+        return Renderer(partial(_text_lines, carrier_width, system_width))
+    return Renderer(partial(_own_lines, style))
 
 
-def _json_lines(batch: Sequence[Heard]) -> str:
+def _own_lines(style: str, batch: Batch) -> list[str]:
+    lines = map(batch.system.outputs[style], batch.records)
+    return ["" if line is None else f"{line}\n" for line in lines]
+
+
+def _json_lines(batch: Batch) -> list[str]:
     import orjson  # several times as fast as json, which would cost as much as a receiver
 
-    lines = bytearray()
-    for record, _, carrier in batch:
+    lines, keys = [], batch.carrier.keys
+    for record in batch.records:
         values = record.to_dict()
-        values |= carrier.keys
+        values |= keys
         try:
-            lines += orjson.dumps(values, option=orjson.OPT_APPEND_NEWLINE)
+            line = orjson.dumps(values, option=orjson.OPT_APPEND_NEWLINE).decode()
         except TypeError:  # an integer wider than 64 bits, say
-            lines += json.dumps(values, separators=(",", ":")).encode() + b"\n"
-    text = lines.decode()
-    if text.isascii() and "\x7f" not in text:
-        return text
-    return _BEYOND_ASCII.sub(lambda match: json.dumps(match[0])[1:-1], text)
+            line = json.dumps(values, separators=(",", ":")) + "\n"
+        if not line.isascii() or "\x7f" in line:
+            line = _BEYOND_ASCII.sub(lambda match: json.dumps(match[0])[1:-1], line)
+        lines.append(line)
+    return lines
 
 
-class _Text:
-    def __init__(self, systems: Sequence[System], carriers: Sequence[Carrier]) -> None:
-        self._system_width = max(len(system.name) for system in systems) * (len(systems) > 1)
-        self._carrier_width = max(len(carrier.title) for carrier in carriers) * (len(carriers) > 1)
-
-    def __call__(self, batch: Sequence[Heard]) -> str:
-        return "".join(map(self._line, batch))
-
-    def _line(self, heard: Heard) -> str:
-        record, system, carrier = heard
-        line = f"{record.time:9.3f}  "
-        if self._carrier_width:
-            line += f"{carrier.title:>{self._carrier_width}}  "
-        if self._system_width:
-            line += f"{system.name:{self._system_width}}  "
-        return f"{line}{printable(system.text(record))}".rstrip() + "\n"
+def _text_lines(carrier_width: int, system_width: int, batch: Batch) -> list[str]:
+    records, system, carrier = batch
+    origin = f"{carrier.title:>{carrier_width}}  " if carrier_width else ""
+    origin += f"{system.name:{system_width}}  " if system_width else ""
+    return [
+        f"{record.time:9.3f}  {origin}{printable(system.text(record))}".rstrip() + "\n"
+        for record in records
+    ]
 
 
-class _Csv:
-    def __init__(self, systems: Sequence[System], carriers: Sequence[Carrier]) -> None:
-        own = (column for system in systems for column in system.columns)
-        self._columns = list(dict.fromkeys(("system", "time", *carriers[0].keys, *own)))
-        # Without the byte-order mark, Excel reads kanji in the local code page.
-        self._header = "\ufeff" + ",".join((*self._columns, "other")) + "\n"
-
-    def __call__(self, batch: Sequence[Heard]) -> str:
-        text = io.StringIO()
-        text.write(self._header)
-        self._header = ""
-        csv.writer(text, lineterminator="\n").writerows(map(self._row, batch))
-        return text.getvalue()
-
-    def _row(self, heard: Heard) -> list[object]:
-        values = heard.record.to_dict() | heard.carrier.keys
-        cells = [values.pop(column, None) for column in self._columns]
-        return [_cell(cell) for cell in (*cells, values or None)]
+def _csv_lines(columns: list[str], batch: Batch) -> list[str]:
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\n")
+    for record in batch.records:
+        values = record.to_dict() | batch.carrier.keys
+        cells = [values.pop(column, None) for column in columns]
+        writer.writerow(map(_cell, (*cells, values or None)))
+    return lines
 
 
 def _cell(value: Any) -> object:

@@ -1,7 +1,7 @@
 """From a recording's samples to a row of samples for each carrier."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -134,3 +134,9 @@ class Backlog:
         if len(pieces) > 1:
             return np.concatenate(pieces, axis=-1)
         return pieces[0] if pieces else None
+
+    def take_rows(self) -> Iterator[NDArray[Any]]:
+        """The same row by row, which needs no second copy of the whole."""
+        pieces, self._pieces, self.length = self._pieces, [], 0
+        for parts in zip(*pieces, strict=True):
+            yield parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
