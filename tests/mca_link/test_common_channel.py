@@ -9,7 +9,9 @@ from mcacore.fields import FieldError
 from mcacore.mca import messages as m
 from mcacore.mca.procedures import LIMITS, Arrival, Cac, Call, RepeaterSettings
 from mcacore.mca.procedures.mobile.control_channel import whole_messages
+from mcacore.mca.procedures.repeater.paging import Pager
 from mcacore.mca.procedures.repeater.resources import LinkNumbers
+from mcacore.mca.procedures.repeater.settings import superframe_of
 from tests.mca_link.world import Bench, Run, Scenario
 
 SEVEN_CACS = tuple(Cac(frequency=1 + n // 4, slots=(n % 4,)) for n in range(7))
@@ -240,3 +242,11 @@ def test_link_channel_numbers_go_round_without_512_or_those_in_use():
         1,
     ]
     assert numbers.take(range(1024)) is None
+
+
+def test_without_super_frame_calling_a_delayed_repetition_keeps_its_radio_channel():
+    settings = RepeaterSettings(cacs=[Cac(slots=[0, 3])], superframe_calling=False)
+    pager = Pager(settings, superframe_of(settings, settings.cacs[0]))
+    pager.send(1, m.SystemWideCall(), None)
+    assert pager.take(6, 1)[0]
+    assert [bool(pager.take(now, 1)[0]) for now in (21, 30)] == [False, True]

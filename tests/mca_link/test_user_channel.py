@@ -204,3 +204,32 @@ def test_nobody_is_let_in_while_a_deprived_talker_may_still_be_sending():
         bench.wait(0.015)
         assert not all(mobile.talking for mobile in bench.mobiles)
     assert bench.mobiles[1].talking
+
+
+def test_a_mode_change_outside_a_call_is_denied():
+    bench = Bench()
+    bench.mobiles[0].change_mode(upch=True)
+    bench.wait(0.1)
+    assert bench.details(0, "denied") == ["no_channel"]
+
+
+def test_a_request_in_upch_mode_stops_when_another_station_has_brought_tch_mode():
+    bench = Bench(relay_modes=m.RelayModes.UPCH_1)
+    bench.mobiles[0].dial(Call(transmission_mode=m.TransmissionMode.UPCH))
+    bench.wait(0.6)
+    bench.up = lambda b: None if b.payload.content.relay_mode else Arrival(b.subslot, b.payload)
+    bench.mobiles[0].change_mode(upch=True, relay_mode=1)
+    bench.mobiles[1].change_mode(upch=False)
+    bench.wait(0.6)
+    assert bench.details(0, "denied") == ["mode_changed"]
+    assert len(bench.sent("RCCH3")) == 2
+
+
+def test_a_talkers_rcch3_stops_at_the_tenth_missed_rcch1():
+    bench = in_call()
+    bench.down = lambda index, slot: None
+    bench.wait(0.09 * 5)
+    since = bench.now
+    bench.mobiles[0].release()
+    bench.wait(1)
+    assert len(bench.sent("RCCH3", since)) == 4

@@ -8,6 +8,8 @@ WHOLE_FLEET = 0x3FFFF
 """The called party code of a group call."""
 SUBGROUP = 0x20000
 """Added to a subgroup ID to make its called party code. Lower codes are unit IDs."""
+EVERYONE = 0xFFFF_FFFF
+"""Our choice for the caller, and the user assignment in RCCH1, of a system-wide call."""
 
 _SECONDS = (15, 30, 45, 60, 75, 90, 105, 120, 150, 180, 210, 240, 270, 300)
 TIME_LIMITS = dict(enumerate(_SECONDS, start=1))  # 4.4.4.3.3.12

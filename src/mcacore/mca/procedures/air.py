@@ -26,6 +26,9 @@ USUAL_LEVEL_DBUV = 30.0
 POWER_STEPS_DB = {0b0000: 0, 0b0010: -10, 0b0100: -20, 0b1010: 10, 0b1100: 20}
 MAX_ADVANCE = burst.MOST_TIME_ALIGNMENT
 
+_SIGNALLING = ("BCCH", "CCCH", "FACCH1", "FACCH2", "RCCH3")
+_OCTETS = ("TCH", "UPCH", "FILL")
+
 
 def check_traffic(data: bytes) -> None:
     """Refuse data that fits neither TCH nor UPCH."""
@@ -45,6 +48,17 @@ class Payload:
     content: Message | bytes = b""
     lcn: int = 0
     control: CommonReceptionControl | None = None
+
+    def __post_init__(self) -> None:
+        if self.channel in _SIGNALLING:
+            half = self.control and self.control.concatenation
+            if not (half or isinstance(self.content, Message)):
+                raise TypeError(f"{self.channel} carries a message, as from `messages.parse`")
+        elif self.channel not in _OCTETS:
+            known = ", ".join(_SIGNALLING + _OCTETS)
+            raise ValueError(f"expected one of the channels {known}, got {self.channel!r:.60}")
+        elif not isinstance(self.content, bytes):
+            raise TypeError(f"{self.channel} carries bytes")
 
     def opens_with(self, lcn: int) -> bool:
         """Whether a station that has stored `lcn` can descramble this payload (Table 4.2-8)."""

@@ -1,5 +1,6 @@
 """Calls as both stations see them, and the notices that tell a user how they go."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 
@@ -13,18 +14,31 @@ from mcacore.mca.messages import (
     SlotMode,
     TransmissionMode,
 )
-from mcacore.mca.messages.elements import DIAL_ALPHABET
+from mcacore.mca.messages.elements import DIAL_ALPHABET, EVERYONE
 
 NO_PARTY = 0
 """The called party code of an individual call to the telephone network."""
-EVERYONE = 0xFFFF_FFFF
-"""The caller, and the user assignment in RCCH1, of a system-wide call."""
 
 
 def within(key: str, value: float, low: float, high: float) -> None:
     """Refuse a setting that is out of range."""
     if not low <= value <= high:
         raise FieldError(key, f"expected {low} to {high}, got {value}")
+
+
+def make_tuples(settings: object, *keys: str) -> None:
+    """Let a frozen dataclass be given lists, but refuse a lone value in their place."""
+    for key in keys:
+        value = getattr(settings, key)
+        if not isinstance(value, Iterable) or isinstance(value, str):
+            raise FieldError(key, f"expected a list, got {value!r:.60}")
+        object.__setattr__(settings, key, tuple(value))
+
+
+def check_type(key: str, value: object, kind: type) -> None:
+    """Refuse a value that only resembles one of its type, such as an enumeration's name."""
+    if not isinstance(value, kind):
+        raise FieldError(key, f"expected a {kind.__name__}, got {value!r:.60}")
 
 
 def name_of(value: int, otherwise: str) -> str:
@@ -72,6 +86,9 @@ class Call:
     number_on_channel: bool = False
     caller: int = 0
     from_telephone: bool = False
+
+    def __post_init__(self) -> None:
+        make_tuples(self, "slot_modes", "zones")
 
     @property
     def kind(self) -> Kind:
@@ -122,6 +139,12 @@ class Call:
 
     def check(self) -> None:
         """Raise `FieldError` if the request messages cannot express this call."""
+        check_type("communication_mode", self.communication_mode, CommunicationMode)
+        check_type("transmission_mode", self.transmission_mode, TransmissionMode)
+        check_type("number", "" if self.number is None else self.number, str)
+        for mode in self.slot_modes:
+            check_type("slot_modes", mode, SlotMode)
+            within("slot_modes", mode.relay_mode, 0, 3)
         lowest = NO_PARTY if self.number is not None else 1
         within("called_party_code", self.called_party_code, lowest, WHOLE_FLEET)
         within("relay_mode", self.relay_mode, 0, 3)

@@ -6,9 +6,9 @@ from random import Random
 from mcacore.fields import Message
 from mcacore.mca import messages as m
 from mcacore.mca.messages.common_control import Addressed
-from mcacore.mca.messages.elements import TIME_LIMITS
+from mcacore.mca.messages.elements import EVERYONE, TIME_LIMITS
 from mcacore.mca.procedures import limits
-from mcacore.mca.procedures.call import EVERYONE, Call, Event, Kind, Notice, name_of
+from mcacore.mca.procedures.call import Call, Event, Kind, Notice, name_of
 from mcacore.mca.procedures.mobile.access import Access
 from mcacore.mca.procedures.mobile.control_channel import ControlChannel
 from mcacore.mca.procedures.mobile.settings import MobileSettings

@@ -3,6 +3,8 @@
 Clauses 4.3.5.1, 4.3.8 and 4.4.1.1 to 4.4.1.4.
 """
 
+from functools import lru_cache
+
 from mcacore.fields import Message
 from mcacore.mca import messages as m
 from mcacore.mca.messages.broadcast import Broadcast
@@ -17,6 +19,11 @@ _EVERY_POSITION = tuple(range(FRAME))
 _STRUCTURE, _DIRECTORY, _SYSTEM, _TEMPORARY = range(4)
 
 
+@lru_cache(maxsize=256)  # every station of a call group hears the same one
+def _concatenated(channel: str, octets: bytes) -> Message:
+    return m.parse(channel, int.from_bytes(octets), concatenated=True)
+
+
 def whole_messages(payloads: tuple[Payload | None, ...]) -> list[Page]:
     """Return a common-use slot's messages, joining the halves of a concatenated one (4.3.8.3)."""
     pages, first = [], b""
@@ -28,8 +35,7 @@ def whole_messages(payloads: tuple[Payload | None, ...]) -> list[Page]:
         elif control.concatenation is m.Concatenation.FIRST_HALF and payload.channel != "UPCH":
             first = payload.content
         elif control.concatenation is m.Concatenation.SECOND_HALF and first:
-            joined = int.from_bytes(first + payload.content)
-            pages.append((control, m.parse(payload.channel, joined, concatenated=True)))
+            pages.append((control, _concatenated(payload.channel, first + payload.content)))
     return pages
 
 

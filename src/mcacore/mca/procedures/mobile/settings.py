@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
-from mcacore.mca.procedures.call import fleet_ids, within
+from mcacore.mca.procedures.call import fleet_ids, make_tuples, within
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +29,7 @@ class MobileSettings:
     assumptions: Assumptions = DEFAULT
 
     def __post_init__(self) -> None:
+        make_tuples(self, "subgroups", "control_frequencies")
         within("unit_id", self.unit_id, 1, self.assumptions.unit_id(SUBGROUP - 1))
         within("fleet_id", self.fleet_id, 1, len(fleet_ids(self.assumptions)))
         within("system_code", self.system_code, 1, 0xFFFF)

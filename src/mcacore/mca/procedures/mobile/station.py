@@ -53,7 +53,9 @@ class MobileStation:
     def dial(self, call: Call) -> None:
         """Request a call. `CONNECTED` or `FAILED` follows; an impossible call raises at once."""
         call.check()
-        if call.number == "" or call.from_telephone:
+        if call.from_telephone:
+            raise FieldError("from_telephone", "such calls start at the repeater")
+        if call.number == "":
             raise FieldError("number", "a mobile station's PSTN call needs at least one digit")
         self._commands.append(partial(self._calls.dial, call=call))
 
@@ -97,8 +99,13 @@ class MobileStation:
             (link.speech if len(data) == TCH_OCTETS else link.packets).append(bytes(data))
 
     def change_mode(self, *, upch: bool, relay_mode: int = 0) -> None:
-        """Ask for TCH or UPCH mode on the call's slots. `MODE_CHANGED` or `DENIED` follows."""
+        """Ask for TCH or UPCH mode on the call's slots.
+
+        `MODE_CHANGED` or `DENIED` follows, unless they are in that mode already.
+        """
         within("relay_mode", relay_mode, 0, 3)
+        if not self._calls.channels:
+            self._calls.notify(Event.DENIED, "no_channel")
         for channel in self._calls.channels.values():
             wanted = SlotMode(upch=upch, relay_mode=relay_mode)
             channel.wanted_mode = None if wanted == channel.mode else wanted

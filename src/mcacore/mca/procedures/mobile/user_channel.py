@@ -9,6 +9,7 @@ from random import Random
 
 from mcacore.fields import Message
 from mcacore.mca import messages as m
+from mcacore.mca.messages.elements import EVERYONE
 from mcacore.mca.procedures import limits
 from mcacore.mca.procedures.air import (
     BASIC_SLOT,
@@ -19,7 +20,7 @@ from mcacore.mca.procedures.air import (
     OutboundSlot,
     Payload,
 )
-from mcacore.mca.procedures.call import EVERYONE, Call, Event, Kind, Notice, name_of
+from mcacore.mca.procedures.call import Call, Event, Kind, Notice, name_of
 from mcacore.mca.procedures.mobile.settings import MobileSettings
 
 _LOWEST_POWER_DB = -20  # 3.4.1 (8)
@@ -137,6 +138,8 @@ class UserChannel:
                 self._link.notify(Event.MODE_CHANGED, "upch" if upch else "tch")
         if self.wanted_mode == self.mode:
             self.wanted_mode = self._request = None
+        elif self.wanted_mode and before and before.upch and not upch:  # 4.3.10.3 (1) (A) (b)
+            self._give_up("mode_changed")
         individual = control.inbound_mode >= m.InboundMode.TCH_TIME_ALIGNMENT
         holder = control.user_assignment if individual else 0
         if holder != self._holder:
@@ -215,6 +218,8 @@ class UserChannel:
         return None
 
     def _ask(self, kind: m.AccessRequest, mode: m.SlotMode, most: limits.Counter) -> Payload | None:
+        if self._misses >= limits.NU2.value:  # one frame sooner than TCH (4.3.10.2 (2) (B) (b))
+            return None
         if self._request != (kind, mode):
             self._request, self._request_count = (kind, mode), 0
         if self._request_count >= most.value:

@@ -15,7 +15,7 @@ from mcacore.mca.procedures.air import FRAME, OutboundSlot, Payload
 from mcacore.mca.procedures.limits import BCCH_INTERVAL, NA4
 from mcacore.mca.procedures.repeater.broadcasts import Schedule
 from mcacore.mca.procedures.repeater.paging import Pager
-from mcacore.mca.procedures.repeater.settings import RepeaterSettings
+from mcacore.mca.procedures.repeater.settings import RepeaterSettings, superframe_of
 
 _CAC_OCTETS = CAC_BITS // 8
 _CLOSED = m.SubslotAccess(upch=True)  # no CCCH may be sent
@@ -44,15 +44,22 @@ def _payloads(channel: str, message: Message, control: m.CommonReceptionControl)
     """Put a message behind its RCCH2, in two halves if it is a long one (4.3.8.3)."""
     if message.LENGTH == CAC_BITS:
         return [Payload(channel, message, control=control)]
+    return list(_halves(channel, message, control))
+
+
+@lru_cache(maxsize=256)
+def _halves(
+    channel: str, message: Message, control: m.CommonReceptionControl
+) -> tuple[Payload, ...]:
     octets = message.to_bytes()
     halves = {
         m.Concatenation.FIRST_HALF: octets[:_CAC_OCTETS],
         m.Concatenation.SECOND_HALF: octets[_CAC_OCTETS:],
     }
-    return [
+    return tuple(
         Payload(channel, half, control=replace(control, concatenation=which))
         for which, half in halves.items()
-    ]
+    )
 
 
 class CommonChannel:
@@ -61,7 +68,7 @@ class CommonChannel:
     def __init__(self, settings: RepeaterSettings, number: int) -> None:
         self._settings, self.number = settings, number
         self.place = settings.cacs[number - 1]
-        self.superframe = settings.superframe(self.place)
+        self.superframe = superframe_of(settings, self.place)
         self.pager = Pager(settings, self.superframe)
         self.operation = Operation.NORMAL
         self._polls: deque[_Poll] = deque()
@@ -183,7 +190,9 @@ class CommonChannel:
         payloads = self._call(now, index - fixed + 1) if frequency == self.frequency else []
         if len(payloads) == 1:
             return payloads + self._broadcast(now, (schedule.vacant[0][cycle % 2],))
-        return payloads or self._broadcast(now, schedule.vacant[cycle % len(schedule.vacant)])
+        # Neighbouring slots differ, so that a station that has just arrived soon has them all.
+        turn = cycle + index - fixed + 1
+        return payloads or self._broadcast(now, schedule.vacant[turn % len(schedule.vacant)])
 
     def _broadcast(
         self, now: int, messages: tuple[Message, ...], kind: m.CacType = m.CacType.BCCH

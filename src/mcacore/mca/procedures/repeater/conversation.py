@@ -2,9 +2,10 @@
 
 from mcacore.fields import Message
 from mcacore.mca import messages as m
+from mcacore.mca.messages.elements import EVERYONE
 from mcacore.mca.procedures import limits
 from mcacore.mca.procedures.air import BASIC_SLOT, TCH_OCTETS, Arrival
-from mcacore.mca.procedures.call import EVERYONE, Event, Kind
+from mcacore.mca.procedures.call import Event, Kind
 from mcacore.mca.procedures.repeater import links
 from mcacore.mca.procedures.repeater.floor import Floor, Talker
 from mcacore.mca.procedures.repeater.resources import Place, is_fixed_pattern

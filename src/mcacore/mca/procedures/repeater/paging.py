@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mcacore.fields import Message
 from mcacore.mca.messages.raw import CAC_BITS
+from mcacore.mca.procedures.air import FRAME
 from mcacore.mca.procedures.repeater.settings import RepeaterSettings
 from mcacore.mca.procedures.requests import Response
 from mcacore.mca.procedures.superframe import Superframe
@@ -24,6 +25,13 @@ class Page:
     due: int = 0
     repeat: bool = False
     lent_to: int = 0  # the call group whose vacant slot will carry it
+
+    def may_go(self, now: int, group: int) -> bool:
+        """Whether a call group's slot may carry it."""
+        if self.group != _ANY_GROUP:
+            return self.due <= now and (self.lent_to or self.group) == group
+        # Repetitions keep to the radio channel of the first transmission (4.3.8.2 (1)).
+        return self.due <= now and not (self.repeat and (now - self.due) % FRAME)
 
 
 def _that_fit(pages: list[Page]) -> list[Page]:
@@ -82,11 +90,7 @@ class Pager:
 
     def take(self, now: int, group: int) -> tuple[list[tuple[Page, int]], int]:
         """Return a call slot's pages with their repetition counts, and a group to expand to."""
-        waiting = [
-            page
-            for page in self._pages
-            if page.due <= now and (page.lent_to or page.group) in (group, _ANY_GROUP)
-        ]
+        waiting = [page for page in self._pages if page.may_go(now, group)]
         waiting.sort(key=lambda page: (not page.lent_to, page.repeat))
         chosen = _that_fit(waiting)
         sent = [(page, page.left) for page in chosen]
@@ -111,7 +115,7 @@ class Pager:
         for step in range(1, calls):
             other = (group + step - 1) % calls + 1
             slot = self._superframe.next_call_slot(now, other)
-            if not any(p.due <= slot and (p.lent_to or p.group) == other for p in self._pages):
+            if not any(page.may_go(slot, other) for page in self._pages):
                 for page in _that_fit(overflow):
                     page.lent_to, page.due = other, now
                 return other

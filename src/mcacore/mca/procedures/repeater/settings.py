@@ -7,7 +7,7 @@ from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import RelayModes, Services
 from mcacore.mca.messages.elements import TIME_LIMITS
 from mcacore.mca.procedures.air import FRAME, SLOT_S
-from mcacore.mca.procedures.call import within
+from mcacore.mca.procedures.call import check_type, fleet_ids, make_tuples, within
 from mcacore.mca.procedures.limits import BCCH_INTERVAL, NA2
 from mcacore.mca.procedures.superframe import CACS_PER_MESSAGE, CACS_PER_SHORT_MESSAGE, Superframe
 
@@ -47,6 +47,7 @@ class Cac:
     acting_frequency: int | None = None
 
     def __post_init__(self) -> None:
+        make_tuples(self, "slots")
         if not self.slots or len(set(self.slots)) < len(self.slots):
             raise FieldError("slots", "expected one to six different slots")
         for slot in self.slots:
@@ -90,22 +91,28 @@ class RepeaterSettings:
     assumptions: Assumptions = DEFAULT
 
     def __post_init__(self) -> None:
+        make_tuples(self, "frequencies", "cacs", "linked_zones")
+        check_type("services", self.services, Services)
+        check_type("relay_modes", self.relay_modes, RelayModes)
         for key, (low, high) in _RANGES.items():
             within(key, getattr(self, key), low, high)
         check_time_limit("time_limit_s", self.time_limit_s)
         check_time_limit("pstn_time_limit_s", self.pstn_time_limit_s)
         if not self.low_level_dbuv + 10 <= self.high_level_dbuv <= self.overload_dbuv:
             raise FieldError("high_level_dbuv", "expected 10 dB over the low level, up to overload")
-        if self.system_code in self.linked_zones:
-            raise FieldError("linked_zones", "a zone cannot be linked to itself")
+        self._check_clients()
         self._check_carriers()
         self._check_superframe()
 
-    def superframe(self, cac: Cac) -> Superframe:
-        """Return a CAC's super frame, whose first head is in frame 0."""
-        return Superframe(
-            cac.slots[0], cac.slots, self.bcch_slots, self.call_slots, self.upch_slots
-        )
+    def _check_clients(self) -> None:
+        for zone in self.linked_zones:
+            within("linked_zones", zone, *_RANGES["system_code"])
+        if self.system_code in self.linked_zones:
+            raise FieldError("linked_zones", "a zone cannot be linked to itself")
+        if self.fleets is not None:
+            make_tuples(self, "fleets")
+            for fleet_id in self.fleets:
+                within("fleets", fleet_id, 1, len(fleet_ids(self.assumptions)))
 
     def _check_carriers(self) -> None:
         for frequency in self.frequencies:
@@ -138,10 +145,16 @@ class RepeaterSettings:
             raise FieldError("bcch_slots", "more than three CACs need at least two BCCH slots")
         pages = 1 + long * -(-len(self.cacs) // CACS_PER_MESSAGE)
         rounds = 3 if self.bcch_slots == 1 else -(-pages // (self.bcch_slots - 1))
-        interval = rounds * max(self.superframe(cac).period for cac in self.cacs)
+        interval = rounds * max(superframe_of(self, cac).period for cac in self.cacs)
         if interval > BCCH_INTERVAL.slots:
             raise FieldError(
                 "bcch_slots",
                 f"each broadcast would come only every {interval * SLOT_S:.1f} s; "
                 f"the standard's limit is {BCCH_INTERVAL.seconds} s",
             )
+
+
+def superframe_of(settings: RepeaterSettings, cac: Cac) -> Superframe:
+    """Return a CAC's super frame, whose first head is in frame 0."""
+    lengths = settings.bcch_slots, settings.call_slots, settings.upch_slots
+    return Superframe(cac.slots[0], cac.slots, *lengths)

@@ -6,8 +6,9 @@ from random import Random
 
 from mcacore.fields import FieldError, Message
 from mcacore.mca import messages as m
+from mcacore.mca.messages.elements import EVERYONE
 from mcacore.mca.procedures.air import FRAME, Arrival, OutboundSlot, Payload, check_traffic
-from mcacore.mca.procedures.call import EVERYONE, Call, Event, Kind, Notice, fleet_ids, within
+from mcacore.mca.procedures.call import Call, Event, Kind, Notice, check_type, fleet_ids, within
 from mcacore.mca.procedures.limits import ACTING_CAC, T302
 from mcacore.mca.procedures.repeater.common_channel import CommonChannel, Operation
 from mcacore.mca.procedures.repeater.exchange import Exchange
@@ -179,6 +180,7 @@ class Repeater:
         site, settings = self._site, self.settings
         time_limit_s = settings.time_limit_s if time_limit_s is None else time_limit_s
         check_time_limit("time_limit_s", time_limit_s)
+        check_type("status", status, m.SystemStatus)
         site.system = replace(site.system, status=status)
         site.temporary = replace(
             site.temporary,
