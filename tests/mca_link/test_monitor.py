@@ -6,6 +6,7 @@ import pytest
 from mcacore import mca
 from mcacore.io import open_recording
 from mcacore.mca.calls import CallMonitor, text
+from mcacore.mca.procedures import Repeater, RepeaterSettings
 from mcacore.mca.simulator import Recorder, Scenario, Simulation
 from tests.mca_link.test_simulator import simulate
 from tests.mca_link.world import PAIR, event
@@ -80,6 +81,16 @@ def test_a_call_is_summed_up(group_call):
     assert " ".join(text(call).split()) == "1-1 to group 1/1 3.8 s requested talkers 1 2"
 
 
+def test_the_recorder_takes_slots_in_any_pieces():
+    slots = [Repeater(RepeaterSettings()).step(now)[0] for now in range(4)]
+
+    def record(*pieces):
+        recorder = Recorder(48_000)
+        return np.concatenate([*map(recorder.feed, pieces), recorder.flush()])
+
+    assert np.allclose(record(slots), record([], slots[:1], iter(slots[1:])), atol=1e-6)
+
+
 def test_records_may_come_in_any_pieces(group_call):
     monitor = CallMonitor()
     singly = [call for record in group_call[1] for call in monitor.feed([record])]
@@ -106,7 +117,6 @@ def test_the_assumptions_split_the_code_and_give_the_frequency(group_call):
     [
         ("subgroup-call", [("subgroup", 1, "requested"), ("subgroup", 2, "requested")]),
         ("individual-call", [("individual", 2, "requested"), ("individual", 3, "refused")]),
-        ("duplex-call", [("individual", 2, "requested")]),
         (
             "fleet-wide-call",
             [("individual", 2, "fleet_wide_call"), ("fleet_wide", None, "requested")],
@@ -142,9 +152,18 @@ def test_a_call_that_starts_in_the_slot_of_the_fleets_last_one():
     tables = {"duration_s": 11, "repeater": repeater, "mobile": PAIR, "event": events}
     calls = calls_in(records_of(Scenario(tables)))
     assert [(call["talkers"], call["ended"]) for call in calls] == [
-        ([1], "disconnected"),
-        ([2], "disconnected"),
+        ([1], "silence"),
+        ([2], "silence"),
     ]
+
+
+def test_an_optional_reason_is_not_taken_for_silence_while_there_is_traffic(group_call):
+    disconnect = next(r for r in group_call[1] if r["channel"] == "FACCH1").to_dict()
+    disconnect["fields"] = disconnect["fields"] | {"reason": 9}
+    before = [r for r in group_call[1] if r.time < disconnect["time"]]
+    assert calls_in([*before, disconnect])[0]["ended"] == "disconnected"
+    without_traffic = [r for r in before if r["channel"] != "TCH"]
+    assert calls_in([*without_traffic, disconnect])[0]["ended"] == "silence"
 
 
 def test_the_call_in_the_vectors(shared):

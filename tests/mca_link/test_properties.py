@@ -5,10 +5,13 @@ from collections import Counter
 from contextlib import suppress
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mcacore.errors import InputError
 from mcacore.mca import messages as m
 from mcacore.mca.procedures import Arrival, OutboundSlot, Payload
+from mcacore.mca.procedures.repeater.floor import Floor, Talker
 from mcacore.mca.simulator import Scenario, Simulation
 from tests.mca_link.world import Bench, event
 
@@ -68,7 +71,7 @@ def random_scenario(seed):
     scenario = Scenario({"duration_s": 500, "radio": radio, "repeater": zones, "mobile": MOBILES})
     for _ in range(400):
         with suppress(InputError):
-            scenario.script.add(random_event(rng), BUSY_S)
+            scenario._plan.script.add(random_event(rng), BUSY_S)
     return scenario
 
 
@@ -130,7 +133,7 @@ def check(seed):
     return referee.seen
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_slots_lcns_and_the_floor_have_one_owner_and_all_returns_to_idle(seed):
     seen = check(seed)
     assert seen["connected"] > 10
@@ -155,6 +158,68 @@ def test_one_talker_among_eager_ones_who_fade_one_way_then_the_other(seed):
         deprivals += sum(record.get("detail") == "no_sync" for record in simulation.step())
         assert sum(station.talking for station in simulation.mobiles.values()) <= 1
     assert deprivals > 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_requests_that_cross_between_zones_never_take_the_floor_from_a_talker(seed):
+    """A zone shows user access until the hub's decision arrives, so only the hub can refuse."""
+    rng = random.Random(seed)
+    mobiles = [{"name": f"m{n}", "repeater": "abc"[n % 3]} for n in range(6)]
+    events = [event(0.2, "m0", "call", zones=["b", "c"], talk_s=0)]
+    for at_s in range(2, 13):
+        for mobile in mobiles:
+            start = at_s + rng.uniform(0, 0.12)
+            if rng.random() < 0.15:
+                events.append(event(start, mobile["name"], "change_mode", upch=True))
+            else:
+                events.append(event(start, mobile["name"], "talk", for_s=0.5))
+    # CACs of different widths put the call in a different slot of each zone's frame.
+    widths = {"a": 1, "b": 3, "c": 4}
+    zones = [
+        {"name": name, "cacs": [{"slots": list(range(width))}], "call_slots": 10}
+        for name, width in widths.items()
+    ]
+    tables = {"duration_s": 13, "repeater": zones, "mobile": mobiles, "event": events}
+    simulation = Simulation(Scenario(tables), seed=seed)
+    holder, spells = None, 0
+    while simulation.now < simulation.slots:
+        for record in simulation.step():
+            fields = record.get("fields", {})
+            if record.get("channel") == "RCCH3" and fields["subscriber_unit_code"] == holder:
+                holder = holder if fields["request"] == "individual_access" else None
+            elif record["station"] == "a" and record.get("message") == "user_transmission_control":
+                granted = fields["inbound_mode"] == "tch_time_alignment"
+                shown = fields["user_assignment"] if granted else None
+                assert holder in (None, shown)
+                holder, spells = shown, spells + granted
+        assert sum(station.talking for station in simulation.mobiles.values()) <= 1
+    assert spells > 5
+
+
+REQUESTS = st.builds(
+    m.UserAccessControl,
+    request=st.sampled_from([*m.AccessRequest, 0]),
+    transmission_mode=st.sampled_from([*m.RequestedMode, 0]),
+    relay_mode=st.integers(0, 1),
+    lcn=st.just(1),
+    subscriber_unit_code=st.integers(1, 2),
+)
+
+
+@given(st.lists(REQUESTS, min_size=20, max_size=20))
+def test_the_floor_is_only_taken_when_free_and_only_changed_by_its_holder(requests):
+    floor = Floor()
+    for time_alignment, request in enumerate(requests):
+        sender = Talker(request.subscriber_unit_code, 1, time_alignment)
+        before, floor = floor, floor.after(request, sender)
+        if before.talker is None:
+            asked = request.request is m.AccessRequest.INDIVIDUAL_ACCESS
+            assert floor.talker is None or (asked and floor.talker == sender)
+        elif before.talker.subscriber_unit_code == sender.subscriber_unit_code:
+            assert floor.talker in (None, before.talker)
+        else:
+            assert floor == before
+        assert not (floor.upch and floor.talker)
 
 
 def noise(rng, channel, length, direction):

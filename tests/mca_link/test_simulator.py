@@ -104,9 +104,42 @@ def test_a_mistake_in_a_file_is_named_with_the_file_and_the_key(tmp_path):
         simulate("--scenario", "group")
 
 
+def test_the_recording_never_overwrites_the_scenario(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text(TINY, encoding="utf-8")
+    with pytest.raises(InputError, match="would overwrite the scenario"):
+        simulate("--scenario", str(path), "-o", str(path), "--format", "cs16")
+    assert path.read_text(encoding="utf-8") == TINY
+
+
+def test_with_ten_cacs_a_crowd_is_soon_in_service_and_a_newcomer_finds_its_own():
+    frequencies = list(range(1, 11))
+    cacs = [{"frequency": frequency} for frequency in frequencies]
+    repeater = {"frequencies": frequencies, "cacs": cacs, "call_slots": 7}
+    crowd = {"mobiles": 10, "fleets": 10, "calls_per_hour": 0}
+    result = run(1, mobile={"name": "new", "fleet_id": 9}, repeater=repeater, crowd=crowd)
+    times = {record["station"]: record.time for record in result.where(event="in_service")}
+    assert times.pop("new") < 0.9
+    assert len(times) == 10
+    assert max(times.values()) < 0.45
+
+
 @pytest.mark.parametrize(
     ("tables", "text"),
     [
+        ({"repeater": {"fleets": [0]}}, "repeater[1].fleets: expected 1 to"),
+        ({"repeater": {"linked_zones": [-1]}}, "repeater[1].linked_zones: expected 1 to"),
+        (
+            {
+                "crowd": {
+                    "mobiles": 1,
+                    "fleets": 1,
+                    "calls_per_hour": 1,
+                    "activity": "individual_calls",
+                }
+            },
+            "crowd[1].mobiles: expected 2 to",
+        ),
         ({"duration_s": "long"}, "duration_s: expected a number, got 'long'"),
         ({"duration_s": float("inf")}, "duration_s: expected a finite number"),
         ({"mobiles": []}, "mobiles: unknown key; did you mean mobile?"),

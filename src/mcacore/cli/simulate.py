@@ -1,8 +1,8 @@
 """`mcacore simulate`: whole systems, slot by slot."""
 
 import json
+import os
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import click
@@ -16,7 +16,7 @@ from mcacore.io.formats import FORMAT_CHOICES
 from mcacore.io.text import read_toml
 from mcacore.mca.modem import SAMPLE_RATE, Complex
 from mcacore.mca.procedures import OutboundSlot
-from mcacore.mca.simulator import Recorder, Scenario, Simulation, trace
+from mcacore.mca.simulator import Recorder, Scenario, Simulation, sequence
 from mcacore.records import Record
 
 _BATCH = 64  # slots
@@ -30,9 +30,9 @@ def command() -> None:
 def _load(name: str) -> Scenario:
     if name in Scenario.names():
         return Scenario.built_in(name)
-    if name != "-" and not Path(name).exists():
+    if name != "-" and not os.path.exists(name):
         known = ", ".join(Scenario.names())
-        raise InputError(f"{name} is neither a file nor a built-in scenario ({known})")
+        raise InputError(f"{name!r:.200} is neither a file nor a built-in scenario ({known})")
     try:
         return Scenario(read_toml(name))
     except FieldError as error:
@@ -45,7 +45,7 @@ def _printer(simulation: Simulation, as_json: bool, states: bool) -> Callable[[R
     columns = {name: row[:-1] for name, row in zip(names, rows, strict=True)}  # equally wide
 
     def text(record: Record) -> str:
-        return f"{record.time:8.3f}  {columns[record['station']]}{printable(trace.text(record))}"
+        return f"{record.time:8.3f}  {columns[record['station']]}{printable(sequence.text(record))}"
 
     def show(record: Record) -> None:
         if states or record.get("event") != "state":
@@ -141,6 +141,8 @@ def mca(
     """Run Digital MCA repeaters and mobile stations.
 
     Prints the message sequence, then set-up time, blocking and collision figures.
+    In the sequence, -> is inbound and => outbound, 1/0 is frequency number and slot,
+    1-2 is fleet ID and unit ID, and brackets hold what a station tells its user.
     """
     if listing:
         rows = [(each, Scenario.built_in(each).description) for each in Scenario.names()]
@@ -151,6 +153,8 @@ def mca(
         return
     if output == "-":
         raise InputError("-o needs a file name, since the messages go to standard output")
+    if output and all(map(os.path.isfile, (name, output))) and os.path.samefile(name, output):
+        raise InputError(f"the output would overwrite the scenario, {name}; name another file")
     simulation = Simulation(_load(name), seed=seed, modem=modem, trace=not summary)
     batches = _run(simulation, _printer(simulation, as_json, states))
     if output is None:

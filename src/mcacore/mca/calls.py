@@ -6,18 +6,20 @@ from typing import Any
 
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
+from mcacore.mca.messages.elements import EVERYONE
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.records import Record
 
 __all__ = ["CallMonitor"]
 
 _Values = Mapping[str, Any]
-_EVERYONE = 0xFFFF_FFFF
 _CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
 _LOST_AFTER_S = 3.0
 _SET_UP_S = 90.0  # longer than T-304 of Annex 4
 _LONGEST_S = 300
 _REPEATS_S = 30.0
+# Table 4.4.3-2 by the channel of the disconnect, less two frames for relaying the last burst.
+_SILENCE_S = {"FACCH1": 2.8, "FACCH2": 0.8}
 
 _ASSIGNMENTS = {"channel_assignment", "fleet_wide_call", "system_wide_call"}
 _REFUSALS = {"call_reject", "busy_queue_cancel", "pstn_call_disconnect"}
@@ -38,17 +40,19 @@ def _called(code: int) -> tuple[str, int | None]:
 
 
 def _names(fleet_id: int, unit_id: int | None, kind: str, called: int | None) -> str:
-    caller = f"{fleet_id}-{unit_id}" if unit_id else f"fleet {fleet_id}"
+    caller = f"{fleet_id}-{unit_id}" if unit_id else "telephone"
+    if kind == "unknown":
+        return caller if unit_id else f"fleet {fleet_id}"
     if kind == "individual":
         return f"{caller} to {fleet_id}-{called}" if called else f"{caller} to telephone"
-    target = kind.replace("_", " ") if called is None else f"{kind} {called}"
-    return caller if kind == "unknown" else f"{caller} to {target}"
+    target = {"group": "group", "fleet_wide": "whole fleet"}.get(kind, f"subgroup {called}")
+    return f"{caller} to {target}" + ("" if unit_id else f" of fleet {fleet_id}")
 
 
 def party_names(subscriber_unit_code: int, called_party_code: int | None) -> str:
     """Write a station as fleet-unit, followed by whom it calls."""
-    if subscriber_unit_code == _EVERYONE:
-        return "everyone"
+    if subscriber_unit_code == EVERYONE:
+        return "system-wide"
     fleet_id, unit_id = (part(subscriber_unit_code) for part in (DEFAULT.fleet_id, DEFAULT.unit_id))
     called = ("unknown", None) if called_party_code is None else _called(called_party_code)
     return _names(fleet_id, unit_id, *called)
@@ -70,6 +74,7 @@ class _Call:
     queued_at: float | None = None
     assigned_at: float | None = None
     heard_at: float | None = None  # on its own slot
+    traffic_at: float = 0.0
     talkers: dict[int, None] = field(default_factory=dict)
 
 
@@ -111,6 +116,8 @@ class CallMonitor:
                 if self._now >= self._next_sweep:
                     self._sweep()
                 self._take(record, record["message"], record["fields"])
+            elif record.get("channel") in ("TCH", "UPCH") and (call := self._call_in(record)):
+                call.traffic_at = record["time"]
         done, self._done = self._done, []
         return done
 
@@ -123,8 +130,11 @@ class CallMonitor:
         self._reset()
         return done
 
+    def _call_in(self, record: _Values) -> _Call | None:
+        return self._positions[_position_of(record)].call
+
     def _take(self, record: _Values, name: str, fields: _Values) -> None:
-        position = record.get("slot", 0) % FRAME_SLOTS
+        position = _position_of(record)
         if name == "user_transmission_control":
             if not fields["stolen"]:
                 self._follow(position, fields)
@@ -135,7 +145,7 @@ class CallMonitor:
         elif name == "additional_control_channel_information":
             self._locate(fields)
         elif name == "call_disconnect":
-            self._disconnect(position, record.get("lcn"), fields["reason"])
+            self._disconnect(record, fields["reason"])
         elif name in _ASSIGNMENTS or name in _PROGRESS or name in _REFUSALS:
             self._control(name, fields)
         elif name.endswith("call_request"):
@@ -149,7 +159,7 @@ class CallMonitor:
 
     def _open(self, name: str, fields: _Values, lcn: int | None) -> _Call:
         caller = fields.get("subscriber_unit_code")
-        call = _Call(self._now, self._assumptions.fleet_id(caller or _EVERYONE), "system_wide")
+        call = _Call(self._now, self._assumptions.fleet_id(caller or EVERYONE), "system_wide")
         call.caller, call.lcn = caller, lcn
         if caller is not None:
             call.kind, call.called = _called(fields["called_party_code"])
@@ -228,12 +238,14 @@ class CallMonitor:
             if fields["inbound_mode"] in ("tch_time_alignment", "tch_power_control"):
                 position.call.talkers[self._assumptions.unit_id(user)] = None
 
-    def _disconnect(self, number: int, lcn: int | None, reason: str | int) -> None:
-        position = self._positions[number]
+    def _disconnect(self, record: _Values, reason: str | int) -> None:
+        position = self._positions[_position_of(record)]
         position.streak = 0
         if call := position.call:
-            call.lcn, call.heard_at = call.lcn or lcn, self._now
-            self._vacate(position, _reason(reason, "disconnected"))
+            call.lcn, call.heard_at = call.lcn or record.get("lcn"), self._now
+            quiet_s = self._now - max(call.traffic_at, call.assigned_at or call.time)
+            silent = quiet_s >= _SILENCE_S[record["channel"]] and not call.pstn
+            self._vacate(position, _reason(reason, "silence" if silent else "disconnected"))
 
     def _vacate(self, position: _Position, reason: str) -> None:
         call, position.call = position.call, None
@@ -241,7 +253,8 @@ class CallMonitor:
             return
         # The standard has no reason code for the time limit, but the clock tells.
         limit, start = call.time_limit_s, call.assigned_at
-        if reason in ("disconnected", "channel_released") and limit and start is not None:
+        unexplained = reason in ("disconnected", "silence", "channel_released")
+        if unexplained and limit and start is not None:
             reason = "time_limit" if self._now - start >= limit - 1 else reason
         self._finish(call, reason)
 
@@ -294,6 +307,10 @@ class CallMonitor:
         }
 
 
+def _position_of(record: _Values) -> int:
+    return int(record.get("slot", 0)) % FRAME_SLOTS
+
+
 def _reason(code: str | int, otherwise: str) -> str:
     return code if isinstance(code, str) else otherwise
 
@@ -314,7 +331,10 @@ def text(record: _Values) -> str:
     if record["fleet_id"] is not None:
         who = _names(record["fleet_id"], record["unit_id"], record["call"], record["called_id"])
     mode = record["communication_mode"]
-    notes = [*([] if mode in (None, "simplex") else [str(mode)]), *["PSTN"] * record["pstn"]]
+    notes = [
+        *([] if mode in (None, "simplex") else [str(mode).replace("_", "-")]),
+        *["PSTN"] * record["pstn"],
+    ]
     if record["queued_s"] is not None:
         notes.append(f"queued {record['queued_s']:.1f} s")
     if record["talkers"]:

@@ -55,13 +55,13 @@ class Zone:
     def __post_init__(self) -> None:
         within("telephone_answers_after_s", self.telephone_answers_after_s, 0, LONGEST_S)
 
-    def subscriber(self, fleet_id: int, unit_id: int) -> MobileSettings:
-        """Return the settings of a mobile station that is programmed for this zone."""
+    def subscriber(self, fleet_id: int, unit_id: int, *, cac_number: int = 1) -> MobileSettings:
+        """Return the settings of a mobile station that looks for this zone on a CAC's carrier."""
         return MobileSettings(
             fleet_id=fleet_id,
             unit_id=unit_id,
             system_code=self.settings.system_code,
-            control_frequencies=(self.settings.cacs[0].frequency,),
+            control_frequencies=(self.settings.cacs[cac_number - 1].frequency,),
             battery_saving=self.settings.superframe_calling,
         )
 
@@ -108,9 +108,9 @@ class Crowd:
     radius_km: float = 30.0
 
     def __post_init__(self) -> None:
-        within("mobiles", self.mobiles, 1, MOST_MOBILES)
-        pairs = self.activity is Activity.INDIVIDUAL_CALLS
-        within("fleets", self.fleets, 1, self.mobiles // (1 + pairs))
+        smallest_fleet = 2 if self.activity is Activity.INDIVIDUAL_CALLS else 1
+        within("mobiles", self.mobiles, smallest_fleet, MOST_MOBILES)
+        within("fleets", self.fleets, 1, self.mobiles // smallest_fleet)
         within("calls_per_hour", self.calls_per_hour, 0, 1_000_000)
         within("mean_duration_s", self.mean_duration_s, 0.01, LONGEST_S)
         within("from_s", self.from_s, 0, LONGEST_S)

@@ -4,6 +4,7 @@ from random import Random
 
 from mcacore.mca.procedures import Call
 from mcacore.mca.procedures.air import SLOT_S
+from mcacore.mca.procedures.superframe import cac_number
 from mcacore.mca.simulator.cast import Activity, Crowd, Mobile, Zone
 from mcacore.mca.simulator.nodes import Clock, MobileNode, ZoneNode
 
@@ -18,10 +19,13 @@ class CrowdTraffic:
         self.members = []
         for number in range(crowd.mobiles):
             unit, fleet = divmod(number, crowd.fleets)
+            fleet_id = crowd.fleet_ids[fleet]
+            # A crowd stands for a system that has long been running, so it needs no roost channel.
+            own_cac = cac_number(fleet_id, len(zone.settings.cacs))
             mobile = Mobile(
-                name=f"{crowd.fleet_ids[fleet]}-{unit + 1}",
+                name=f"{fleet_id}-{unit + 1}",
                 repeater=zone.name,
-                settings=zone.subscriber(crowd.fleet_ids[fleet], unit + 1),
+                settings=zone.subscriber(fleet_id, unit + 1, cac_number=own_cac),
                 distance_km=crowd.radius_km * rng.random() ** 0.5,
             )
             self.members.append(MobileNode(mobile, node, clock, rng))

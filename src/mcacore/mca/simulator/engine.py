@@ -38,25 +38,25 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, *, seed: int = 0, modem: bool | None = None, trace: bool = True
     ) -> None:
-        rng = Random(seed)
-        radio = scenario.radio if modem is None else replace(scenario.radio, modem=modem)
+        plan, rng = scenario._plan, Random(seed)
+        radio = plan.radio if modem is None else replace(plan.radio, modem=modem)
         self._medium = (ModemMedium if radio.modem else Medium)(radio, rng)
         self._clock = clock = Clock()
         self._figures, self._trace = Figures(), Trace() if trace else None
-        zones = {name: ZoneNode(zone, clock, rng) for name, zone in scenario.zones.items()}
+        zones = {name: ZoneNode(zone, clock, rng) for name, zone in plan.zones.items()}
         named = {
             name: MobileNode(mobile, zones[mobile.repeater], clock, rng)
-            for name, mobile in scenario.mobiles.items()
+            for name, mobile in plan.mobiles.items()
         }
-        scenario.script.plan(clock, zones, named)
+        plan.script.plan(clock, zones, named)
         nodes = list(named.values())
-        for crowd in scenario.crowds:
-            zone = scenario.zones[crowd.repeater]
+        for crowd in plan.crowds:
+            zone = plan.zones[crowd.repeater]
             nodes += CrowdTraffic(crowd, zone, zones[zone.name], clock, rng).members
         self._zones = {zone.repeater.settings.system_code: zone for zone in zones.values()}
         self._arriving: deque[tuple[int, ZoneNode, int, list[Arrival]]] = deque()
         self._on_the_line: list[LinkMessage] = []
-        self.slots = to_slots(scenario.duration_s)
+        self.slots = to_slots(plan.duration_s)
         """The scenario's length."""
         self.repeaters: dict[str, Repeater] = {name: zone.repeater for name, zone in zones.items()}
         self.mobiles: dict[str, MobileStation] = {node.name: node.station for node in nodes}

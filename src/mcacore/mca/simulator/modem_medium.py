@@ -1,7 +1,7 @@
 """The air as samples: slots and bursts go through the real transmitter and receiver."""
 
 from collections.abc import Iterable
-from functools import cache, lru_cache
+from functools import lru_cache
 from random import Random
 from typing import get_args
 
@@ -12,7 +12,7 @@ from mcacore.dsp import propagation
 from mcacore.fields import Message
 from mcacore.mca import messages as m
 from mcacore.mca import modem
-from mcacore.mca.blocks import Block, encode_slot
+from mcacore.mca.blocks import Block, encode_slot, encode_slots
 from mcacore.mca.burst import FIRST_SYMBOL, TIME_ALIGNMENT_STEP, modulate_burst
 from mcacore.mca.decoder import BlockDecoder, ReceivedSlot
 from mcacore.mca.demodulator import Demodulator
@@ -25,6 +25,7 @@ from mcacore.mca.simulator.nodes import MobileNode
 
 _LEAD_SLOTS = 2  # every reception acquires afresh, as a receiver does that has slept
 _HEADROOM = 0.2  # keeps the peaks of a recording below full scale
+_IDLE = OutboundSlot(0, m.UserTransmissionControl(), ())
 
 
 def _block(payload: Payload, half: int = 0) -> Block:
@@ -35,14 +36,18 @@ def _block(payload: Payload, half: int = 0) -> Block:
     return Block(payload.channel, value, half, payload.lcn, payload.control is not None)
 
 
-def _slot_bits(slot: OutboundSlot) -> Bits:
+def _blocks(slot: OutboundSlot) -> list[Block]:
     blocks = [Block("RCCH1", slot.control.to_int())] if slot.control else []
     for half, payload in enumerate(slot.payloads):
         if payload and payload.control:
             blocks.append(Block("RCCH2", payload.control.to_int(), half))
         if payload:
             blocks.append(_block(payload, half))
-    return encode_slot(blocks)
+    return blocks
+
+
+def _bits(slots: Iterable[OutboundSlot]) -> Bits:
+    return encode_slots([_blocks(slot) for slot in slots], modem.OUTBOUND)
 
 
 class Recorder:
@@ -53,7 +58,7 @@ class Recorder:
 
     def feed(self, slots: Iterable[OutboundSlot]) -> Complex:
         """Return the samples that these slots complete."""
-        samples = self._modulator.feed(np.array([_slot_bits(slot) for slot in slots]))
+        samples = self._modulator.feed(_bits(slots))
         samples *= _HEADROOM
         return samples
 
@@ -64,15 +69,9 @@ class Recorder:
         return samples
 
 
-@cache
-def _idle_bits() -> Bits:
-    return _slot_bits(OutboundSlot(0, m.UserTransmissionControl(), ()))
-
-
 @lru_cache(maxsize=16)
 def _between_idle_slots(slot: OutboundSlot) -> Complex:
-    idle = _idle_bits()
-    return modem.modulate_slots(np.array([*[idle] * _LEAD_SLOTS, _slot_bits(slot), idle]))
+    return modem.modulate_slots(_bits([*[_IDLE] * _LEAD_SLOTS, slot, _IDLE]))
 
 
 def _lcn_of(slot: OutboundSlot) -> int | None:

@@ -33,6 +33,31 @@ class Scenario:
     """
 
     def __init__(self, tables: Mapping[str, object]) -> None:
+        self._plan = Plan(schema.as_table(tables))
+        self.description = self._plan.description
+
+    @staticmethod
+    def names() -> list[str]:
+        """Return the names of the built-in scenarios."""
+        return sorted(file.name[:-5] for file in _BUILT_IN.iterdir() if file.name.endswith(".toml"))
+
+    @classmethod
+    def source(cls, name: str) -> str:
+        """Return a built-in scenario's TOML."""
+        if name not in cls.names():
+            raise FieldError("scenario", f"expected one of {', '.join(cls.names())}, got {name!r}")
+        return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
+
+    @classmethod
+    def built_in(cls, name: str) -> Self:
+        """Return a built-in scenario."""
+        return cls(tomllib.loads(cls.source(name)))
+
+
+class Plan:
+    """What a scenario's tables declare, checked and with the defaults filled in."""
+
+    def __init__(self, tables: Mapping[str, object]) -> None:
         lists = ["repeater", "mobile", "crowd", "event"]
         schema.check_keys(tables, [*schema.keys_of(_Outline), *lists])
         outline = schema.fill(_Outline, tables)
@@ -54,23 +79,6 @@ class Scenario:
         for key, table in schema.tables(tables, "event"):
             with schema.under(key):
                 self.script.add(table, self.duration_s)
-
-    @staticmethod
-    def names() -> list[str]:
-        """Return the names of the built-in scenarios."""
-        return sorted(file.name[:-5] for file in _BUILT_IN.iterdir() if file.name.endswith(".toml"))
-
-    @classmethod
-    def source(cls, name: str) -> str:
-        """Return a built-in scenario's TOML."""
-        if name not in cls.names():
-            raise FieldError("scenario", f"expected one of {', '.join(cls.names())}, got {name!r}")
-        return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
-
-    @classmethod
-    def built_in(cls, name: str) -> Self:
-        """Return a built-in scenario."""
-        return cls(tomllib.loads(cls.source(name)))
 
     def _claim(self, name: str) -> None:
         if not name.strip() or name == "group" or name in self.zones or name in self.mobiles:

@@ -1,30 +1,24 @@
-"""The message sequence of a simulation, as records and as lines of text."""
+"""The message sequence of a simulation, as records."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 from mcacore.fields import Json, Message
 from mcacore.mca import messages as m
-from mcacore.mca.calls import party_names
 from mcacore.mca.procedures import Event, Notice, OutboundSlot, Payload
 from mcacore.mca.procedures.air import FRAME, SLOT_S
 from mcacore.mca.procedures.mobile.control_channel import whole_messages
 from mcacore.mca.simulator.medium import Sent
 from mcacore.records import Record
 
-# The fields worth a place on a line, if they are set.
-_TELLING = (
-    "request",
-    "answer",
-    "reason",
-    "dialled",
-    "zone_1",
-    "zone_2",
-    "zone_3",
-    "time_limit_s",
-    "data",
-    "control_value",
-)
+
+class _Origin(NamedTuple):
+    """Who sends, and where."""
+
+    station: str
+    direction: str
+    frequency_number: int
+    slot: int
 
 
 class Trace:
@@ -32,60 +26,72 @@ class Trace:
 
     def __init__(self) -> None:
         self.records: list[Record] = []
-        self._last: dict[tuple[object, ...], tuple[int, object]] = {}
-
-    def _changed(self, now: int, key: tuple[object, ...], value: object) -> bool:
-        before = self._last.get(key)
-        self._last[key] = now, value
-        return before != (now - FRAME, value)
+        self._running: dict[_Origin, tuple[int, object]] = {}
+        self._controls: dict[tuple[_Origin, bool], tuple[Message, int]] = {}
+        self._first_counts: dict[tuple[str, int, str], tuple[Message, int]] = {}
 
     def _add(self, now: int, values: Mapping[str, Json]) -> None:
         self.records.append(Record("mca", round(now * SLOT_S, 3), values))
 
-    def _air(self, now: int, who: str, direction: str, frequency: int, payload: Payload) -> None:
-        values: dict[str, Json] = {
-            "station": who,
-            "direction": direction,
-            "frequency_number": frequency,
-            "slot": now % FRAME,
-            "lcn": payload.lcn,
-            "channel": payload.channel,
-        }
-        if isinstance(payload.content, Message):
-            values |= {"message": payload.content.NAME, "fields": payload.content.to_json()}
-        self._add(now, values)
+    def _air(
+        self, now: int, origin: _Origin, channel: str, content: object, lcn: int, **more: Json
+    ) -> None:
+        values: dict[str, Json] = {**origin._asdict(), "lcn": lcn, "channel": channel}
+        if isinstance(content, Message):
+            values |= {"message": content.NAME, "fields": content.to_json()}
+        self._add(now, values | more)
 
-    def _if_new(self, now: int, who: str, direction: str, frequency: int, payload: Payload) -> None:
-        gist = payload.content if isinstance(payload.content, Message) else payload.channel
-        if self._changed(now, (who, frequency, now % FRAME), (gist, payload.lcn)):
-            self._air(now, who, direction, frequency, payload)
+    def _if_new(self, now: int, origin: _Origin, payload: Payload) -> None:
+        content = payload.content
+        gist = content if isinstance(content, Message) else payload.channel, payload.lcn
+        if self._running.get(origin) != (now - FRAME, gist):
+            self._air(now, origin, payload.channel, content, payload.lcn)
+        self._running[origin] = now, gist
 
     def outbound(self, now: int, zone: str, slot: OutboundSlot) -> None:
         """Record a repeater's slot."""
-        frequency, control = slot.frequency_number, slot.control
+        origin = _Origin(zone, "outbound", slot.frequency_number, now % FRAME)
+        control = slot.control
         if isinstance(control, m.CommonAccessControl):
             if control.subscriber_unit_code:
-                self._air(now, zone, "outbound", frequency, Payload("RCCH1", control))
+                self._air(now, origin, "RCCH1", control, 0)
             for reception, message in whole_messages(slot.payloads):
                 if reception.channel_type is m.CacType.CCCH:
-                    page = Payload("CCCH", message, reception.lcn)
-                    self._air(now, zone, "outbound", frequency, page)
+                    repeated = self._is_repetition(zone, reception, message)
+                    self._air(now, origin, "CCCH", message, reception.lcn, repeated=repeated)
         elif control and control.user_assignment:
-            payloads = [payload for payload in slot.payloads if payload]
-            # Time alignment and power control take turns, so each is followed by itself.
-            powers = control.inbound_mode is m.InboundMode.TCH_POWER_CONTROL
-            key, gist = (zone, frequency, now % FRAME, powers), (control, payloads[0].lcn)
-            if self._last.get(key, (0, None))[1] != gist:
-                self._last[key] = now, gist
-                self._air(now, zone, "outbound", frequency, Payload("RCCH1", control, gist[1]))
-            for payload in [payload for payload in payloads if payload.channel != "FILL"][:1]:
-                self._if_new(now, zone, "outbound", frequency, payload)
+            self._assigned(now, origin, control, [payload for payload in slot.payloads if payload])
+
+    def _is_repetition(
+        self, zone: str, reception: m.CommonReceptionControl, message: Message
+    ) -> bool:
+        key, left = (zone, reception.lcn, message.NAME), reception.repetitions_left
+        first = self._first_counts.get(key)
+        if first and first[0] == message and left < first[1]:
+            return True
+        self._first_counts[key] = message, left
+        return False
+
+    def _assigned(
+        self, now: int, origin: _Origin, control: m.UserTransmissionControl, payloads: list[Payload]
+    ) -> None:
+        # Time alignment and power control take turns, so each is followed by itself.
+        key = origin, control.inbound_mode is m.InboundMode.TCH_POWER_CONTROL
+        lcn = payloads[0].lcn
+        if self._controls.get(key) != (control, lcn):
+            self._controls[key] = control, lcn
+            self._air(now, origin, "RCCH1", control, lcn)
+        if payload := next((payload for payload in payloads if payload.channel != "FILL"), None):
+            self._if_new(now, origin, payload)
 
     def inbound(self, now: int, sent: Sent) -> None:
         """Record a mobile's burst."""
-        burst = sent.burst
-        record = self._if_new if burst.payload.channel in ("TCH", "UPCH") else self._air
-        record(now, sent.sender.name, "inbound", burst.frequency_number, burst.payload)
+        origin = _Origin(sent.sender.name, "inbound", sent.burst.frequency_number, now % FRAME)
+        payload = sent.burst.payload
+        if isinstance(payload.content, Message):
+            self._air(now, origin, payload.channel, payload.content, payload.lcn)
+        else:
+            self._if_new(now, origin, payload)
 
     def collision(self, now: int, zone: str, senders: list[str]) -> None:
         """Record that bursts overlapped."""
@@ -93,29 +99,14 @@ class Trace:
 
     def notice(self, now: int, who: str, notice: Notice) -> None:
         """Record what a station tells its user, traffic apart."""
-        if notice.event is not Event.TRAFFIC:
-            detail = f"{notice.data:#x}" if isinstance(notice.data, int) else notice.detail
-            values = {"station": who, "event": notice.event.value, "detail": detail}
-            self._add(now, {**values, "lcn": notice.lcn})
-
-
-def text(record: Record) -> str:
-    """Return what follows the time and the station on a record's line."""
-    if "event" in record:
-        detail = f": {record['detail']}" if record["detail"] else ""
-        return f"{'':15}({record['event'].replace('_', ' ')}{detail})"
-    arrow = "=>" if record["direction"] == "outbound" else "->"
-    place = f"{record['frequency_number']}/{record['slot']}"
-    words = _words(record.get("message", "..."), record.get("fields", {}))
-    return f"{arrow} {place:<4} {record['channel']:<6} {'  '.join(words)}"
-
-
-def _words(name: str, fields: Mapping[str, Any]) -> list[str]:
-    words = [fields.get("inbound_mode", "poll" if name == m.CommonAccessControl.NAME else name)]
-    if code := fields.get("subscriber_unit_code") or fields.get("user_assignment"):
-        called = None if name == "transpond_response" else fields.get("called_party_code")
-        words.append(party_names(code, called))
-    for key in ("channel", "second_channel"):
-        if carrier := fields.get(key):
-            words.append(f"{carrier['frequency_number']}/{','.join(map(str, carrier['slots']))}")
-    return words + [f"{key}={fields[key]}" for key in _TELLING if fields.get(key)]
+        if notice.event is Event.TRAFFIC:
+            return
+        detail = f"{notice.data:#x}" if isinstance(notice.data, int) else notice.detail
+        values: dict[str, Json] = {"station": who, "event": notice.event.value, "detail": detail}
+        if call := notice.call:
+            values |= {
+                "lcn": notice.lcn,
+                "subscriber_unit_code": call.caller,
+                "called_party_code": call.called_party_code,
+            }
+        self._add(now, values)
