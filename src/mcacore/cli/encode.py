@@ -80,6 +80,8 @@ def _encode(
         raise InputError(
             f"{reader.place(error.index)}, key {error.key!r}: {error.problem}"
         ) from None
+    finally:
+        reader.close()
     kind = "audio" if target.audio else "I/Q"
     note(
         f"{output}: {count / target.sample_rate:.2f} s of {kind} at {target.sample_rate:.10g} "
@@ -122,10 +124,14 @@ class _RecordReader:
     """Hands a system its records, and remembers the line of each."""
 
     def __init__(self, path: str, system: System) -> None:
-        self._path, self._system = path, system
+        self._system = system
         self._name = "standard input" if path == "-" else path
         self._lines = array("Q")
         self._skipped = 0
+        self._objects = read_json_lines(path)
+
+    def close(self) -> None:
+        self._objects.close()
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Refuses a file with nothing to send before any output is opened."""
@@ -146,7 +152,7 @@ class _RecordReader:
 
     def _usable(self) -> Iterator[dict[str, Any]]:
         ours = (self._system.name, *self._system.carries)
-        for line, record in read_json_lines(self._path):
+        for line, record in self._objects:
             system = record.get("system", self._system.name)
             if system not in NAMES:
                 raise InputError(

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO, TextIO
 
@@ -66,7 +66,9 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{_name(path)} is not valid TOML: {error}") from None
 
 
-def read_json_lines(path: str | os.PathLike[str]) -> Iterator[tuple[int, dict[str, Any]]]:
+def read_json_lines(
+    path: str | os.PathLike[str],
+) -> Generator[tuple[int, dict[str, Any]], None, None]:
     """Yield the number and the object of each line that is not blank."""
     for number, line in _lines(path):
         # Files joined end to end have a mark in the middle.

@@ -160,16 +160,20 @@ class _Packer:
         samples = np.asarray(block)
         self._check(samples)
         for start in range(0, len(samples), _PIECE_SAMPLES):
-            piece = samples[start : start + _PIECE_SAMPLES]
-            if piece.dtype.kind == "i":
-                piece = piece / 32768
-            values = np.ascontiguousarray(piece, "c8" if self._stored.is_complex else "f4")
-            if self._stored.kind != "f" and not np.isfinite(values).all():
-                raise ValueError(f"{self._stored.name} cannot hold NaN or infinite samples")
-            data, clipped = self._stored.pack(values.view(np.float32))
-            self.samples += len(piece)
-            self._clipped += clipped
-            yield data
+            yield self._pack(samples[start : start + _PIECE_SAMPLES])
+
+    def _pack(self, piece: NDArray[Any]) -> bytes:
+        self.samples += len(piece)
+        if piece.dtype.kind == "i":
+            if self._stored == FORMATS["s16"]:
+                return piece.astype("<i2").tobytes()
+            piece = piece / 32768
+        values = np.ascontiguousarray(piece, "c8" if self._stored.is_complex else "f4")
+        if self._stored.kind != "f" and not np.isfinite(values).all():
+            raise ValueError(f"{self._stored.name} cannot hold NaN or infinite samples")
+        data, clipped = self._stored.pack(values.view(np.float32))
+        self._clipped += clipped
+        return data
 
     def _check(self, samples: NDArray[Any]) -> None:
         if samples.ndim != 1:
