@@ -70,6 +70,13 @@ def test_a_stereo_file_at_another_rate_becomes_a_broadcast(tmp_path):
     assert snr_db(soundfile.read(heard)[0][320:], wanted) > 20
 
 
+def test_the_signal_does_not_overwrite_its_speech(tmp_path):
+    path = tmp_path / "in.wav"
+    soundfile.write(path, vowel(0.1), 16_000)
+    assert "overwrite" in run("encode", "t86", EXAMPLE, "--speech", path, "-o", path).refusal
+    assert soundfile.info(path).frames == 1600
+
+
 def test_encode_takes_what_decode_prints(two_broadcasts, tmp_path):
     first = run("decode", "t86", two_broadcasts, "--json", "--voice").records
     lines = "\n".join(map(json.dumps, first)).encode()

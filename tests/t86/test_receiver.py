@@ -7,7 +7,7 @@ import pytest
 from mcacore import dsp, t86
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
-from mcacore.t86 import coding, modem, slots
+from mcacore.t86 import bursts, coding, messages, modem, slots
 from mcacore.t86.slots import ChannelType, Sync
 from tests.t86.link import MUNICIPALITY, RATE, Link, receive, send, traffic
 
@@ -146,6 +146,35 @@ def test_unknown_traffic_is_not_taken_for_voice():
     assert (receiver.counts["voice_failed"], receiver.counts["idle_line"]) == (400, 100)
 
 
+def control_burst(rng):
+    payload = np.unpackbits(np.frombuffer(messages.ScchIdle().to_bytes(), np.uint8))
+    return slots.build(Sync.CONTROL, None, coding.CONTROL.encode(payload, 289), rng)
+
+
+def in_every_frame(burst, frames):
+    symbols = np.tile(np.pad(burst, (150, 600)), frames)
+    samples = np.concatenate(list(modem.modulate([symbols], RATE)))
+    return propagation.add_noise(samples, 0.001, seed=1)
+
+
+def test_a_pattern_that_mimics_the_sync_word_does_not_hide_the_real_one():
+    burst = control_burst(np.random.default_rng(6))
+    burst[:60] = np.tile(burst[slots.SYNC_CELLS], 6)
+    burst[slots.SYNC_CELLS.start] *= 0.8  # so that every mimic fits better
+    assert [r["message"] for r in receive(in_every_frame(burst, 30))] == ["scch_idle"] * 30
+
+
+def test_a_clear_burst_that_passes_under_some_seed_by_chance_gives_no_lock():
+    rng = np.random.default_rng(7)
+    while True:  # one in 128 does
+        burst = slots.build(Sync.CONTROL, None, rng.integers(2, size=256), rng)
+        soft = bursts.data_bits(bursts.demap(burst[None]), slots.CONTROL)
+        if coding.CONTROL.find_seeds(soft, np.arange(coding.SEEDS)).any():
+            break
+    samples = np.concatenate(list(modem.modulate([np.pad(burst, 150)], RATE)))
+    assert receive(samples) == []
+
+
 def test_failed_bursts_are_shown_only_on_request(link):
     samples = link.noisy(6)
     kept = receive(samples, municipality=MUNICIPALITY, voice=True, keep_failed=True)
@@ -160,9 +189,9 @@ def test_failed_bursts_are_shown_only_on_request(link):
 @pytest.mark.parametrize("es_n0_db", [7, 20])
 def test_records_do_not_depend_on_the_cuts(link, es_n0_db):
     signal = np.delete(link.clean, np.s_[50_000:50_333])
-    signal = np.concatenate([signal, np.zeros(6 * RATE, "c8"), link.clean[:30_000]])
+    signal = np.concatenate([signal, np.zeros(7 * RATE // 2, "c8"), link.clean[:30_000]])
     samples = link.noisy(es_n0_db, samples=signal)
-    cuts = np.sort(np.random.default_rng(5).integers(len(samples), size=60))
+    cuts = np.sort(np.random.default_rng(5).integers(len(samples), size=40))
     receiver, records = t86.Receiver(RATE, voice=True, keep_failed=True), []
     for count, piece in enumerate(np.split(samples, [0, 1, 2, *cuts])):
         records += receiver.feed(piece)

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
 
 from mcacore import dsp, t86
 from mcacore.errors import RecordError
@@ -22,7 +21,7 @@ def test_the_waveform_holds_the_vectors_symbols_at_their_time(expected):
         record = {key: vector[key] for key in ("seed", "sync", "channel_type") if key in vector}
         record |= {"hex": vector.get("payload") or vector["multiplexed"], "time": 169 / 11250}
         taps = dsp.rrc_taps(0.5, 8, 32)
-        matched = signal.convolve(send([record], 90_000, municipality=None), taps)[len(taps) // 2 :]
+        matched = np.convolve(send([record], 90_000, municipality=None), taps)[len(taps) // 2 :]
         symbols, wanted = matched[800::8][:150], dsp.qam16_map(bits_of(vector["slot"]))
         cells = np.r_[69:79, slots.CONTROL_CELLS]
         if len(record["hex"]) > 26:
@@ -33,7 +32,7 @@ def test_the_waveform_holds_the_vectors_symbols_at_their_time(expected):
 
 def test_the_signal_stays_in_its_band_and_below_full_scale():
     samples = send([], speech=vowel(1))
-    frequencies, power = signal.welch(samples, RATE, nperseg=1024, return_onesided=False)
+    frequencies, power = np.fft.fftfreq(len(samples), 1 / RATE), abs(np.fft.fft(samples)) ** 2
     assert power[abs(frequencies) > 9000].sum() < 1e-5 * power.sum()
     assert 0.5 < abs(samples.view(np.float32)).max() < 0.95
 

@@ -3,9 +3,9 @@
 Ten sync symbols prove little, so a candidate counts only once bursts on its grid decode.
 """
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,8 @@ _NEIGHBOUR_MATCH = 0.7  # for another word on the candidate's grid
 _LONE_MATCH = 0.9  # for a candidate with none
 
 _CANDIDATES = 3  # followed up in each block
+_GRID_WORDS = 3  # so many in a block, whole slots apart, are no accident of noise
+_BARREN_GRIDS = 16  # remembered
 _BLIND_FREQUENCIES = 4  # at which all the seeds are tried
 _FREQUENCY_STEP = 10.0  # Hz; half of it turns the ends of a burst by 12 degrees
 
@@ -64,11 +66,13 @@ class Searcher:
     counts: Counter[str]
     seed: int | None
     fixed: bool
+    _barren: deque[float] = field(default_factory=lambda: deque(maxlen=_BARREN_GRIDS))
 
     def search(self, start: int) -> Track | None:
         """A track whose slot 0 lies in the block that begins at `start`."""
         may_guess = not self.fixed
-        for rough in _candidates(self.baseband, start):
+        candidates = _candidates(self.baseband, start, self._barren)
+        for rough in candidates:
             refined = _refine(self.baseband, rough)
             if refined is None:
                 continue
@@ -79,6 +83,7 @@ class Searcher:
                     self.seed = track.seed
                     return track
             may_guess = False  # it is costly, so once a block
+        self._barren.extend(rough.position for rough in candidates[:1])
         return None
 
     def _trials(
@@ -133,8 +138,12 @@ def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
     return int(passed[form.coding.decode(soft[passed], tried[passed]).quality.argmax()])
 
 
-def _candidates(baseband: Baseband, start: int) -> list[Candidate]:
-    """The best sync words in a block, control bursts first: their code and CRC are stronger."""
+def _candidates(baseband: Baseband, start: int, barren: Sequence[float]) -> list[Candidate]:
+    """The best sync words in a block, control bursts first: their code and CRC are stronger.
+
+    A fixed pattern in the unknown cells can mimic a sync word in every burst. So a grid that has
+    not been tried goes ahead of those through the `barren` positions.
+    """
     signal = baseband.oversampled(
         start - 1, _OVERSAMPLING * (BLOCK + len(_WORD) + 1), _OVERSAMPLING
     )
@@ -153,10 +162,20 @@ def _candidates(baseband: Baseband, start: int) -> list[Candidate]:
     match = spectra.max(axis=1) / (len(_WORD) * np.sum(abs(words) ** 2, axis=1))
     syncs, offsets = np.divmod(spectra.argmax(axis=1), len(_OFFSETS))
     order = np.argsort(0.05 * (syncs == Sync.TRAFFIC) - match, kind="stable")
+    order = order[match[order] > _CANDIDATE_MATCH]
+    positions = start - 1 + peaks[order] / _OVERSAMPLING
+    is_grid = _sharing_grid(positions, positions) >= _GRID_WORDS
+    is_fresh = is_grid & (_sharing_grid(positions, np.array(barren)) == 0)
     return [
-        Candidate(start - 1 + peaks[row] / _OVERSAMPLING, _OFFSETS[offsets[row]])
-        for row in order[match[order] > _CANDIDATE_MATCH][:_CANDIDATES]
+        Candidate(positions[rank], _OFFSETS[offsets[order[rank]]])
+        for rank in np.argsort(~is_fresh, kind="stable")[:_CANDIDATES]
     ]
+
+
+def _sharing_grid(positions: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.intp]:
+    """For each position, how many of the others lie whole slots from it, to within a symbol."""
+    counts: NDArray[np.intp] = np.sum((positions[:, None] - others + 1) % SLOT_SYMBOLS < 2, axis=1)
+    return counts
 
 
 def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.float64]] | None:

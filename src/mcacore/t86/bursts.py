@@ -20,8 +20,10 @@ SYNC_ENERGY = 180
 _CERTAIN_MATCH, _LEAST_MATCH = 0.92, 0.55
 _LEAST_SYNC_SNR = 18  # needed in between; noise reaches it once in e ** 18 slots
 _WANDER = 12 / HERTZ
+_ONE_STEP_NOISE = 0.2  # 17 dB
 _PATHS = {slots.CONTROL: 16, slots.FACCH: 16, slots.VOICE: 4}  # fewer for the weaker CRC
-_MOST_CORRECTED = 20  # in a clear voice burst; a wrong codeword is some 45 bits away
+# Bits put right in a clear burst. A wrong codeword that passes the CRC is twice as far away.
+_MOST_CORRECTED = {slots.CONTROL: 15, slots.FACCH: 30, slots.VOICE: 20}
 
 
 def _cell_mask(*parts: NDArray[np.intp]) -> NDArray[np.bool_]:
@@ -75,6 +77,22 @@ def level(bursts: Samples, found: SyncMatch, noise: NDArray[np.float64]) -> Equa
     return whole._replace(turn=near.turn + whole.turn)
 
 
+def _level_tracked(
+    bursts: Samples, found: SyncMatch, usual_noise: NDArray[np.float64]
+) -> Equalised:
+    """As `level`, but a strong burst on a known frequency is mostly done in one step."""
+    noise = np.maximum(noise_of(found.match), usual_noise / 2)
+    is_strong = (usual_noise > 0) & (usual_noise < _ONE_STEP_NOISE)
+    if not is_strong.any():
+        return level(bursts, found, noise)
+    fit = _WHOLE.equalise(bursts, found.syncs, noise, wander=_WANDER, scales=1 / found.gains)
+    if len(rows := np.flatnonzero(~is_strong | (fit.noise > _ONE_STEP_NOISE))):
+        again = level(bursts[rows], found.only(rows), noise[rows])
+        for column, values in zip(fit, again, strict=True):
+            column[rows] = values
+    return fit
+
+
 def demap(bursts: Samples) -> NDArray[np.int8]:
     """Soft bits for every cell of levelled bursts."""
     return dsp.qam16_demap(bursts, 4.0, dtype=np.int8)
@@ -101,7 +119,7 @@ def read(baseband: Baseband, track: Track, first: int, stop: int) -> Heard:
 
     found, power = found.only(rows), power[rows]
     usual_noise = track.noise_power / power
-    fit = level(symbols[rows], found, np.maximum(noise_of(found.match), usual_noise / 2))
+    fit = _level_tracked(symbols[rows], found, usual_noise)
     batch = _Batch(fit, found.syncs, usual_noise, track.seed)
     return Heard(
         numbers[rows],
@@ -125,6 +143,7 @@ class _Batch:
         self, fit: Equalised, syncs: NDArray[np.intp], usual_noise: NDArray[np.float64], seed: int
     ) -> None:
         self._fit, self._syncs, self._seed = fit, syncs, seed
+        self._is_trial = not usual_noise.any()  # of a new track: the best of thousands of guesses
         # A wrong codeword can pass a CRC, but it lies far from a burst that was heard clearly.
         self._worst_noise = 2 * np.maximum(fit.noise, usual_noise) + 0.5
         self.types = np.where(syncs == Sync.TRAFFIC, slots.channel_types(fit.symbols), NO_TYPE)
@@ -152,8 +171,9 @@ class _Batch:
     def _attempt(self, form: Format, rows: NDArray[np.intp], paths: int) -> Bits:
         decoded = form.coding.decode(data_bits(self.soft[rows], form), self._seed, paths)
         self.good[rows] = decoded.ok
-        if form is slots.VOICE and (clear := self._fit.noise[rows] <= CLEAR_NOISE).any():
-            self.good[rows] &= ~clear | (decoded.corrected <= _MOST_CORRECTED)
+        may_be_chance = form is slots.VOICE or self._is_trial
+        if may_be_chance and (clear := self._fit.noise[rows] <= CLEAR_NOISE).any():
+            self.good[rows] &= ~clear | (decoded.corrected <= _MOST_CORRECTED[form])
         self.payloads[rows, : form.coding.info_bits // 8] = np.packbits(decoded.bits, axis=1)
         return decoded.bits
 

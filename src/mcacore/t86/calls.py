@@ -27,7 +27,8 @@ class Cadence:
 
     def hear(self, time: float) -> int:
         """Note a voice burst. Returns how many voice slots went by empty since the last one."""
-        slots, self._time = round((time - (self._time or time)) / SLOT_SECONDS), time
+        slots = 0 if self._time is None else int((time - self._time) / SLOT_SECONDS + 0.5)
+        self._time = time
         skipped, self._places = _step(self._places, slots)
         return skipped
 

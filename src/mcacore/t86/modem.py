@@ -24,7 +24,9 @@ PULSE_SLOPE = np.pi / 4  # of the raised cosine, one symbol from its peak
 HERTZ = SYMBOL_RATE / (2 * np.pi)  # for a turn of one radian a symbol
 
 _DIRECT_RATES = (3 * SYMBOL_RATE, 6 * SYMBOL_RATE)  # matched as they are, with no resampling
+_TUNED_AT_ONCE = 1 << 18  # samples; it bounds the temporaries
 _LEVEL = 0.35  # of a symbol's ±1, which keeps every peak below full scale
+_DC_PERIOD = 8  # frames from one measurement to the next, once there are that many
 _LOUDEST = 1e30  # beyond this the filters would overflow
 
 
@@ -61,14 +63,20 @@ class _DcSpike:
         self._means: deque[complex] = deque(maxlen=9)
         self._frames, self._offset = 0, 0j
 
-    def remove_from(self, frame: Samples) -> None:
-        if self._frames < 8 or self._frames % 4 == 0:
-            self._means.append(complex(frame.sum()) / len(frame))
-            reals, imaginaries = [z.real for z in self._means], [z.imag for z in self._means]
-            self._offset = complex(_clear_median(reals), _clear_median(imaginaries))
-        self._frames += 1
-        if self._offset:
-            frame -= np.complex64(self._offset)
+    def remove_from(self, frames: Samples) -> None:
+        while len(frames):
+            period = 1 if self._frames < _DC_PERIOD else _DC_PERIOD
+            if self._frames % period == 0:
+                self._measure(frames[0])
+            count = min(period - self._frames % period, len(frames))
+            if self._offset:
+                frames[:count] -= np.complex64(self._offset)
+            self._frames, frames = self._frames + count, frames[count:]
+
+    def _measure(self, frame: Samples) -> None:
+        self._means.append(complex(frame.sum()) / len(frame))
+        reals, imaginaries = [z.real for z in self._means], [z.imag for z in self._means]
+        self._offset = complex(_clear_median(reals), _clear_median(imaginaries))
 
 
 def _clear_median(values: list[float]) -> float:
@@ -101,7 +109,11 @@ class Baseband:
 
     def extend(self, samples: NDArray[np.complexfloating]) -> bool:
         """Take more input. It becomes ready a frame at a time: True if any did."""
-        self._append(self._tuner.feed(samples) if self._tuner else samples)
+        if self._tuner:
+            for start in range(0, len(samples), _TUNED_AT_ONCE):
+                self._append(self._tuner.feed(samples[start : start + _TUNED_AT_ONCE]))
+        else:
+            self._append(samples)
         frames = (self._filled - self._ready) // self._frame
         if frames:
             self._make_ready(frames, self._frame)
@@ -152,6 +164,5 @@ class Baseband:
         parts = frames.view(np.float32)
         if not np.isfinite(np.vdot(parts, parts)):
             parts[~(abs(parts) < _LOUDEST)] = 0
-        for frame in frames:
-            self._dc.remove_from(frame)
+        self._dc.remove_from(frames)
         self._ready += frames.size

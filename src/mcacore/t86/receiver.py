@@ -10,7 +10,7 @@ from mcacore.t86.coding import seed_of
 from mcacore.t86.demodulator import Demodulator
 from mcacore.t86.reporter import Reporter
 
-_PIECE = 1 << 19  # samples handled at once, which bounds the temporaries
+_PIECE_SECONDS = 11  # decoded at once: enough to spread the cost of a batch, yet bounded
 
 
 class Receiver:
@@ -41,8 +41,9 @@ class Receiver:
         if signal.ndim != 1:
             raise ValueError(f"samples must have one axis, got shape {signal.shape}")
         self._samples += len(signal)
-        for start in range(0, len(signal), _PIECE):
-            self._reporter.report(self._demodulator.feed(signal[start : start + _PIECE]))
+        piece = round(_PIECE_SECONDS * self._sample_rate)
+        for start in range(0, len(signal), piece):
+            self._reporter.report(self._demodulator.feed(signal[start : start + piece]))
             self._reporter.wait_until(self._demodulator.settled_time)
         return self._reporter.take()
 

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from itertools import count
+from itertools import compress, count
 from typing import Any
 
 import click
@@ -18,6 +18,8 @@ from mcacore.records import Record
 from mcacore.t86 import messages, modem, slots
 from mcacore.t86.speech import ends_broadcast
 
+_Values = dict[str, Any]  # a record's, which are much faster to search than the record
+
 _LONGEST_SPEECH_S = 1800
 
 
@@ -31,7 +33,7 @@ class _SpeechFiles:
         if self._folder:
             os.makedirs(self._folder, exist_ok=True)
 
-    def write(self, records: list[Record]) -> None:
+    def write(self, records: list[_Values]) -> None:
         start = 0
         for stop, record in enumerate(records, 1):
             if ends_broadcast(record):
@@ -46,7 +48,7 @@ class _SpeechFiles:
         if writer:
             writer.close()
 
-    def _append(self, records: list[Record]) -> None:
+    def _append(self, records: list[_Values]) -> None:
         audio = self._decoder.feed(records)
         if len(audio):
             self._writer = self._writer or AudioWriter(self._free_name(), t86.SPEECH_RATE)
@@ -89,11 +91,12 @@ class _Decoder:
         return records
 
     def _handle(self, records: list[Record]) -> list[Record]:
+        values = [record.to_dict() for record in records]
         if self._files:
-            self._files.write(records)
-        return [record for record in records if self._is_shown(record)]
+            self._files.write(values)
+        return list(compress(records, map(self._is_shown, values)))
 
-    def _is_shown(self, record: Record) -> bool:
+    def _is_shown(self, record: _Values) -> bool:
         if "failed" in record:
             return True
         if record["message"] == "voice":
@@ -108,8 +111,15 @@ def _encoder(
     municipality: int | None,
     speech: str | None,
 ) -> Iterable[NDArray[np.complex64]]:
+    if speech is not None:
+        _protect(speech, click.get_current_context().params["output"])
     audio = None if speech is None else _read_speech(speech)
     return t86.transmit(records, target.sample_rate, speech=audio, municipality=municipality)
+
+
+def _protect(speech: str, output: str) -> None:
+    if os.path.isfile(speech) and os.path.isfile(output) and os.path.samefile(speech, output):
+        raise InputError(f"the output would overwrite the speech, {speech}; name another file")
 
 
 def _read_speech(path: str) -> NDArray[np.float32]:
@@ -145,7 +155,7 @@ def _municipality_option(purpose: str) -> click.Option:
     return click.Option(["--municipality"], metavar="CODE", callback=_municipality, help=purpose)
 
 
-def _text(record: Record) -> str:
+def _text(record: _Values) -> str:
     if "channel" not in record:
         return f"{'':44}{_broadcast_text(record['broadcast'])}"
     name = f"failed ({record['failed']})" if "failed" in record else record["message"]
@@ -153,7 +163,7 @@ def _text(record: Record) -> str:
     return f"{record['channel']:<5} {record['snr_db']:5.1f} dB  {name:<26}  {detail}".rstrip()
 
 
-def _detail(record: Record) -> str:
+def _detail(record: _Values) -> str:
     fields = record.get("fields", {})
     match record.get("message"):
         case None | "unknown":
@@ -225,7 +235,7 @@ SYSTEM = System(
         _municipality_option("Scramble for this local-government code."),
         click.Option(["--speech"], metavar="IN.wav", help="Make a whole broadcast of this sound."),
     ),
-    text=_text,
+    text=lambda record: _text(record.to_dict()),
     summary=_summary,
     columns=("channel", "message", "hex", "snr_db", "frequency_offset_hz", "fields", "broadcast"),
     extent=lambda record: (
