@@ -19,16 +19,19 @@ def test_downlink(race, calls):
     race(work, REAL_TIME, len(samples) / RATE, lambda: receive(samples), at_least=500)
 
 
-def test_uplink(race):
-    traffic = speech(np.random.default_rng(1), 1, range(125))
-    samples = with_noise(send(traffic, direction="inbound"), 15, seed=2)
+@pytest.mark.parametrize(("direction", "calls"), [("inbound", 1), ("inbound", 4), ("direct", 1)])
+def test_bursts(race, direction, calls):
+    rng = np.random.default_rng(1)
+    traffic = [record for slot in range(calls) for record in speech(rng, slot, range(500))]
+    samples = with_noise(send(traffic, direction=direction), 15, seed=2)
     assert len(receive(samples, traffic=True)) == len(traffic)
-    race("T79 receiver, uplink bursts", REAL_TIME, len(samples) / RATE, lambda: receive(samples))
+    work = f"T79 receiver, {direction} bursts in {calls} of 4 slots"
+    race(work, REAL_TIME, len(samples) / RATE, lambda: receive(samples), at_least=500)
 
 
 def test_noise(race):
-    samples = propagation.white_noise(5 * RATE, seed=1)
-    race("T79 receiver, searching noise", REAL_TIME, 5, lambda: receive(samples))
+    samples = propagation.white_noise(20 * RATE, seed=1)
+    race("T79 receiver, searching noise", REAL_TIME, 20, lambda: receive(samples), at_least=500)
 
 
 def test_transmitter(race):

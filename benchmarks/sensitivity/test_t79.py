@@ -83,7 +83,7 @@ def test_fading(figure, downlink, es_n0_db):
     )
 
 
-@pytest.mark.parametrize("es_n0_db", [7, 9, 11])
+@pytest.mark.parametrize("es_n0_db", [6, 7, 9])
 def test_lone_uplink_bursts(figure, es_n0_db):
     """Each comes too long after the one before to be expected."""
     records = control_blocks(300, seed=1, octets=7)

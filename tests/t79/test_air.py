@@ -97,6 +97,33 @@ def test_no_slot_of_a_weak_carrier_goes_by_before_the_lock():
         assert first.time == pytest.approx(0.03, abs=0.001)
 
 
+def test_a_carrier_that_comes_on_late_has_no_failed_slot_before_it():
+    sent = control_blocks(3, seed=1)
+    samples = with_noise(np.pad(send(sent), (13_000, 0)), 20, seed=1)
+    assert [record.get("hex") for record in receive(samples, keep_failed=True)] == hexes(sent)
+
+
+def test_few_lone_bursts_are_lost_at_7_db():
+    sent = control_blocks(60, seed=1, octets=7)
+    timed = [record | {"time": 0.28 * n} for n, record in enumerate(sent)]
+    samples = propagation.carrier_offset(send(timed, direction="inbound"), RATE, 2500)
+    found = hexes(receive(with_noise(samples, 7, seed=2)))
+    assert set(found) <= set(hexes(sent))
+    assert len(found) >= 54
+
+
+def test_a_downlink_is_noticed_after_bursts(rng):
+    up, down = frames(rng, "FACCH", 3), control_blocks(3, seed=1)
+    samples = np.concatenate([send(up, direction="inbound"), send(down)])
+    assert hexes(receive(with_noise(samples, 15, seed=1))) == hexes(up + down)
+
+
+def test_a_short_msi_is_not_read_by_the_numbering_plan():
+    (record,) = receive(send([{"channel": "SCCH", "hex": "110B030402"}]))
+    assert record["station"] == "MSI 0x5"
+    assert hexes(receive(send([record]))) == [record["hex"]]
+
+
 def test_few_blocks_are_lost_in_fading():
     sent = control_blocks(200, seed=3)
     samples = with_noise(propagation.rayleigh(send(sent), RATE, 40, seed=5), 20, seed=4)

@@ -109,6 +109,14 @@ def test_two_calls_in_one_slot_and_a_rejected_registration():
     ), found
 
 
+def test_stations_known_only_by_their_smsi_have_a_call_each():
+    sent = [
+        {"channel": "SCCH", "layer2": {"smsi": smsi}, "layer3": assignment(0, 9, fc)["layer3"]}
+        for smsi, fc in ((1, 170), (2, 172))
+    ]
+    assert [event["downlink_mhz"] for event in events(sent)] == [273.125, 273.15]
+
+
 def test_the_example_as_text_and_csv(tmp_path):
     assert run("encode", "t79", EXAMPLE, "-o", tmp_path / "call.wav").status == 0
     for options in ([], ["--calls"], ["--layer1", "--traffic"], ["--calls", "--output", "csv"]):

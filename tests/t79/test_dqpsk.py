@@ -40,6 +40,24 @@ def test_the_search_finds_a_word_turned_or_mirrored(backend, bits):
         assert np.flatnonzero(dqpsk.search(samples, steps) > 0.999).tolist() == [140, 141]
 
 
+def test_a_burst_is_found_with_its_timing_and_carrier_and_noise_is_not(backend, bits):
+    sent = dsp.upfirdn(dsp.rrc_taps(0.5, 4, 16), dqpsk.modulate(bits[:300])[0], up=4)
+    signal = dsp.mix(propagation.delayed(np.pad(sent, 2000), 0.6), -0.03, 1)
+    samples = propagation.add_noise(signal, 0.03, seed=1)
+    words = 1 - 2 * bits[None, 100:120].astype(int)
+    reader = dqpsk.BurstReader(
+        dqpsk.MatchedFilter(0.5), 160, words, 100, body=range(144), guard=155, farthest_carrier=0.06
+    )
+    found = reader.find(samples, [], len(samples))
+    ((start, frequency, mirrored, *_),) = found.table
+    assert start == pytest.approx(2032.6, abs=0.2)
+    assert (frequency, mirrored) == (pytest.approx(-0.03, abs=2e-4), 0)
+    assert np.array_equal(found.soft[0, 2:300] < 0, bits[2:300])
+    assert len(reader.find(samples[:1900], [(500, 0, 0)], 1900).table) == 0
+    with pytest.raises(ValueError, match="finite"):
+        reader.find(samples, [(np.nan, 0, 0)], 0)
+
+
 def test_arguments_that_a_kernel_cannot_take():
     samples = np.zeros(100, np.complex64)
     with pytest.raises(ValueError, match="pairs"):

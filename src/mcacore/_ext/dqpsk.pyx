@@ -1,4 +1,4 @@
-"""A pi/4-shift DQPSK modem: mapping, matched filter, sync word search and coherent detection."""
+"""A pi/4-shift DQPSK modem: mapping, matched filter, searches, and coherent detection."""
 
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint8_t

@@ -18,7 +18,7 @@ A message is written once; packing, parsing, range checks and JSON all follow fr
 {'priority': 'urgent', 'carrier': 5}
 """
 
-from mcacore.fields._codecs import FieldError, Json
+from mcacore.fields._codecs import FieldError, Json, refuse, unsigned_value
 from mcacore.fields._declare import (
     bit_set,
     bits,
@@ -47,7 +47,9 @@ __all__ = [
     "group",
     "message",
     "octets",
+    "refuse",
     "repeated",
     "reserved",
     "table",
+    "unsigned_value",
 ]

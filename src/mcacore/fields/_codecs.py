@@ -109,6 +109,11 @@ class Unsigned(Codec):
         return f"an integer from 0 to {self.mask}"
 
 
+def unsigned_value(value: object, width: int) -> int:
+    """Check a JSON value as `bits(width)` does, for a number that is no field of a message."""
+    return Unsigned(width).encode(value)
+
+
 class Constant(Codec):
     """Bits that have one possible value: a type code."""
 

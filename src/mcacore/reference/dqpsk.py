@@ -304,13 +304,17 @@ def read_burst(
     """
     symbols, word_at, body_begin, body_end, guard_begin, farthest_carrier = layout
     start, frequency, mirrored = guess
-    start -= np.angle(filtered_row(window, bank, start, frequency, symbols, 4)[1]) * 2 / np.pi
-    y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
+    y, line = filtered_row(window, bank, start, frequency, symbols, 4)
+    lateness = float(np.angle(line)) * -2 / np.pi
+    start += lateness
+    if abs(lateness) > 0.25:
+        y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
     height, offset = strongest_line(y[body_begin:body_end], expected)
     frequency += offset
     if height <= LEAST_LINE or abs(frequency) > farthest_carrier:
         return False, False
-    y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
+    if abs(offset) > 3e-4:
+        y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
     power, noise = np.empty((2, 1, symbols // BLOCK), np.float32)
     detect(
         y[None].astype(np.complex64).view(np.float32), soft[None], power, noise, np.empty(1, "f")
@@ -326,4 +330,6 @@ def read_burst(
     )
     evidence = (height / 2 if expected else height) - LEAST_LINE
     row[:] = start, frequency, mirrored, fit - 0.2 * guard - scatter, scatter, evidence
-    return bool(fit > 0.8), bool(fit > 0.99 and guard < 0.25)
+    certain = (fit > 0.9 and guard < 0.5) if expected else (fit > 0.99 and guard < 0.25)
+    real = bool(fit > 0.8 and scatter < 0.3)
+    return real, real and bool(certain)

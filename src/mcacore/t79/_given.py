@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
-from mcacore.fields import FieldError
-from mcacore.fields._codecs import Unsigned, refuse
+from mcacore.fields import FieldError, refuse, unsigned_value
 
 Given: TypeAlias = Mapping[str, Any]
 Fields: TypeAlias = dict[str, Any]
@@ -56,7 +55,7 @@ def unsigned(given: Given, key: str, width: int, default: int | None = None) -> 
         return default
     value = required(given, key)
     with inside(key):
-        return Unsigned(width).encode(int(value) if isinstance(value, bool) else value)
+        return unsigned_value(int(value) if isinstance(value, bool) else value, width)
 
 
 def quantity(given: Given, key: str, low: float, high: float) -> float:

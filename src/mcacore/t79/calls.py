@@ -43,6 +43,7 @@ class _Call:
     heard: float
     facts: Fields = field(default_factory=dict)
     station: str | None = None  # to whom, or from whom, its control messages go
+    smsi: int | None = None  # tells stations apart whose SMSI is all that was heard
     slot: int | None = None  # where its traffic is, or will be, on this carrier
     traffic: tuple[float, float] | None = None
     end: str | None = None
@@ -110,13 +111,16 @@ class CallLog:
 
     def _take_control(self, record: Given) -> None:
         station = record.get("station")
+        party = station, None if station else record.get("layer2", {}).get("smsi")
         for message in record["layer3"]:
             if control.channel_order(message):
                 self._carrier = control.own_frequency(message)
-            call = next((c for c in self._calls if c.station == station and not c.end), None)
+            call = next(
+                (c for c in self._calls if (c.station, c.smsi) == party and not c.end), None
+            )
             if call is None and _concerns_call(message):
                 call = self._open(record)
-                call.station = station
+                call.station, call.smsi = party
             if call and (_concerns_call(message) or message["name"] in _CLEARING):
                 call.heard = call.heard if call.traffic else self._now
                 self._learn(call, message)

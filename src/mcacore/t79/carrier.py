@@ -13,6 +13,7 @@ from mcacore.t79.modem import FRAME_SAMPLES, SAMPLE_RATE, SLOT_SAMPLES, SLOT_SYM
 from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS, TAIL_SIGNS
 
 _SAME_PLACE, _SAME_CARRIER = 3, 1500 / SAMPLE_RATE
+_SAME_LEVEL, _FAINT_LEVEL = 0.4, 0.1  # ratios of soft bits
 
 
 class Role(NamedTuple):
@@ -69,7 +70,12 @@ def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
     upright = read.clear * (_POLARITY[read.word.astype(int)] > 0)
     if len(upright) < 2 or np.convolve(upright, np.ones(6)).max() < min(5, room):
         return None
-    first = max(int((read.clear[:-1] * read.clear[1:]).argmax()) - 1, 0)
+    levels = abs(read.soft).sum(1)
+    clear = read.clear * (levels > _FAINT_LEVEL * levels.max())  # noise can look like a word
+    first = int((clear[:-1] * clear[1:]).argmax())
+    # Noise may have spoilt the word of the slot before, unless the carrier was not yet there.
+    if first and levels[first - 1] > _SAME_LEVEL * levels[first]:
+        first -= 1
     read.opens_group[first] = 1
     return Run(
         index + first,

@@ -8,8 +8,7 @@ import numpy as np
 
 from mcacore._arrays import Bits
 from mcacore.errors import InputError, RecordError
-from mcacore.fields import FieldError, Message
-from mcacore.fields._codecs import refuse
+from mcacore.fields import FieldError, Message, refuse
 from mcacore.t79 import lapdm, numbering, words
 from mcacore.t79._given import (
     Fields,
@@ -172,7 +171,9 @@ def _frame_units(record: Given, direction: str, channel: str) -> tuple[list[byte
             check_agreement(record["layer3"], messages)
     if record.get("station") and frame.address.msi is not None:
         with inside("station"):
-            check_agreement(record["station"], numbering.msi_name(frame.address.msi))
+            check_agreement(
+                record["station"], numbering.msi_name(frame.address.msi, frame.address.msi_octets)
+            )
     return units, messages
 
 

@@ -4,8 +4,16 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from mcacore.errors import InputError
-from mcacore.fields import FieldError, Message, bits, flag, message, reserved
-from mcacore.fields._codecs import Unsigned, refuse
+from mcacore.fields import (
+    FieldError,
+    Message,
+    bits,
+    flag,
+    message,
+    refuse,
+    reserved,
+    unsigned_value,
+)
 from mcacore.t79 import numbering
 from mcacore.t79._given import Fields, inside, items, mapping, octets, unsigned
 
@@ -160,7 +168,7 @@ class Frame:
             fields["smsi"] = address.smsi
         if address.msi is not None:
             fields.update(msi=address.msi, msi_octets=address.msi_octets)
-            if address.msi_octets >= 3:
+            if address.msi_octets >= numbering.SHORTEST_NUMBERED:
                 fields["msi_parts"] = numbering.msi_parts(address.msi)
         fields.update(frame=self.kind, pf=self.pf)
         if self.kind not in _UNNUMBERED:
@@ -190,7 +198,7 @@ class Frame:
             )
         )
         with inside("units"):
-            units = tuple(map(Unsigned(7).encode, items(given.get("units", ()))))
+            units = tuple(unsigned_value(unit, 7) for unit in items(given.get("units", ())))
         with inside("info"):
             info = octets(given.get("info", b""))
         address = Address(ac=ac, sapi=sapi, cr=cr, smsi=smsi, msi=msi, msi_octets=msi_octets)
@@ -201,7 +209,7 @@ class Frame:
             return bytes([_UNNUMBERED[self.kind] | self.pf * _POLL])
         first = _SUPERVISORY.get(self.kind.rstrip("'"), self.ns << 2)
         with inside("units"):
-            units = [Unsigned(7).encode(unit) for unit in self.units]
+            units = [unsigned_value(unit, 7) for unit in self.units]
         return bytes([first, *_extended([self.nr << 1 | self.pf, *units])])
 
     def _length_problem(self) -> str:

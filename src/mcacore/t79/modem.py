@@ -75,10 +75,10 @@ def levelled(samples: Samples) -> Samples:
 
 
 def conditioned(samples: Samples) -> Samples:
-    """Levelled samples at unit power, without a DC offset."""
+    """The samples at unit power, without a DC offset."""
     mean, power = samples.mean(), float(np.vdot(samples, samples).real) / len(samples)
     centred = samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
-    return centred * np.float32(power**-0.5 if power else 1)
+    return np.asarray(centred * np.float32(power**-0.5 if power else 1), np.complex64)
 
 
 def carrier_spectra(symbols: Samples) -> Floats:

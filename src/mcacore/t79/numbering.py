@@ -2,10 +2,11 @@
 
 import re
 
-from mcacore.fields._codecs import refuse
+from mcacore.fields import refuse
 from mcacore.t79._given import Fields, Given, quantity, unsigned
 
 GLOBAL_MSI = 127
+SHORTEST_NUMBERED = 3  # octets of an MSI that follows the numbering plan
 DUPLEX_MHZ = 9
 STEP_MHZ = 0.0125
 BANDS = {0: (271, 319), 1: (269, 159)}  # lowest downlink MHz, highest channel number
@@ -61,11 +62,11 @@ def call_code_name(call_code: int, area: int | None = None) -> str:
     return station_name(call_code >> 19, call_code & 0x7FFFF, area)
 
 
-def msi_name(msi: int) -> str:
+def msi_name(msi: int, octets: int = SHORTEST_NUMBERED) -> str:
     """The station behind an MSI; "all" for the global one."""
     if msi == GLOBAL_MSI:
         return "all"
-    if msi >> 44:
+    if msi >> 44 or octets < SHORTEST_NUMBERED:
         return f"MSI {msi:#x}"
     parts = msi_parts(msi)
     return station_name(parts["individual"], parts["number"], parts["system_code"] & 0xFFFF)

@@ -53,7 +53,7 @@ class Reporter:
         self.keep_failed, self.layer1, self.traffic = keep_failed, layer1, traffic
         self._waiting: list[tuple[float, int, Record]] = []
         self._added = 0
-        self._msi_of: dict[int, int] = {}  # by SMSI
+        self._station_of: dict[int, str] = {}  # by SMSI
 
     def release(self, until: float) -> list[Record]:
         records = []
@@ -85,18 +85,20 @@ class Reporter:
         values: Fields = marshal.loads(packed)
         if "layer3_error" in values:
             self.counts["layer3_malformed"] += 1
-        if (msi := self._resolve(frame.address)) is not None:
-            values["station"] = numbering.msi_name(msi)
+        if station := self._resolve(frame.address):
+            values["station"] = station
         return frame, values
 
-    def _resolve(self, address: lapdm.Address) -> int | None:
-        if address.smsi is None:
-            return address.msi
-        if address.msi is not None:
-            self._msi_of[address.smsi] = address.msi
+    def _resolve(self, address: lapdm.Address) -> str | None:
+        msi, smsi = address.msi, address.smsi
+        named = None if msi is None else numbering.msi_name(msi, address.msi_octets)
+        if smsi is None:
+            return named
+        if named:
+            self._station_of[smsi] = named
         if address.ac == lapdm.RELEASE_SMSI:
-            return self._msi_of.pop(address.smsi, None)
-        return self._msi_of.get(address.smsi)
+            return self._station_of.pop(smsi, None)
+        return self._station_of.get(smsi)
 
 
 class FrameReader:
@@ -113,8 +115,8 @@ class FrameReader:
         """Take a good unit, and return the layer-3 messages that it completes."""
         return self._report(self._reassembler.push(unit), slot, context)
 
-    def lose(self, slot: Slot, count: int = 1) -> None:
-        self._report(self._reassembler.lose(count), slot, {})
+    def lose(self, slot: Slot) -> None:
+        self._report(self._reassembler.lose(), slot, {})
 
     def close(self, slot: Slot) -> None:
         self._report(self._reassembler.flush(), slot, {})

@@ -103,13 +103,13 @@ class Reassembler:
         self._next, self._lost = index + 1, 0
         return ended if to_come else ended + self.flush()
 
-    def lose(self, count: int = 1) -> list[bytes | DamagedFrame]:
-        """Note units that failed their CRC, and return the frame that this ends.
+    def lose(self) -> list[bytes | DamagedFrame]:
+        """Note a unit that failed its CRC, and return the frame that this ends.
 
         Once the rest of a frame and the start of another may be gone, the counts in later units
         could fit by chance, so the frame is closed.
         """
-        self._lost += count
+        self._lost += 1
         return self.flush() if self._lost > len(self._pieces) - self._next else []
 
     def flush(self) -> list[bytes | DamagedFrame]:

@@ -20,7 +20,7 @@ _STEP = GROUP * SLOT_SAMPLES
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
-_SIGN_OF_DOWNLINK = SLOT_SAMPLES  # for which a signal is there that is no clear burst
+_SIGN_OF_DOWNLINK = 1 / 15  # the share of a window with a signal that is no clear burst
 _KEPT = 2 * MARGIN  # samples before a window
 
 
@@ -70,8 +70,12 @@ class Synchroniser:
 
     def _search(self) -> Iterator[Run | Batch]:
         window, origin = self._window(self._cursor)
+        likely = self._cursor == self._followed_to  # at the start, and where a downlink was lost
+        if likely and (run := self._lock_on(window, origin)):
+            yield run
+            return
         search = self._tracker.search(window, origin, self._cursor, self._cursor + _STEP)
-        suspected = self._downlink and search.unexplained > _SIGN_OF_DOWNLINK
+        suspected = not likely and search.unexplained > _SIGN_OF_DOWNLINK * len(window)
         if suspected and (run := self._lock_on(window, origin)):
             yield Batch([], self._tracker.end_tracks())
             yield run
@@ -81,6 +85,8 @@ class Synchroniser:
 
     def _lock_on(self, window: Samples, origin: int) -> Run | None:
         """The first slots of the downlink, if the window has one."""
+        if not self._downlink:
+            return None
         window = modem.conditioned(window)
         lock = carrier.propose(find_words(window), origin, self._cursor - _SLACK, self._lock)
         if not (lock and (run := carrier.prove(lock, window, origin))):

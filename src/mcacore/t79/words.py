@@ -4,8 +4,7 @@ import itertools
 import re
 
 from mcacore._arrays import Bits
-from mcacore.fields import Message, bits, message, reserved
-from mcacore.fields._codecs import refuse
+from mcacore.fields import Message, bits, message, refuse, reserved
 from mcacore.t79._given import Fields, Given, check_agreement
 from mcacore.t79.slots import DIRECT_LINKS, to_bits
 

@@ -3,8 +3,7 @@
 from difflib import get_close_matches
 
 from mcacore.errors import InputError
-from mcacore.fields import FieldError
-from mcacore.fields._codecs import refuse
+from mcacore.fields import FieldError, refuse
 from mcacore.t79._given import (
     Fields,
     Given,

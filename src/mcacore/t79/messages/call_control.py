@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from mcacore.errors import InputError
-from mcacore.fields import FieldError, Message, bits, message, reserved
-from mcacore.fields._codecs import refuse
+from mcacore.fields import FieldError, Message, bits, message, refuse, reserved
 from mcacore.t79._given import (
     Fields,
     Given,

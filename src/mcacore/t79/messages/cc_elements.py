@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 
-from mcacore.fields import Message, bits, message, reserved
-from mcacore.fields._codecs import Unsigned
+from mcacore.fields import Message, bits, message, reserved, unsigned_value
 from mcacore.t79 import numbering
 from mcacore.t79.messages.framing import (
     SURPLUS,
@@ -211,7 +210,7 @@ class Septets(Element):
         return numbering.from_septets([octet & 127 for octet in octets])
 
     def write(self, value: object) -> bytes:
-        number = Unsigned(7 * self._most).encode(value)
+        number = unsigned_value(value, 7 * self._most)
         septets = numbering.to_septets(number, max(-(-number.bit_length() // 7), self._fewest))
         return bytes([*septets[:-1], septets[-1] | 128])
 

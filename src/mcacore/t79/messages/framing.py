@@ -6,8 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcacore.errors import InputError
-from mcacore.fields import FieldError, Message
-from mcacore.fields._codecs import Unsigned, refuse
+from mcacore.fields import FieldError, Message, refuse, unsigned_value
 from mcacore.t79._given import Fields, Given, inside, items, mapping, octets
 
 
@@ -64,7 +63,7 @@ class Number(Element):
         return int.from_bytes(reader.take(self._count))
 
     def write(self, value: object) -> bytes:
-        return Unsigned(8 * self._count).encode(value).to_bytes(self._count)
+        return unsigned_value(value, 8 * self._count).to_bytes(self._count)
 
 
 class Rest(Element):

@@ -1,7 +1,6 @@
 """The elements of radio management messages (4.3.5.3)."""
 
-from mcacore.fields import Message, bit_set, bits, message, reserved, table
-from mcacore.fields._codecs import refuse
+from mcacore.fields import Message, bit_set, bits, message, refuse, reserved, table
 from mcacore.t79 import numbering
 from mcacore.t79._given import Fields, mapping, quantity, unsigned
 from mcacore.t79.messages import meanings

@@ -1,7 +1,6 @@
 """Digit strings and text."""
 
-from mcacore.fields import Message, bits, message, reserved
-from mcacore.fields._codecs import refuse
+from mcacore.fields import Message, bits, message, refuse, reserved
 from mcacore.t79._given import Fields, mapping, required
 from mcacore.t79.messages.framing import Element, Packed, Reader, Sized
 

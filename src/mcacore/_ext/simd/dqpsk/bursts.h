@@ -10,10 +10,14 @@
 #define CLEAR_LEAD 0.05f
 #define LEAST_LINE 9.0f
 #define LEAST_FIT 0.8f
+#define MOST_SCATTER 0.3f /* noise alone mostly has more */
 #define GUARD_WEIGHT 0.2f
-#define CERTAIN_FIT 0.99f
-#define QUIET_GUARD 0.25f
+#define SMALL_LATENESS 0.25 /* samples; up to this or the next, the symbols are not taken again */
+#define SMALL_OFFSET 3e-4   /* turns a sample */
 #define OVERLAP 0.8 /* of a slot: bursts that start closer together exclude each other */
+
+/* What puts a burst beyond doubt: if it was not expected, and if it was. */
+static const float CERTAIN_FIT[2] = {0.99f, 0.9f}, QUIET_GUARD[2] = {0.25f, 0.5f};
 
 enum { BLOCK_SAMPLES = 4 * DQPSK_BLOCK, BLOCK_PLACES = 2 * DQPSK_BLOCK, MOST_TRIES = 10 };
 
@@ -44,23 +48,34 @@ static void fit_words(const struct dqpsk_burst_format *format, const float *soft
     }
 }
 
-/* Refines the timing and frequency of a guess. Returns the height of the carrier's line. */
-static float refine(struct reader *reader, struct dqpsk_burst *burst, int expected)
+/* Returns by how many samples the symbols peak later. */
+static double take_symbols(struct reader *reader, const struct dqpsk_burst *burst, float *symbols)
+{
+    float line[2];
+    reader->tuning.frequency = burst->frequency;
+    filter_tuned(reader->signal, &reader->tuning, burst->start, reader->format->symbols, 4, symbols,
+                 line);
+    return isfinite(line[0] + line[1]) ? atan2(line[1], line[0]) * (-4 / TURN) : 0;
+}
+
+/* Refines the timing and frequency of a guess. Returns whether there is a carrier. */
+static int refine(struct reader *reader, struct dqpsk_burst *burst, int expected, float *symbols)
 {
     const struct dqpsk_burst_format *format = reader->format;
-    float symbols[2 * BINS], line[2];
+    const double lateness = take_symbols(reader, burst, symbols);
     double offset;
-    reader->tuning.frequency = burst->frequency;
-    filter_tuned(reader->signal, &reader->tuning, burst->start, format->symbols, 4, symbols, line);
-    if (!isfinite(line[0] + line[1]))
-        return 0;
-    burst->start += atan2(line[1], line[0]) * (-4 / TURN);
-    filter_tuned(reader->signal, &reader->tuning, burst->start, format->symbols, 4, symbols, line);
+    burst->start += lateness;
+    if (fabs(lateness) > SMALL_LATENESS)
+        take_symbols(reader, burst, symbols);
     const float height = strongest_line(&reader->plan, symbols + 2 * format->body_begin,
                                         format->body_end - format->body_begin, expected, &offset);
     burst->frequency += offset;
     burst->evidence = (expected ? height / 2 : height) - LEAST_LINE;
-    return height;
+    if (!(height > LEAST_LINE) || fabs(burst->frequency) > format->farthest_carrier)
+        return 0;
+    if (fabs(offset) > SMALL_OFFSET)
+        take_symbols(reader, burst, symbols);
+    return 1;
 }
 
 /* Demodulates at a guess, and adds it to the output if it is a burst. Returns whether it is beyond
@@ -69,15 +84,12 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
 {
     const struct dqpsk_burst_format *format = reader->format;
     struct dqpsk_bursts *out = reader->out;
-    float symbols[2 * BINS], power[BINS / DQPSK_BLOCK], noise[BINS / DQPSK_BLOCK], line[2], drift;
+    float symbols[2 * BINS], power[BINS / DQPSK_BLOCK], noise[BINS / DQPSK_BLOCK], drift;
     float *soft = out->soft + out->count * 2 * format->symbols;
     float *fits = out->fits + out->count * format->word_count;
     float level = TINY, scatter = 0, guard = 0, fit = 0;
-    if (!(refine(reader, &burst, expected) > LEAST_LINE) ||
-        fabs(burst.frequency) > format->farthest_carrier)
+    if (!refine(reader, &burst, expected, symbols))
         return 0;
-    reader->tuning.frequency = burst.frequency;
-    filter_tuned(reader->signal, &reader->tuning, burst.start, format->symbols, 4, symbols, line);
     if (detect(symbols, format->symbols / DQPSK_BLOCK, soft, power, noise, &drift))
         return DQPSK_NO_MEMORY;
     for (size_t i = 0; burst.mirrored && i < 2 * format->symbols; i += 2)
@@ -94,15 +106,24 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
     guard *= (float)(format->body_end - format->body_begin) / DQPSK_BLOCK / level;
     guard = smaller(guard / (float)(format->symbols - format->guard_begin), 1);
     burst.scatter = scatter / level;
+    if (!(burst.scatter < MOST_SCATTER))
+        return 0;
     burst.merit = fit - GUARD_WEIGHT * guard - burst.scatter;
     out->bursts[out->count++] = burst;
-    if (!(fit > CERTAIN_FIT && guard < QUIET_GUARD))
+    if (!(fit > CERTAIN_FIT[expected] && guard < QUIET_GUARD[expected]))
         return 0;
     const double reach = OVERLAP * 4 * (double)format->symbols;
     const double end = fmin((burst.start + reach) / BLOCK_SAMPLES, (double)reader->blocks);
     for (size_t b = (size_t)fmax((burst.start - reach) / BLOCK_SAMPLES, 0); (double)b < end; b++)
         reader->steadiness[b] = 0;
     return 1;
+}
+
+static inline void add_timings(const float *restrict block, float *restrict sums)
+{
+    for (int i = 0; i < 4; i++)
+        sums[i] = (block[i] + block[i + 4]) + (block[i + 8] + block[i + 12]) +
+                  ((block[i + 16] + block[i + 20]) + (block[i + 24] + block[i + 28]));
 }
 
 /* Filters a tile to two samples a symbol. For each block and each of the four timings, the ratio is
@@ -113,6 +134,7 @@ static void survey_tile(const struct reader *reader, size_t first, float *restri
     float space[2 * MIXED + 2 * TILE + CACHE_LINE / sizeof(float)];
     float *mixed = cache_aligned(space), *y = mixed + 2 * MIXED;
     float *squares = mixed, *sizes = mixed + TILE;
+    float size[TILE / DQPSK_BLOCK], square[TILE / DQPSK_BLOCK];
     mix_down(reader->signal, &reader->tuning, (ptrdiff_t)first - (DQPSK_TAPS / 2 - 1), mixed);
     convolve(mixed, reader->signal->bank, y);
     for (size_t n = 0; n < TILE; n += FLOAT_LANES) {
@@ -123,14 +145,12 @@ static void survey_tile(const struct reader *reader, size_t first, float *restri
     }
     for (size_t n = 0; n < TILE; n++)
         sizes[n] = sqrtf(squares[n]);
-    for (size_t at = 0; at < TILE; at += BLOCK_SAMPLES, ratios += 4) {
-        float size[4] = {0}, square[4] = {0};
-        for (size_t n = at; n < at + BLOCK_SAMPLES; n += 4)
-            for (int i = 0; i < 4; i++)
-                size[i] += sizes[n + i], square[i] += squares[n + i];
-        for (int i = 0; i < 4; i++)
-            ratios[i] = larger(size[i] * size[i] / (DQPSK_BLOCK * square[i] + TINY), LEAST_RATIO);
+    for (size_t at = 0; at < TILE; at += BLOCK_SAMPLES) {
+        add_timings(sizes + at, size + at / DQPSK_BLOCK);
+        add_timings(squares + at, square + at / DQPSK_BLOCK);
     }
+    for (size_t n = 0; n < TILE / DQPSK_BLOCK; n++)
+        ratios[n] = larger(size[n] * size[n] / (DQPSK_BLOCK * square[n] + TINY), LEAST_RATIO);
 }
 
 /* For a slot that starts in each block: the mean ratio of its body, at the best timing. */

@@ -25,7 +25,8 @@ static void plan_transform(struct transform *plan)
 }
 
 /* The matrix product of `a` and the first `rows` rows of `b`. */
-static void multiply(const struct square *a, const struct square *b, size_t rows, struct square *out)
+static void multiply(const struct square *a, const struct square *b, size_t rows,
+                     struct square *out)
 {
     for (size_t n = 0; n < BINS; n += FLOAT_LANES) {
         const size_t row = n / SIDE * SIDE, column = n % SIDE;
@@ -68,9 +69,14 @@ static float strongest_line(const struct transform *plan, const float *symbols, 
         squares[n] = y.re[n] * y.re[n] + y.im[n] * y.im[n];
     for (int k = BINS - EXPECTED_BINS; expected && k <= BINS + EXPECTED_BINS; k++)
         squares[k % SIDE * SIDE + k % BINS / SIDE] *= 2;
-    for (int n = 0; n < BINS; n++)
-        if (squares[n] > height)
-            height = squares[n], best = n;
+    fvec heights = f32_splat(0);
+    for (int n = 0; n < BINS; n += FLOAT_LANES)
+        heights = f32_max(heights, f32_load(squares + n));
+    f32_store(x.re, heights);
+    for (int i = 0; i < FLOAT_LANES; i++)
+        height = larger(x.re[i], height);
+    while (best < BINS - 1 && squares[best] != height)
+        best++;
     const int bin = best % SIDE * SIDE + best / SIDE;
     *offset = (bin < BINS / 2 ? bin : bin - BINS) / (16.0 * BINS);
     return height / energy;
