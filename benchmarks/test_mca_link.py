@@ -1,65 +1,78 @@
 """The simulator's speed at message level, start-up included."""
 
+import time
 import tomllib
+from typing import NamedTuple
 
 import pytest
 
-from benchmarks.harness import Contender
 from mcacore.mca.simulator import Scenario, Simulation
 
 CARRIERS_PER_CAC = 3
+TURNS = 50
 
 
-def busy_hour(seconds, mobiles, calls_per_hour, *, cacs=1, runs=1):
-    """The built-in scenario at another size, in fleets of five.
+class Load(NamedTuple):
+    """The built-in `busy-hour` at another size, in fleets of five, run with `runs` seeds."""
 
-    Each lap is whole runs with the same seeds, since stretches of one run differ in traffic.
-    """
-    tables = tomllib.loads(Scenario.source("busy-hour")) | {"duration_s": seconds}
-    frequencies = list(range(1, CARRIERS_PER_CAC * cacs + 1))
-    tables["repeater"][0].update(
-        frequencies=frequencies, cacs=[{"frequency": f} for f in frequencies[::CARRIERS_PER_CAC]]
-    )
-    tables["crowd"][0].update(mobiles=mobiles, fleets=mobiles // 5, calls_per_hour=calls_per_hour)
-    scenario = Scenario(tables)
-    return Contender(
-        lambda: [list(Simulation(scenario, seed=n, trace=False).run()) for n in range(runs)],
-        runs * mobiles * seconds,
-    )
+    mobiles: int
+    calls_per_hour: int
+    cacs: int = 1
+    runs: int = 1
+
+    def scenario(self, seconds):
+        tables = tomllib.loads(Scenario.source("busy-hour")) | {"duration_s": seconds}
+        frequencies = list(range(1, CARRIERS_PER_CAC * self.cacs + 1))
+        cacs = [{"frequency": frequency} for frequency in frequencies[::CARRIERS_PER_CAC]]
+        tables["repeater"][0].update(frequencies=frequencies, cacs=cacs)
+        tables["crowd"][0].update(
+            mobiles=self.mobiles, fleets=self.mobiles // 5, calls_per_hour=self.calls_per_hour
+        )
+        return Scenario(tables)
+
+    def turns(self, seconds):
+        """Do all runs in `TURNS` parts, and yield the processor time a run of each part."""
+        scenario, parts = self.scenario(seconds), TURNS // self.runs
+        for seed in range(self.runs):
+            simulation = None
+            for part in range(1, parts + 1):
+                start = time.process_time()
+                simulation = simulation or Simulation(scenario, seed=seed, trace=False)
+                while simulation.now < simulation.slots * part // parts:
+                    simulation.step()
+                yield (time.process_time() - start) / self.runs
 
 
 def test_a_thousand_mobiles(race):
-    work = "MCA simulator, 1,000 mobiles"
-    race(work, "× real time", 30, busy_hour(30, 1000, 4000).run, at_least=10, laps=2)
+    scenario = Load(1000, 4000).scenario(30)
+    race(
+        "MCA simulator, 1,000 mobiles",
+        "× real time",
+        30,
+        lambda: list(Simulation(scenario, trace=False).run()),
+        at_least=10,
+        laps=2,
+    )
 
 
-# Ten times the mobiles cost at most ten times as much if the rate by the mobile does not fall.
 @pytest.mark.parametrize(
-    ("work", "large", "peer", "small"),
+    ("traffic", "seconds", "small", "large"),
     [
-        pytest.param(
-            "1,000 mobiles, ten times the calls",
-            busy_hour(30, 1000, 4000),
-            "100 mobiles",
-            busy_hour(30, 100, 400, runs=10),
-            id="calls",
-        ),
-        pytest.param(
-            "10,000 mobiles, the same calls",
-            busy_hour(10, 10_000, 4000),
-            "1,000 mobiles",
-            busy_hour(10, 1000, 4000, runs=3),
-            id="mobiles",
-        ),
-        pytest.param(
-            "10,000 mobiles, ten times the calls, carriers and CACs",
-            busy_hour(10, 10_000, 40_000, cacs=10),
-            "1,000 mobiles",
-            busy_hour(10, 1000, 4000, runs=10),
-            id="everything",
+        ("ten times the calls", 30, Load(100, 400, runs=10), Load(1000, 4000)),
+        ("the same calls", 10, Load(1000, 4000, runs=2), Load(10_000, 4000)),
+        (
+            "ten times the calls, carriers and CACs",
+            10,
+            Load(1000, 4000, runs=10),
+            Load(10_000, 40_000, cacs=10),
         ),
     ],
+    ids=["calls", "mobiles", "everything"],
 )
-def test_ten_times_the_mobiles(race, work, large, peer, small):
-    unit = "mobile seconds/s"
-    race(f"MCA simulator, {work}", unit, 0, large, {peer: small}, targets={peer: 1}, laps=1)
+def test_ten_times_the_mobiles(figure, traffic, seconds, small, large):
+    """The two take short turns, since a machine's speed drifts by more than they differ."""
+    turns = zip(small.turns(seconds), large.turns(seconds), strict=True)
+    small_s, large_s = map(sum, zip(*turns, strict=True))
+    work = f"MCA simulator, cost of {large.mobiles:,} mobiles over {small.mobiles:,}, {traffic}"
+    ratio = large_s / small_s
+    figure(work, f"{ratio:.1f} ×", target="at most 10 ×", met=ratio <= 10)
