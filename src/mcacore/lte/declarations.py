@@ -40,7 +40,8 @@ class Declarations:
     """The user's statements about the terminal and the test.
 
     The keywords are the keys of a declarations file: `Declarations(**tomllib.load(file))`.
-    An unknown key or an unusable value raises `InputError`.
+    An unknown key or an unusable value raises `InputError`. The object is for passing to `check`;
+    its attributes are internal.
     """
 
     def __init__(self, /, **values: object) -> None:
