@@ -71,7 +71,7 @@ def levelled(samples: Samples) -> Samples:
     if not len(sizes := abs(parts[parts != 0])):
         return samples
     scaled = parts.astype(np.float64) / np.median(sizes)
-    return scaled.clip(-1e5, 1e5).astype(np.float32).view(np.complex64)
+    return np.asarray(scaled.clip(-1e5, 1e5), np.float32).view(np.complex64)
 
 
 def conditioned(samples: Samples) -> Samples:
