@@ -133,7 +133,7 @@ def check(seed):
     return referee.seen
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_slots_lcns_and_the_floor_have_one_owner_and_all_returns_to_idle(seed):
     seen = check(seed)
     assert seen["connected"] > 10

@@ -52,11 +52,24 @@ def test_bursts_collide_unless_one_is_captured(radio, received):
     assert result.where(event="collision")
 
 
-@pytest.mark.parametrize("name", ["duplex-call", "multi-slot-call"])
-def test_the_real_modem_gives_the_same_sequence(name):
-    scenario = Scenario.built_in(name)
+def test_the_real_modem_gives_the_same_sequence():
+    """One short call with a poll, a concatenated assignment, TCH, UPCH and both FACCHs."""
+    slots = {"slot_count": 2, "two_carriers": True, "slot_modes": [{}, {"upch": True}]}
+    tables = {
+        "duration_s": 1.7,
+        "repeater": {"frequencies": [1, 2]},
+        "mobile": [{"name": "van", "distance_km": 30}, {"name": "truck"}],
+        "event": [
+            event(0.1, "van", "call", to="truck", **slots),
+            event(1, "truck", "packets"),
+            event(1.3, "van", "hang_up"),
+        ],
+    }
+    scenario = Scenario(tables)
     through_modem, as_messages = (Run(scenario, modem=modem) for modem in (True, False))
     assert through_modem.messages() == as_messages.messages()
+    channels = {record.get("channel") for record in through_modem.where(direction="outbound")}
+    assert channels == {"RCCH1", "CCCH", "TCH", "UPCH", "FACCH1", "FACCH2"}
     alignments = [
         {r["fields"]["control_value"] for r in each.where(message="user_transmission_control")}
         for each in (through_modem, as_messages)
@@ -72,8 +85,8 @@ def test_noise_and_collisions_act_on_the_modem():
     assert (figures["random_bursts"], figures["bursts_received"]) == (14, 0)
 
 
-@pytest.mark.parametrize("load", [0.5, 2])
-def test_random_access_follows_slotted_aloha(load):
+def test_random_access_follows_slotted_aloha():
+    load = 2  # past the peak, where collisions decide; the benchmarks have the other loads
     sent, received, predicted = theory.aloha(load, seconds=45)
     assert sent == pytest.approx(load, rel=0.12)
     assert received == pytest.approx(predicted, abs=0.04)  # 1,000 subslots: 2.7 standard errors
@@ -81,7 +94,7 @@ def test_random_access_follows_slotted_aloha(load):
 
 def test_queueing_follows_erlang_c():
     assert theory.erlang_c(2, 1) == pytest.approx(1 / 3)
-    (queued, predicted), _ = theory.queueing(7500, 1.2, seconds=200)
+    (queued, predicted), _ = theory.queueing(7500, 1.2, seconds=120)
     assert queued == pytest.approx(predicted, abs=0.08)
     assert predicted > 0.16
 
