@@ -31,6 +31,9 @@ class Record(Mapping[str, Any]):
             return self.time
         return self._values[key]
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._values or key in ("system", "time")
+
     def __iter__(self) -> Iterator[str]:
         return iter(("system", "time", *self._values))
 

@@ -34,7 +34,7 @@ MAY_IMPORT = {
 }
 MAY_IMPORT["plot"] = MAY_IMPORT["plot"] | {"measure"}
 LIBRARIES = {
-    "cli": {"click", "orjson", "tqdm", "dask", "distributed"},
+    "cli": {"click", "orjson", "tqdm", "matplotlib"},
     "io": {"soundfile"},
     "plot": {"matplotlib"},
 }

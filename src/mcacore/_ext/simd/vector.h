@@ -10,8 +10,9 @@
 #include <string.h>
 
 /* A SPECIALISED function called with constants is compiled anew for them; UNROLL then flattens
- * the loops that they bound. The portable back end does without: it would take minutes to compile. */
-#if defined(SIMD_GENERIC)
+ * the loops that they bound. The portable back end and sanitised builds do without, since
+ * they would take minutes to compile. */
+#if defined(SIMD_GENERIC) || defined(NO_SPECIALISING)
 #define SPECIALISED static inline
 #define UNROLL
 #elif defined(_MSC_VER) && !defined(__clang__)
