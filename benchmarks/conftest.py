@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import re
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +12,11 @@ from benchmarks.harness import Contender, Heat, MissingPeerError, Row, with_pref
 from tests.conftest import program, shared  # noqa: F401
 
 TABLE = harness.Table()
+collect_ignore = ["sensitivity"]  # error rates run only when they are named
+
+
+def pytest_addoption(parser):
+    parser.addoption("--page", type=Path, help="a Markdown page whose table of ratios to replace")
 
 
 @pytest.fixture
@@ -105,7 +112,11 @@ def pytest_runtest_logreport(report):
         TABLE.rows.append(Row(report.head_line, "not measured", peer=reason))
 
 
-def pytest_terminal_summary(terminalreporter):
+def pytest_terminal_summary(terminalreporter, config):
     terminalreporter.section("mcacore beside its peers")
     for line in TABLE.markdown():
         terminalreporter.write_line(line)
+    if page := config.getoption("page"):
+        table = "\n".join(TABLE.markdown()) + "\n"
+        old = re.compile(r"^\| work \| mcacore \|.*\n(?:\|.*\n)*", re.MULTILINE)
+        page.write_text(old.sub(lambda _: table, page.read_text("utf-8"), count=1), "utf-8")

@@ -1,7 +1,7 @@
 """The Viterbi decoders beside libosmocore, VOLK, libfec and komm."""
 
 import tracemalloc
-from ctypes import c_size_t
+from ctypes import c_long, c_size_t
 
 import numpy as np
 import pytest
@@ -211,3 +211,14 @@ def test_working_memory(figure):
     tracemalloc.stop()
     work = "Viterbi, arrays beyond input and output, 113 MB of float64"
     figure(work, f"{megabytes:.1f} MB", target="a few MB", met=megabytes < 5)
+
+
+@pytest.mark.parametrize("code", [K6, K7], ids=["K6", "K7"])
+def test_share_of_the_arithmetic_limit(race, c_peer, code):
+    decode = ours(code, FRAMES, STEPS, "avx512")
+    spin = c_peer("add_compare_select", "-mavx512bw").spin
+    rounds = FRAMES // 32 * STEPS * 2 ** (code.constraint_length - 1) // 8
+    work = f"Viterbi K = {code.constraint_length}, the batch, avx512"
+    race(
+        work, "steps/s", FRAMES * STEPS, decode, {"arithmetic limit": lambda: spin(c_long(rounds))}
+    )

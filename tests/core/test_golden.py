@@ -63,6 +63,15 @@ def test_another_model_of_the_transmitter_passes(shared):
     assert f"checked: {len(theirs)}; differing: 0" in against(*vectors).err
 
 
+def test_mca_s_interleaved_stage_is_in_the_order_of_annex_3(shared):
+    labels = json.loads((shared / "vectors/mca/annex3.json").read_text())["3-1"]
+    for channel, letter in (("rcch1", "a"), ("cac_outbound", "b")):
+        order = golden.find_coding("mca", channel).stages[-1].order
+        legible = [int(label[1:]) - 1 for label in labels if label and label[0] == letter]
+        assert len(legible) > 0.9 * len(order)
+        assert [bit for bit in order if bit in legible] == legible
+
+
 def test_the_first_stage_and_bit_that_differ_are_named(vector):
     spoilt = {"scrambled": flipped(vector["scrambled"], 41), "coded": flipped(vector["coded"], 2)}
     result = against(vector, vector | spoilt, vector | {"coded": vector["coded"][:-1]})

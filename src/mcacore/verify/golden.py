@@ -2,7 +2,8 @@
 
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from mcacore._arrays import Bits
 from mcacore.errors import InputError
 from mcacore.fec import ChannelCoding
+from mcacore.fec.stages import Permute
 
 FORMAT_VERSION = 1
 SYSTEMS = ("mca", "t86", "t79")  # the packages that declare CODINGS
@@ -75,7 +77,16 @@ def find_coding(system: str, channel: str) -> ChannelCoding:
     if channel.lower() not in codings:
         problem = f"{system} has no channel {channel!r}" if channel else "no channel is named"
         raise InputError(f"{problem}: use {', '.join(codings)}")
-    return codings[channel.lower()]
+    return _with_slot_order(system.lower(), codings[channel.lower()], channel.lower())
+
+
+@cache
+def _with_slot_order(system: str, coding: ChannelCoding, channel: str) -> ChannelCoding:
+    """Where interleaving belongs to the slot, the bits' `PLACES` there give the last stage."""
+    places = getattr(import_module(f"mcacore.{system}.slots"), "PLACES", {}).get(channel)
+    if places is None:
+        return coding
+    return replace(coding, stages=(*coding.stages, Permute(np.argsort(places))))
 
 
 def _compare(stage: str, theirs: Bits, ours: Bits) -> Difference | None:
