@@ -17,6 +17,7 @@ SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 def passes(program: str, *arguments: str | Path) -> bool:
     print("+", program, *arguments, flush=True)
     variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    variables["PATH"] = f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}"
     return not subprocess.call([SCRIPTS / program, *arguments], cwd=ROOT, env=variables)
 
 
