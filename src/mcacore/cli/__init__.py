@@ -7,8 +7,8 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -23,6 +23,7 @@ __all__ = ["main"]
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # Kept here so that the help imports no command.
 COMMANDS = {
@@ -67,13 +68,28 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     atexit.register(gc.freeze)  # spares a last search of every module for garbage
     _prepare_output()
     # SIGTERM unwinds as Ctrl-C does, so that no draft of an output file is left behind.
-    with warnings.catch_warnings(), handling_signals(signal.default_int_handler):
+    with (
+        _rare_collections(),
+        warnings.catch_warnings(),
+        handling_signals(signal.default_int_handler),
+    ):
         warnings.filterwarnings("always", module=r"mcacore\.io")
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         try:
             sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))
         finally:
             _abandon_failed_output()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports and records leave little garbage, yet their many objects keep the collector busy."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _prepare_output() -> None:

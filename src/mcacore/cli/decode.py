@@ -1,11 +1,10 @@
 """mcacore decode"""
 
-import gc
 import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 import click
@@ -24,7 +23,6 @@ from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.annotations import annotating
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _HELP = """Turn a recording or a stream into records.
 
 INPUT is a WAV, FLAC, SigMF or raw file, - for standard input, or tcp://, tcp_listen://, udp:// or
@@ -155,17 +153,6 @@ def _first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDAr
         yield block if block.ndim == 1 else block[0] if count == 1 else block[:count]
 
 
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Records hold no cycles, but so many are made that they would keep the collector busy."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
 def _run(
     recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: Printer
 ) -> tuple[float, bool]:
@@ -173,11 +160,7 @@ def _run(
     samples = 0
     is_live = recording.length is None and not os.path.isfile(recording.name)
     interrupts = Interrupts()
-    with (
-        handling_signals(interrupts),
-        _rare_collections(),
-        progress(recording.length, unit="samples") as advance,
-    ):
+    with handling_signals(interrupts), progress(recording.length, unit="samples") as advance:
         try:
             for block in interrupts.watch(blocks, lambda: is_live and not recording.would_wait()):
                 printer(reception.feed(block))
@@ -189,7 +172,5 @@ def _run(
             printer(reception.flush())
             raise
         printer(reception.flush())
-    return (
-        samples / recording.sample_rate,
-        interrupts.happened and not is_live,
-    )  # it has no other end
+    is_cut_short = interrupts.happened and not is_live  # a live stream has no other end
+    return samples / recording.sample_rate, is_cut_short
