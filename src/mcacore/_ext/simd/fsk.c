@@ -11,26 +11,37 @@ static inline float larger(float a, float b) { return a > b ? a : b; }
 
 static const float COUNTING[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
 
-/* Lanes that add up to the integral from `at` over `step`: each sample times its overlap. */
-static inline fvec weighted_samples(const float *samples, double at, float step, int reach)
+/* Lanes that add up to an integral over `step`: each sample times its overlap, which rises to 1
+ * at the first sample, of which the share `lost` lies before the start, and falls at the last. */
+SPECIALISED fvec weighted_samples(const float *samples, float lost, float step, int vectors)
 {
-    const ptrdiff_t index = (ptrdiff_t)at;
-    const fvec zero = f32_splat(0), one = f32_splat(1), width = f32_splat(step);
-    fvec begin = f32_sub(f32_load(COUNTING), f32_splat((float)(at - (double)index))), sum = zero;
-    for (int n = 0; n < reach; n += FLOAT_LANES) {
-        const fvec overlap = f32_sub(f32_min(f32_add(begin, one), width), f32_max(begin, zero));
-        sum = f32_mul_add(f32_max(overlap, zero), f32_load(samples + index + n), sum);
-        begin = f32_add(begin, f32_splat(FLOAT_LANES));
+    const fvec zero = f32_splat(0), most = f32_splat(smaller(step, 1));
+    fvec sum = zero;
+    for (int n = 0; n < vectors * FLOAT_LANES; n += FLOAT_LANES) {
+        const fvec place = f32_add(f32_load(COUNTING), f32_splat((float)n));
+        fvec overlap = f32_add(f32_sub(f32_splat(step), place), f32_splat(lost));
+        if (n == 0)
+            overlap = f32_min(overlap, f32_sub(f32_add(place, f32_splat(1)), f32_splat(lost)));
+        sum = f32_mul_add(f32_max(f32_min(overlap, most), zero), f32_load(samples + n), sum);
     }
     return sum;
 }
 
 /* FLOAT_LANES consecutive integrals. Adding neighbours pairwise leaves one in each lane. */
-static inline fvec integrals_inside(const float *samples, double at, double step, int reach)
+SPECIALISED fvec integrals_of_length(const float *samples, double at, double step, int vectors)
 {
+    const ptrdiff_t first = (ptrdiff_t)at;
+    int32_t whole[FLOAT_LANES];
+    float lost[FLOAT_LANES];
+    for (int k = 0; k < FLOAT_LANES; k++) {
+        const double start = at - (double)first + k * step;
+        whole[k] = (int32_t)start;
+        lost[k] = (float)(start - whole[k]);
+    }
     fvec sums[FLOAT_LANES];
-    for (int k = 0; k < FLOAT_LANES; k++, at += step)
-        sums[k] = weighted_samples(samples, at, (float)step, reach);
+    UNROLL
+    for (int k = 0; k < FLOAT_LANES; k++)
+        sums[k] = weighted_samples(samples + first + whole[k], lost[k], (float)step, vectors);
     UNROLL
     for (int left = FLOAT_LANES / 2; left > 0; left /= 2)
         for (int k = 0; k < left; k++) {
@@ -38,6 +49,14 @@ static inline fvec integrals_inside(const float *samples, double at, double step
             sums[k] = f32_add(f32_evens(a, b), f32_odds(a, b));
         }
     return sums[0];
+}
+
+static inline fvec integrals_inside(const float *samples, double at, double step, int reach)
+{
+    const int vectors = (reach + FLOAT_LANES - 1) / FLOAT_LANES;
+    return vectors == 1   ? integrals_of_length(samples, at, step, 1)
+           : vectors == 2 ? integrals_of_length(samples, at, step, 2)
+                          : integrals_of_length(samples, at, step, vectors);
 }
 
 static fvec integrals_near_ends(const float *samples, double length, double at, double step)
@@ -81,46 +100,61 @@ SPECIALISED fvec load(const float *from, size_t lanes)
     return lanes == FLOAT_LANES ? f32_load(from) : f32_load_part(from, lanes);
 }
 
-/* Scores for `lanes` positions. Subtracting the first tap keeps a DC level out of the sums. */
-SPECIALISED void correlate_lanes(const struct correlation *job, size_t at, size_t lanes,
-                                 float *scores)
+enum { TOGETHER = 4 }; /* vectors of positions: one alone would wait for its own sums */
+
+/* Scores for `vectors` times `lanes` positions. Subtracting the first tap keeps a DC level out of
+ * the sums. */
+SPECIALISED void correlate_tile(const struct correlation *job, size_t at, int vectors, size_t lanes,
+                                float *scores)
 {
     const float *values = job->values + at;
-    const fvec first = load(values + job->offsets[0], lanes), zero = f32_splat(0);
-    fvec sum = zero, energy = zero, match = zero;
-    for (size_t k = 1; k < job->taps; k++) {
-        const fvec value = f32_sub(load(values + job->offsets[k], lanes), first);
-        sum = f32_add(sum, value);
-        energy = f32_mul_add(value, value, energy);
-        match = f32_mul_add(value, f32_splat(job->patterns[k]), match);
+    fvec first[TOGETHER], sum[TOGETHER], energy[TOGETHER];
+    for (int v = 0; v < vectors; v++) {
+        first[v] = load(values + job->offsets[0] + v * FLOAT_LANES, lanes);
+        sum[v] = energy[v] = f32_splat(0);
     }
-    float spread[FLOAT_LANES];
-    f32_store(spread, f32_sub(energy, f32_mul(sum, f32_div(sum, f32_splat((float)job->taps)))));
-    for (int i = 0; i < FLOAT_LANES; i++)
-        spread[i] = sqrtf(fabsf(spread[i]) + FLT_MIN);
-    f32_store_part(scores + at, f32_div(match, f32_load(spread)), lanes);
-
-    for (size_t row = 1; row < job->rows; row++) {
-        const float *pattern = job->patterns + row * job->taps;
-        match = zero;
-        for (size_t k = 1; k < job->taps; k++) {
-            const fvec value = f32_sub(load(values + job->offsets[k], lanes), first);
-            match = f32_mul_add(value, f32_splat(pattern[k]), match);
+    for (size_t k = 1; k < job->taps; k++)
+        for (int v = 0; v < vectors; v++) {
+            const fvec tap = load(values + job->offsets[k] + v * FLOAT_LANES, lanes);
+            const fvec value = f32_sub(tap, first[v]);
+            sum[v] = f32_add(sum[v], value);
+            energy[v] = f32_mul_add(value, value, energy[v]);
         }
-        f32_store_part(scores + row * job->count + at, f32_div(match, f32_load(spread)), lanes);
+    float spread[TOGETHER * FLOAT_LANES];
+    for (int v = 0; v < vectors; v++) {
+        const fvec mean = f32_div(sum[v], f32_splat((float)job->taps));
+        f32_store(spread + v * FLOAT_LANES, f32_sub(energy[v], f32_mul(sum[v], mean)));
+    }
+    for (int i = 0; i < vectors * FLOAT_LANES; i++)
+        spread[i] = sqrtf(fabsf(spread[i]) + FLT_MIN);
+
+    for (size_t row = 0; row < job->rows; row++) {
+        const float *pattern = job->patterns + row * job->taps;
+        fvec match[TOGETHER];
+        for (int v = 0; v < vectors; v++)
+            match[v] = f32_splat(0);
+        for (size_t k = 1; k < job->taps; k++)
+            for (int v = 0; v < vectors; v++) {
+                const fvec tap = load(values + job->offsets[k] + v * FLOAT_LANES, lanes);
+                match[v] = f32_mul_add(f32_sub(tap, first[v]), f32_splat(pattern[k]), match[v]);
+            }
+        for (int v = 0; v < vectors; v++)
+            f32_store_part(scores + row * job->count + at + v * FLOAT_LANES,
+                           f32_div(match[v], f32_load(spread + v * FLOAT_LANES)), lanes);
     }
 }
 
 static void correlate(const struct correlation *job, float *scores)
 {
-    if (job->count < FLOAT_LANES) {
-        if (job->count)
-            correlate_lanes(job, 0, job->count, scores);
-        return;
-    }
-    const size_t last = job->count - FLOAT_LANES; /* the last vector overlaps the one before */
-    for (size_t at = 0; at < job->count; at += FLOAT_LANES)
-        correlate_lanes(job, at < last ? at : last, FLOAT_LANES, scores);
+    size_t at = 0;
+    for (; job->count - at >= TOGETHER * FLOAT_LANES; at += TOGETHER * FLOAT_LANES)
+        correlate_tile(job, at, TOGETHER, FLOAT_LANES, scores);
+    if (job->count >= FLOAT_LANES) {
+        const size_t last = job->count - FLOAT_LANES; /* the last vector overlaps the one before */
+        for (; at < job->count; at += FLOAT_LANES)
+            correlate_tile(job, at < last ? at : last, 1, FLOAT_LANES, scores);
+    } else if (job->count)
+        correlate_tile(job, 0, 1, job->count, scores);
 }
 
 enum { ERROR_STEPS = 4096 }; /* squared errors are summed as integers: quickly, and exactly */
