@@ -94,7 +94,7 @@ class Unsigned(Codec):
     def describe(self, code: int) -> Json:
         if self.width <= WIDEST_JSON_NUMBER:
             return code
-        return f"0x{code:0{(self.width + 3) // 4}x}"
+        return "0x" + hex(code)[2:].zfill((self.width + 3) // 4)
 
     def encode(self, value: object) -> int:
         number = value if type(value) is int else _integer(value)

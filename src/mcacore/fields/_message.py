@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import MISSING, dataclass
+from functools import cached_property
 from operator import index
 from typing import ClassVar, Generic, Self, SupportsIndex, TypeVar
 
@@ -17,9 +18,7 @@ from mcacore.fields._codecs import (
     Unsigned,
     refuse,
 )
-
-_T = TypeVar("_T")
-_Step = tuple[str, int, int, Callable[[int], _T] | None]
+from mcacore.fields._readers import Step, reader
 
 
 @dataclass(frozen=True)
@@ -32,10 +31,11 @@ class Placed:
     default: object
     quiet: bool  # left out of JSON while it has its default value
 
-    def step(self, convert: Callable[[int], _T]) -> _Step[_T]:
-        """Return what the parsing loops need, with no call at all for a plain number."""
-        plain = type(self.codec) is Unsigned and self.codec.width <= WIDEST_JSON_NUMBER
-        return self.name, self.shift, self.codec.mask, None if plain else convert
+    def step(self, convert: Callable[[int], object], *, unless_zero: bool = False) -> Step:
+        """Return how to read the field, with no call at all for a plain number."""
+        width = self.codec.width
+        plain = type(self.codec) is Unsigned and width <= WIDEST_JSON_NUMBER
+        return Step(self.name, self.shift, width, None if plain else convert, unless_zero)
 
 
 class Layout(Codec):
@@ -47,43 +47,39 @@ class Layout(Codec):
         self.fields = {field.name: field for field in fields}
         codes = [field for field in fields if isinstance(field.codec, Constant)]
         self.code_field = codes[0] if codes else None
-        self._code_mask = sum(field.codec.mask << field.shift for field in codes)
-        self._code_bits = sum(field.codec.encode(field.default) << field.shift for field in codes)
-        self._decoding = [f.step(f.codec.decode) for f in fields if f not in codes]
-        self._describing = [f.step(f.codec.describe) for f in fields if not f.quiet]
-        self._reserved = [f for f in fields if f.quiet and f not in codes]
-        self._reserved_mask = sum(f.codec.mask << f.shift for f in self._reserved)
+        self._fixed_mask = ~self.mask | sum(field.codec.mask << field.shift for field in codes)
+        self._fixed_bits = sum(field.codec.encode(field.default) << field.shift for field in codes)
+        self._variable = [field for field in fields if field not in codes]
 
     def checked(self, value: SupportsIndex) -> int:
         """Refuse an integer that is too long, or that has another message's type code."""
         code = index(value)
-        if not 0 <= code <= self.mask:
-            raise refuse(code, f"{self.width} bits for {self.owner.NAME}")
-        if code & self._code_mask != self._code_bits and (field := self.code_field):
+        if code & self._fixed_mask == self._fixed_bits:
+            return code
+        if 0 <= code <= self.mask and (field := self.code_field):
             found = code >> field.shift & field.codec.mask
             raise refuse(found, f"{field.default} for {self.owner.NAME}").under(field.name)
-        return code
+        raise refuse(code, f"{self.width} bits for {self.owner.NAME}")
 
-    def values(self, code: int) -> dict[str, object]:
-        """Return the Python value of each field."""
-        return {
-            name: code >> shift & mask if decode is None else decode(code >> shift & mask)
-            for name, shift, mask, decode in self._decoding
-        }
+    @cached_property
+    def python_values(self) -> Callable[[int], dict[str, object]]:
+        """From the bits to the Python value of each field."""
+        return reader(field.step(field.codec.decode) for field in self._variable)
+
+    @cached_property
+    def json_values(self) -> Callable[[int], dict[str, Json]]:
+        """From the bits to the JSON value of each field that is shown."""
+        return reader(
+            field.step(field.codec.describe, unless_zero=field.quiet)
+            for field in self.fields.values()
+            if not field.quiet or field in self._variable
+        )
 
     def decode(self, code: int) -> object:
         return self.owner.from_int(code)
 
     def describe(self, code: int) -> dict[str, Json]:
-        described: dict[str, Json] = {
-            name: code >> shift & mask if describe is None else describe(code >> shift & mask)
-            for name, shift, mask, describe in self._describing
-        }
-        if code & self._reserved_mask:
-            for field in self._reserved:
-                if found := code >> field.shift & field.codec.mask:
-                    described[field.name] = field.codec.describe(found)
-        return described
+        return self.json_values(code)
 
     def encode(self, value: object) -> int:
         if isinstance(value, Message) and type(value) is self.owner:
@@ -129,7 +125,7 @@ class Message:
     def from_int(cls, value: SupportsIndex) -> Self:
         """Parse the message from an integer of `LENGTH` bits."""
         parsed = object.__new__(cls)  # several times as fast as a frozen dataclass's __init__
-        vars(parsed).update(cls._layout.values(cls._layout.checked(value)))
+        vars(parsed).update(cls._layout.python_values(cls._layout.checked(value)))
         return parsed
 
     def to_int(self) -> int:
@@ -139,7 +135,7 @@ class Message:
     @classmethod
     def describe(cls, value: SupportsIndex) -> dict[str, Json]:
         """Return `from_int(value).to_json()` without making the object."""
-        return cls._layout.describe(cls._layout.checked(value))
+        return cls._layout.json_values(cls._layout.checked(value))
 
     @classmethod
     def from_json(cls, fields: object) -> Self:
