@@ -9,6 +9,7 @@ import pytest
 from mcacore import cli, mca
 from mcacore.dsp import propagation
 from mcacore.io import write_recording
+from mcacore.mca.checking import check_blocks
 from tests.mca import signals
 from tests.mca.signals import RATE
 
@@ -19,7 +20,7 @@ SLOTS = 2048
 def checked_blocks(samples, direction="outbound"):
     demodulator = mca.Demodulator(RATE, direction=direction)
     batches = demodulator.feed(samples) + demodulator.flush()
-    return sum(int(half.ok.sum()) for slots in batches for half in mca.check_blocks(slots).cac)
+    return sum(int(cac.ok.sum()) for slots in batches if (cac := check_blocks(slots).cac))
 
 
 @pytest.fixture(scope="module")
@@ -58,8 +59,8 @@ def decode_to_json(path, output):
         cli.main(["decode", "mca", str(path), "--json"])
 
 
-@pytest.mark.parametrize(("busy", "target"), [(False, 200), (True, None)])
-def test_command_to_json(race, tmp_path, common_carrier, busy, target):
+@pytest.mark.parametrize("busy", [False, True])
+def test_command_to_json(race, tmp_path, common_carrier, busy):
     carrier = common_carrier if busy else signals.send(signals.control_carrier(SLOTS // 3))
     path = tmp_path / "carrier.wav"
     write_recording(path, 0.1 * signals.channel(carrier, 20, offset=1234), RATE)
@@ -68,7 +69,7 @@ def test_command_to_json(race, tmp_path, common_carrier, busy, target):
     scene = "random common-use blocks in every slot" if busy else "a control carrier with a call"
     work = f"`decode mca --json`, {scene}"
     seconds = len(carrier) / RATE
-    race(work, UNIT, seconds, lambda: decode_to_json(path, os.devnull), at_least=target)
+    race(work, UNIT, seconds, lambda: decode_to_json(path, os.devnull), at_least=200)
 
 
 def test_transmitter(race):

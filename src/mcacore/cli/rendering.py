@@ -59,12 +59,12 @@ def _own_lines(style: str, batch: Batch) -> list[str]:
 def _json_lines(batch: Batch) -> list[str]:
     import orjson  # several times as fast as json, which would cost as much as a receiver
 
-    lines, keys = [], batch.carrier.keys
+    lines, keys, ending = [], batch.carrier.keys, orjson.OPT_APPEND_NEWLINE
     for record in batch.records:
         values = record.to_dict()
         values |= keys
         try:
-            line = orjson.dumps(values, option=orjson.OPT_APPEND_NEWLINE).decode()
+            line = orjson.dumps(values, option=ending).decode()
         except TypeError:  # an integer wider than 64 bits, say
             line = json.dumps(values, separators=(",", ":")) + "\n"
         if not line.isascii() or "\x7f" in line:

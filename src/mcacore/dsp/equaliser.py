@@ -1,5 +1,6 @@
 """Fading compensation from pilot symbols, for slots of 16QAM on several subcarriers."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from mcacore._dispatch import kernel
 from mcacore._ext import equaliser
 
 _equalise = kernel(equaliser.equalise)
+_fit_pilots = kernel(equaliser.fit_pilots)
 
 SOFT_SCALE = 8
 _RATIOS = 10 ** (np.arange(-3, 42, 6) / 10)  # of a pilot to the noise
@@ -44,6 +46,20 @@ class Equalised(NamedTuple):
     fit: NDArray[np.float64]  # log-likelihood of the pilots, against their being noise
 
 
+class _Tables(NamedTuple):
+    """The kernel's `wiener_bank`, which simd/equaliser.h explains."""
+
+    places: NDArray[np.int64]
+    known: NDArray[np.float32]
+    bounds: NDArray[np.int64]
+    basis: NDArray[np.float64]
+    shrinks: NDArray[np.float64]
+    penalties: NDArray[np.float64]
+    shapes: NDArray[np.float32]
+    data_energies: NDArray[np.float64]
+    data_places: NDArray[np.int64]
+
+
 def _aligned(table: NDArray[T]) -> NDArray[T]:
     """A copy that starts on a cache line, which halves the cost of wide loads."""
     room = np.empty(table.size + 64, table.dtype)
@@ -51,6 +67,16 @@ def _aligned(table: NDArray[T]) -> NDArray[T]:
     copy = room[skip : skip + table.size].reshape(table.shape)
     copy[...] = table
     return copy
+
+
+def _decompose(
+    covariance: NDArray[np.float64], places: NDArray[np.int64]
+) -> tuple[NDArray[np.float64], ...]:
+    """Eigenvalues and vectors at the pilots, and each vector carried over to every cell."""
+    values, vectors = np.linalg.eigh(covariance[:, places])
+    kept = values > _WEAKEST_EIGENVALUE
+    rows = vectors.T[kept]
+    return values[kept], rows, rows @ covariance / values[kept, None]
 
 
 class Equaliser:
@@ -70,40 +96,41 @@ class Equaliser:
         subcarriers: Iterable[float],
         models: Iterable[Fading],
     ) -> None:
-        self._shape = known.shape
-        self._places = np.flatnonzero(known).astype(np.int64)
-        self._data_places = data_places.astype(np.int64)
+        self._shape, self._bits = known.shape, 4 * len(data_places)
+        places = np.flatnonzero(known).astype(np.int64)
         if not np.array_equal(np.sort(data_places), np.flatnonzero(known == 0)):
             raise ValueError("data_places must hold each cell that is no pilot once")
-        self._known = known.ravel()[self._places].astype(np.complex64).view(np.float32)
         times = np.arange(len(known)) / symbol_rate
         cells = np.meshgrid(times, np.fromiter(subcarriers, float), indexing="ij")
-        apart = [np.subtract.outer(axis.ravel()[self._places], axis.ravel()) for axis in cells]
+        apart = [np.subtract.outer(axis.ravel()[places], axis.ravel()) for axis in cells]
         values, vectors, shapes = zip(
-            *(self._decompose(model.correlation(*apart)) for model in models), strict=True
+            *(_decompose(model.correlation(*apart), places) for model in models), strict=True
         )
-        self._bounds = np.cumsum([0, *map(len, values)], dtype=np.int64)
-        if self._bounds[-1] > _MOST_COLUMNS or known.size > _MOST_CELLS:
+        bounds = np.cumsum([0, *map(len, values)], dtype=np.int64)
+        if bounds[-1] > _MOST_COLUMNS or known.size > _MOST_CELLS:
             raise ValueError("too many models or sub-symbols for the equaliser")
-        if len(self._places) % _PILOT_GROUP:
+        if len(places) % _PILOT_GROUP:
             raise ValueError(f"the pilots must be a multiple of {_PILOT_GROUP}")
 
-        padding = -self._bounds[-1] % 8  # whole vectors
-        self._basis = _aligned(np.pad(np.vstack(vectors).T, ((0, 0), (0, padding))))
-        self._shapes = _aligned(np.vstack(shapes).astype(np.float32))
-        self._data_energies = 10 * np.vstack(shapes) ** 2 @ (known.ravel() == 0)
+        padding = -bounds[-1] % 8  # whole vectors
         spreads = 1 + np.outer(np.concatenate(values), _RATIOS)
-        self._shrinks = _aligned(1 - 1 / spreads)
-        self._penalties = np.multiply.reduceat(
-            spreads ** (1 / len(self._places)), self._bounds[:-1]
+        self._tables = _Tables(
+            places=places,
+            known=known.ravel()[places].astype(np.complex64).view(np.float32),
+            bounds=bounds,
+            basis=_aligned(np.pad(np.vstack(vectors).T, ((0, 0), (0, padding)))),
+            shrinks=_aligned(1 - 1 / spreads),
+            penalties=np.multiply.reduceat(spreads ** (1 / len(places)), bounds[:-1]),
+            shapes=_aligned(np.vstack(shapes).astype(np.float32)),
+            data_energies=10 * np.vstack(shapes) ** 2 @ (known.ravel() == 0),
+            data_places=data_places.astype(np.int64),
         )
 
-    def _decompose(self, covariance: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
-        """Eigenvalues and vectors at the pilots, and each vector carried over to every cell."""
-        values, vectors = np.linalg.eigh(covariance[:, self._places])
-        kept = values > _WEAKEST_EIGENVALUE
-        rows = vectors.T[kept]
-        return values[kept], rows, rows @ covariance / values[kept, None]
+    def fit(self, received: NDArray[np.complex64]) -> NDArray[np.float64]:
+        """The `fit` that `equalise` would give, for a fraction of its cost."""
+        flat, fits = self._flat(received), np.empty(received.shape[:2])
+        _fit_pilots(flat.reshape(-1, flat.shape[2]), tuple(self._tables), fits.reshape(-1))
+        return fits
 
     def equalise(self, received: NDArray[np.complex64]) -> Equalised:
         """Equalise `received[slot, antenna, symbol, subcarrier]`, and combine its antennas."""
@@ -118,25 +145,15 @@ class Equaliser:
     def _run(
         self, received: NDArray[np.complex64], shown: int
     ) -> tuple[Equalised, NDArray[np.complex64], NDArray[np.float32]]:
-        if received.shape[2:] != self._shape:
-            raise ValueError(f"slots must have the shape {self._shape}, got {received.shape[2:]}")
-        count, antennas, cells = len(received), received.shape[1], self._shapes.shape[1]
-        soft = np.empty((count, 4 * len(self._data_places)), np.int8)
+        flat = self._flat(received)
+        count, antennas, cells = len(flat), flat.shape[1], flat.shape[2] // 2
+        soft = np.empty((count, self._bits), np.int8)
         estimates = np.empty((count, antennas, 3))
         symbols = np.empty((shown, *self._shape), np.complex64)
         weights = np.empty(symbols.shape, np.float32)
-        flat = np.ascontiguousarray(received, np.complex64).reshape(count, antennas, cells)
         _equalise(
-            flat.view(np.float32),
-            self._places,
-            self._known,
-            self._bounds,
-            self._basis,
-            self._shrinks,
-            self._penalties,
-            self._shapes,
-            self._data_energies,
-            self._data_places,
+            flat,
+            tuple(self._tables),
             SOFT_SCALE,
             soft,
             estimates,
@@ -144,3 +161,9 @@ class Equaliser:
             weights.reshape(shown, cells),
         )
         return Equalised(soft, *estimates.transpose(2, 0, 1)), symbols, weights
+
+    def _flat(self, received: NDArray[np.complex64]) -> NDArray[np.float32]:
+        if received.shape[2:] != self._shape:
+            raise ValueError(f"slots must have the shape {self._shape}, got {received.shape[2:]}")
+        cells = np.ascontiguousarray(received, np.complex64)
+        return cells.reshape(*received.shape[:2], math.prod(self._shape)).view(np.float32)

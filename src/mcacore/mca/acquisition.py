@@ -37,6 +37,7 @@ _CHANNELS = [
 class Found(NamedTuple):
     """Slots of one format. `received` has their spectrum the right way round."""
 
+    format: SlotFormat
     positions: Doubles
     mirrored: NDArray[np.bool_]
     received: Complex
@@ -45,25 +46,24 @@ class Found(NamedTuple):
     @property
     def evidence(self) -> Doubles:
         """The log of how much likelier than noise each slot's known sub-symbols are, for each."""
-        return _evidence(self.slots, self.received)
+        return _evidence(self.slots.fit, self.format)
 
     def take(self, rows: NDArray[np.intp]) -> "Found":
         """Some of the slots."""
         chosen = Equalised._make(part[rows] for part in self.slots)
-        return Found(self.positions[rows], self.mirrored[rows], self.received[rows], chosen)
+        parts = self.positions[rows], self.mirrored[rows], self.received[rows]
+        return Found(self.format, *parts, chosen)
 
 
 class Run(NamedTuple):
     """Slots of one format, and where each starts in half slots."""
 
-    format: SlotFormat
     found: Found
     half_slots: NDArray[np.int64]
 
 
-def _evidence(slots: Equalised, received: Complex) -> Doubles:
-    known = received.shape[2] * received.shape[3] - slots.soft.shape[1] // 4
-    evidence: Doubles = np.maximum(slots.fit, 0).sum(axis=1) / known
+def _evidence(fit: Doubles, format: SlotFormat) -> Doubles:
+    evidence: Doubles = np.maximum(fit, 0).sum(axis=1) / np.count_nonzero(format.known)
     return evidence
 
 
@@ -80,7 +80,7 @@ def search_end(reception: Reception, format: SlotFormat, last: bool) -> int:
 
 def mirror(symbols: Complex) -> Complex:
     """Sub-symbols as they are when I and Q are swapped, or back again."""
-    return np.conjugate(symbols[..., ::-1])
+    return np.conjugate(symbols.take([3, 2, 1, 0], axis=-1))
 
 
 @cache
@@ -120,10 +120,12 @@ def identify(
     The last of the formats must be the longest.
     """
     seen = reception.measure(positions, formats[-1].known)[0].symbols
-    evidence = []
-    for format in formats:
-        for way in (seen[:, :, : format.symbols], mirror(seen[:, :, : format.symbols])):
-            evidence.append(_evidence(equaliser(format).equalise(way), way))
+    ways = seen, mirror(seen)
+    evidence = [
+        _evidence(equaliser(format).fit(way[:, :, : format.symbols]), format)
+        for format in formats
+        for way in ways
+    ]
     best = np.argmax(evidence, axis=0)
     ranked = np.sort(evidence, axis=0)
     return best // 2, best % 2 == 1, ranked[-1] - ranked[-2]
@@ -138,4 +140,4 @@ def examine(
         refined[rows] = reception.measure(positions[rows], known)[1]
     received = reception.measure(refined, format.known)[0].symbols
     received[mirrored] = mirror(received[mirrored])
-    return Found(refined, mirrored, received, equaliser(format).equalise(received))
+    return Found(format, refined, mirrored, received, equaliser(format).equalise(received))

@@ -14,18 +14,24 @@ from mcacore.mca.slots import Places, UserField
 Word = tuple[int, int, str | None]  # a block's value, its corrected bits, and why it failed
 
 
-def _words(checked: Checked) -> dict[int, Word]:
+def _words(checked: Checked) -> list[Word]:
     if not len(checked.rows):
-        return {}
+        return []
     failed = [None if ok else "crc" for ok in checked.ok.tolist()]
-    words = zip(to_values(checked.bits), checked.corrected.tolist(), failed, strict=True)
-    return dict(zip(checked.rows.tolist(), words, strict=True))
+    return list(zip(to_values(checked.bits), checked.corrected.tolist(), failed, strict=True))
+
+
+def _by_row(checked: Checked, blocks_a_slot: int) -> dict[int, tuple[Word, ...]]:
+    words = _words(checked)
+    by_slot = zip(*(words[i::blocks_a_slot] for i in range(blocks_a_slot)), strict=True)
+    return dict(zip(checked.rows[::blocks_a_slot].tolist(), by_slot, strict=True))
 
 
 class Batch:
     """The results of `check_blocks` by row, and what else can be read without a CRC.
 
     Attributes:
+        cac: For the rows that may be common-use slots, a word for each half.
         associated: The FACCH and RCCH3 blocks that passed under some LCN, with their fields.
     """
 
@@ -33,12 +39,12 @@ class Batch:
         self._slots, self._assumptions = received, assumptions
         self._sacchs: dict[UserField, Sacchs] = {}
         checked = checking.check_blocks(received, assumptions=assumptions)
-        self.rcch1 = _words(checked.rcch1) if checked.rcch1 else {}
-        self.cac = [_words(half) for half in checked.cac]
+        self.rcch1 = _words(checked.rcch1) if checked.rcch1 else []
+        self.cac = _by_row(checked.cac, 2 if checked.rcch1 else 1) if checked.cac else {}
         self.associated: dict[int, list[tuple[UserField, Block]]] = {}
         for part in checked.associated:
-            found = zip(_words(part.blocks).items(), part.lcns.tolist(), strict=True)
-            for (row, (value, corrected, _)), lcn in found:
+            columns = part.blocks.rows.tolist(), _words(part.blocks), part.lcns.tolist()
+            for row, (value, corrected, _), lcn in zip(*columns, strict=True):
                 for channel in part.channels:
                     block = Block(channel, value, part.field.half, lcn, corrected=corrected)
                     self.associated.setdefault(row, []).append((part.field, block))
@@ -64,7 +70,7 @@ class Batch:
         channel, reader = field.stolen_by, readers.facch[field]
         if kind is UscType.RCCH3 and readers.rcch3:
             channel, reader = "RCCH3", readers.rcch3
-        value, corrected, failed = _words(reader.read(self._slots, np.array([row]), lcn))[row]
+        [(value, corrected, failed)] = _words(reader.read(self._slots, np.array([row]), lcn))
         return Block(channel, value, field.half, lcn, corrected=corrected, failed=failed)
 
     def payload(

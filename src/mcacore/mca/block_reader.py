@@ -1,8 +1,8 @@
 """Decoding one coded channel out of a batch of slots, and deciding what to believe."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,40 +34,27 @@ _SURENESS = 1 / (1 + np.exp(-np.arange(256, dtype=np.uint8).view(np.int8) / SOFT
 _EVIDENCE = np.rint(16 * np.log2(2 * (0.004 + 0.992 * _SURENESS))).astype(np.int8)
 
 
-class Checked:
-    """One channel's blocks, from these `rows` of a batch of slots.
+class Checked(NamedTuple):
+    """One coding's blocks out of a batch of slots. Each array has a row for each block."""
 
-    `bits` are the messages, to be believed where `ok`.
-    """
-
-    def __init__(
-        self,
-        rows: Rows,
-        bits: Bits,
-        ok: NDArray[np.bool_],
-        soft: NDArray[np.int8],
-        encode: Callable[[Bits], Bits],
-    ) -> None:
-        self.rows, self.bits, self.ok = rows, bits, ok
-        self._soft, self._encode = soft, encode
-
-    @cached_property
-    def corrected(self) -> NDArray[np.int32]:
-        """How many received bits differ from those that each message is sent as."""
-        return agreement(self._soft, self._encode(self.bits))[1]
+    rows: Rows  # of its slot in the batch
+    bits: Bits  # the message, to be believed where `ok`
+    ok: NDArray[np.bool_]
+    corrected: NDArray[np.int32]  # received bits that the decoder overruled
 
 
 class BlockReader:
-    """A coding, at its places in a slot."""
+    """A coding, at its places in a slot: one row of them for each block that a slot has."""
 
     def __init__(
         self, name: str, places: Places, format: SlotFormat, assumptions: Assumptions
     ) -> None:
         self._coding = coding.block_codings(assumptions)[name]
         self._seeds = coding.lcn_seeds(assumptions)[: coding.SEEDS]
-        self._gather = Gather(places, format.bits)
-        cells = format.data_cells[places[::2] // 4]
-        self._cells, self._axes = cells, 2 * cells + places[::2] // 2 % 2
+        self._gather = Gather(places.ravel(), format.bits)
+        pairs = np.atleast_2d(places)[:, ::2] // 2
+        self._blocks_a_slot, self._cells = len(pairs), format.data_cells[pairs // 2]
+        self._axes = 2 * self._cells + pairs % 2
         stages = self._coding.stages
         at = next(i for i, stage in enumerate(stages) if isinstance(stage, Scramble))
         self._check_stages, self._scrambler = stages[:at], stages[at]
@@ -77,16 +64,17 @@ class BlockReader:
     def read(self, slots: Slots, rows: Rows, lcn: int | None = None) -> Checked:
         """Blocks with a long CRC. Those that fail get the list decoder, on exact metrics."""
         seed = None if lcn is None else self._seeds[lcn % coding.SEEDS]
-        soft = self._soft(slots, rows)
+        soft, rows = self._soft(slots, rows), rows.repeat(self._blocks_a_slot)
         first = self._coding.decode(soft, seed)
-        result = Checked(rows, first.bits, first.ok, soft, partial(self._coding.encode, seed=seed))
+        result = Checked(rows, first.bits, first.ok, first.corrected)
         if len(failed := np.flatnonzero(~first.ok)):
-            again = self._exact.decode(self._metrics(slots, rows[failed]), seed, _PATHS)
+            metrics = self._metrics(slots, rows[failed], failed % self._blocks_a_slot)
+            again = self._exact.decode(metrics, seed, _PATHS)
             air = self._coding.encode(again.bits, seed)
             # Each further path is one more chance for damage to pass the CRC.
             needed = self._coding.info_bits + _SPARE_EVIDENCE + 3 * np.log2(1 + again.rank)
             believed = again.ok & (_evidence(soft[failed], air) >= needed)
-            result.bits[failed[believed]], result.ok[failed] = again.bits[believed], believed
+            _amend(result, failed[believed], again.bits[believed], soft, air[believed])
         return result
 
     def read_rcch1(self, slots: Slots) -> Checked:
@@ -94,15 +82,16 @@ class BlockReader:
         rows = np.arange(len(slots))
         soft = self._gather.gather(slots.soft)
         first = self._coding.decode(soft)
-        support = np.minimum(_towards(soft, self._coding.encode(first.bits)), _FULL_SUPPORT)
+        air = self._coding.encode(first.bits)
+        support = np.minimum(_towards(soft, air), _FULL_SUPPORT)
         sure = first.ok & (support.sum(axis=1, dtype=np.int16) >= _RCCH1_SURE * _FULL_SUPPORT)
-        result = Checked(rows, first.bits, sure, soft, self._coding.encode)
+        result = Checked(rows, first.bits, sure, _corrected(soft, air))
         if len(weak := np.flatnonzero(~sure)):
-            bits, odds = self._likeliest(self._metrics(slots, weak))
+            bits, odds = self._likeliest(self._metrics(slots, weak, np.zeros_like(weak)))
             air = self._coding.encode(bits)
             plausible = _evidence(soft[weak], air) >= self._coding.info_bits
             believed = plausible & (odds >= _RCCH1_LEAST_ODDS)
-            result.bits[weak[believed]], result.ok[weak] = bits[believed], believed
+            _amend(result, weak[believed], bits[believed], soft, air[believed])
         return result
 
     def read_any_lcn(self, slots: Slots, rows: Rows) -> tuple[Checked, NDArray[np.int16]]:
@@ -115,19 +104,19 @@ class BlockReader:
         lcns = self._lcn_by_syndrome[self._syndromes(words)]
         hits = np.flatnonzero(lcns >= 0)
         hits = hits[words[hits].any(axis=1)]  # zeros pass under LCN 512, but are filler or silence
+        bits, corrected = words[hits, : self._coding.info_bits], np.zeros(0, np.int32)
         if len(hits):
-            evidence = _evidence(soft[hits], self._inner.encode(words[hits]))
-            hits = hits[evidence >= self._word_bits + _SPARE_EVIDENCE]
-        bits, seeds = words[hits, : self._coding.info_bits], self._seeds[lcns[hits]]
-        if len(hits):
-            bits = self._scrambler.encode(bits, seeds)
-        ok, encode = np.ones(len(hits), np.bool_), partial(self._coding.encode, seed=seeds)
-        return Checked(rows[hits], bits, ok, soft[hits], encode), lcns[hits]
+            air = self._inner.encode(words[hits])
+            believed = _evidence(soft[hits], air) >= self._word_bits + _SPARE_EVIDENCE
+            bits = self._scrambler.encode(bits, self._seeds[lcns[hits]])[believed]
+            hits, corrected = hits[believed], _corrected(soft[hits], air)[believed]
+        return Checked(rows[hits], bits, np.ones(len(hits), np.bool_), corrected), lcns[hits]
 
     def _soft(self, slots: Slots, rows: Rows) -> NDArray[np.int8]:
-        return self._gather.gather(slots.soft if len(rows) == len(slots) else slots.soft[rows])
+        chosen = slots.soft if len(rows) == len(slots) else slots.soft[rows]
+        return self._gather.gather(chosen).reshape(-1, self._coding.air_bits)
 
-    def _metrics(self, slots: Slots, rows: Rows) -> NDArray[np.float32]:
+    def _metrics(self, slots: Slots, rows: Rows, blocks: Rows) -> NDArray[np.float32]:
         """Exact log-likelihoods for `_exact`, three for each step of the trellis.
 
         Both bits of a step ride on one level x = s1 (2 + s2), where s is +-1. The log-likelihood
@@ -135,8 +124,9 @@ class BlockReader:
         third generator, the sum of the two, would send.
         """
         symbols, weights = acquisition.equaliser(slots.format).constellation(slots.received[rows])
-        levels = symbols.view(np.float32).reshape(len(rows), -1).take(self._axes, axis=1)
-        weights = np.minimum(weights.reshape(len(rows), -1).take(self._cells, axis=1), _MOST_WEIGHT)
+        first_cell = slots.format.known.size * np.arange(len(rows))[:, None]
+        levels = symbols.view(np.float32).take(2 * first_cell + self._axes[blocks])
+        weights = np.minimum(weights.take(first_cell + self._cells[blocks]), _MOST_WEIGHT)
         pull = weights * np.clip(levels, -5, 5)
         return np.stack([8 * pull, -8 * weights, 4 * pull], axis=-1).reshape(len(rows), -1)
 
@@ -183,6 +173,15 @@ class BlockReader:
         table = np.full(2 ** (self._word_bits - self._coding.info_bits), -1, np.int16)
         table[self._syndromes(words)] = np.arange(coding.SEEDS)
         return table
+
+
+def _amend(checked: Checked, at: Rows, bits: Bits, soft: NDArray[np.int8], air: Bits) -> None:
+    """Put in the messages that a second try found."""
+    checked.bits[at], checked.ok[at], checked.corrected[at] = bits, True, _corrected(soft[at], air)
+
+
+def _corrected(soft: NDArray[np.int8], air: Bits) -> NDArray[np.int32]:
+    return agreement(soft, air)[1]
 
 
 def _towards(soft: NDArray[np.int8], air: Bits) -> NDArray[np.int8]:

@@ -14,7 +14,6 @@ from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
 from mcacore.mca.modem import FRAME_SLOTS, INBOUND, SAMPLE_RATE, SLOT_SAMPLES, SUBSLOT, SlotFormat
 
 _FORMATS = (SUBSLOT, INBOUND)
-_Groups = list[tuple[SlotFormat, Found]]
 
 
 class _Candidate(NamedTuple):
@@ -47,19 +46,19 @@ class BurstFinder:
             self._next_window = windows[-1] + WINDOW
             positions, window = acquisition.find_sync(reception, windows)
             self._counts["sync_found"] += len(positions)
-            groups: _Groups = []
+            groups: list[Found] = []
             heard = _examine(reception, positions, window + windows[0] // WINDOW, groups)
             missed = self._missed(heard, groups)
             heard += _examine(reception, missed, missed[:, 0].astype(np.int64) // WINDOW, groups)
             yield from self._runs(sorted(heard), groups)
         reception.keep_from(self._next_window - MARGIN)
 
-    def _missed(self, heard: list[_Candidate], groups: _Groups) -> Doubles:
+    def _missed(self, heard: list[_Candidate], groups: list[Found]) -> Doubles:
         """Where a talker was due in the windows just searched, and nothing was heard."""
         starts = defaultdict(list)
         for each in heard:
             starts[each.window].append(each.start)
-            if groups[each.group][0] is INBOUND:
+            if groups[each.group].format is INBOUND:
                 self._expected.append((each.start + FRAME_SLOTS * SLOT_SAMPLES, each.frequency))
         missed = [
             (start, frequency)
@@ -70,15 +69,15 @@ class BurstFinder:
         self._expected = [each for each in self._expected if each[0] >= self._next_window]
         return np.reshape(missed, (-1, 2))
 
-    def _runs(self, candidates: list[_Candidate], groups: _Groups) -> Iterator[Run]:
+    def _runs(self, candidates: list[_Candidate], groups: list[Found]) -> Iterator[Run]:
         rows = defaultdict(list)
         for each in candidates:
-            if self._is_new(each, groups[each.group][0]):
+            if self._is_new(each, groups[each.group].format):
                 rows[each.group].append(each.row)
         for group, chosen in rows.items():
-            format, found = groups[group][0], groups[group][1].take(np.array(chosen))
+            found = groups[group].take(np.array(chosen))
             slot_starts = found.positions[:, 0] / SAMPLE_RATE - burst.FIRST_SYMBOL
-            yield Run(format, found, np.rint(slot_starts / SUBSLOT.seconds).astype(np.int64))
+            yield Run(found, np.rint(slot_starts / SUBSLOT.seconds).astype(np.int64))
 
     def _is_new(self, candidate: _Candidate, format: SlotFormat) -> bool:
         """Not the last burst again, nor something within it that looks less like one."""
@@ -93,7 +92,7 @@ class BurstFinder:
 
 
 def _examine(
-    reception: Reception, positions: Doubles, windows: NDArray[np.int64], groups: _Groups
+    reception: Reception, positions: Doubles, windows: NDArray[np.int64], groups: list[Found]
 ) -> list[_Candidate]:
     """Those of the positions that have a burst's pilots. Their slots are added to `groups`."""
     if not len(positions):
@@ -109,5 +108,5 @@ def _examine(
             for row, (window, (start, frequency), evidence) in enumerate(zip(*columns, strict=True))
             if evidence >= LEAST_EVIDENCE
         ]
-        groups.append((_FORMATS[kind], found))
+        groups.append(found)
     return candidates

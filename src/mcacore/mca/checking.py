@@ -10,7 +10,7 @@ from mcacore.mca import slots as layouts
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.block_reader import BlockReader, Checked, Rows
 from mcacore.mca.demodulator import Slots
-from mcacore.mca.modem import INBOUND, OUTBOUND, SUBSLOT, SlotFormat
+from mcacore.mca.modem import OUTBOUND, SUBSLOT, SlotFormat
 from mcacore.mca.slots import UserField
 
 
@@ -32,7 +32,7 @@ class CheckedSlots:
     """The coded blocks of a batch of slots. Where RCCH1 is lost, every layout was tried."""
 
     rcch1: Checked | None
-    cac: tuple[Checked, ...]  # outbound -F and -B, or a subslot's one
+    cac: Checked | None  # outbound, -F and -B in turn
     associated: tuple[Associated, ...]
 
 
@@ -44,13 +44,13 @@ class Readers:
             return BlockReader(name, places, format, assumptions)
 
         fields: tuple[UserField, ...] = (layouts.INBOUND_TCH,)
-        self.rcch1, self.cac = None, []
+        self.rcch1, self.cac = None, None
         if format is OUTBOUND:
             self.rcch1 = reader("rcch1", layouts.RCCH1)
-            self.cac = [reader("cac_outbound", half) for half in layouts.OUTBOUND_CAC]
+            self.cac = reader("cac_outbound", layouts.OUTBOUND_CAC)
             fields = (layouts.OUTBOUND_TCH, *layouts.OUTBOUND_UPCH)
         elif format is SUBSLOT:
-            self.cac = [reader("cac_inbound", layouts.INBOUND_CAC)]
+            self.cac = reader("cac_inbound", layouts.INBOUND_CAC)
             fields = (layouts.INBOUND_UPCH,)
         self.facch = {field: reader(field.stolen_by.lower(), field.facch) for field in fields}
         self.rcch3 = None if format is OUTBOUND else reader("rcch3", fields[0].rcch3)
@@ -71,7 +71,7 @@ def check_blocks(slots: Slots, *, assumptions: Assumptions = DEFAULT) -> Checked
         return np.flatnonzero(announced | ~rcch1.ok)
 
     common = rows_with(assigned == 0)
-    cac = tuple(reader.read(slots, common) for reader in each.cac if len(common))
+    cac = each.cac.read(slots, common) if each.cac and len(common) else None
     associated = [
         Associated(field, (field.stolen_by,), *reader.read_any_lcn(slots, rows))
         for field, reader in each.facch.items()
@@ -83,10 +83,13 @@ def check_blocks(slots: Slots, *, assumptions: Assumptions = DEFAULT) -> Checked
 def _check_inbound(slots: Slots, each: Readers) -> CheckedSlots:
     rows = np.arange(len(slots))
     [(field, facch)] = each.facch.items()
-    if slots.format is INBOUND and each.rcch3:
+    if each.cac is None:
+        assert each.rcch3
         stolen = Associated(field, ("FACCH1",), *facch.read_any_lcn(slots, rows))
         request = Associated(field, ("RCCH3",), *each.rcch3.read_any_lcn(slots, rows))
-        return CheckedSlots(None, (), (stolen, request))
-    cac = each.cac[0].read(slots, rows)
+        return CheckedSlots(None, None, (stolen, request))
+    cac = each.cac.read(slots, rows)
+    if cac.ok.all():
+        return CheckedSlots(None, cac, ())
     found = facch.read_any_lcn(slots, rows[~cac.ok])
-    return CheckedSlots(None, (cac,), (Associated(field, ("FACCH2", "RCCH3"), *found),))
+    return CheckedSlots(None, cac, (Associated(field, ("FACCH2", "RCCH3"), *found),))

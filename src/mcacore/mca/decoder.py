@@ -28,6 +28,7 @@ from mcacore.mca.slots import UserField
 
 _REMEMBER_RCCH1 = 8 * FRAME_SLOTS
 _SURE_RCCH1_ERRORS = 8
+_CAC_MASK = (1 << CAC_BITS) - 1
 _LEAST_UNCODED_SNR_DB = 12  # below it, an unknown subslot is more likely a damaged CCCH than UPCH
 
 
@@ -121,7 +122,7 @@ class BlockDecoder:
 
     def _likely_use(self, now: int, batch: Batch, row: int) -> _Use:
         """Without RCCH1: what passed its CRC, or else the slot is as it was a frame ago."""
-        if not all(half[row][2] for half in batch.cac):
+        if not all(failed for _, _, failed in batch.cac[row]):
             return _COMMON_USE
         when, earlier = self._latest_rcch1[now % FRAME_SLOTS]
         use = _announced_by(earlier)
@@ -131,9 +132,8 @@ class BlockDecoder:
         return use._replace(talking=False) if use.fields else use
 
     def _common(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
-        for half, words in enumerate(batch.cac):
-            value, corrected, failed = words[row]
-            rcch2, value = divmod(value, 1 << CAC_BITS)
+        for half, (word, corrected, failed) in enumerate(batch.cac[row]):
+            rcch2, value = word >> CAC_BITS, word & _CAC_MASK
             if not failed:
                 blocks.append(Block("RCCH2", rcch2, half, None, False, corrected))
                 if assignment := assignment_in(rcch2, value):
@@ -147,7 +147,7 @@ class BlockDecoder:
         now = slot.time / SLOT_SECONDS
         if slot.format is INBOUND:
             return self._user(now, batch, row, slots.INBOUND_TCH, _BURST)
-        value, corrected, failed = batch.cac[0][row]
+        [(value, corrected, failed)] = batch.cac[row]
         request = [Block("CCCH", value, 0, None, False, corrected, failed)]
         blocks = self._user(now, batch, row, slots.INBOUND_UPCH, _BURST) if failed else []
         if not blocks or blocks[-1].failed or blocks[-1].channel == "SACCH":

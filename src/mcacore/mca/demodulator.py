@@ -126,10 +126,10 @@ class Demodulator:
 
 
 def _describe(run: Run) -> Slots:
-    positions, mirrored, received, slots = run.found
+    format, positions, mirrored, received, slots = run.found
     ratios = slots.power / np.where(slots.noise > 0, slots.noise, np.inf)
     return Slots(
-        run.format,
+        format,
         number=run.half_slots // 2,
         subslot=run.half_slots % 2,
         time=positions[:, 0] / SAMPLE_RATE,

@@ -9,7 +9,7 @@ from mcacore.errors import RecordError
 from mcacore.fields import FieldError
 from mcacore.mca import burst, messages
 from mcacore.mca.blocks import CAC_BITS, CHANNELS, MOST_LCN, Block, to_hex
-from mcacore.mca.describer import CONTINUATION, HALVES, INCOMPLETE
+from mcacore.mca.reporter import CONTINUATION, HALVES, INCOMPLETE
 from mcacore.mca.modem import Direction
 
 T = TypeVar("T")

@@ -1,14 +1,12 @@
 """From samples to records."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from mcacore.mca.assumptions import DEFAULT, Assumptions
-from mcacore.mca.decoder import BlockDecoder, ReceivedSlot
-from mcacore.mca.demodulator import Demodulator, Slots
-from mcacore.mca.describer import Describer
-from mcacore.mca.modem import OUTBOUND, SUBSLOT, Direction
+from mcacore.mca.decoder import BlockDecoder
+from mcacore.mca.demodulator import Demodulator
+from mcacore.mca.modem import Direction
+from mcacore.mca.reporter import Reporter
 from mcacore.records import Record
 
 
@@ -25,6 +23,8 @@ class Receiver:
             failed blocks by reason: `failed_crc` and `failed_lcn`.
     """
 
+    _SHARE_FIELDS = False
+
     def __init__(
         self,
         sample_rate: float,
@@ -36,48 +36,28 @@ class Receiver:
     ) -> None:
         self._demodulator = Demodulator(sample_rate, direction=direction)
         self._decoder = BlockDecoder(lcn=lcn, assumptions=assumptions)
-        self._describer = Describer(direction, assumptions)
         self._lcn, self._assumptions = lcn, assumptions
-        self._keep_failed = keep_failed
         self.counts = self._demodulator.counts
+        self._reporter = Reporter(
+            direction,
+            assumptions,
+            self.counts,
+            keep_failed=keep_failed,
+            share_fields=self._SHARE_FIELDS,
+        )
 
     def feed(self, samples: ArrayLike) -> list[Record]:
         """The records that these samples complete. Two rows of them are two antennas."""
-        return self._records(self._demodulator.feed(samples))
+        return self._reporter.records(self._decoder.decode(self._demodulator.feed(samples)))
 
     def flush(self) -> list[Record]:
         """End the stream. The receiver can then take another."""
-        records = self._records(self._demodulator.flush())
+        slots = self._decoder.decode(self._demodulator.flush())
         self._decoder = BlockDecoder(lcn=self._lcn, assumptions=self._assumptions)
-        return records
+        return self._reporter.records(slots)
 
-    def _records(self, batches: list[Slots]) -> list[Record]:
-        records: list[Record] = []
-        for slot in self._decoder.decode(batches):
-            time, slot_keys = round(slot.time * 1e6) / 1e6, self._slot_keys(slot)
-            for block in slot.blocks:
-                if block.failed:
-                    self.counts[f"failed_{block.failed}"] += 1
-                    if not self._keep_failed:
-                        continue
-                else:
-                    self.counts["blocks"] += 1
-                    if slot.mirrored:
-                        self.counts["mirrored"] += 1
-                values = self._describer.describe(block, slot.blocks)
-                values |= slot_keys
-                records.append(Record("mca", time, values))
-        return records
 
-    def _slot_keys(self, slot: ReceivedSlot) -> dict[str, Any]:
-        keys: dict[str, Any] = {
-            "slot": slot.number,
-            "snr_db": round(slot.snr_db * 10) / 10,
-            "frequency_offset_hz": round(slot.frequency_offset_hz),
-        }
-        if slot.format is SUBSLOT:
-            keys["subslot"] = slot.subslot + 1
-        if slot.format is not OUTBOUND:
-            keys["burst"] = "subslot" if slot.format is SUBSLOT else "basic"
-            keys["level_db"] = round(slot.level_db * 10) / 10
-        return keys
+class SharingReceiver(Receiver):
+    """A faster one for callers that change no record: equal messages share their `fields`."""
+
+    _SHARE_FIELDS = True

@@ -105,5 +105,6 @@ class CarrierTracker:
         self._latest = first + len(starts) - 1, starts[-1]
         symbols = acquisition.mirror(slots.symbols) if self._mirrored else slots.symbols
         equalised = acquisition.equaliser(OUTBOUND).equalise(symbols)
-        found = Found(slots.positions, np.full(len(starts), self._mirrored), symbols, equalised)
-        return Run(OUTBOUND, found, 2 * (first + np.arange(len(starts), dtype=np.int64)))
+        mirrored = np.full(len(starts), self._mirrored)
+        found = Found(OUTBOUND, slots.positions, mirrored, symbols, equalised)
+        return Run(found, 2 * (first + np.arange(len(starts), dtype=np.int64)))

@@ -1,6 +1,7 @@
 """Pilot-aided equalisation. Complex arrays arrive as float32 pairs."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Tables = tuple[NDArray[Any], ...]
 
 
 def held(values: Complex, limit: float) -> Complex:
@@ -32,41 +34,50 @@ def likelihood_ratios(points: Complex, weights: Doubles) -> Doubles:
     return ratios
 
 
+def likeliest_model(y: Complex, tables: Tables) -> tuple[slice, int, Complex, float, float] | None:
+    """Its columns, its ratio, the pilots' projection on the columns, the noise and the fit."""
+    places, known, bounds, basis, shrinks, penalties, *_ = tables
+    pilots = known.view(np.complex64).astype(np.complex128)
+    models = [slice(*pair) for pair in pairwise(bounds)]
+    gains = y[places] * pilots.conj()
+    z, energy = gains @ basis, np.sum(abs(gains) ** 2)
+    residues = np.array([energy - abs(z[m]) ** 2 @ shrinks[m] for m in models])
+    costs = residues * penalties
+    model, ratio = np.unravel_index(costs.argmin(), costs.shape)
+    noise = residues[model, ratio] / (len(pilots) * abs(pilots[0]) ** 2)
+    if not 1e-74 < noise < 1e74:
+        return None
+    fit = len(pilots) * np.log(energy / costs.min())
+    return models[model], int(ratio), z[models[model]], noise, fit
+
+
+def fit_pilots(received: Floats, tables: Tables, fits: Doubles) -> None:
+    for row, y in enumerate(received.view(np.complex64).astype(np.complex128)):
+        model = likeliest_model(y, tables)
+        fits[row] = model[-1] if model else 0
+
+
 def equalise(
     received: Floats,
-    places: NDArray[np.int64],
-    known: Floats,
-    bounds: NDArray[np.int64],
-    basis: Doubles,
-    shrinks: Doubles,
-    penalties: Doubles,
-    shapes: Floats,
-    data_energies: Doubles,
-    data_places: NDArray[np.int64],
+    tables: Tables,
     soft_scale: float,
     soft: NDArray[np.int8],
     estimates: Doubles,
     symbols: Floats,
     weights: Floats,
 ) -> None:
-    pilots = known.view(np.complex64).astype(np.complex128)
-    pilot_power = abs(pilots[0]) ** 2
-    models = [slice(*pair) for pair in pairwise(bounds)]
+    places, known, _, _, shrinks, _, shapes, data_energies, data_places = tables
+    pilot_power = np.sum(known[:2].astype(np.float64) ** 2)
     estimates[:] = 0
     for slot, antennas in enumerate(received.view(np.complex64).astype(np.complex128)):
         combined, weight = np.zeros(shapes.shape[1], np.complex128), np.zeros(shapes.shape[1])
         for antenna, y in enumerate(antennas):
-            gains = y[places] * pilots.conj()
-            z, energy = gains @ basis, np.sum(abs(gains) ** 2)
-            residues = np.array([energy - abs(z[m]) ** 2 @ shrinks[m] for m in models])
-            costs = residues * penalties
-            model, ratio = np.unravel_index(costs.argmin(), costs.shape)
-            noise = residues[model, ratio] / (len(pilots) * pilot_power)
-            if not 1e-74 < noise < 1e74:
+            if (model := likeliest_model(y, tables)) is None:
                 continue
-            m, y = models[model], held(y / noise**0.5, 1e5)
+            m, ratio, z, noise, fit = model
+            y = held(y / noise**0.5, 1e5)
             shrink = shrinks[m, ratio]
-            h = (z[m] * shrink) @ shapes[m] / (pilot_power * noise**0.5)
+            h = (z * shrink) @ shapes[m] / (pilot_power * noise**0.5)
             if len(shrink) > 4:
                 pulls = data_pulls(y, h)
                 pulls[places] = 0
@@ -74,7 +85,6 @@ def equalise(
                 h += (shapes[m] @ pulls * steps) @ shapes[m]
             combined += h.conj() * y
             weight += abs(h) ** 2
-            fit = len(pilots) * np.log(energy / costs.min())
             estimates[slot, antenna] = noise * np.mean(abs(h) ** 2), noise, fit
         equalised = combined / (weight + 1e-12)
         ratios = likelihood_ratios(equalised[data_places], weight[data_places])

@@ -146,6 +146,31 @@ static void find_gains(const struct wiener_bank *bank, const struct projection *
     }
 }
 
+static double pilot_power(const struct wiener_bank *bank)
+{
+    return pow(bank->known[0], 2) + pow(bank->known[1], 2);
+}
+
+/* All but the power. Silence, and a level beyond single precision, give zeros. */
+static struct estimate judge(const struct wiener_bank *bank, const struct projection *seen,
+                             struct choice choice)
+{
+    const double noise = choice.residue / ((double)bank->pilots * pilot_power(bank));
+    if (!(noise > 1e-74 && noise < 1e74))
+        return (struct estimate){0, 0, 0};
+    return (struct estimate){0, noise, (double)bank->pilots * log(seen->energy / choice.cost)};
+}
+
+static void fit_pilots(const struct wiener_bank *bank, const float *received, size_t count,
+                       double *fits)
+{
+    _Alignas(CACHE_LINE) struct projection seen;
+    for (size_t i = 0; i < count; i++, received += 2 * bank->cells) {
+        project(bank, received, &seen);
+        fits[i] = judge(bank, &seen, choose(bank, &seen)).fit;
+    }
+}
+
 /* Maximal-ratio combining: `sums` gathers conj(h) y, and `weights` |h|^2. Both h and y are in units
  * of the noise, so that no level overflows. */
 static struct estimate add_antenna(const struct wiener_bank *bank, const float *restrict received,
@@ -154,25 +179,25 @@ static struct estimate add_antenna(const struct wiener_bank *bank, const float *
     _Alignas(CACHE_LINE) struct projection seen;
     project(bank, received, &seen);
     const struct choice choice = choose(bank, &seen);
-    const double pilot = pow(bank->known[0], 2) + pow(bank->known[1], 2);
-    const double noise = choice.residue / ((double)bank->pilots * pilot), unit = 1 / sqrt(noise);
-    if (!(noise > 1e-74 && noise < 1e74))
-        return (struct estimate){0, 0, 0};
+    struct estimate estimate = judge(bank, &seen, choice);
+    if (estimate.noise == 0)
+        return estimate;
 
+    const double unit = 1 / sqrt(estimate.noise);
     _Alignas(CACHE_LINE) struct cells y, h = {0};
     for (size_t i = 0; i < bank->cells; i++) {
         y.re[i] = held((float)unit * received[2 * i], 1e5f);
         y.im[i] = held((float)unit * received[2 * i + 1], 1e5f);
     }
-    find_gains(bank, &seen, choice, unit, pilot, &y, &h);
+    find_gains(bank, &seen, choice, unit, pilot_power(bank), &y, &h);
     for (size_t i = 0; i < bank->cells; i++) {
         sums->re[i] += y.re[i] * h.re[i] + y.im[i] * h.im[i];
         sums->im[i] += y.im[i] * h.re[i] - y.re[i] * h.im[i];
         weights[i] += h.re[i] * h.re[i] + h.im[i] * h.im[i];
     }
     const double power = dot(h.re, h.re, bank->cells) + dot(h.im, h.im, bank->cells);
-    return (struct estimate){noise * power / (double)bank->cells, noise,
-                             (double)bank->pilots * log(seen.energy / choice.cost)};
+    estimate.power = estimate.noise * power / (double)bank->cells;
+    return estimate;
 }
 
 /* Adding 1.5 * 2^23 leaves the nearest integer in a float's low bits. */
@@ -224,4 +249,4 @@ static void equalise(const struct wiener_bank *bank, const float *received, size
     }
 }
 
-SIMD_EXPORT(equaliser) = {equalise};
+SIMD_EXPORT(equaliser) = {equalise, fit_pilots};

@@ -31,5 +31,8 @@ struct equaliser_kernels {
     void (*equalise)(const struct wiener_bank *, const float *received, size_t slots,
                      size_t antennas, int8_t *soft, struct estimate *, float *symbols,
                      float *weights);
+    /* Only the `fit` of each of `count` rows of cells. */
+    void (*fit_pilots)(const struct wiener_bank *, const float *received, size_t count,
+                       double *fits);
 };
 SIMD_DECLARE(equaliser)

@@ -14,6 +14,7 @@ from mcacore.cli.options import HERTZ
 from mcacore.cli.systems import Channel, Decoder, System, Target
 from mcacore.mca import calls, demodulator, modem
 from mcacore.mca.blocks import MOST_LCN
+from mcacore.mca.receiver import SharingReceiver
 from mcacore.records import Record
 
 
@@ -32,7 +33,7 @@ class _CallDecoder:
 
 
 def _decoder(channel: Channel, *, lcn: int | None, calls: bool, assume: mca.Assumptions) -> Decoder:
-    receiver = mca.Receiver(
+    receiver = SharingReceiver(
         channel.sample_rate,
         direction=modem.check_direction(channel.direction or "outbound"),
         lcn=lcn,

@@ -67,7 +67,7 @@ _RADIO_CONTROL: dict[str, list[type[Message]]] = {
 }
 
 
-class _Choice:
+class Choice:
     """The classes of one channel and length, indexed by a message's leading bits."""
 
     def __init__(self, classes: Sequence[type[Message]]) -> None:
@@ -76,7 +76,13 @@ class _Choice:
         self.by_name = {cls.NAME: cls for cls in classes}
 
     def class_of(self, value: int) -> type[Message]:
+        """Return the class that these bits select."""
         return self._classes[(value >> self._shift) % len(self._classes)]
+
+    def describe(self, value: int) -> tuple[str, dict[str, Json]]:
+        """Return the `message` and `fields` of a record."""
+        cls = self.class_of(value)
+        return cls.NAME, cls.describe(value)
 
 
 def _open_type(code: int, direction: Direction) -> str:
@@ -89,9 +95,10 @@ def _open_type(code: int, direction: Direction) -> str:
 
 
 @cache
-def _choice(channel: str, direction: Direction, concatenated: bool) -> _Choice:
+def choice_for(channel: str, direction: Direction, concatenated: bool) -> Choice:
+    """Return the messages that a channel can carry."""
     if channel in _RADIO_CONTROL and not concatenated:
-        return _Choice(_RADIO_CONTROL[channel])
+        return Choice(_RADIO_CONTROL[channel])
     standard = _STANDARD.get((channel, direction))
     if standard is None or (concatenated and standard[0].LENGTH != CAC_BITS):
         kind = "concatenated messages" if concatenated else "messages"
@@ -99,7 +106,7 @@ def _choice(channel: str, direction: Direction, concatenated: bool) -> _Choice:
     length = standard[0].LENGTH * (2 if concatenated else 1)
     known = {cls.TYPE_CODE: cls for cls in standard if length == cls.LENGTH}
     names = [_open_type(code, direction) for code in range(64)]
-    return _Choice(
+    return Choice(
         [
             known.get(code) or raw_class(name, length, (channel, name) == ("BCCH", "option"))
             for code, name in enumerate(names)
@@ -114,15 +121,14 @@ def parse(
 
     With `concatenated`, `value` has the 208 bits of both halves of an outbound slot.
     """
-    return _choice(channel, direction, concatenated).class_of(value).from_int(value)
+    return choice_for(channel, direction, concatenated).class_of(value).from_int(value)
 
 
 def describe(
     channel: str, value: int, *, direction: Direction = "outbound", concatenated: bool = False
 ) -> tuple[str, dict[str, Json]]:
     """Return the `message` and `fields` of a record, for the same arguments as `parse`."""
-    cls = _choice(channel, direction, concatenated).class_of(value)
-    return cls.NAME, cls.describe(value)
+    return choice_for(channel, direction, concatenated).describe(value)
 
 
 def build(
@@ -132,16 +138,16 @@ def build(
 
     A mistake raises `FieldError` with the key `channel`, `message`, or one under `fields`.
     """
-    choices = [_choice(channel, direction, False)]
+    choices = [choice_for(channel, direction, False)]
     if direction == "outbound" and channel in ("BCCH", "CCCH"):
-        choices.append(_choice(channel, direction, True))
+        choices.append(choice_for(channel, direction, True))
     if not isinstance(name, str) or name not in choices[0].by_name:
         names = ", ".join(sorted(choices[0].by_name))
         raise FieldError("message", f"expected one of {names}, got {name!r:.60}")
     return _first_fit((choice for choice in choices if name in choice.by_name), name, fields)
 
 
-def _first_fit(choices: Iterable[_Choice], name: str, fields: object) -> Message:
+def _first_fit(choices: Iterable[Choice], name: str, fields: object) -> Message:
     errors = []
     for choice in choices:
         try:

@@ -22,7 +22,8 @@ def equalising(rng: np.random.Generator) -> list[ArrayLike]:
     symbols, weights = (part.reshape(4, -1) for part in equaliser.constellation(slots))
     # Rounding may fall either way, so the soft bits are held against the floats that they show.
     exact = qam16_demap(symbols[:, format.data_cells], SOFT_SCALE * weights[:, format.data_cells])
-    return [*estimates, symbols, weights, abs(soft - np.clip(exact, -127, 127)) < 0.51]
+    rounded = abs(soft - np.clip(exact, -127, 127)) < 0.51
+    return [*estimates, equaliser.fit(slots), symbols, weights, rounded]
 
 
 CASES = (Case("equaliser", equalising),)
