@@ -8,7 +8,6 @@ import pytest
 from mcacore.fields import FieldError
 from mcacore.mca import messages as m
 from mcacore.mca.procedures import LIMITS, Arrival, Cac, Call, RepeaterSettings
-from mcacore.mca.procedures.mobile.control_channel import whole_messages
 from mcacore.mca.procedures.repeater.paging import Pager
 from mcacore.mca.procedures.repeater.resources import LinkNumbers
 from mcacore.mca.procedures.repeater.settings import superframe_of
@@ -21,7 +20,7 @@ def pages(bench, kind):
     return [
         (now, control, message)
         for now, slot in bench.slots
-        for control, message in whole_messages(slot.payloads)
+        for control, message in slot.messages
         if isinstance(message, kind)
     ]
 

@@ -4,13 +4,16 @@ Slot n has the position n mod 6 in its frame. Inbound slot n answers outbound sl
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from mcacore.fields import Message
 from mcacore.mca import burst, modem
 from mcacore.mca.messages import (
     CommonAccessControl,
     CommonReceptionControl,
+    Concatenation,
     UserTransmissionControl,
+    parse,
 )
 
 SLOT_S = modem.SLOT_SECONDS
@@ -25,6 +28,9 @@ USUAL_LEVEL_DBUV = 30.0
 # Table 4.3-11: the control value for each step of forced power control.
 POWER_STEPS_DB = {0b0000: 0, 0b0010: -10, 0b0100: -20, 0b1010: 10, 0b1100: 20}
 MAX_ADVANCE = burst.MOST_TIME_ALIGNMENT
+
+Announced = tuple[CommonReceptionControl, Message]
+"""A BCCH or CCCH message behind its RCCH2."""
 
 _SIGNALLING = ("BCCH", "CCCH", "FACCH1", "FACCH2", "RCCH3")
 _OCTETS = ("TCH", "UPCH", "FILL")
@@ -65,13 +71,29 @@ class Payload:
         return not (self.lcn ^ lcn) & 0x1FF
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class OutboundSlot:
     """RCCH1 and the one or two payloads behind it. A part that failed its check is None."""
 
     frequency_number: int
     control: CommonAccessControl | UserTransmissionControl | None
     payloads: tuple[Payload | None, ...]
+
+    @cached_property
+    def messages(self) -> tuple[Announced, ...]:
+        """A common-use slot's messages with their RCCH2; a concatenated one is joined (4.3.8.3)."""
+        found, first = [], b""
+        for payload in self.payloads:
+            if payload is None or (control := payload.control) is None:
+                continue
+            if isinstance(payload.content, Message):
+                found.append((control, payload.content))
+            elif control.concatenation is Concatenation.FIRST_HALF and payload.channel != "UPCH":
+                first = payload.content
+            elif control.concatenation is Concatenation.SECOND_HALF and first:
+                whole = int.from_bytes(first + payload.content)
+                found.append((control, parse(payload.channel, whole, concatenated=True)))
+        return tuple(found)
 
 
 @dataclass(frozen=True, slots=True)

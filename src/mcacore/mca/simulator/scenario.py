@@ -118,9 +118,9 @@ class Plan:
         keys = schema.keys_of(Mobile, "settings") + schema.keys_of(MobileSettings, "assumptions")
         schema.check_keys(table, keys)
         zone = self._zone_of(table)
-        settings = schema.fill(
-            MobileSettings, table, **vars(zone.subscriber(1, len(self.mobiles) + 1))
-        )
+        usual = zone.subscriber(1, len(self.mobiles) + 1)
+        defaults = {key: getattr(usual, key) for key in schema.keys_of(MobileSettings)}
+        settings = schema.fill(MobileSettings, table, **defaults)
         mobile = schema.fill(Mobile, table, repeater=zone.name, settings=settings)
         self._claim(mobile.name)
         if settings.subscriber_unit_code in self._codes:

@@ -7,7 +7,6 @@ from mcacore.fields import Json, Message
 from mcacore.mca import messages as m
 from mcacore.mca.procedures import Event, Notice, OutboundSlot, Payload
 from mcacore.mca.procedures.air import FRAME, SLOT_S
-from mcacore.mca.procedures.mobile.control_channel import whole_messages
 from mcacore.mca.simulator.medium import Sent
 from mcacore.records import Record
 
@@ -55,7 +54,7 @@ class Trace:
         if isinstance(control, m.CommonAccessControl):
             if control.subscriber_unit_code:
                 self._air(now, origin, "RCCH1", control, 0)
-            for reception, message in whole_messages(slot.payloads):
+            for reception, message in slot.messages:
                 if reception.channel_type is m.CacType.CCCH:
                     repeated = self._is_repetition(zone, reception, message)
                     self._air(now, origin, "CCCH", message, reception.lcn, repeated=repeated)

@@ -35,7 +35,7 @@ class CallControl:
         self._settings, self._rng = settings, rng
         self._own_code = settings.subscriber_unit_code
         subgroups = (m.SUBGROUP + subgroup for subgroup in settings.subgroups)
-        self._addresses = {settings.unit_id, m.WHOLE_FLEET, *subgroups}
+        self._addresses = (settings.unit_id, m.WHOLE_FLEET, *subgroups)
         self.control = ControlChannel(settings)
         self.access = Access(self._own_code, rng)
         self.transmitter = Transmitter()

@@ -3,40 +3,20 @@
 Clauses 4.3.5.1, 4.3.8 and 4.4.1.1 to 4.4.1.4.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
-from mcacore.fields import Message
 from mcacore.mca import messages as m
 from mcacore.mca.messages.broadcast import Broadcast
-from mcacore.mca.procedures.air import FRAME, OutboundSlot, Payload
+from mcacore.mca.procedures.air import FRAME, Announced, OutboundSlot
 from mcacore.mca.procedures.limits import BCCH_REFRESH, BCCH_VALIDITY, LOST_CHANNEL, NEVER
 from mcacore.mca.procedures.mobile.settings import MobileSettings
 from mcacore.mca.procedures.superframe import CACS_PER_MESSAGE, Superframe, cac_number, next_at
 
-Page = tuple[m.CommonReceptionControl, Message]
-
 _EVERY_POSITION = tuple(range(FRAME))
 _STRUCTURE, _DIRECTORY, _SYSTEM, _TEMPORARY = range(4)
 
-
-@lru_cache(maxsize=256)  # every station of a call group hears the same one
-def _concatenated(channel: str, octets: bytes) -> Message:
-    return m.parse(channel, int.from_bytes(octets), concatenated=True)
-
-
-def whole_messages(payloads: tuple[Payload | None, ...]) -> list[Page]:
-    """Return a common-use slot's messages, joining the halves of a concatenated one (4.3.8.3)."""
-    pages, first = [], b""
-    for payload in payloads:
-        if payload is None or (control := payload.control) is None:
-            continue
-        if isinstance(payload.content, Message):
-            pages.append((control, payload.content))
-        elif control.concatenation is m.Concatenation.FIRST_HALF and payload.channel != "UPCH":
-            first = payload.content
-        elif control.concatenation is m.Concatenation.SECOND_HALF and first:
-            pages.append((control, _concatenated(payload.channel, first + payload.content)))
-    return pages
+_superframe = lru_cache(maxsize=256)(Superframe)  # one for all stations that heard the same head
 
 
 class ControlChannel:
@@ -66,7 +46,7 @@ class ControlChannel:
         self._structure: tuple[int, m.ControlChannelInformation] | None = None
         self.superframe: Superframe | None = None
         self._heard_at[_STRUCTURE] = -NEVER
-        self._extra_slots: list[int] = []
+        self._extra_slots: Sequence[int] = ()
         self._misses = self._refresh_at = self._group = 0
         self._awake = True
 
@@ -88,11 +68,17 @@ class ControlChannel:
             return min([own, *(slot for slot in self._extra_slots if slot > after)])
         return own
 
-    def receive(self, now: int, heard: OutboundSlot | None) -> list[Page]:
+    def listens(self, now: int, stay_awake: bool) -> bool:
+        """Whether a slot is to be received."""
+        if stay_awake or self._awake or self.superframe is None:
+            return now % FRAME in self._positions
+        return self.superframe.is_call_slot(now, self._group) or now in self._extra_slots
+
+    def receive(self, now: int, heard: OutboundSlot | None) -> list[Announced]:
         """Take in a slot, and return its CCCH messages."""
         calls = []
         if self._still_there(now, heard) and heard is not None:
-            for control, message in whole_messages(heard.payloads):
+            for control, message in heard.messages:
                 if control.forced_bcch or control.call_group_expansion or self._obeyed_forced_bcch:
                     self._obey(now, control)
                 if control.channel_type is m.CacType.CCCH:
@@ -191,7 +177,7 @@ class ControlChannel:
         """Work out the super frame once its head and the CAC's slots are both known."""
         if self._located and self._structure:
             slot, head = self._structure
-            self.superframe = Superframe(
+            self.superframe = _superframe(
                 slot, self._positions, head.bcch_slots, head.call_slots, head.upch_slots
             )
             self._group = self.superframe.call_group(self._settings.fleet_id)

@@ -8,7 +8,7 @@ from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
 from mcacore.mca.procedures.call import fleet_ids, make_tuples, within
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class MobileSettings:
     """A station's identity and abilities.
 
