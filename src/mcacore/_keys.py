@@ -1,12 +1,22 @@
-"""Read the keys of a page that is to be sent. A mistake raises `FieldError`; null means absent."""
+"""Read the keys of a record that is to be sent. A mistake raises `FieldError`; null is absent."""
 
-import reprlib
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from numbers import Integral
+from contextlib import contextmanager
+from numbers import Integral, Real
 from typing import Any
 
-from mcacore.fields import FieldError
+from mcacore.errors import RecordError
+from mcacore.fields import FieldError, refuse
+
+
+@contextmanager
+def of_record(index: int) -> Iterator[None]:
+    """Turn a `FieldError` inside the block into the `RecordError` of this record."""
+    try:
+        yield
+    except FieldError as error:
+        raise RecordError(index, error.key, error.problem) from None
 
 
 def undamaged(records: Iterable[Mapping[str, Any]]) -> Iterator[tuple[int, Mapping[str, Any]]]:
@@ -23,14 +33,24 @@ def number(record: Mapping[str, Any], key: str, high: int, *, low: int = 0) -> i
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise _refuse(key, f"an integer from {low} to {high}", value)
+        raise refuse(value, f"an integer from {low} to {high}").under(key)
     return int(value)
+
+
+def quantity(record: Mapping[str, Any], key: str, high: float, *, low: float = 0) -> float | None:
+    """A number that need not be whole."""
+    value = record.get(key)
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or value < low or not value <= high:
+        raise refuse(value, f"a number from {low:g} to {high:g}").under(key)
+    return float(value)
 
 
 def flag(record: Mapping[str, Any], key: str) -> bool:
     value = record.get(key)
     if value not in (None, False, True):
-        raise _refuse(key, "true or false", value)
+        raise refuse(value, "true or false").under(key)
     return bool(value)
 
 
@@ -38,16 +58,28 @@ def choice(record: Mapping[str, Any], key: str, choices: Collection[str]) -> str
     value = record.get(key)
     if value is None or (isinstance(value, str) and value in choices):
         return value
-    raise _refuse(key, f"one of {', '.join(choices)}", value)
+    raise refuse(value, f"one of {', '.join(choices)}").under(key)
+
+
+def octets(record: Mapping[str, Any], key: str) -> bytes | None:
+    """Bytes that are written in hexadecimal."""
+    value = record.get(key)
+    try:
+        return None if value is None else bytes.fromhex(value)
+    except (TypeError, ValueError):
+        raise refuse(value, "pairs of hexadecimal digits").under(key) from None
+
+
+def table(record: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    """A nested object, which is empty if absent."""
+    value = record.get(key)
+    if value is not None and not isinstance(value, Mapping):
+        raise refuse(value, "an object").under(key)
+    return value or {}
 
 
 def text(record: Mapping[str, Any], longest: int) -> str:
     value = record.get("text")
     if not isinstance(value, str) or len(value) > longest:
-        raise _refuse("text", f"a string of up to {longest} characters", value)
+        raise refuse(value, f"a string of up to {longest} characters").under("text")
     return value
-
-
-def _refuse(key: str, expected: str, value: object) -> FieldError:
-    huge = isinstance(value, int) and value.bit_length() > 1024  # Python will not print these
-    return FieldError(key, f"expected {expected}, got {'more' if huge else reprlib.repr(value)}")

@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "cli": TOOLS | STANDARDS | DECLARATIONS,
     **dict.fromkeys(TOOLS, STANDARDS | DECLARATIONS),
     **dict.fromkeys(STANDARDS, DECLARATIONS),
-    "_keys": {"fields"},
+    "_keys": {"fields", "errors"},
     "fields": {"errors"},
     "records": set(),
     "fec": BASE | {"_ext"},

@@ -58,16 +58,17 @@ def mca(data):
     channel, direction = choices.pick(list(MCA_BITS)), choices.pick(("outbound", "inbound"))
     length = 90 if (channel, direction) == ("CCCH", "inbound") else MCA_BITS[channel]
     value = int.from_bytes(choices.take(35).ljust(35, b"\0")) >> 280 - length
-    name, fields = mca_messages.describe(channel, value, direction=direction)
+    message = mca_messages.parse(channel, value, direction=direction)
+    name, fields = message.NAME, message.to_json()
     built = survives(lambda f: mca_messages.build(channel, name, f, direction=direction), fields)
     assert built.to_int() == value
 
 
 def t86(data):
-    for registry, size in ((t86_messages.CONTROL_MESSAGES, 13), (t86_messages.FACCH_MESSAGES, 29)):
-        value = int.from_bytes(data[:size].ljust(size, b"\0"))
-        name, fields = registry.describe(value)
-        assert registry.build(name, fields).to_int() == value
+    for size in (13, 29):
+        payload = data[:size].ljust(size, b"\0")
+        message = t86_messages.parse(payload)
+        assert t86_messages.build(message.NAME, message.to_json(), facch=size == 29) == message
 
 
 def t79_frame(data):

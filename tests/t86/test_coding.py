@@ -62,13 +62,9 @@ def test_slot_layout(expected):
 
 def test_all_nine_messages(expected):
     names = set()
-    for kind, registry in (
-        ("control", messages.CONTROL_MESSAGES),
-        ("facch", messages.FACCH_MESSAGES),
-    ):
-        for vector in expected[kind]:
-            name, fields = registry.describe(int(vector["payload"], 16))
-            assert fields == vector["fields"]
-            assert registry.build(name, fields).to_bytes().hex() == vector["payload"]
-            names.add(name)
+    for vector in (*expected["control"], *expected["facch"]):
+        message = messages.parse(bytes.fromhex(vector["payload"]))
+        assert message.to_json() == vector["fields"]
+        assert messages.build(message.NAME, vector["fields"]).to_bytes().hex() == vector["payload"]
+        names.add(message.NAME)
     assert len(names - {"unknown"}) == 9

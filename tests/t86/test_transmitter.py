@@ -119,6 +119,8 @@ def test_no_records_give_no_samples():
         ({**IDLE, "fields": {"volume": 1}}, "fields.volume"),
         ({"message": "broadcast_start", "fields": {"volume": 4}}, "fields.volume"),
         ({"message": "number_notification"}, "fields.municipality_code"),
+        ({"message": "broadcast_start", "call_number": 3}, "call_number"),
+        ({"message": "broadcast_start", "field": {"call_number": 3}}, "field"),
         ({**IDLE, "seed": 512}, "seed"),
         ({**IDLE, "seed": 1.5}, "seed"),
         ({**IDLE, "time": float("nan")}, "time"),

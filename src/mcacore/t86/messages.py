@@ -3,7 +3,32 @@
 The clause numbers were matched by title. A default is what we send for a field that is left out.
 """
 
-from mcacore.fields import Message, Registry, bits, code, message, octets, reserved
+from mcacore.fields import (
+    FieldError,
+    Message,
+    Registry,
+    bits,
+    code,
+    message,
+    octets,
+    refuse,
+    reserved,
+)
+
+__all__ = [
+    "BroadcastStart",
+    "ForcedRelease",
+    "NumberNotification",
+    "PchIdle",
+    "RadioControlRequest",
+    "ScchIdle",
+    "StaggeredBroadcastStart",
+    "SystemInformation",
+    "SystemInformationChange",
+    "Unknown",
+    "build",
+    "parse",
+]
 
 VOLUMES = ("normal", "minimum", "maximum", "reserved")
 MEDIA = ("none", "voice", "fax", "text", "image", "telemetry", "other", "spare")
@@ -195,5 +220,25 @@ CHANNELS: dict[type[Message], str] = {
     ScchIdle: "SCCH",
     RadioControlRequest: "SYNC",
 }
-CONTROL_MESSAGES = Registry[Message](CHANNELS, unknown=Unknown)
-FACCH_MESSAGES = Registry[Message]([NumberNotification], unknown=UnknownFacch)
+_CONTROL = Registry[Message](CHANNELS, unknown=Unknown)
+_FACCH = Registry[Message]([NumberNotification], unknown=UnknownFacch)
+_BY_BYTES = {Unknown.LENGTH // 8: _CONTROL, UnknownFacch.LENGTH // 8: _FACCH}
+_NAMES = tuple(dict.fromkeys(kind.NAME for kind in (*_CONTROL, *_FACCH)))
+
+
+def parse(payload: bytes) -> Message:
+    """The message in a control or sync burst's 13 bytes, or in the FACCH's 29."""
+    if len(payload) not in _BY_BYTES:
+        raise FieldError("payload", f"expected 13 bytes, or 29 on the FACCH, got {len(payload)}")
+    return _BY_BYTES[len(payload)].parse(int.from_bytes(payload))
+
+
+def build(name: object, fields: object, *, facch: bool = False) -> Message:
+    """The message for a record's `message` and `fields`. Only `unknown` needs to be told `facch`.
+
+    A mistake raises `FieldError` with the key `message`, or one under `fields`.
+    """
+    if name not in _NAMES:
+        raise refuse(name, f"one of {', '.join(_NAMES)}").under("message")
+    on_facch = facch if name == Unknown.NAME else name == NumberNotification.NAME
+    return (_FACCH if on_facch else _CONTROL).build(name, fields)

@@ -3,15 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from numbers import Real
 from typing import Any, TypeVar
 
 from mcacore import _keys
-from mcacore.errors import RecordError
-from mcacore.fields import FieldError, Message, Registry
+from mcacore.fields import FieldError, Message
 from mcacore.t86 import messages, slots
 from mcacore.t86.coding import SEEDS
-from mcacore.t86.messages import CONTROL_MESSAGES, FACCH_MESSAGES
 from mcacore.t86.slots import ChannelType, Format, Sync
 
 _E = TypeVar("_E", bound=Enum)
@@ -21,7 +18,6 @@ VOICE_SLOT_MAP = 0b011011  # slots 1, 2, 4 and 5: our choice
 VOICE_ON_AIR = {"slots_in_use": VOICE_SLOT_MAP, "broadcast_active": 1, "media": 1, "protocol": 1}
 
 _FORMATS = {form.coding.info_bits // 8: form for form in (slots.CONTROL, slots.FACCH, slots.VOICE)}
-_REGISTRIES = {slots.CONTROL: CONTROL_MESSAGES, slots.FACCH: FACCH_MESSAGES}
 
 
 @dataclass(frozen=True)
@@ -49,8 +45,7 @@ class Outgoing:
     @property
     def message(self) -> Message | None:
         """None for voice."""
-        registry = _REGISTRIES.get(self.form)
-        return registry.parse(int.from_bytes(self.payload)) if registry else None
+        return None if self.form is slots.VOICE else messages.parse(self.payload)
 
     @property
     def is_control(self) -> bool:
@@ -66,73 +61,60 @@ def read(records: Iterable[Mapping[str, Any]]) -> list[Outgoing]:
     for index, record in enumerate(records):
         if not isinstance(record, Mapping):
             raise TypeError(f"records must be mappings, got {type(record).__name__}")
-        if "failed" in record or record.get("message") == "none":
+        if record.get("failed") or record.get("message") == "none":
             continue
-        try:
+        with _keys.of_record(index):
             found.append(_read_one(index, record))
-        except FieldError as error:
-            raise RecordError(index, error.key, error.problem) from None
     return found
 
 
 def _read_one(index: int, record: Mapping[str, Any]) -> Outgoing:
-    fields = record.get("fields", {})
-    if not isinstance(fields, Mapping):
-        raise FieldError("fields", "expected an object")
-    payload = _from_hex(record, fields) if "hex" in record else _from_fields(record, fields)
+    fields, given = _keys.table(record, "fields"), _keys.octets(record, "hex")
+    payload = _from_fields(record, fields) if given is None else _checked(given, record, fields)
     form = _FORMATS[len(payload)]
     syncs = [sync for sync in Sync if (sync is Sync.TRAFFIC) != (form is slots.CONTROL)]
     kinds = [ChannelType.TCH_B, ChannelType.TCH_I] if form is slots.VOICE else [ChannelType.FACCH]
     return Outgoing(
         payload,
         index,
-        time=_time(record),
+        time=_keys.quantity(record, "time", _LATEST_TIME),
         seed=_keys.number(record, "seed", SEEDS - 1),
         sync=_choice(record, "sync", syncs),
         voice_type=_choice(record, "channel_type", kinds) or ChannelType.TCH_B,
-        numbered="hex" in record or "frame_number" in fields,
+        numbered=given is not None or "frame_number" in fields,
     )
 
 
-def _from_hex(record: Mapping[str, Any], fields: Mapping[str, Any]) -> bytes:
-    try:
-        payload = bytes.fromhex(record["hex"])
-    except (TypeError, ValueError):
-        payload = b""
+def _checked(payload: bytes, record: Mapping[str, Any], fields: Mapping[str, Any]) -> bytes:
+    """Refuses a record that was edited in only one of its two forms."""
     if len(payload) not in _FORMATS:
         raise FieldError("hex", "expected 26 hex digits (control), 58 (FACCH) or 80 (voice)")
-    registry = _REGISTRIES.get(_FORMATS[len(payload)])
-    name, held = registry.describe(int.from_bytes(payload)) if registry else ("voice", {})
-    if record.get("message", name) != name:
+    held = Outgoing(payload).message
+    name = "voice" if held is None else held.NAME
+    if record.get("message") not in (None, name):
         raise FieldError("message", f"hex holds {name}; remove hex to send an edited message")
-    if registry and registry.build(name, {**held, **fields}).to_bytes() != payload:
-        raise FieldError("fields", "they differ from hex; remove hex to send edited fields")
+    if held is not None:
+        facch = _FORMATS[len(payload)] is slots.FACCH
+        if messages.build(name, {**held.to_json(), **fields}, facch=facch).to_bytes() != payload:
+            raise FieldError("fields", "they differ from hex; remove hex to send edited fields")
     return payload
 
 
 def _from_fields(record: Mapping[str, Any], fields: Mapping[str, Any]) -> bytes:
     name = record.get("message")
+    if name is None:
+        raise FieldError("message", "missing; name a message, such as broadcast_start, or give hex")
     if name == "voice":
         raise FieldError("hex", "missing; a voice record needs its 80 hex digits")
-    registry: Registry[Message] = CONTROL_MESSAGES
-    on_facch = name == "unknown" and record.get("channel") == "FACCH"
-    if on_facch or name == messages.NumberNotification.NAME:
-        registry = FACCH_MESSAGES
-    elif name not in (names := [cls.NAME for cls in registry]):
-        known = ", ".join([*names, messages.NumberNotification.NAME, "voice"])
-        raise FieldError("message", f"expected one of {known}; or give hex")
     if name in (messages.BroadcastStart.NAME, messages.StaggeredBroadcastStart.NAME):
         fields = {**VOICE_ON_AIR, "id_2_valid": int("station_id_2" in fields), **fields}
-    return registry.build(name, fields).to_bytes()
-
-
-def _time(record: Mapping[str, Any]) -> float | None:
-    time = record.get("time")
-    if time is None:
-        return None
-    if isinstance(time, bool) or not isinstance(time, Real) or time < 0 or not time <= _LATEST_TIME:
-        raise FieldError("time", f"expected seconds from 0 to {_LATEST_TIME}")
-    return float(time)
+    built = messages.build(name, fields, facch=record.get("channel") == "FACCH")
+    for key, value in record.items():  # ignoring these would send defaults in their place
+        if key in vars(built):
+            raise FieldError(key, f'belongs inside "fields", as in "fields": {{"{key}": ...}}')
+        if isinstance(value, Mapping) and key != "broadcast" and "fields" not in record:
+            raise FieldError(key, 'unknown; the values of a message go under "fields"')
+    return built.to_bytes()
 
 
 def _choice(record: Mapping[str, Any], key: str, members: list[_E]) -> _E | None:

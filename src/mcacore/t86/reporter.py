@@ -133,10 +133,8 @@ def _bursts(heard: Heard) -> Iterator[_Burst]:
 
 @lru_cache(maxsize=256)  # a master repeats itself every superframe
 def _parse(digits: str) -> tuple[Message, dict[str, Json]]:
-    is_short = len(digits) == _DIGITS[NO_TYPE]
-    registry = messages.CONTROL_MESSAGES if is_short else messages.FACCH_MESSAGES
-    packed = int(digits, 16)
-    return registry.parse(packed), registry.describe(packed)[1]
+    message = messages.parse(bytes.fromhex(digits))
+    return message, message.to_json()
 
 
 def _channel(burst: _Burst, kind: int) -> str:
