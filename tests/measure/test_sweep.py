@@ -1,5 +1,6 @@
 import csv
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -39,7 +40,11 @@ def test_fading_costs_what_the_formula_says():
 
 @pytest.mark.parametrize(
     ("system", "link"),
-    [(system, link) for system in links.LINKS for link in [*links.LINKS[system]][-2:]],
+    [
+        (system, link)
+        for system in links.SYSTEMS
+        for link in [*import_module(f"{links.__name__}.{system}").LINKS][-2:]
+    ],
 )
 def test_every_link_loses_all_in_noise_and_nothing_without(system, link):
     noise, clean = error_rates(system, [-20, 30], link=link, blocks=20)

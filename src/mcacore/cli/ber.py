@@ -14,9 +14,10 @@ from pathlib import Path
 import click
 
 from mcacore.cli import pictures
+from mcacore.cli.options import output_style
 from mcacore.cli.terminal import note, progress, table
 from mcacore.errors import InputError
-from mcacore.measure import Fading, Point, error_rates, sweep
+from mcacore.measure import Fading, Point, error_rates, links, sweep
 
 MAX_LEVELS = 1000
 _CHANNELS = ("awgn", "rayleigh", "two-path")
@@ -24,26 +25,41 @@ _CHANNELS = ("awgn", "rayleigh", "two-path")
 
 @click.command("ber")
 @click.argument("system")
-@click.option("--link", help="mca: outbound, inbound. t86: control, voice. Paging: a mode or rate.")
+@click.option(
+    "--link",
+    metavar="NAME",
+    help="For mca outbound or inbound; for t86 control or voice; for flex a mode such as 3200/4; "
+    "for pocsag a bit rate.",
+)
 @click.option(
     "--snr",
     metavar="DB",
     default="4:20:2",
     show_default=True,
-    help="Es/N0, as a list or FROM:TO:STEP.",
+    help="Es/N0: a list such as 6,7.5, or FROM:TO:STEP.",
 )
-@click.option("--channel", type=click.Choice(_CHANNELS), default="awgn", show_default=True)
+@click.option(
+    "--channel",
+    type=click.Choice(_CHANNELS, case_sensitive=False),
+    default="awgn",
+    show_default=True,
+    help="White noise alone, or with fading.",
+)
 @click.option("--doppler", type=float, metavar="HZ", help="Of the fading channels.  [default: 70]")
 @click.option("--delay-spread", type=float, metavar="US", help="Of two-path, rms.  [default: 5]")
 @click.option(
     "--blocks", type=click.IntRange(1), default=2000, show_default=True, help="At each level."
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Picks messages and noise."
+)
 @click.option(
     "--workers", type=click.IntRange(1, 1024), default=1, help="Processes on this machine."
 )
 @click.option(
-    "--output", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True
+    "--output",
+    type=click.Choice(["text", "json", "csv"], case_sensitive=False),
+    help="[default: text]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Short for --output json.")
 @pictures.plot_option
@@ -57,13 +73,17 @@ def command(
     blocks: int,
     seed: int,
     workers: int,
-    output: str,
+    output: str | None,
     as_json: bool,
     picture: Path | None,
 ) -> None:
-    """Send random blocks through SYSTEM's transmitter, a channel and its blind receiver."""
-    system, levels, fading = system.lower(), _levels(snr), _fading(channel, doppler, delay_spread)
-    block = sweep.find_link(system, link).block
+    """Send random blocks through SYSTEM's transmitter, a channel and its blind receiver.
+
+    SYSTEM is mca, flex, pocsag, t86 or t79.
+    """
+    system, link, style = system.lower(), link and link.lower(), output_style(output, as_json)
+    levels, fading = _levels(snr), _fading(channel, doppler, delay_spread)
+    block = links.find(system, link).block
     total = len(levels) * sweep.rounded_up(blocks)
     with _executor(workers) as executor, progress(total, unit="blocks") as advance:
         points = error_rates(
@@ -76,7 +96,7 @@ def command(
             executor=executor,
             progress=advance,
         )
-    _print(points, "json" if as_json else output)
+    _print(points, style)
     title = f"{system}{f' {link}' * bool(link)}: {block}s, {points[0].blocks:,} at each level"
     if picture:
         from mcacore import plot

@@ -1,5 +1,6 @@
-"""Option types, and the options of every command that reads a recording."""
+"""Option types, and the options and checks that commands share."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from mcacore.cli.terminal import note
+from mcacore.errors import InputError
 from mcacore.io import Recording, open_recording
 from mcacore.io.formats import FORMAT_CHOICES
 
@@ -19,6 +21,7 @@ _QUANTITY = re.compile(
     r" ?([kmg]?)(?:hz|sps|s/s)?"
 )
 _MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+_HIGHEST_MHZ = 3000
 
 
 def hertz(value: object) -> float:
@@ -30,13 +33,36 @@ def hertz(value: object) -> float:
     return float(Decimal(match[1]) * _MULTIPLIERS[match[2]])
 
 
-HERTZ = click.types.convert_type(hertz)
+def _radio_frequency(value: object) -> float:
+    """Like `hertz`, but a number that can only have meant megahertz is refused."""
+    frequency = hertz(value)
+    if 0 < frequency < _HIGHEST_MHZ:
+        raise click.BadParameter(f"that is {frequency:.10g} Hz; for MHz write {frequency:.10g}M")
+    return frequency
 
-_RECORDING_OPTIONS = (
+
+HERTZ = click.types.convert_type(hertz)
+FREQUENCY = click.types.convert_type(_radio_frequency)
+FREQUENCY.name = HERTZ.name = "Hz"
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    """One decorator for several options, which the help lists in this order."""
+
+    def decorate(function: F) -> F:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+# INPUT and what describes it, under the names that `open_recording` takes.
+recording_options = together(
     click.argument("source", metavar="INPUT"),
     click.option("--rate", "sample_rate", type=HERTZ, help="Samples a second, as in 2.4M."),
     click.option("--format", metavar=FORMAT_CHOICES, help="Type of bare samples."),
-    click.option("--center-frequency", type=HERTZ, help="Where the receiver was tuned."),
+    click.option("--center-frequency", type=FREQUENCY, help="Where the receiver was tuned."),
     click.option(
         "--input-channel",
         "channel",
@@ -63,11 +89,19 @@ swap_option = click.option(
 )
 
 
-def recording_options(function: F) -> F:
-    """Give a command INPUT and what describes it, under the names that `open_input` takes."""
-    for option in reversed(_RECORDING_OPTIONS):
-        function = option(function)
-    return function
+def output_style(output: str | None, as_json: bool) -> str:
+    """What --output and its short form --json ask for."""
+    if as_json and output not in (None, "json"):
+        raise InputError(f"give either --json or --output {output}")
+    return "json" if as_json else output or "text"
+
+
+def check_not_input(output: str | None, *inputs: str | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if not (output and os.path.isfile(output)):
+        return
+    if any(path and os.path.isfile(path) and os.path.samefile(path, output) for path in inputs):
+        raise InputError(f"writing {output} would overwrite an input; name another file")
 
 
 def open_input(source: str, **options: Any) -> Recording:

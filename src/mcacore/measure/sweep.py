@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +13,8 @@ from numpy.typing import NDArray
 from mcacore import _arrays
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
-
-if TYPE_CHECKING:
-    from mcacore.measure.links import Link, Outcome, Samples
+from mcacore.measure import links
+from mcacore.measure.links.scoring import Outcome, Samples
 
 TRIAL_BLOCKS = 500  # one signal, acquired once
 GROUP_BLOCKS = 20  # errors within a group may go together; groups count as independent
@@ -87,7 +85,7 @@ def error_rates(
     The result depends on `seed`, and not on the `executor` or its number of workers. `progress` is
     called with the number of blocks of each finished trial.
     """
-    find_link(system, link)
+    links.find(system, link)
     levels = [float(level) for level in esn0_db]
     if not all(abs(level) <= 200 for level in levels):
         raise InputError("each Es/N0 must be from -200 to 200 dB")
@@ -109,35 +107,24 @@ def rounded_up(blocks: int) -> int:
     return -(-blocks // GROUP_BLOCKS) * GROUP_BLOCKS
 
 
-def find_link(system: str, name: str | None) -> "Link":
-    from mcacore.measure.links import LINKS  # loads every standard
-
-    if system not in LINKS:
-        raise InputError(f"no system {system!r}: use {', '.join(LINKS)}")
-    links = LINKS[system]
-    if name is not None and name not in links:
-        raise InputError(f"{system} has no link {name!r}: use {', '.join(links)}")
-    return links[name or next(iter(links))]
-
-
 def _reported(
-    outcomes: Iterable["Outcome"], progress: Callable[[int], object] | None
-) -> Iterator["Outcome"]:
+    outcomes: Iterable[Outcome], progress: Callable[[int], object] | None
+) -> Iterator[Outcome]:
     for outcome in outcomes:
         if progress:
             progress(len(outcome.lost))
         yield outcome
 
 
-def _run(trial: _Trial) -> "Outcome":
+def _run(trial: _Trial) -> Outcome:
     """Every level gets the same messages, fading and noise, which keeps a curve smooth."""
     rng = np.random.default_rng(trial.seed)
-    return find_link(trial.system, trial.link).run(rng, trial.blocks, partial(_impair, trial, rng))
+    return links.find(trial.system, trial.link).run(rng, trial.blocks, partial(_impair, trial, rng))
 
 
 def _impair(
-    trial: _Trial, rng: np.random.Generator, samples: "Samples", rate: float, noise_at_0_db: float
-) -> "Samples":
+    trial: _Trial, rng: np.random.Generator, samples: Samples, rate: float, noise_at_0_db: float
+) -> Samples:
     fading = trial.fading
     if fading and fading.delay_spread:
         delay = 2 * fading.delay_spread
@@ -147,7 +134,7 @@ def _impair(
     return propagation.add_noise(samples, noise_at_0_db / 10 ** (trial.esn0_db / 10), seed=rng)
 
 
-def _point(esn0_db: float, outcomes: Sequence["Outcome"]) -> Point:
+def _point(esn0_db: float, outcomes: Sequence[Outcome]) -> Point:
     lost = np.concatenate([outcome.lost for outcome in outcomes])
     bits_each = outcomes[0].bits_each
     raw = [outcome.bit_errors for outcome in outcomes if outcome.bit_errors is not None]
