@@ -79,6 +79,12 @@ def test_two_captures_share_a_clock_and_a_damaged_one_is_still_judged(run, tshar
     assert f"frames of {second}: 1" in out
 
 
+def test_packets_cut_by_the_snapshot_length_are_warned_of(run, tshark, program, tmp_path):
+    subprocess.run([program("editcap"), "-s", "96", CAPTURE, tmp_path / "cut.pcap"], check=True)
+    assert "snapshot length" in run("check", tmp_path / "cut.pcap")[2]
+    assert "snapshot length" not in run("check", CAPTURE)[2]
+
+
 def test_nothing_decodable_is_an_error(run, tshark, tmp_path):
     status, out, err = run("check", wire.write_pcap(tmp_path / "idle.pcap", Capture().packets))
     assert (status, out) == (2, "")
@@ -102,11 +108,13 @@ def test_without_tshark_it_says_how_to_get_it(run, monkeypatch, tmp_path):
     ("arguments", "complaint"),
     [
         (["check", "absent.pcap"], "absent.pcap: No such file"),
+        (["check", "-"], "save the capture"),
         (["check", "."], "not a regular file"),
-        (["check", CAPTURE, "--terminal", "phone"], "'phone' is not an IP address"),
+        (["check", CAPTURE, "--terminal", "phone"], "--terminal: 'phone' is not an IP address"),
         (["check", CAPTURE, "--attempt", "noon"], "--attempt noon: expected"),
+        (["check", CAPTURE, "--attempt", "2026-04-01T10:30"], "with its zone"),
         (["check", CAPTURE, "--attempt", "fax@1"], "data or voice or emergency"),
-        (["check", CAPTURE, "--patience", "nan"], "patience_s: expected a number"),
+        (["check", CAPTURE, "--patience", "nan"], "--patience: expected a number"),
         (["check", CAPTURE, "--junit", CAPTURE], "would overwrite an input"),
         (["check", CAPTURE, "--json", "--junit", "-"], "cannot share"),
         (["serve", "7"], "7 is not played"),
@@ -139,7 +147,9 @@ def test_serve_on_a_port_in_use(run):
 
 
 def test_text_from_the_capture_stays_text():
-    invite = ev.Sip(time=0, method="INVITE", call_id="a", uri="tel:110;\x1b[2J<&\x00", uplink=True)
+    invite = ev.Sip(
+        time=0, method="INVITE", call_id="a", uri="tel:110;\x1b[2J<&\x00", direction="inbound"
+    )
     report = lte.check([invite])
     assert report["12.1"].verdict == "pass"
     assert "tel:110;\\x1b[2J<&\\x00" in lte_reports.text(report)

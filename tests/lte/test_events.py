@@ -16,7 +16,8 @@ RUNNING = [ev.Alive(time=0), ev.Alive(time=1000)]
 
 
 def sip(time, method, status=None, call="a", **more):
-    return ev.Sip(time=time, method=method, status=status, call_id=call, uplink=not status, **more)
+    more["direction"] = ev.direction_of(not status)
+    return ev.Sip(time=time, method=method, status=status, call_id=call, **more)
 
 
 def unanswered(cancel_at):
@@ -165,11 +166,15 @@ def test_bad_events():
         lte.check([])
     with pytest.raises(InputError, match="must be finite"):
         lte.check([ev.Alive(time=float("nan"))])
-    with pytest.raises(InputError, match="give uplink"):
+    with pytest.raises(InputError, match="outbound or inbound, not 'uplink'"):
+        lte.check([ev.Ciphered(time=0, direction="uplink")])
+    with pytest.raises(InputError, match="give direction"):
         lte.check([ev.Sip(time=0, method="BYE", call_id="a")])
     with pytest.raises(TypeError, match="not dict"):
         lte.check([{"time": 0}])
-    attach = ev.Nas(time=0, message=ev.NasMessage.ATTACH_REQUEST, uplink=True, imsi="001010")
+    attach = ev.Nas(
+        time=0, message=ev.NasMessage.ATTACH_REQUEST, direction="inbound", imsi="001010"
+    )
     with pytest.raises(InputError, match="has IMSIs, but not 001011"):
         check([attach], imsi="001011")
 

@@ -6,7 +6,7 @@ one up to `cut()`.
 
 import pytest
 
-from mcacore.lte.procedures.catalogue import PARTS
+from mcacore.lte.rules.catalogue import PARTS
 from tests.lte import wire
 from tests.lte.synthetic import (
     HOME,

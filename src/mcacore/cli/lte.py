@@ -1,15 +1,14 @@
 """`mcacore lte`: pre-check a terminal from captures, or by playing the network."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import datetime
-from typing import TypeVar
 
 import click
 
 from mcacore import lte
 from mcacore.cli import lte_reports
+from mcacore.cli.options import F, check_not_input, together
 from mcacore.cli.terminal import note, progress
 from mcacore.errors import InputError
 from mcacore.io.atomic import replacing
@@ -19,23 +18,12 @@ from mcacore.lte.sip import server
 from mcacore.lte.sip.scripts import Prompt
 from mcacore.lte.sip.session import select_parts
 
-F = TypeVar("F", bound=Callable[..., object])
-
 _FAILED = 1
-
-
-def _options(*options: Callable[[F], F]) -> Callable[[F], F]:
-    def decorate(function: F) -> F:
-        for option in reversed(options):
-            function = option(function)
-        return function
-
-    return decorate
 
 
 def _common_options(function: F) -> F:
     """Each declaration's option is named after its key in the file."""
-    return _options(
+    return together(
         click.option(
             "--declarations", "file", metavar="FILE", help="A TOML file; options override it."
         ),
@@ -89,6 +77,7 @@ def command() -> None:
 @click.option("--relief-network", metavar="MCC-MNC", help="The network for disaster roaming.")
 @click.option(
     "--attempt",
+    "attempts",
     multiple=True,
     metavar="[KIND@]TIME",
     help="When data (the default), voice or emergency was tried: seconds into the capture, "
@@ -104,7 +93,7 @@ def command() -> None:
 def check(
     captures: Sequence[str],
     file: str | None,
-    attempt: Sequence[str],
+    attempts: Sequence[str],
     preferences: Sequence[str],
     as_json: bool,
     junit: str | None,
@@ -114,7 +103,7 @@ def check(
 
     The exit status is 1 if a procedure fails.
     """
-    declared = _declarations(file, {**options, "attempts": tuple(map(_attempt, attempt))})
+    declared = _declarations(file, {**options, "attempts": tuple(map(_attempt, attempts))})
     damage: list[InputError] = []
 
     def run() -> lte.Report:
@@ -181,17 +170,26 @@ def _declarations(file: str | None, options: dict[str, object]) -> lte.Declarati
     except InputError as error:
         raise InputError(f"{file}, {error}") from None
     given = {key: v for key, v in options.items() if v not in (None, ()) and v is not False}
+    flags = {option.name: option.opts[0] for option in click.get_current_context().command.params}
+    for key, value in given.items():
+        try:
+            lte.Declarations(**{key: value})
+        except InputError as error:
+            raise InputError(f"{flags[key]}: {str(error).partition(': ')[2]}") from None
     return lte.Declarations(**{**values, **given})
 
 
 def _attempt(text: str) -> dict[str, object]:
     kind, _, time = text.rpartition("@")
-    for parse in (float, datetime.fromisoformat):
-        try:
-            return {"time": parse(time), "kind": kind or None}
-        except ValueError:
-            continue
-    raise InputError(f"--attempt {text}: expected 12.5, voice@12.5 or 2026-04-01T10:30:00+09:00")
+    with suppress(ValueError):
+        return {"time": float(time), "kind": kind or None}
+    with suppress(ValueError):
+        if (date := datetime.fromisoformat(time)).tzinfo:
+            return {"time": date, "kind": kind or None}
+    raise InputError(
+        f"--attempt {text}: expected 12.5, voice@12.5, "
+        "or a date with its zone, as in 2026-04-01T10:30:00+09:00"
+    )
 
 
 def _events(
@@ -211,9 +209,7 @@ def _publish(
 ) -> lte.Report:
     if as_json and junit == "-":
         raise InputError("--json and '--junit -' cannot share standard output")
-    existing = [path for path in inputs if path and os.path.exists(path)]
-    if junit and os.path.exists(junit) and any(os.path.samefile(junit, p) for p in existing):
-        raise InputError(f"--junit {junit} would overwrite an input")
+    check_not_input(junit, *inputs)
     with ExitStack() as stack:
         # Opened first, so that a bad path is found before minutes of work.
         xml = stack.enter_context(replacing(junit)) if junit else None
@@ -234,5 +230,5 @@ def _show(news: Endpoint | Prompt | lte.events.Sip) -> None:
     elif isinstance(news, Prompt):
         note(f">> {news.text}")
     else:
-        sender = "terminal" if news.uplink else "network"
+        sender = "terminal" if news.from_terminal else "network"
         note(f"{news.frame:5} {news.time:9.3f} s  {sender:8}  {news}")

@@ -4,7 +4,8 @@ It is no certification. `check(read_capture(path), Declarations(...))` gives a `
 """
 
 from mcacore.lte import events
-from mcacore.lte.capture import DamagedCaptureError, read_capture
+from mcacore.lte.capture.reader import read_capture
+from mcacore.lte.capture.tshark import DamagedCaptureError
 from mcacore.lte.checker import check
 from mcacore.lte.declarations import Declarations
 from mcacore.lte.results import Evidence, Procedure, Report, Result

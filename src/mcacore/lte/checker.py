@@ -7,9 +7,9 @@ from typing import get_args
 
 from mcacore.lte.declarations import Declarations
 from mcacore.lte.events import Event
-from mcacore.lte.procedures.catalogue import PARTS, PROCEDURES, Part
-from mcacore.lte.procedures.findings import Finding, unexercised
 from mcacore.lte.results import Evidence, Procedure, Reason, Report, Result, Value, Verdict
+from mcacore.lte.rules.catalogue import PARTS, PROCEDURES, Part
+from mcacore.lte.rules.findings import Finding, unexercised
 from mcacore.lte.timeline import Log, Timeline
 
 MAX_CASES_SHOWN = 100
@@ -129,7 +129,7 @@ def _warnings(timeline: Timeline) -> Iterator[str]:
     if timeline.counts["sip_ambiguous"]:
         yield f"SIP with the terminal's address at both ends was left out; add a port ({seen})"
     elif seen and not timeline.counts["sip"]:
-        problem = "has no SIP" if timeline.declared.addresses else "is not declared"
+        problem = "has no SIP" if timeline.declared.addresses else "is not declared (--terminal)"
         yield f"the terminal's address {problem}; addresses with SIP include {seen}"
     if timeline.terminals.count > 1:
         yield (

@@ -40,6 +40,12 @@ __all__ = [
 
 Layer = Literal["sip", "nas", "rrc", "s1", "mac", "cs"]
 AttemptKind = Literal["data", "voice", "emergency"]
+Direction = Literal["outbound", "inbound"]  # from the network; from the terminal
+
+
+def direction_of(from_terminal: bool) -> Direction:
+    """Name the direction of the uplink, or else of the downlink."""
+    return "inbound" if from_terminal else "outbound"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +91,7 @@ class Attempt(Event):
 class Ciphered(Event):
     """A NAS or RRC message that could not be read."""
 
-    uplink: bool
+    direction: Direction
     title = "ciphered message"
 
 
@@ -93,7 +99,7 @@ class Ciphered(Event):
 class Sip(Event):
     """A request, or with `status` a response to `method`.
 
-    Give `uplink` (sent by the terminal), or `source` and `destination` as "address:port".
+    Give `direction`, or `source` and `destination` as "address:port".
     `sender` holds the URIs of From, P-Preferred-Identity and Contact; `targets` holds the URIs
     that a response names in Contact or in an XML body.
     """
@@ -104,12 +110,17 @@ class Sip(Event):
     cseq: int = 1
     uri: str = ""
     to_tag: str = ""
-    uplink: bool | None = None
+    direction: Direction | None = None
     source: str = ""
     destination: str = ""
     sender: tuple[str, ...] = ()
     targets: tuple[str, ...] = ()
     layer = "sip"
+
+    @property
+    def from_terminal(self) -> bool:
+        """Whether it is inbound."""
+        return self.direction == "inbound"
 
     def __str__(self) -> str:
         if self.status is not None:
@@ -152,7 +163,7 @@ class Nas(Event):
     """
 
     message: NasMessage
-    uplink: bool
+    direction: Direction
     network: str | None = None
     area: int | None = None
     areas: tuple[int, ...] = ()
@@ -166,6 +177,11 @@ class Nas(Event):
     tmsi: int | None = None
     address: str | None = None
     layer = "nas"
+
+    @property
+    def from_terminal(self) -> bool:
+        """Whether it is inbound."""
+        return self.direction == "inbound"
 
     def __str__(self) -> str:
         return str(self.message)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import PurePath
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from mcacore.errors import InputError
 from mcacore.lte import events as ev
@@ -102,6 +102,9 @@ class Timeline:
             raise TypeError(f"expected an event of mcacore.lte.events, not {type(event).__name__}")
         if not math.isfinite(event.time):
             raise InputError(f"{event}: the time must be finite, not {event.time}")
+        direction = getattr(event, "direction", None)
+        if direction not in (None, *get_args(ev.Direction)):
+            raise InputError(f"{event}: direction must be outbound or inbound, not {direction!r}")
         self.start = min(self.start, event.time)
         self.ends[event.capture] = max(self.ends.get(event.capture, event.time), event.time)
         if event.layer:
@@ -114,9 +117,9 @@ class Timeline:
             self._store(event)
 
     def _add_sip(self, message: ev.Sip) -> None:
-        if message.uplink is None:
+        if message.direction is None:
             if not (message.source and message.destination):
-                raise InputError(f"{message}: give uplink, or source and destination")
+                raise InputError(f"{message}: give direction, or source and destination")
             ends = endpoint(message.source), endpoint(message.destination)
             sent, received = (any(a.covers(end) for a in self.declared.addresses) for end in ends)
             if len(self.sip_addresses) < _MAX_ADDRESSES:
@@ -125,7 +128,7 @@ class Timeline:
             if sent == received:
                 self.counts["sip_ambiguous"] += sent
                 return
-            message = replace(message, uplink=sent)
+            message = replace(message, direction=ev.direction_of(sent))
         self.counts["sip"] += 1
         if self.declared.lines:
             self._line_captures[self.line_of(message)] = message.capture
@@ -202,7 +205,7 @@ def position(event: ev.Event) -> tuple[float, int]:
 
 
 def _uses(message: ev.Sip, line: Line) -> bool:
-    own = message.source if message.uplink else message.destination
+    own = message.source if message.from_terminal else message.destination
     return bool(own and line.address and line.address.covers(endpoint(own)))
 
 

@@ -94,7 +94,9 @@ class MacTranslator:
         for pdcp in rlc.all("pdcp-lte"):
             rrc = pdcp.find("lte_rrc")
             if rrc is None:
-                yield ev.Ciphered(**stamp, connection=context.label, uplink=uplink)
+                yield ev.Ciphered(
+                    **stamp, connection=context.label, direction=ev.direction_of(uplink)
+                )
             elif not self._is_repeat(pdcp, (context.label, uplink, bearer), stamp["time"]):
                 yield from self._rrc.events(rrc, context, stamp, rlc)
 

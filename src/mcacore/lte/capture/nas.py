@@ -59,7 +59,9 @@ class NasTranslator:
         self._has_plain_copies |= bare and header == 0
         if self._is_ciphered(node, context, header, bare):
             if not self._has_plain_copies:
-                yield ev.Ciphered(**stamp, connection=context.label, uplink=bool(uplink))
+                yield ev.Ciphered(
+                    **stamp, connection=context.label, direction=ev.direction_of(bool(uplink))
+                )
             return
         self._layers.add("nas")
         types = (
@@ -116,7 +118,7 @@ def _event(
         **stamp,
         connection=context.label,
         message=message,
-        uplink=uplink,
+        direction=ev.direction_of(uplink),
         network=context.network,
         area=context.area,
         areas=tuple(node.numbers("nas_eps.emm.tai_tac")),

@@ -48,18 +48,23 @@ def translate(
     """The events in dissected frames, between marks for the start and the end of the capture."""
     translator = _Translator(name)
     first = last = damage = None
+    cut = 0
     try:
         for frame in frames:
             if first is None or last is None:
                 first = last = frame
             first = frame if frame.time < first.time else first
             last = frame if frame.time >= last.time else last
+            cut += frame.is_cut
             if frame.tree:
                 yield from translator.events(frame.tree, frame.number, frame.time)
             if progress:
                 progress(1)
     except DamagedCaptureError as error:
         damage = error
+    if cut:
+        problem = "were cut off by the snapshot length and may hide messages; capture with -s 0"
+        warnings.warn(f"{name}: {cut} signalling packet(s) {problem}", stacklevel=2)
     if first is None or last is None or not translator.layers:
         raise InputError(
             str(damage or f"{name}: nothing decodable: no SIP, S1AP, NAS, RRC or MAC-LTE was found")

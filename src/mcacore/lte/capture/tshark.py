@@ -44,6 +44,9 @@ _PAYLOAD_FIELDS = {
         mac-lte.control.ue-contention-resolution.matches-msg3 rlc-lte.channel-type
     """.split(),  # noqa: SIM905
 }
+_FRAME_FIELDS = [
+    f"frame.{name}" for name in ("number", "time_epoch", "len", "cap_len", "protocols")
+]
 _FIELDS = [*_TRANSPORT_FIELDS, *_PAYLOAD_FIELDS["sip"], *_PAYLOAD_FIELDS["mac-lte"]]
 _REPEAT = "\x1f"
 
@@ -69,19 +72,21 @@ class Frame(NamedTuple):
     number: int
     time: float
     tree: Node | None
+    is_cut: bool = False  # signalling of which the capture kept only the start
 
 
 def dissect(path: str, preferences: Sequence[str] = ()) -> Iterator[Frame]:
     """Yield every frame of a capture."""
     command = _command(path, preferences)
-    columns = ("frame.number", "frame.time_epoch", "frame.protocols", *_FIELDS)
+    columns = (*_FRAME_FIELDS, *_FIELDS)
     flat = ["-T", "fields", "-E", f"aggregator={_REPEAT}", *(f"-e{name}" for name in columns)]
     with ExitStack() as stack:
         rows = stack.enter_context(_output([*command, *flat], path))
         trees = None
         for row in rows:
-            number, time, protocols, rest = row.rstrip("\r\n").split("\t", 3)
+            number, time, length, kept, protocols, rest = row.rstrip("\r\n").split("\t", 5)
             tree = _flat_tree(protocols.split(":"), rest)
+            is_cut = kept != length and bool(tree or "sctp" in protocols)
             if tree and not tree.children:
                 if trees is None:
                     nested = [*command, "-T", "pdml", "-Y", _NESTED_FILTER]
@@ -92,7 +97,7 @@ def dissect(path: str, preferences: Sequence[str] = ()) -> Iterator[Frame]:
                     raise DamagedCaptureError(f"{path}: tshark could not reread frame {number}")
             if not time:
                 raise InputError(f"{path} is no packet capture: frame {number} has no time stamp")
-            yield Frame(int(number), float(time), tree)
+            yield Frame(int(number), float(time), tree, is_cut)
 
 
 def _flat_tree(protocols: list[str], row: str) -> Node | None:
@@ -123,10 +128,9 @@ def _flat_tree(protocols: list[str], row: str) -> Node | None:
 
 
 def _command(path: str, preferences: Sequence[str]) -> list[str]:
-    status = os.stat(path)
-    if not stat.S_ISREG(status.st_mode):
+    if path == "-" or not stat.S_ISREG(os.stat(path).st_mode):
         raise InputError(f"{path} is not a regular file; save the capture to one first")
-    if not status.st_size:
+    if not os.path.getsize(path):
         raise InputError(f"{path} is empty")
     program = shutil.which("tshark")
     if program is None:

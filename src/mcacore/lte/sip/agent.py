@@ -11,7 +11,7 @@ from itertools import count
 from typing import NamedTuple
 
 from mcacore.lte.addresses import Endpoint
-from mcacore.lte.events import Sip
+from mcacore.lte.events import Sip, direction_of
 from mcacore.lte.sip import message as sip
 from mcacore.lte.sip.message import Headers, Message
 
@@ -221,7 +221,7 @@ class Agent:
             cseq=message.cseq,
             uri=message.uri,
             to_tag=message.to_tag,
-            uplink=uplink,
+            direction=direction_of(uplink),
             source=str(peer if uplink else self._local),
             destination=str(self._local if uplink else peer),
             sender=message.uris("from", "p-preferred-identity", "contact"),

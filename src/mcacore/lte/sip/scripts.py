@@ -10,8 +10,8 @@ from typing import NamedTuple
 from mcacore.lte.addresses import emergency_form, has_caller_id_prefix
 from mcacore.lte.declarations import Declarations
 from mcacore.lte.events import Attempt, Event
-from mcacore.lte.procedures.emergency import REFUSALS, SWITCH_S
-from mcacore.lte.procedures.originating import GIVE_UP_S, MAX_REDIALS, REDIAL_WINDOW_S
+from mcacore.lte.rules.emergency import REFUSALS, SWITCH_S
+from mcacore.lte.rules.originating import GIVE_UP_S, MAX_REDIALS, REDIAL_WINDOW_S
 from mcacore.lte.sip.agent import Agent, Dialog
 
 _TALK_S = 0.5

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import Cause, NasMessage
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.findings import (
     MOMENT_S,
     Finding,
     elapsed,
@@ -91,7 +91,7 @@ def responds_to_paging(log: Log) -> Iterator[Finding]:
 
 def disconnects(log: Log) -> Iterator[Finding]:
     for message in nas(log, NasMessage.DETACH_REQUEST, NasMessage.PDN_DISCONNECT_REQUEST):
-        if message.uplink:
+        if message.from_terminal:
             yield passed(f"the terminal sent {message}", message)
 
 
@@ -99,9 +99,9 @@ def is_disconnected(log: Log) -> Iterator[Finding]:
     orders: dict[NasMessage, ev.Nas] = {}  # by the confirmation that they wait for
     asked_for = False
     for event in log.select(ev.Nas):
-        if event.uplink and (order := orders.pop(event.message, None)):
+        if event.from_terminal and (order := orders.pop(event.message, None)):
             yield passed(f"{order}, then {event}", order, event)
-        elif event.uplink:
+        elif event.from_terminal:
             asked_for = event.message == NasMessage.PDN_DISCONNECT_REQUEST
             if event.message == NasMessage.DETACH_REQUEST:
                 orders.clear()

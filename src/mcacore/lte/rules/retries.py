@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import Cause, NasMessage
-from mcacore.lte.procedures.connections import answers_paging, communication, nas
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.connections import answers_paging, communication, nas
+from mcacore.lte.rules.findings import (
     Finding,
     Limit,
     elapsed,
@@ -17,7 +17,7 @@ from mcacore.lte.procedures.findings import (
     too_short,
     unexercised,
 )
-from mcacore.lte.procedures.relief_calls import on_relief
+from mcacore.lte.rules.relief_calls import on_relief
 from mcacore.lte.timeline import Log
 
 REJECTS = 5

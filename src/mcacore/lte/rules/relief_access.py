@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import NasMessage
-from mcacore.lte.procedures.calls import Call
-from mcacore.lte.procedures.emergency import emergency_attempt, emergency_calls
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.calls import Call
+from mcacore.lte.rules.emergency import emergency_attempt, emergency_calls
+from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
     failed,
@@ -21,7 +21,7 @@ from mcacore.lte.procedures.findings import (
     watched,
     with_next,
 )
-from mcacore.lte.procedures.relief_calls import with_imsi
+from mcacore.lte.rules.relief_calls import with_imsi
 from mcacore.lte.timeline import Log
 
 _REQUESTS = (NasMessage.ATTACH_REQUEST, NasMessage.TAU_REQUEST)

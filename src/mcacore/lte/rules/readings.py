@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mcacore.lte.procedures.findings import Finding, Limit, failed, passed, unexercised
+from mcacore.lte.rules.findings import Finding, Limit, failed, passed, unexercised
 from mcacore.lte.timeline import Log
 
 

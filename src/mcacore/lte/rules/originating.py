@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from mcacore.lte.addresses import dialled, is_emergency
 from mcacore.lte.events import Sip
-from mcacore.lte.procedures.calls import CHALLENGES, Call, attempts, calls
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.calls import CHALLENGES, Call, attempts, calls
+from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
     failed,

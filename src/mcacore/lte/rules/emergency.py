@@ -6,9 +6,9 @@ from itertools import takewhile
 from mcacore.lte import events as ev
 from mcacore.lte.addresses import emergency_form, is_emergency
 from mcacore.lte.events import NasMessage
-from mcacore.lte.procedures.calls import Call, attempts
-from mcacore.lte.procedures.connections import nas
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.calls import Call, attempts
+from mcacore.lte.rules.connections import nas
+from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
     failed,

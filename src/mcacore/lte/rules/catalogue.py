@@ -6,7 +6,7 @@
 from dataclasses import dataclass, replace
 
 from mcacore.lte.events import Layer
-from mcacore.lte.procedures import (
+from mcacore.lte.rules import (
     barring,
     calls,
     connections,
@@ -19,7 +19,7 @@ from mcacore.lte.procedures import (
     relief_calls,
     retries,
 )
-from mcacore.lte.procedures.findings import Limit, Rule
+from mcacore.lte.rules.findings import Limit, Rule
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import NasMessage
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
     failed,
@@ -51,7 +51,7 @@ def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
             if assigned is not None and not event.periodic and _is_outside(area, known):
                 yield moved or event, event
                 assigned, moved, visited = None, None, visited[-1:]
-        elif event.uplink and _is_outside(event.area, assigned):
+        elif event.from_terminal and _is_outside(event.area, assigned):
             moved = moved or event
     if moved:
         yield moved, None

@@ -7,9 +7,9 @@ from itertools import islice
 from mcacore.lte import events as ev
 from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix
 from mcacore.lte.events import Cause
-from mcacore.lte.procedures.barring import Period, periods
-from mcacore.lte.procedures.calls import Call, attempts, connection
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.barring import Period, periods
+from mcacore.lte.rules.calls import Call, attempts, connection
+from mcacore.lte.rules.findings import (
     Finding,
     failed,
     first,
@@ -47,7 +47,7 @@ def with_imsi(log: Log, invite: ev.Sip, finding: Finding) -> Finding:
 def _refusals(log: Log, after: ev.Event | None = None) -> Iterator[ev.Sip]:
     """Each 403 to an emergency INVITE or an emergency REGISTER."""
     for message in log.sip_responses(after):
-        if message.status != FORBIDDEN or message.uplink or not on_relief(log, message):
+        if message.status != FORBIDDEN or message.from_terminal or not on_relief(log, message):
             continue
         for earlier in log.thread(message, backwards=True):
             if isinstance(earlier, ev.Sip) and earlier.cseq == message.cseq:

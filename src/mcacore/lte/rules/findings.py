@@ -99,7 +99,7 @@ def hidden(log: Log, start: Event, seconds: float) -> Finding | None:
     for message in log.select(Ciphered, after=start):
         if elapsed(start, message) > seconds:
             break
-        if message.uplink:
+        if message.direction == "inbound":
             return unexercised("layer_missing", "what follows is ciphered", start, message)
     return None
 

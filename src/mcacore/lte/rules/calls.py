@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from mcacore.lte.events import Event, Sip
-from mcacore.lte.procedures.findings import Finding, failed, missing, passed, unexercised
+from mcacore.lte.rules.findings import Finding, failed, missing, passed, unexercised
 from mcacore.lte.timeline import Log
 
 CHALLENGES = (401, 407)
@@ -37,7 +37,7 @@ class Call:
         return self.answered and self.ack is not None
 
     def add(self, message: Sip) -> None:
-        from_caller = message.uplink == self.invite.uplink
+        from_caller = message.direction == self.invite.direction
         if message.status is not None:
             if (message.method, message.cseq, from_caller) == ("INVITE", self.cseq, False):
                 self._add_response(message, message.status)
@@ -85,11 +85,15 @@ def gather(log: Log, invite: Sip) -> Call:
     return call
 
 
-def _first_copies(log: Log, method: str, uplink: bool, after: Event | None = None) -> Iterator[Sip]:
+def _first_copies(
+    log: Log, method: str, from_terminal: bool, after: Event | None = None
+) -> Iterator[Sip]:
     for message in log.sip_requests(method, after):
-        if message.uplink == uplink and not (method == "INVITE" and message.to_tag):
+        if message.from_terminal == from_terminal and not (method == "INVITE" and message.to_tag):
             earlier = _messages(log.thread(message, backwards=True))
-            if not any(_is_request(m, method) and m.uplink == uplink for m in earlier):
+            if not any(
+                _is_request(m, method) and m.from_terminal == from_terminal for m in earlier
+            ):
                 yield message
 
 
@@ -101,7 +105,7 @@ def calls(log: Log, *, outgoing: bool = True, after: Event | None = None) -> Ite
 def attempts(log: Log, after: Event | None = None) -> Iterator[Call]:
     """Outgoing calls, and also those placed anew under the Call-ID of a refused one."""
     for invite in log.sip_requests("INVITE", after):
-        if invite.uplink and not invite.to_tag and _begins_attempt(log, invite):
+        if invite.from_terminal and not invite.to_tag and _begins_attempt(log, invite):
             yield gather(log, invite)
 
 
@@ -117,9 +121,9 @@ def connection(log: Log, call: Call) -> Finding:
     """Whether a call was set up: INVITE, 200, ACK."""
     if call.connected:
         return passed("INVITE, 200 and ACK", call.invite, call.final, call.ack)
-    if call.final and call.answered and call.invite.uplink:
+    if call.final and call.answered and call.invite.from_terminal:
         return missing(log, "ACK", call.final)
-    if not (call.invite.uplink or call.provisional or call.final):
+    if not (call.invite.from_terminal or call.provisional or call.final):
         return missing(log, "response to the INVITE", call.invite)
     outcome = f"ended in {call.status}" if call.final else "got no final response"
     detail = "the network sent no ACK" if call.answered else f"the call {outcome}"
@@ -134,9 +138,9 @@ def answers_call(log: Log) -> Iterator[Finding]:
     return (connection(log, call) for call in calls(log, outgoing=False))
 
 
-def _byes(log: Log, uplink: bool) -> Iterator[Sip]:
+def _byes(log: Log, from_terminal: bool) -> Iterator[Sip]:
     """BYEs, except in calls seen to be unanswered. A capture may begin in mid-call."""
-    for bye in _first_copies(log, "BYE", uplink):
+    for bye in _first_copies(log, "BYE", from_terminal):
         earlier = (m for m in _messages(log.thread(bye, backwards=True)) if m.method == "INVITE")
         latest = next(earlier, None)
         if latest is None or any(_is_success(m.status) for m in chain([latest], earlier)):
@@ -144,15 +148,15 @@ def _byes(log: Log, uplink: bool) -> Iterator[Sip]:
 
 
 def hangs_up(log: Log) -> Iterator[Finding]:
-    return (passed("the terminal sent BYE", bye) for bye in _byes(log, uplink=True))
+    return (passed("the terminal sent BYE", bye) for bye in _byes(log, from_terminal=True))
 
 
 def is_hung_up_on(log: Log) -> Iterator[Finding]:
-    for bye in _byes(log, uplink=False):
+    for bye in _byes(log, from_terminal=False):
         earlier = _messages(log.thread(bye, backwards=True))
-        if any(message.uplink and _is_request(message, "BYE") for message in earlier):
+        if any(message.from_terminal and _is_request(message, "BYE") for message in earlier):
             continue  # both hung up at once
-        replies = (m for m in _messages(log.thread(bye)) if m.uplink and m.method == "BYE")
+        replies = (m for m in _messages(log.thread(bye)) if m.from_terminal and m.method == "BYE")
         reply = next((m for m in replies if (m.status or 200) >= 200), None)
         if reply is None:
             yield missing(log, "200 to the BYE", bye)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from mcacore.lte import events as ev
 from mcacore.lte.addresses import is_emergency
 from mcacore.lte.events import Cause
-from mcacore.lte.procedures.calls import calls
-from mcacore.lte.procedures.connections import answers_paging
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.calls import calls
+from mcacore.lte.rules.connections import answers_paging
+from mcacore.lte.rules.findings import (
     Finding,
     failed,
     first,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from mcacore.lte import events as ev
-from mcacore.lte.procedures.findings import (
+from mcacore.lte.rules.findings import (
     MOMENT_S,
     Finding,
     Limit,
