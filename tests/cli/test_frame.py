@@ -76,3 +76,16 @@ def test_table():
         "地震      5",
         "x     -12.5",
     ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["scan", "a.wav", "--center-frequency", "851.0125"], "for MHz write 851.0125M"),
+        (["measure", "mca", "a.wav", "--frequency", "855"], "for MHz write 855M"),
+        (["measure", "a.wav"], "expected 'measure mca INPUT'"),
+        (["ber", "t86", "--json", "--output", "csv"], "either --json or --output csv"),
+    ],
+)
+def test_ordinary_mistakes(arguments, complaint):
+    assert complaint in run(*arguments).refusal

@@ -47,6 +47,12 @@ def test_speech_on_standard_output(two_broadcasts):
     assert result.err.count("BROADCAST START: call 1, to everyone, volume normal") == 2
 
 
+def test_the_name_of_the_speech_file_says_what_it_holds(two_broadcasts, tmp_path):
+    assert run("decode", "t86", two_broadcasts, "--audio", tmp_path / "out.raw").status == 0
+    assert (tmp_path / "out.raw").stat().st_size == 2 * 320 * (16 + 26)
+    assert "in .wav" in run("decode", "t86", two_broadcasts, "--audio", tmp_path / "a.mp3").refusal
+
+
 def test_every_kind_of_record_has_a_line(tmp_path):
     samples = send([{"hex": "0055" + "0" * 22}], speech=vowel(0.5))[: 20 * 3840]
     samples[18 * 3840 + 800 :][:150] = 0

@@ -10,9 +10,9 @@ import click
 from numpy.typing import NDArray
 
 from mcacore.cli.by_system import SystemCommands, check_rate, direction_option
-from mcacore.cli.options import HERTZ
+from mcacore.cli.options import FREQUENCY, HERTZ, check_not_input
 from mcacore.cli.systems import NAMES, System, Target
-from mcacore.cli.terminal import note, progress
+from mcacore.cli.terminal import counted, note, progress
 from mcacore.errors import InputError, RecordError
 from mcacore.io import limits, write_recording
 from mcacore.io.formats import FORMAT_CHOICES
@@ -38,7 +38,7 @@ def _build(systems: list[System]) -> click.Command:
     @click.option("-o", "--output", required=True, metavar="OUTPUT", help="A file, or -.")
     @click.option("--rate", type=HERTZ, help="Samples a second.")
     @click.option("--format", metavar=FORMAT_CHOICES, help="Type of the samples.")
-    @click.option("--center-frequency", type=HERTZ, help="To note in WAV or SigMF metadata.")
+    @click.option("--center-frequency", type=FREQUENCY, help="To note in WAV or SigMF metadata.")
     def encode(**options: Any) -> None:
         _encode(system, **options)
 
@@ -60,8 +60,7 @@ def _encode(
     direction: str | None,
     **own_options: object,
 ) -> None:
-    if os.path.isfile(output) and os.path.isfile(records) and os.path.samefile(output, records):
-        raise InputError(f"the output would overwrite the records, {records}; name another file")
+    check_not_input(output, records, *(v for v in own_options.values() if isinstance(v, str)))
     is_raw_audio = system.audio_rate and output.lower().endswith(".raw")  # as multimon-ng reads it
     if is_raw_audio and not requested_format(output, format):
         format = "s16"
@@ -146,9 +145,8 @@ class _RecordReader:
         return f"{self._name}, line {self._lines[index]}" if known else self._name
 
     def summary(self) -> str:
-        count = len(self._lines)
         skipped = f" ({self._skipped:,} failed or of other systems left out)" * (self._skipped > 0)
-        return f"{count:,} record{'s' * (count != 1)}{skipped}"
+        return counted(len(self._lines), "record") + skipped
 
     def _usable(self) -> Iterator[dict[str, Any]]:
         ours = (self._system.name, *self._system.carries)

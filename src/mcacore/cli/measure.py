@@ -13,21 +13,29 @@ from numpy.typing import NDArray
 
 from mcacore import dsp
 from mcacore.cli import inputs, pictures, systems
-from mcacore.cli.options import HERTZ, recording_options
+from mcacore.cli.options import FREQUENCY, HERTZ, recording_options
 from mcacore.cli.terminal import note, table
 from mcacore.errors import InputError
-from mcacore.io import Recording, open_recording
+from mcacore.io import Recording
 from mcacore.measure import Measurement, measure_mca
 from mcacore.measure.mca import WIDEST_RATE
 
 MAX_SECONDS = 60
 
 
+def _system(context: click.Context, _: click.Parameter, name: str) -> str:
+    if name.lower() != "mca":
+        context.fail(f"expected 'measure mca INPUT', not {name!r}: only Digital MCA is measured")
+    return name.lower()
+
+
 @click.command("measure")
-@click.argument("system", type=click.Choice(["mca"], case_sensitive=False), metavar="mca")
+@click.argument("system", callback=_system, metavar="mca")
 @recording_options
 @click.option("--offset", type=HERTZ, help="Nominal carrier, from the centre.")
-@click.option("--frequency", type=HERTZ, help="Nominal carrier; it sets the frequency tolerance.")
+@click.option(
+    "--frequency", type=FREQUENCY, help="Nominal carrier; it sets the frequency tolerance."
+)
 @click.option("--swap-iq", is_flag=True, help="The recording is mirrored; needed only off centre.")
 @click.option("--direction", type=click.Choice(["outbound", "inbound"]), help="[found by itself]")
 @click.option(
@@ -52,7 +60,7 @@ def command(
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be above 0 and at most {MAX_SECONDS}, got {seconds:g}")
     own = {name: options.pop(name) for name in ("direction", "slot_start")}
-    with open_recording(**options) as recording:
+    with inputs.open_for([frequency] if frequency else [], **options) as recording:
         inputs.check_suits(recording, [systems.load(system)])
         offset, frequency = _locate(recording, offset, frequency)
         samples, rate = _read(recording, -offset if swap_iq else offset, seconds)

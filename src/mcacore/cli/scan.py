@@ -9,7 +9,7 @@ from mcacore.cli import systems
 from mcacore.cli.interrupts import Interrupts, handling_signals
 from mcacore.cli.options import open_input, recording_options, swap_option
 from mcacore.cli.survey import AudioSurvey, Finding, Survey
-from mcacore.cli.terminal import note, progress, table
+from mcacore.cli.terminal import counted, note, progress, table
 from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.opening import is_rtl_tcp
@@ -30,6 +30,7 @@ _COLUMNS = {  # key: heading, divisor and format
 @recording_options
 @click.option(
     "--seconds",
+    metavar="SECONDS",
     type=click.FloatRange(min=0, min_open=True),
     help=f"Stop after this much signal [all of it; {_NETWORK_SECONDS:g} from the network].",
 )
@@ -54,7 +55,7 @@ def command(seconds: float | None, swap_iq: bool | None, as_json: bool, **option
     if swapped:
         note("I and Q are swapped: these are the carriers' true places")
     known = sum(finding.system is not None for finding in findings)
-    note(f"{len(rows)} carrier{'s' * (len(rows) != 1)} in {scanned:.1f} s, {known} identified")
+    note(f"{counted(len(rows), 'carrier')} in {scanned:.1f} s, {known} identified")
 
 
 def _scan(recording: Recording, seconds: float | None) -> tuple[list[Finding], float]:

@@ -29,6 +29,11 @@ def note(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 record" or "2,000 records"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def clear_of_progress() -> AbstractContextManager[None]:
     """Lines printed inside this context do not run into a progress bar."""
     return _bar_guards[-1]() if _bar_guards else nullcontext()

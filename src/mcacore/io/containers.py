@@ -18,7 +18,7 @@ _LIVE_HEAD_BYTES = 12
 _COMPRESSION_MAGIC = (b"\x1f\x8b\x08", b"\xfd7zXZ\0")
 _FOREIGN = {
     rb"OggS\0|ID3[\x02-\x04]\0|....ftyp": "is lossy audio or video; record WAV or FLAC instead",
-    rb"FORM....AIF[FC]|\.snd\0\0|caff\0\x01|riff\.\x91": "is AIFF or the like; convert it to WAV",
+    rb"FORM....AIF[FC]|\.snd\0\0|caff\0\x01|riff\.\x91": "is AIFF, AU, CAF or W64; save as WAV",
     rb"%PDF-|\x89PNG\r\n|\x7fELF[\x01\x02][\x01\x02]\x01|RIFF....(AVI |WEBP)": "is not a recording",
     rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07|BZh[1-9]1AY": "is an archive of another kind; unpack it",
 }

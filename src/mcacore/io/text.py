@@ -30,6 +30,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
 _BRACKET = re.compile(r"[\[\]{}]")
 _DEEP_KEY = re.compile(rf"""(?m)(?:^|[{{,])[ \t\[]*+(?:[\w \t"'-]++\.){{{limits.MAX_NESTING}}}""")
+_JQ_CURES = {"[": "; `jq -c '.[]'` unpacks an array", "{": "; `jq -c .` joins indented objects"}
 _BYTE_ORDER_MARK = "\ufeff"
 _END_OF_FILE = "\x1a"  # left by `copy` on Windows
 
@@ -78,7 +79,10 @@ def read_json_lines(
         place = f"{_name(path)}, line {number}"
         value = parse_json(line, place) if line.startswith("{") and line != "{" else None
         if not isinstance(value, dict):
-            raise InputError(f"{place}: expected one whole JSON object, {{...}}, on each line")
+            cure = _JQ_CURES.get(line[0], "")
+            raise InputError(
+                f"{place}: expected one whole JSON object, {{...}}, on each line{cure}"
+            )
         yield number, value
 
 

@@ -21,6 +21,8 @@ from mcacore.io.sources import warn
 from mcacore.io.wav import wav_header
 
 _CONTAINERS = (".wav", ".flac", ".sigmf", sigmf.META, sigmf.DATA)
+_BARE_SOUND = (".raw", ".pcm", ".s16")
+_OTHER_SOUND = (".flac", ".mp3", ".ogg", ".opus", ".m4a", ".aac", ".aiff", ".au", ".sigmf")
 _PIECE_SAMPLES = 1 << 18
 _WAV_U8 = SampleFormat("u", 8, True, zero=128)
 
@@ -76,16 +78,19 @@ def write_recording(
 class AudioWriter:
     """Streams sound into a mono 16-bit WAV file, which appears when it is closed.
 
-    "-" writes bare samples to standard output, at once. Leaving a `with` block by an exception
-    discards the file.
+    A name that ends in .raw, .pcm or .s16 gets bare samples, and so does "-", which is standard
+    output. Leaving a `with` block by an exception discards the file.
     """
 
     def __init__(self, path: str | os.PathLike[str], sample_rate: int) -> None:
         path = os.fspath(path)
+        if path.lower().endswith(_OTHER_SOUND):
+            raise InputError(f"{path}: sound is written as WAV; end the name in .wav")
+        is_bare = path == "-" or path.lower().endswith(_BARE_SOUND)
         self._pack = _Packer(FORMATS["s16"], path)
         self._stack = ExitStack()
         self._file = self._stack.enter_context(
-            replacing(path) if path == "-" else _wav_file(path, FORMATS["s16"], sample_rate, None)
+            replacing(path) if is_bare else _wav_file(path, FORMATS["s16"], sample_rate, None)
         )
 
     def write(self, samples: ArrayLike) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mcacore import dsp, t86
 from mcacore.cli.systems import Channel, System, Target
+from mcacore.cli.terminal import counted
 from mcacore.errors import InputError
 from mcacore.io import AudioWriter, open_recording
 from mcacore.records import Record
@@ -111,15 +112,8 @@ def _encoder(
     municipality: int | None,
     speech: str | None,
 ) -> Iterable[NDArray[np.complex64]]:
-    if speech is not None:
-        _protect(speech, click.get_current_context().params["output"])
     audio = None if speech is None else _read_speech(speech)
     return t86.transmit(records, target.sample_rate, speech=audio, municipality=municipality)
-
-
-def _protect(speech: str, output: str) -> None:
-    if os.path.isfile(speech) and os.path.isfile(output) and os.path.samefile(speech, output):
-        raise InputError(f"the output would overwrite the speech, {speech}; name another file")
 
 
 def _read_speech(path: str) -> NDArray[np.float32]:
@@ -201,17 +195,20 @@ def _broadcast_text(broadcast: Mapping[str, Any]) -> str:
 
 def _summary(counts: Counter[str]) -> str:
     if counts["locks"]:
+        mirrored = ", spectrum mirrored" if counts["mirrored"] else ""
         return (
-            f"{counts['messages']} messages ({counts['messages_failed']} failed), "
-            f"{counts['broadcasts']} broadcast{'s' * (counts['broadcasts'] != 1)}, "
-            f"{counts['voice']} speech frames ({counts['voice_failed']} failed, "
+            f"{counted(counts['messages'], 'message')} ({counts['messages_failed']} failed), "
+            f"{counted(counts['broadcasts'], 'broadcast')}, "
+            f"{counted(counts['voice'], 'speech frame')} ({counts['voice_failed']} failed, "
             f"{counts['voice_concealed']} concealed, {counts['voice_collisions']} colliding)"
-            + ", spectrum mirrored"
-            * bool(counts["mirrored"])
+            f"{mirrored}"
         )
     if counts["sync_candidates"] > 2:
-        return "sync words, but nothing decodes: too weak, another system, or wrong --municipality"
-    return "no sync words: check the rate, and that the carrier is within 3 kHz of the centre"
+        return (
+            "nothing decodes: too weak, over 3 kHz off tune, another system, "
+            "the wrong --rate, or the wrong --municipality"
+        )
+    return "no sync words: check --rate and --offset; `mcacore scan` shows where the carriers are"
 
 
 SYSTEM = System(
