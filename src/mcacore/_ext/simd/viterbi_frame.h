@@ -55,72 +55,84 @@ struct frame {
     int16_t *margins;    /* wanted in place of the decisions */
 };
 
+/* One step. Where `leaving` is UNKNOWN it fills `margins`, or without them `decisions`. */
+SPECIALISED void frame_step(int k, int usual, int outputs, const struct branch_masks *masks, const ivec *soft,
+                            int leaving, ivec *metrics, uint64_t *decisions, int16_t *margins)
+{
+    const int half = 1 << (k - 2), vectors = butterfly_vectors(k);
+    const uint64_t real_lanes = ((uint64_t)1 << (half < LANES ? half : LANES)) - 1;
+    uint64_t decided[MAX_STATES / 64] = {0};
+    ivec next[2 * MAX_VECTORS];
+    for (int v = 0; v < vectors; v++) {
+        const ivec low = metrics[v];
+        const ivec high = half < LANES ? i_load((const int16_t *)metrics + half) : metrics[v + vectors];
+        const ivec straight = branch_cost(masks->sends_one[v][0][0], soft, outputs);
+        const ivec crossed = i16_sub(i16_add(soft[0], soft[1]), straight);
+        ivec best[2];
+        UNROLL for (int u = 0; u < 2; u++) {
+            const ivec from_low = i16_add(low, usual ? (u ? crossed : straight)
+                                                     : branch_cost(masks->sends_one[v][0][u], soft, outputs));
+            const ivec from_high = i16_add(high, usual ? (u ? straight : crossed)
+                                                       : branch_cost(masks->sends_one[v][1][u], soft, outputs));
+            const int at = u * half + v * LANES;
+            best[u] = leaving == UNKNOWN ? i16_min(from_low, from_high) : leaving ? from_high : from_low;
+            if (leaving == UNKNOWN && margins)
+                i_store(margins + at, i16_sub(from_low, from_high));
+            else if (leaving == UNKNOWN)
+                decided[at / 64] |= (i16_greater_bits(from_low, from_high) & real_lanes) << at % 64;
+        }
+        i16_interleave(best[0], best[1], next + 2 * v);
+    }
+    UNROLL for (int v = 0; v < 2 * vectors; v++) metrics[v] = next[v];
+    if (leaving == UNKNOWN && !margins) {
+        UNROLL for (size_t i = 0; i < step_words(k); i++) decisions[i] = decided[i];
+    }
+}
+
 SPECIALISED void frame_forward(int k, int usual, struct frame frame)
 {
     const struct trellis trellis = *frame.trellis;
-    const int half = 1 << (k - 2), vectors = butterfly_vectors(k), outputs = usual ? 2 : trellis.outputs;
+    const int vectors = 2 * butterfly_vectors(k), outputs = usual ? 2 : trellis.outputs;
     struct branch_masks masks;
-    ivec metrics[2 * MAX_VECTORS], next[2 * MAX_VECTORS], soft[MAX_OUTPUTS];
+    ivec metrics[2 * MAX_VECTORS], soft[MAX_OUTPUTS];
     mask_branches(frame.trellis, &masks);
-    UNROLL for (int v = 0; v < 2 * vectors; v++) metrics[v] = i16_splat(0);
+    UNROLL for (int v = 0; v < vectors; v++) metrics[v] = i16_splat(0);
 
     for (size_t step = 0; step < trellis.steps; step++) {
         const int leaving = leaving_bit(&trellis, step);
-        uint64_t decided[MAX_STATES / 64] = {0};
         UNROLL for (int i = 0; i < MAX_OUTPUTS; i++) {
             const size_t at = step * outputs + (i < outputs ? i : 0);
             soft[i] = i16_splat(trellis.wide ? ((const int16_t *)frame.soft)[at] : ((const int8_t *)frame.soft)[at]);
         }
-        for (int v = 0; v < vectors; v++) {
-            const ivec low = metrics[v];
-            const ivec high = half < LANES ? i_load((const int16_t *)metrics + half) : metrics[v + vectors];
-            const ivec straight = branch_cost(masks.sends_one[v][0][0], soft, outputs);
-            const ivec crossed = i16_sub(i16_add(soft[0], soft[1]), straight);
-            ivec best[2];
-            UNROLL for (int u = 0; u < 2; u++) {
-                const ivec from_low = i16_add(low, usual ? (u ? crossed : straight)
-                                                         : branch_cost(masks.sends_one[v][0][u], soft, outputs));
-                const ivec from_high = i16_add(high, usual ? (u ? straight : crossed)
-                                                           : branch_cost(masks.sends_one[v][1][u], soft, outputs));
-                const int at = u * half + v * LANES;
-                const uint64_t real_lanes = ((uint64_t)1 << (half < LANES ? half : LANES)) - 1;
-                if (leaving != UNKNOWN) {
-                    best[u] = leaving ? from_high : from_low;
-                    continue;
-                }
-                best[u] = i16_min(from_low, from_high);
-                if (frame.margins)
-                    i_store(frame.margins + step * 2 * half + at, i16_sub(from_low, from_high));
-                else
-                    decided[at / 64] |= (i16_greater_bits(from_low, from_high) & real_lanes) << at % 64;
-            }
-            i16_interleave(best[0], best[1], next + 2 * v);
-        }
-        UNROLL for (int v = 0; v < 2 * vectors; v++) metrics[v] = next[v];
+        if (usual && leaving == UNKNOWN && !frame.margins) /* the commonest step, free of branches */
+            frame_step(k, usual, outputs, &masks, soft, UNKNOWN, metrics, frame.decisions, NULL);
+        else
+            frame_step(k, usual, outputs, &masks, soft, leaving, metrics, frame.decisions,
+                       frame.margins ? frame.margins + (step << (k - 1)) : NULL);
+        if (leaving == UNKNOWN && !frame.margins)
+            frame.decisions += step_words(k);
         if (step % RECENTRE_STEPS == 0) {
             const ivec centre = i16_splat_first(metrics[0]);
-            UNROLL for (int v = 0; v < 2 * vectors; v++) metrics[v] = i16_sub(metrics[v], centre);
-        }
-        if (leaving == UNKNOWN && !frame.margins) {
-            UNROLL for (size_t i = 0; i < step_words(k); i++) *frame.decisions++ = decided[i];
+            UNROLL for (int v = 0; v < vectors; v++) metrics[v] = i16_sub(metrics[v], centre);
         }
     }
 }
 
+/* Follows the place of the state's decision rather than the state: each step waits for less. */
 SPECIALISED void frame_trace_back(int k, const struct trellis *trellis, const uint64_t *decisions, uint8_t *bits)
 {
     const struct trellis local = *trellis;
+    const unsigned half = 1u << (k - 2);
     size_t found = local.unknown_count;
-    unsigned state = 0;
+    unsigned at = 0;
     for (size_t step = local.steps - 1; found; step--) {
         unsigned bit = (unsigned)leaving_bit(&local, step);
         if (bit == (unsigned)UNKNOWN) {
             const uint64_t *words = decisions + --found * step_words(k);
-            const unsigned at = (state & 1) << (k - 2) | state >> 1;
             bit = words[k <= 7 ? 0 : at / 64] >> at % 64 & 1;
             bits[found] = (uint8_t)bit;
         }
-        state = state >> 1 | bit << (k - 2);
+        at = (at & 1) * half + at % half / 2 + bit * (half / 2);
     }
 }
 
