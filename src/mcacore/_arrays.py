@@ -44,6 +44,12 @@ def plain(array: NDArray[Any], dtype: type[T] | np.dtype[T]) -> NDArray[T]:
     return result if result.flags.aligned else result.copy()
 
 
+def copied_bytes(rows: NDArray[Any], dtype: np.dtype[Any]) -> int:
+    """How many bytes of each row `plain` would copy."""
+    is_plain = rows.dtype == dtype and rows.flags.c_contiguous and rows.flags.aligned
+    return 0 if is_plain else rows.shape[-1] * dtype.itemsize
+
+
 def as_bits(values: ArrayLike, name: str = "bits") -> Bits:
     """`values` as uint8. A uint8 array is not read here: see `check_binary`."""
     array = array_of(values, name, "bui", "0s and 1s of an integer or bool dtype")

@@ -36,7 +36,7 @@ class Gather:
             part = _arrays.plain(rows[piece], dtype).view(np.uint8)
             _gather(part, dtype.itemsize, self._indices, out_rows[piece])
 
-        _arrays.in_pieces(work, len(rows), self.width * dtype.itemsize, workers)
+        _arrays.in_pieces(work, len(rows), _arrays.copied_bytes(rows, dtype), workers)
         return out
 
     def inverse(self) -> "Gather":

@@ -80,6 +80,6 @@ def _apply(
         own_seeds = seeds if len(seeds) == 1 else seeds[piece]
         _arrays.check_binary(scrambling(part, own_seeds, tap, out_rows[piece]) or 0)
 
-    needs_no_copy = out.itemsize == 1 and rows.flags.c_contiguous
-    _arrays.in_pieces(work, len(rows), 0 if needs_no_copy else out_rows[:1].nbytes, workers)
+    row_bytes = _arrays.copied_bytes(rows, out.dtype) if out.itemsize == 1 else out_rows[:1].nbytes
+    _arrays.in_pieces(work, len(rows), row_bytes, workers)
     return out

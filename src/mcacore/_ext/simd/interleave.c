@@ -51,13 +51,42 @@ static size_t gather_bytes_in_lanes(struct gathering job, const uint8_t *in, uin
     return row;
 }
 
+/* Words in runs, each of which the compiler joins into one store. Returns the rows done. */
+static size_t gather_words_in_runs(struct gathering job, const uint32_t *restrict in, uint32_t *restrict out)
+{
+    enum { ROWS = 4, RUN = 4 }; /* together a cache line */
+    int32_t any = 0;
+    for (size_t i = 0; i < job.out_length; i++)
+        any |= job.indices[i];
+    if (any < 0 || job.out_length < RUN)
+        return 0;
+    const size_t last = job.out_length - RUN; /* the last run overlaps the one before */
+    size_t done = 0;
+    for (; done + ROWS <= job.rows; done += ROWS, in += ROWS * job.in_length, out += ROWS * job.out_length)
+        for (size_t next = 0; next < job.out_length; next += RUN) {
+            const size_t at = next < last ? next : last;
+            ptrdiff_t source[RUN];
+            UNROLL for (int i = 0; i < RUN; i++) source[i] = job.indices[at + i];
+            prefetch(in, ROWS * (job.in_length + at) * sizeof *in);
+            prefetch(out, ROWS * (job.out_length + at) * sizeof *out);
+            const uint32_t *from = in;
+            uint32_t *to = out + at;
+            for (size_t row = 0; row < ROWS; row++, from += job.in_length, to += job.out_length) {
+                uint32_t run[RUN];
+                UNROLL for (int i = 0; i < RUN; i++) run[i] = from[source[i]];
+                UNROLL for (int i = 0; i < RUN; i++) to[i] = run[i];
+            }
+        }
+    return done;
+}
+
 static void gather(const struct gathering *job, const uint8_t *in, uint8_t *out)
 {
     const int suits_lanes = job->rows >= LANES && job->in_length <= MAX_LANE_COLUMNS &&
                             job->in_length <= 8 * job->out_length;
     switch (job->value_bytes) {
     case 1: gather_rest(1, *job, suits_lanes ? gather_bytes_in_lanes(*job, in, out) : 0, in, out); break;
-    case 4: gather_rest(4, *job, 0, in, out); break;
+    case 4: gather_rest(4, *job, gather_words_in_runs(*job, (const void *)in, (void *)out), in, out); break;
     case 8: gather_rest(8, *job, 0, in, out); break;
     default: gather_rest(job->value_bytes, *job, 0, in, out); break;
     }

@@ -23,10 +23,12 @@ static void generate(struct sequence *sequence, int tap, uint8_t one)
 
 typedef void span_function(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen);
 
-SPECIALISED ivec scramble_vector(int soft, ivec values, ivec pattern)
+SPECIALISED void scramble_vector(int soft, const uint8_t *in, const uint8_t *pattern, uint8_t *out, ivec *seen)
 {
-    const ivec flipped = i_xor(values, pattern); /* for soft bits the pattern's ones are -1 */
-    return soft ? i8_sub_saturating(flipped, pattern) : flipped;
+    const ivec values = i_load(in), flips = i_load(pattern); /* for soft bits its ones are -1 */
+    const ivec flipped = i_xor(values, flips);
+    *seen = i_or(*seen, values);
+    i_store(out, soft ? i8_sub_saturating(flipped, flips) : flipped);
 }
 
 SPECIALISED void scramble_bytes(int soft, const uint8_t *in, const uint8_t *pattern, uint8_t *out,
@@ -34,21 +36,21 @@ SPECIALISED void scramble_bytes(int soft, const uint8_t *in, const uint8_t *patt
 {
     if (count < VECTOR_BYTES) {
         uint8_t padded[VECTOR_BYTES] = {0};
-        const ivec values = i_load(memcpy(padded, in, count));
-        *seen = i_or(*seen, values);
-        i_store(padded, scramble_vector(soft, values, i_load(pattern)));
+        scramble_vector(soft, memcpy(padded, in, count), pattern, padded, seen);
         memcpy(out, padded, count);
         return;
     }
     const size_t last = count - VECTOR_BYTES; /* the last vector overlaps the one before */
-    for (size_t next = 0; next < count; next += VECTOR_BYTES) {
-        const size_t at = next < last ? next : last;
-        const ivec values = i_load(in + at);
+    size_t at = 0;
+    for (; at + CACHE_LINE <= count; at += CACHE_LINE) {
         prefetch(in + at, AHEAD);
         prefetch(out + at, AHEAD);
-        *seen = i_or(*seen, values);
-        i_store(out + at, scramble_vector(soft, values, i_load(pattern + at)));
+        UNROLL for (size_t part = 0; part < CACHE_LINE; part += VECTOR_BYTES)
+            scramble_vector(soft, in + at + part, pattern + at + part, out + at + part, seen);
     }
+    for (; at < last; at += VECTOR_BYTES)
+        scramble_vector(soft, in + at, pattern + at, out + at, seen);
+    scramble_vector(soft, in + last, pattern + last, out + last, seen);
 }
 
 SPECIALISED void flip_bits(const void *in, const uint8_t *pattern, void *out, size_t count, ivec *seen)
