@@ -215,10 +215,9 @@ def test_working_memory(figure):
 
 @pytest.mark.parametrize("code", [K6, K7], ids=["K6", "K7"])
 def test_share_of_the_arithmetic_limit(race, c_peer, code):
-    decode = ours(code, FRAMES, STEPS, "avx512")
-    spin = c_peer("add_compare_select", "-mavx512bw").spin
-    rounds = FRAMES // 32 * STEPS * 2 ** (code.constraint_length - 1) // 8
-    work = f"Viterbi K = {code.constraint_length}, the batch, avx512"
-    race(
-        work, "steps/s", FRAMES * STEPS, decode, {"arithmetic limit": lambda: spin(c_long(rounds))}
-    )
+    backend = "avx512" if "avx512" in mcacore.backends() else "avx2"
+    decode = ours(code, FRAMES, STEPS, backend)
+    spin = c_peer("add_compare_select", "-mavx512bw" if backend == "avx512" else "-mavx2").spin
+    states = c_long(FRAMES * STEPS * 2 ** (code.constraint_length - 1))
+    work = f"Viterbi K = {code.constraint_length}, the batch, {backend}"
+    race(work, "steps/s", FRAMES * STEPS, decode, {"arithmetic limit": lambda: spin(states)})

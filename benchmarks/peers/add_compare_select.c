@@ -1,22 +1,32 @@
 /* The least that any 16-bit Viterbi decoder computes for a state: two additions, a minimum and a
- * comparison. Here they touch no memory and keep no result. Needs AVX-512 BW. */
+ * comparison. Here they touch no memory and keep no result. Needs AVX2 or AVX-512 BW. */
 #include <immintrin.h>
 
-enum { STATES = 8 };
+#ifdef __AVX512BW__
+typedef __m512i vector;
+#define OPERATION(name) _mm512_##name##_epi16
+#define COMPARISON(a, b) "k"(_mm512_cmpgt_epi16_mask(a, b))
+#else
+typedef __m256i vector;
+#define OPERATION(name) _mm256_##name##_epi16
+#define COMPARISON(a, b) "v"(_mm256_cmpgt_epi16(a, b))
+#endif
 
-/* Does 8 states of 32 frames, `rounds` times. */
-void spin(long rounds)
+enum { STATES = 8, LANES = sizeof(vector) / 2 };
+
+/* Does so many states, counting those of every frame. */
+void spin(long states)
 {
-    __m512i metrics[STATES];
-    const __m512i up = _mm512_set1_epi16(3), down = _mm512_set1_epi16(-2);
+    vector metrics[STATES];
+    const vector up = OPERATION(set1)(3), down = OPERATION(set1)(-2);
     for (int i = 0; i < STATES; i++)
-        metrics[i] = _mm512_set1_epi16((short)i);
-    while (rounds--) {
+        metrics[i] = OPERATION(set1)((short)i);
+    for (long rounds = states / (STATES * LANES); rounds--;) {
 #pragma GCC unroll 8
         for (int i = 0; i < STATES; i++) {
-            const __m512i a = _mm512_add_epi16(metrics[i], up), b = _mm512_add_epi16(metrics[i], down);
-            metrics[i] = _mm512_min_epi16(a, b);
-            __asm__ volatile("" : "+v"(metrics[i]) : "k"(_mm512_cmpgt_epi16_mask(a, b)));
+            const vector a = OPERATION(add)(metrics[i], up), b = OPERATION(add)(metrics[i], down);
+            metrics[i] = OPERATION(min)(a, b);
+            __asm__ volatile("" : "+v"(metrics[i]) : COMPARISON(a, b));
         }
     }
 }
