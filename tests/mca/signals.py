@@ -5,6 +5,9 @@ import numpy as np
 from mcacore import mca
 from mcacore.dsp import propagation
 from mcacore.mca import blocks, modem, transmitter
+from mcacore.mca.blocks import Block
+from mcacore.mca.decoder import BlockDecoder
+from mcacore.mca.encoder import encode_slots
 
 RATE = 48_000
 CALLER = 0x44C4009A
@@ -18,19 +21,19 @@ def random_value(rng, length):
 def common_slots(count, seed=0):
     """Common-use slots full of random bits: the blocks of each, and the 800 bits of each."""
     rng = np.random.default_rng(seed)
-    contents = [[mca.Block("RCCH1", random_value(rng, 44))] for _ in range(count)]
+    contents = [[Block("RCCH1", random_value(rng, 44))] for _ in range(count)]
     for slot in contents:
         for half in (0, 1):
-            slot.append(mca.Block("RCCH2", 2 << 24 | random_value(rng, 22) << 2, half))
-            slot.append(mca.Block("CCCH", random_value(rng, 104), half))
-    return contents, blocks.encode_slots(contents, modem.OUTBOUND)
+            slot.append(Block("RCCH2", 2 << 24 | random_value(rng, 22) << 2, half))
+            slot.append(Block("CCCH", random_value(rng, 104), half))
+    return contents, encode_slots(contents, modem.OUTBOUND)
 
 
 def requests(count, seed=0):
     """Random inbound CCCH blocks, and their bursts in consecutive subslots."""
     rng = np.random.default_rng(seed)
     values = [random_value(rng, 90) for _ in range(count)]
-    bits = blocks.encode_slots([[mca.Block("CCCH", value)] for value in values], modem.SUBSLOT)
+    bits = encode_slots([[Block("CCCH", value)] for value in values], modem.SUBSLOT)
     phases = np.exp(2j * np.pi * rng.random((count, 1))).astype(np.complex64)
     return values, (mca.modulate_burst(bits) * phases).ravel()
 
@@ -77,7 +80,7 @@ def tally(samples, contents, bits, ppm=0, rate=RATE):
     errors = sum(np.sum((slots.soft < 0) != bits[sent_as(slots.time)]) for slots in batches)
     errors += (len(bits) - sum(map(len, batches))) * bits.shape[1] / 2
     right, wrong = {"CCCH": 0, "RCCH1": 0}, {"CCCH": 0, "RCCH1": 0}
-    for slot in mca.BlockDecoder().decode(batches):
+    for slot in BlockDecoder().decode(batches):
         sent = [block[:3] for block in contents[sent_as(slot.time)]]
         for block in slot.blocks:
             if not block.failed and block.channel != "RCCH2":
@@ -121,7 +124,7 @@ def talking(slot, user=CALLER, **fields):
 
 def traffic(slot, channel="TCH", **keys):
     """Random bits for one of a call's own channels."""
-    length = mca.Block(channel, 0).length()
+    length = Block(channel, 0).length()
     value = random_value(np.random.default_rng([slot, len(keys)]), length)
     return {"slot": slot, "channel": channel, "hex": blocks.to_hex(value, length), **keys}
 

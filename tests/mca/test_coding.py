@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from mcacore import fec, mca
-from mcacore.mca import Block, blocks, coding, modem, slots
+from mcacore.mca import blocks, coding, modem, slots
+from mcacore.mca.blocks import Block
+from mcacore.mca.encoder import encode_slots
 from tests.mca import signals
 
 
@@ -73,7 +75,7 @@ def test_sacch_is_where_the_text_lists_it():
 
 def test_public_codings_end_with_the_slots_interleaving():
     value = signals.random_value(np.random.default_rng(0), 274)
-    slot = mca.encode_slot([Block("FACCH1", value, lcn=677)], direction="inbound")
+    [slot] = encode_slots([[Block("FACCH1", value, lcn=677)]], modem.INBOUND)
     air = mca.CODINGS["facch1"].encode(blocks.to_bits([value], 274)[0], 677 % 512)
     assert np.array_equal(slot[BASIC.payload], air)
 
@@ -137,9 +139,8 @@ COMMON = Block("RCCH1", 0)
         ([Block("RCCH1", 1 << 46)], "outbound", "RCCH1 must be from 0"),
         ([Block("BCCH", 0)], "inbound", "inbound channels are"),
         ([Block("FACCH2", 0, lcn=1024)], "inbound", "lcn must be"),
-        ([], "up", "direction must be"),
     ],
 )
 def test_a_slot_that_cannot_be_made_is_refused(contents, direction, problem):
     with pytest.raises(ValueError, match=problem):
-        mca.encode_slot(contents, direction=direction)
+        encode_slots([contents], modem.OUTBOUND if direction == "outbound" else modem.SUBSLOT)

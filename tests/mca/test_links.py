@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from mcacore import mca
-from mcacore.mca import slots
+from mcacore.mca import modem, slots
+from mcacore.mca.blocks import Block
+from mcacore.mca.encoder import encode_slots
 from tests.mca import signals
 from tests.mca.signals import CALLER, assignment, channel, receive, send, talking, traffic
 
@@ -98,8 +100,8 @@ def test_both_halves_of_a_upch_slot():
 
 
 def test_traffic_outlives_a_lost_rcch1():
-    blocks = [mca.Block("RCCH1", 0x18D131002680), mca.Block("TCH", 12345, lcn=3)]
-    bits = np.tile(mca.encode_slot(blocks), (8, 1))
+    blocks = [Block("RCCH1", 0x18D131002680), Block("TCH", 12345, lcn=3)]
+    bits = encode_slots([blocks] * 8, modem.OUTBOUND)
     bits[7, slots.RCCH1] = np.random.default_rng(0).integers(2, size=112)
     last = [r["channel"] for r in receive(mca.modulate_slots(bits), lcn=3) if r["slot"] == 7]
     assert last == ["SACCH", "TCH"]

@@ -57,7 +57,7 @@ def test_inbound_pilots_follow_table_3_3_3():
 
 @pytest.mark.parametrize("rate", [48_000, 44_100])
 def test_the_modulator_is_a_stream(rate):
-    bits, modulator = random_bits(7, modem.OUTBOUND), mca.Modulator(rate)
+    bits, modulator = random_bits(7, modem.OUTBOUND), modem.Modulator(rate)
     for _ in range(2):
         pieces = [modulator.feed(part) for part in (bits[0], bits[1:1], bits[1:4], bits[4:])]
         assert np.array_equal(

@@ -8,7 +8,7 @@ import pytest
 
 from mcacore.fields import FieldError
 from mcacore.mca import messages
-from mcacore.mca.messages.catalogue import _RADIO_CONTROL, _STANDARD
+from mcacore.mca.messages.catalogue import _RADIO_CONTROL, _STANDARD, choice_for
 
 # Called party 0x21234 puts binary 10 into octet 1, behind the type.
 PARTY = "1234 89abcdef"
@@ -170,9 +170,7 @@ def test_any_bits_survive_json(channel, direction):
     for length in lengths:
         for lead in range(64):
             value = (lead << length | rng.getrandbits(length)) >> 6
-            described = messages.describe(
-                channel, value, direction=direction, concatenated=length == 208
-            )
+            described = choice_for(channel, direction, length == 208).describe(value)
             built = messages.build(channel, *json.loads(json.dumps(described)), direction=direction)
             assert (built.LENGTH, built.to_int()) == (length, value)
 
@@ -183,9 +181,8 @@ def test_names_and_values_of_the_vectors(shared):
         for record in scene.get("messages", ()):
             if "message" in record:
                 value = int(record["hex"], 16) >> -record["bits"] % 8
-                name, fields = messages.describe(
-                    record["channel"], value, direction=scene["direction"]
-                )
+                message = messages.parse(record["channel"], value, direction=scene["direction"])
+                name, fields = message.NAME, message.to_json()
                 assert name == record["message"]
                 flat = fields | fields.get("channel", {})
                 assert all(flat[key] == scene[key] for key in flat.keys() & scene.keys())

@@ -1,7 +1,7 @@
 """The printed message sequence."""
 
+from mcacore.cli.sequence import text
 from mcacore.mca.simulator import Scenario
-from mcacore.mca.simulator.sequence import text
 from tests.mca_link.world import Run, event, run
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from mcacore.cli import sequence
 from mcacore.cli.options import HERTZ
 from mcacore.cli.terminal import clear_of_progress, note, printable, progress, table
 from mcacore.errors import InputError
@@ -16,7 +17,7 @@ from mcacore.io.formats import FORMAT_CHOICES
 from mcacore.io.text import read_toml
 from mcacore.mca.modem import SAMPLE_RATE, Complex
 from mcacore.mca.procedures import OutboundSlot
-from mcacore.mca.simulator import Recorder, Scenario, Simulation, sequence
+from mcacore.mca.simulator import Recorder, Scenario, Simulation
 from mcacore.records import Record
 
 _BATCH = 64  # slots

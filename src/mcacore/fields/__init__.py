@@ -18,7 +18,9 @@ A message is written once; packing, parsing, range checks and JSON all follow fr
 {'priority': 'urgent', 'carrier': 5}
 """
 
-from mcacore.fields._codecs import FieldError, Json, refuse, unsigned_value
+from mcacore.fields._codecs import FieldError, Json
+from mcacore.fields._codecs import refuse as refuse  # these two are for the library's own use
+from mcacore.fields._codecs import unsigned_value as unsigned_value
 from mcacore.fields._declare import (
     bit_set,
     bits,
@@ -47,9 +49,7 @@ __all__ = [
     "group",
     "message",
     "octets",
-    "refuse",
     "repeated",
     "reserved",
     "table",
-    "unsigned_value",
 ]

@@ -10,8 +10,6 @@ from mcacore.mca.messages.elements import EVERYONE
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.records import Record
 
-__all__ = ["CallMonitor"]
-
 _Values = Mapping[str, Any]
 _CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
 _LOST_AFTER_S = 3.0
@@ -32,30 +30,11 @@ _PROGRESS = {
 }
 
 
-def _called(code: int) -> tuple[str, int | None]:
+def called_party(code: int) -> tuple[str, int | None]:
     """Return the type of call, and the subgroup or unit ID, of a called party code."""
     if code == WHOLE_FLEET:
         return "group", None
     return ("subgroup", code - SUBGROUP) if code >= SUBGROUP else ("individual", code)
-
-
-def _names(fleet_id: int, unit_id: int | None, kind: str, called: int | None) -> str:
-    caller = f"{fleet_id}-{unit_id}" if unit_id else "telephone"
-    if kind == "unknown":
-        return caller if unit_id else f"fleet {fleet_id}"
-    if kind == "individual":
-        return f"{caller} to {fleet_id}-{called}" if called else f"{caller} to telephone"
-    target = {"group": "group", "fleet_wide": "whole fleet"}.get(kind, f"subgroup {called}")
-    return f"{caller} to {target}" + ("" if unit_id else f" of fleet {fleet_id}")
-
-
-def party_names(subscriber_unit_code: int, called_party_code: int | None) -> str:
-    """Write a station as fleet-unit, followed by whom it calls."""
-    if subscriber_unit_code == EVERYONE:
-        return "system-wide"
-    fleet_id, unit_id = (part(subscriber_unit_code) for part in (DEFAULT.fleet_id, DEFAULT.unit_id))
-    called = ("unknown", None) if called_party_code is None else _called(called_party_code)
-    return _names(fleet_id, unit_id, *called)
 
 
 @dataclass(eq=False)
@@ -88,7 +67,7 @@ class _Position:
     streak: int = 0
 
 
-class CallMonitor:
+class CallLog:
     """Turns the records of one carrier into a record for each call, given out when it ends.
 
     A call on another carrier is known from its assignment alone, so it has no duration.
@@ -162,7 +141,7 @@ class CallMonitor:
         call = _Call(self._now, self._assumptions.fleet_id(caller or EVERYONE), "system_wide")
         call.caller, call.lcn = caller, lcn
         if caller is not None:
-            call.kind, call.called = _called(fields["called_party_code"])
+            call.kind, call.called = called_party(fields["called_party_code"])
             call.pstn = not self._assumptions.unit_id(caller) or call.called == 0
         self._calls.append(call)
         self._learn(call, name, fields)
@@ -295,7 +274,7 @@ class CallMonitor:
             "zone": call.zone,
             "lcn": call.lcn,
             "channels": [
-                {**c, "carrier_hz": hz} if (hz := plan(c["frequency_number"])) else dict(c)
+                {**c, "frequency_hz": hz} if (hz := plan(c["frequency_number"])) else dict(c)
                 for c in call.channels
             ],
             "queued_s": None if call.queued_at is None else round(left_queue - call.queued_at, 3),
@@ -323,25 +302,3 @@ def _preempts(call: _Call, waiting: _Call) -> bool:
     """Whether `call` takes a waiting one out of the queue without a word (4.4.4.3.2.2 (14))."""
     same_fleet = call.kind == "fleet_wide" and call.fleet_id == waiting.fleet_id
     return waiting.kind != "unknown" and (same_fleet or call.kind == "system_wide")
-
-
-def text(record: _Values) -> str:
-    """Return a call's record as one line."""
-    who = "system-wide call"
-    if record["fleet_id"] is not None:
-        who = _names(record["fleet_id"], record["unit_id"], record["call"], record["called_id"])
-    mode = record["communication_mode"]
-    notes = [
-        *([] if mode in (None, "simplex") else [str(mode).replace("_", "-")]),
-        *["PSTN"] * record["pstn"],
-    ]
-    if record["queued_s"] is not None:
-        notes.append(f"queued {record['queued_s']:.1f} s")
-    if record["talkers"]:
-        notes.append(f"talkers {' '.join(map(str, record['talkers']))}")
-    where = " ".join(
-        f"{c['frequency_number']}/{','.join(map(str, c['slots']))}" for c in record["channels"]
-    )
-    length = "-" if record["duration_s"] is None else f"{record['duration_s']:.1f} s"
-    line = f"{who:<28} {where or '-':<8} {length:>7}  {record['ended']:<16} {', '.join(notes)}"
-    return line.rstrip()

@@ -31,14 +31,14 @@ _K5 = Convolutional(delays=((0, 3, 4), (0, 1, 2, 4)))
 _K6 = Convolutional(delays=((0, 1, 3, 5), (0, 2, 3, 4, 5)))
 
 
-def codings(assumptions: Assumptions = DEFAULT) -> Mapping[str, ChannelCoding]:
+def _with_interleaving() -> Mapping[str, ChannelCoding]:
     """The codings by name, with their interleaving. Those of a call's own channels take a seed,
     which by default is its LCN's low nine bits.
 
     `cac_outbound` is RCCH2 and then the message. It stops short of the interleaving, which mixes
     the two blocks of a slot; SACCH has none.
     """
-    whole = dict(block_codings(assumptions))
+    whole = dict(block_codings(DEFAULT))
     for name in ("rcch1", "cac_inbound", "facch1", "facch2", "rcch3"):
         interleaving = BlockInterleave(rows=whole[name].air_bits // 16, columns=16, group=2)
         whole[name] = replace(whole[name], stages=(*whole[name].stages, interleaving))
@@ -91,4 +91,4 @@ def _crc(exponents: tuple[int, ...], bits: int, assumptions: Assumptions) -> tup
     return (crc,)
 
 
-CODINGS = codings(DEFAULT)
+CODINGS = _with_interleaving()

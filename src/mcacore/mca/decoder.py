@@ -11,7 +11,6 @@ from mcacore.mca import messages, slots
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.batch import Batch
 from mcacore.mca.blocks import (
-    CAC_BITS,
     MOST_LCN,
     Block,
     announced_channel,
@@ -22,6 +21,7 @@ from mcacore.mca.coding import SEEDS
 from mcacore.mca.demodulator import Slots
 from mcacore.mca.links import Links
 from mcacore.mca.messages import UscType
+from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import FRAME_SLOTS, INBOUND, OUTBOUND, SLOT_SECONDS, SlotFormat
 from mcacore.mca.sacch import Sacch
 from mcacore.mca.slots import UserField

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from mcacore.mca import messages
 from mcacore.mca.assumptions import Assumptions
-from mcacore.mca.blocks import CAC_BITS, Block
+from mcacore.mca.blocks import Block
 from mcacore.mca.decoder import ReceivedSlot
 from mcacore.mca.messages import Concatenation
 from mcacore.mca.messages.catalogue import choice_for
+from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import OUTBOUND, SUBSLOT, Direction
 from mcacore.records import Record
 
@@ -143,4 +143,4 @@ def _concatenated(channel: str, half: int, blocks: Sequence[Block]) -> tuple[str
         return INCOMPLETE, {}
     if half:
         return CONTINUATION, {}
-    return messages.describe(channel, halves[0] << CAC_BITS | halves[1], concatenated=True)
+    return choice_for(channel, "outbound", True).describe(halves[0] << CAC_BITS | halves[1])

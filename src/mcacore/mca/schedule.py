@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mcacore.mca import burst, messages
-from mcacore.mca.blocks import CAC_BITS, Block, announced_channel, assignment_in, user_fields
+from mcacore.mca.blocks import Block, announced_channel, assignment_in, user_fields
 from mcacore.mca.messages import CacType, Concatenation, InboundMode, OutboundMode
+from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import INBOUND, LEAD, SLOT_SECONDS, SUBSLOT, SlotFormat
 from mcacore.mca.orders import Order
 

@@ -10,8 +10,9 @@ import numpy as np
 from mcacore._arrays import whole_number
 from mcacore.mca import modem, schedule
 from mcacore.mca.assumptions import DEFAULT, Assumptions
-from mcacore.mca.blocks import MOST_LCN, Block, encode_slots
+from mcacore.mca.blocks import MOST_LCN, Block
 from mcacore.mca.burst import modulate_burst
+from mcacore.mca.encoder import encode_slots
 from mcacore.mca.modem import OUTBOUND, SAMPLE_RATE, SLOT_SAMPLES, Complex, Direction
 from mcacore.mca.orders import likely_direction, read_order
 

@@ -1,7 +1,7 @@
 """Digital MCA on the command line."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from mcacore import mca
 from mcacore.cli.options import HERTZ
 from mcacore.cli.systems import Channel, Decoder, System, Target
-from mcacore.mca import calls, demodulator, modem
+from mcacore.cli.systems._mca_text import record_text
+from mcacore.mca import demodulator, modem
 from mcacore.mca.blocks import MOST_LCN
 from mcacore.mca.receiver import SharingReceiver
 from mcacore.records import Record
@@ -22,14 +23,14 @@ class _CallDecoder:
     """The receiver, with its records summed up as calls."""
 
     def __init__(self, receiver: mca.Receiver, assumptions: mca.Assumptions) -> None:
-        self._receiver, self._monitor = receiver, calls.CallMonitor(assumptions=assumptions)
+        self._receiver, self._log = receiver, mca.CallLog(assumptions=assumptions)
         self.counts = receiver.counts
 
     def feed(self, samples: NDArray[Any], /) -> list[Record]:
-        return self._monitor.feed(self._receiver.feed(samples))
+        return self._log.feed(self._receiver.feed(samples))
 
     def flush(self) -> list[Record]:
-        return self._monitor.feed(self._receiver.flush()) + self._monitor.flush()
+        return self._log.feed(self._receiver.flush()) + self._log.flush()
 
 
 def _decoder(channel: Channel, *, lcn: int | None, calls: bool, assume: mca.Assumptions) -> Decoder:
@@ -104,37 +105,6 @@ def _options(lcn_purpose: str) -> tuple[click.Option, ...]:
     )
 
 
-def _text(record: Record) -> str:
-    if "call" in record:
-        return calls.text(record)
-    part = record.get("half") or record.get("subslot")
-    channel = f"{record['channel']}-{part}" if part else record["channel"]
-    if "failed" in record:
-        content = f"failed ({record['failed']}) {record['hex']}"
-    elif record["fields"].get("user_assignment") == 0 and not record["fields"]["stolen"]:
-        content = "idle"
-    elif record["fields"]:
-        content = " ".join([record["message"], *_settings(record["fields"])])
-    else:
-        content = " ".join(filter(None, [record["message"], record["hex"]]))
-    lcn = "" if record.get("lcn") is None else f"LCN {record['lcn']}  "
-    return f"slot {record['slot']:<6} {channel:<8} {record['snr_db']:5.1f} dB  {lcn}{content}"
-
-
-def _settings(values: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    """The fields that are not zero or empty."""
-    for name, value in values.items():
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            value = dict(enumerate(value))
-        if isinstance(value, dict):
-            yield from _settings(value, f"{prefix}{name}.")
-        elif value is True:
-            yield f"{prefix}{name}"
-        elif value:
-            shown = ",".join(map(str, value)) if isinstance(value, list) else value
-            yield f"{prefix}{name}={shown}"
-
-
 def _summary(counts: Counter[str]) -> str:
     if not counts["slots"]:
         return (
@@ -181,7 +151,7 @@ SYSTEM = System(
     ),
     encoder=_encoder,
     encode_options=_options("Scramble with this link channel number where a record has none."),
-    text=_text,
+    text=record_text,
     summary=_summary,
     columns=("slot", "channel", "message", "hex", "lcn", "snr_db", "corrected_bits", "fields"),
     extent=_extent,

@@ -27,7 +27,7 @@ from mcacore.mca.messages.broadcast import (
     SystemStatus,
     TemporaryControlInformation,
 )
-from mcacore.mca.messages.catalogue import build, describe, parse
+from mcacore.mca.messages.catalogue import build, parse
 from mcacore.mca.messages.common_control import (
     Answer,
     BusyQueue,
@@ -167,6 +167,5 @@ __all__ = [
     "UserAccessControl",
     "UserTransmissionControl",
     "build",
-    "describe",
     "parse",
 ]

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Literal
 
 from mcacore.fields import FieldError, Json, Message
 from mcacore.mca.messages import associated_control as facch
 from mcacore.mca.messages import broadcast as bcch
 from mcacore.mca.messages import common_control as ccch
 from mcacore.mca.messages import radio_control as rcch
-from mcacore.mca.messages.raw import CAC_BITS, raw_class
-
-Direction = Literal["outbound", "inbound"]
+from mcacore.mca.messages.elements import CAC_BITS
+from mcacore.mca.messages.raw import raw_class
+from mcacore.mca.modem import Direction
 
 _STANDARD: dict[tuple[str, Direction], list[type[Message]]] = {
     ("BCCH", "outbound"): [
@@ -124,19 +123,13 @@ def parse(
     return choice_for(channel, direction, concatenated).class_of(value).from_int(value)
 
 
-def describe(
-    channel: str, value: int, *, direction: Direction = "outbound", concatenated: bool = False
-) -> tuple[str, dict[str, Json]]:
-    """Return the `message` and `fields` of a record, for the same arguments as `parse`."""
-    return choice_for(channel, direction, concatenated).describe(value)
-
-
 def build(
     channel: str, name: object, fields: object, *, direction: Direction = "outbound"
 ) -> Message:
-    """Undo `describe`. The concatenated form is chosen when the fields need it.
+    """Make a message from a record's `message` and `fields`.
 
-    A mistake raises `FieldError` with the key `channel`, `message`, or one under `fields`.
+    The concatenated form is chosen when the fields need it. A mistake raises `FieldError` with the
+    key `channel`, `message`, or one under `fields`.
     """
     choices = [choice_for(channel, direction, False)]
     if direction == "outbound" and channel in ("BCCH", "CCCH"):

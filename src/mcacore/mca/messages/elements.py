@@ -4,6 +4,8 @@ from enum import IntEnum
 
 from mcacore.fields import Message, bit_set, bits, flag, message, reserved
 
+CAC_BITS = 104
+"""The length of an outbound BCCH or CCCH message, or of half a concatenated one."""
 WHOLE_FLEET = 0x3FFFF
 """The called party code of a group call."""
 SUBGROUP = 0x20000

@@ -3,8 +3,7 @@
 from functools import cache
 
 from mcacore.fields import Message, bits, message, reserved
-
-CAC_BITS = 104
+from mcacore.mca.messages.elements import CAC_BITS
 
 
 class RawMessage(Message):

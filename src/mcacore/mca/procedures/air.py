@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mcacore.fields import Message
-from mcacore.mca import burst, modem
+from mcacore.mca import burst
 from mcacore.mca.messages import (
     CommonAccessControl,
     CommonReceptionControl,
@@ -16,8 +16,6 @@ from mcacore.mca.messages import (
     parse,
 )
 
-SLOT_S = modem.SLOT_SECONDS
-FRAME = modem.FRAME_SLOTS
 TCH_OCTETS = 84
 UPCH_OCTETS = 26
 BASIC_SLOT = 0

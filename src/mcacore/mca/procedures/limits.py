@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from mcacore.mca.procedures.air import SLOT_S
+from mcacore.mca.modem import SLOT_SECONDS
 
 NEVER = 1 << 62
 """A slot number that is never reached."""
@@ -11,7 +11,7 @@ NEVER = 1 << 62
 
 def to_slots(seconds: float) -> int:
     """Round a time up to whole slots."""
-    return math.ceil(seconds / SLOT_S - 1e-6)
+    return math.ceil(seconds / SLOT_SECONDS - 1e-6)
 
 
 @dataclass(frozen=True)

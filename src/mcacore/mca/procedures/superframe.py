@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from functools import lru_cache
 
-from mcacore.mca.procedures.air import FRAME
+from mcacore.mca.modem import FRAME_SLOTS
 
 # The two lengths of the additional control channel information.
 CACS_PER_SHORT_MESSAGE = 3
@@ -17,18 +17,20 @@ def cac_number(fleet_id: int, cac_count: int) -> int:
 
 @lru_cache(maxsize=256)
 def _waits(positions: tuple[int, ...]) -> list[int]:
-    return [1 + min((p - here - 1) % FRAME for p in positions) for here in range(FRAME)]
+    return [1 + min((p - here - 1) % FRAME_SLOTS for p in positions) for here in range(FRAME_SLOTS)]
 
 
 def next_at(after: int, positions: tuple[int, ...]) -> int:
     """Return the first slot later than `after` that has one of these positions in its frame."""
-    return after + _waits(positions)[after % FRAME]
+    return after + _waits(positions)[after % FRAME_SLOTS]
 
 
 @lru_cache(maxsize=64)
 def _offsets(head: int, positions: tuple[int, ...], length: int) -> tuple[int, ...]:
-    in_frame = sorted((position - head) % FRAME for position in positions)
-    return tuple(FRAME * (n // len(in_frame)) + in_frame[n % len(in_frame)] for n in range(length))
+    in_frame = sorted((position - head) % FRAME_SLOTS for position in positions)
+    return tuple(
+        FRAME_SLOTS * (n // len(in_frame)) + in_frame[n % len(in_frame)] for n in range(length)
+    )
 
 
 class Superframe:
@@ -38,8 +40,8 @@ class Superframe:
         self, head: int, positions: tuple[int, ...], bcch: int, calls: int, upch: int
     ) -> None:
         self.head, self.bcch, self.calls = head, bcch, calls
-        self._offsets = _offsets(head % FRAME, positions, bcch + calls + upch)
-        self.period = FRAME * len(self._offsets) // len(positions)
+        self._offsets = _offsets(head % FRAME_SLOTS, positions, bcch + calls + upch)
+        self.period = FRAME_SLOTS * len(self._offsets) // len(positions)
 
     def locate(self, now: int) -> tuple[int, int]:
         """Return which cycle the CAC's slot `now` is in, and which slot of it, both from 0."""

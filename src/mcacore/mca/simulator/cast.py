@@ -8,7 +8,7 @@ from typing import TypeVar
 from mcacore.fields import FieldError
 from mcacore.mca.procedures import MobileSettings, RepeaterSettings
 from mcacore.mca.procedures.air import USUAL_LEVEL_DBUV
-from mcacore.mca.procedures.call import within
+from mcacore.mca.procedures.checks import within
 
 LONGEST_S = 86_400
 MOST_MOBILES = 100_000

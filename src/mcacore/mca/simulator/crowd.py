@@ -2,8 +2,8 @@
 
 from random import Random
 
+from mcacore.mca.modem import SLOT_SECONDS
 from mcacore.mca.procedures import Call
-from mcacore.mca.procedures.air import SLOT_S
 from mcacore.mca.procedures.superframe import cac_number
 from mcacore.mca.simulator.cast import Activity, Crowd, Mobile, Zone
 from mcacore.mca.simulator.nodes import Clock, MobileNode, ZoneNode
@@ -36,7 +36,7 @@ class CrowdTraffic:
     def _plan_next(self) -> None:
         self._next_s += self._rng.expovariate(self._crowd.calls_per_hour) * 3600
         if self._next_s < self._crowd.until_s:
-            self._clock.after(self._next_s - self._clock.now * SLOT_S, self._start)
+            self._clock.after(self._next_s - self._clock.now * SLOT_SECONDS, self._start)
 
     def _start(self) -> None:
         self._plan_next()

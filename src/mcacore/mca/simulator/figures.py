@@ -5,8 +5,8 @@ from collections import Counter
 
 from mcacore.fields import Json
 from mcacore.mca.messages import CommonAccessControl
+from mcacore.mca.modem import FRAME_SLOTS, SLOT_SECONDS
 from mcacore.mca.procedures import Arrival, Event, Notice, OutboundSlot
-from mcacore.mca.procedures.air import FRAME, SLOT_S
 from mcacore.mca.simulator.medium import Sent
 from mcacore.mca.simulator.nodes import MobileNode, ZoneNode
 
@@ -27,7 +27,7 @@ def _seconds(slots: list[int]) -> Json:
         "p95": ordered[len(ordered) * 95 // 100],
         "max": ordered[-1],
     }
-    return {name: round(value * SLOT_S, 3) for name, value in picks.items()}
+    return {name: round(value * SLOT_SECONDS, 3) for name, value in picks.items()}
 
 
 def _random_subslots(slot: OutboundSlot) -> list[int]:
@@ -87,7 +87,7 @@ class Figures:
         counts, failures = self._counts, self._failures
         calls = len(self._set_up) + failures.total()
         return {
-            "simulated_s": round(slots * SLOT_S, 3),
+            "simulated_s": round(slots * SLOT_SECONDS, 3),
             "calls": calls,
             "connected": len(self._set_up),
             "failed": dict(failures.most_common()),
@@ -96,7 +96,7 @@ class Figures:
             "assignments": counts["assigned"],
             "queued": len(self._waits),
             "queue_wait_s": _seconds(self._waits),
-            "carried_erlangs": _share(FRAME * counts["busy slots"], slots),
+            "carried_erlangs": _share(FRAME_SLOTS * counts["busy slots"], slots),
             "messages_sent": counts[Event.MESSAGE_SENT],
             "messages_failed": counts[Event.MESSAGE_FAILED],
             "random_subslots": counts["subslots"],

@@ -1,77 +1,35 @@
 """The air as samples: slots and bursts go through the real transmitter and receiver."""
 
-from collections.abc import Iterable
 from functools import lru_cache
 from random import Random
 from typing import get_args
 
 import numpy as np
 
-from mcacore._arrays import Bits
 from mcacore.dsp import propagation
 from mcacore.fields import Message
 from mcacore.mca import messages as m
 from mcacore.mca import modem
-from mcacore.mca.blocks import Block, encode_slot, encode_slots
+from mcacore.mca.blocks import Block
 from mcacore.mca.burst import FIRST_SYMBOL, TIME_ALIGNMENT_STEP, modulate_burst
 from mcacore.mca.decoder import BlockDecoder, ReceivedSlot
 from mcacore.mca.demodulator import Demodulator
-from mcacore.mca.modem import SAMPLE_RATE, Complex, Direction
+from mcacore.mca.encoder import encode_slots
+from mcacore.mca.modem import SAMPLE_RATE, SLOT_SECONDS, Complex, Direction
 from mcacore.mca.procedures import Arrival, OutboundSlot, Payload
-from mcacore.mca.procedures.air import BASIC_SLOT, SLOT_S, USUAL_LEVEL_DBUV
+from mcacore.mca.procedures.air import BASIC_SLOT, USUAL_LEVEL_DBUV
 from mcacore.mca.simulator.cast import Radio
 from mcacore.mca.simulator.medium import Medium, Sent
 from mcacore.mca.simulator.nodes import MobileNode
+from mcacore.mca.simulator.recorder import block_of, slot_bits
 
 _LEAD_SLOTS = 2  # every reception acquires afresh, as a receiver does that has slept
-_HEADROOM = 0.2  # keeps the peaks of a recording below full scale
 _IDLE = OutboundSlot(0, m.UserTransmissionControl(), ())
-
-
-def _block(payload: Payload, half: int = 0) -> Block:
-    if payload.channel == "FILL":
-        return Block("SACCH", m.UscType.FILL.value, half, payload.lcn)
-    content = payload.content
-    value = content.to_int() if isinstance(content, Message) else int.from_bytes(content)
-    return Block(payload.channel, value, half, payload.lcn, payload.control is not None)
-
-
-def _blocks(slot: OutboundSlot) -> list[Block]:
-    blocks = [Block("RCCH1", slot.control.to_int())] if slot.control else []
-    for half, payload in enumerate(slot.payloads):
-        if payload and payload.control:
-            blocks.append(Block("RCCH2", payload.control.to_int(), half))
-        if payload:
-            blocks.append(_block(payload, half))
-    return blocks
-
-
-def _bits(slots: Iterable[OutboundSlot]) -> Bits:
-    return encode_slots([_blocks(slot) for slot in slots], modem.OUTBOUND)
-
-
-class Recorder:
-    """Turns one carrier's slots into samples."""
-
-    def __init__(self, sample_rate: float) -> None:
-        self._modulator = modem.Modulator(sample_rate)
-
-    def feed(self, slots: Iterable[OutboundSlot]) -> Complex:
-        """Return the samples that these slots complete."""
-        samples = self._modulator.feed(_bits(slots))
-        samples *= _HEADROOM
-        return samples
-
-    def flush(self) -> Complex:
-        """Return the rest."""
-        samples = self._modulator.flush()
-        samples *= _HEADROOM
-        return samples
 
 
 @lru_cache(maxsize=16)
 def _between_idle_slots(slot: OutboundSlot) -> Complex:
-    return modem.modulate_slots(_bits([*[_IDLE] * _LEAD_SLOTS, slot, _IDLE]))
+    return modem.modulate_slots(slot_bits([*[_IDLE] * _LEAD_SLOTS, slot, _IDLE]))
 
 
 def _lcn_of(slot: OutboundSlot) -> int | None:
@@ -118,7 +76,7 @@ class ModemMedium(Medium):
     def _carry_outbound(self, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
         gain = np.complex64(10 ** ((listener.level_dbuv - USUAL_LEVEL_DBUV) / 20))
         for found in self._receive(_between_idle_slots(slot) * gain, "outbound", _lcn_of(slot)):
-            if round((found.time - modem.LEAD) / SLOT_S) != _LEAD_SLOTS:
+            if round((found.time - modem.LEAD) / SLOT_SECONDS) != _LEAD_SLOTS:
                 continue
             rcch1, *rest = found.blocks
             control = None if rcch1.failed else m.parse("RCCH1", rcch1.value)
@@ -129,13 +87,17 @@ class ModemMedium(Medium):
         return None
 
     def _carry_inbound(self, answered: OutboundSlot, bursts: list[Sent]) -> list[Arrival]:
-        air = np.zeros(round(3 * SLOT_S * SAMPLE_RATE), np.complex64)  # the middle slot is theirs
+        air = np.zeros(
+            round(3 * SLOT_SECONDS * SAMPLE_RATE), np.complex64
+        )  # the middle slot is theirs
         for sent in bursts:
             self._add_burst(air, sent)
         arrivals = []
         for found in self._receive(air, "inbound", _lcn_of(answered)):
-            late = found.time - FIRST_SYMBOL - SLOT_S
-            subslot = BASIC_SLOT if found.format is modem.INBOUND else 1 + (late > 0.4 * SLOT_S)
+            late = found.time - FIRST_SYMBOL - SLOT_SECONDS
+            subslot = (
+                BASIC_SLOT if found.format is modem.INBOUND else 1 + (late > 0.4 * SLOT_SECONDS)
+            )
             delay = (late - _start(subslot)) / TIME_ALIGNMENT_STEP
             payload = _payload({block.channel: block for block in found.blocks}, "inbound")
             arrivals.append(Arrival(subslot, payload, delay, USUAL_LEVEL_DBUV + found.level_db))
@@ -143,10 +105,9 @@ class ModemMedium(Medium):
 
     def _add_burst(self, air: Complex, sent: Sent) -> None:
         subslot = sent.burst.subslot
-        bits = encode_slot(
-            [_block(sent.burst.payload)], direction="inbound", basic=subslot == BASIC_SLOT
-        )
-        start = SLOT_S + _start(subslot) + sent.delay * TIME_ALIGNMENT_STEP
+        format = modem.INBOUND if subslot == BASIC_SLOT else modem.SUBSLOT
+        [bits] = encode_slots([[block_of(sent.burst.payload)]], format)
+        start = SLOT_SECONDS + _start(subslot) + sent.delay * TIME_ALIGNMENT_STEP
         first, fraction = divmod(start * SAMPLE_RATE, 1)
         level_db = sent.level_dbuv - USUAL_LEVEL_DBUV
         burst = modulate_burst(bits, delay=fraction / SAMPLE_RATE, level_db=level_db)
@@ -155,4 +116,4 @@ class ModemMedium(Medium):
 
 
 def _start(subslot: int) -> float:
-    return SLOT_S / 2 if subslot == 2 else 0.0
+    return SLOT_SECONDS / 2 if subslot == 2 else 0.0

@@ -8,8 +8,9 @@ from functools import partial
 from random import Random
 
 from mcacore.mca.burst import TIME_ALIGNMENT_STEP
+from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures import Call, Event, MobileStation, Notice, OutboundSlot, Repeater
-from mcacore.mca.procedures.air import FRAME, TCH_OCTETS
+from mcacore.mca.procedures.air import TCH_OCTETS
 from mcacore.mca.procedures.limits import to_slots
 from mcacore.mca.simulator.cast import Mobile, Zone
 
@@ -64,7 +65,7 @@ class ZoneNode:
 
     def speak(self, seconds: float) -> None:
         """Have the telephone or the operator talk in the latest call."""
-        for _ in range(min(to_slots(seconds), to_slots(300)) // FRAME):
+        for _ in range(min(to_slots(seconds), to_slots(300)) // FRAME_SLOTS):
             self.repeater.send(self.latest_lcn, self._rng.randbytes(TCH_OCTETS))
 
 

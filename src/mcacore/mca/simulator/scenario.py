@@ -9,7 +9,8 @@ from typing import Self
 from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT
 from mcacore.mca.procedures import MobileSettings, RepeaterSettings
-from mcacore.mca.procedures.call import fleet_ids, within
+from mcacore.mca.procedures.call import fleet_ids
+from mcacore.mca.procedures.checks import within
 from mcacore.mca.simulator import schema
 from mcacore.mca.simulator.cast import LONGEST_S, MOST_MOBILES, Crowd, Mobile, Radio, Zone, look_up
 from mcacore.mca.simulator.schema import Table

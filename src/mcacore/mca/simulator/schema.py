@@ -3,7 +3,6 @@
 import dataclasses
 import difflib
 import math
-import reprlib
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from functools import cache
 from types import UnionType
 from typing import TypeVar, get_args, get_origin, get_type_hints
 
-from mcacore.fields import FieldError, Message
+from mcacore.fields import FieldError, Message, refuse
 
 Table = Mapping[str, object]
 _T = TypeVar("_T")
@@ -29,14 +28,10 @@ def under(key: str) -> Iterator[None]:
         raise error.under(key) from None
 
 
-def _refuse(value: object, expected: str) -> FieldError:
-    return FieldError("", f"expected {expected}, got {reprlib.repr(value)}")
-
-
 def as_table(value: object) -> Table:
     """Refuse anything but a table."""
     if not isinstance(value, Mapping):
-        raise _refuse(value, "a table")
+        raise refuse(value, "a table")
     return value
 
 
@@ -103,7 +98,7 @@ def convert(kind: object, value: object) -> object:
 
 def _items(kind: object, value: object) -> Iterator[object]:
     if not isinstance(value, list | tuple):
-        raise _refuse(value, "a list")
+        raise refuse(value, "a list")
     for number, item in enumerate(value, start=1):
         with under(f"[{number}]"):
             converted = convert(kind, item)
@@ -113,7 +108,7 @@ def _items(kind: object, value: object) -> Iterator[object]:
 def _member(kind: type[Enum], name: object) -> Enum:
     members = {key.lower(): member for key, member in kind.__members__.items()}
     if not isinstance(name, str) or name not in members:
-        raise _refuse(name, f"one of {', '.join(members)}")
+        raise refuse(name, f"one of {', '.join(members)}")
     return members[name]
 
 
@@ -124,6 +119,6 @@ def _scalar(kind: type, value: object) -> object:
         if kind is float or (kind is int and value == math.floor(value)):
             return kind(value)
     if type(value) is not kind:
-        raise _refuse(value, _WORDS[kind])
+        raise refuse(value, _WORDS[kind])
     # Editors differ in how they save accents, which must not make two names of one.
     return unicodedata.normalize("NFC", value) if isinstance(value, str) else value

@@ -10,7 +10,8 @@ from mcacore.fields import FieldError
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET, Services, SystemStatus
 from mcacore.mca.procedures import Call, MobileStation, Repeater
 from mcacore.mca.procedures.air import UPCH_OCTETS
-from mcacore.mca.procedures.call import NO_PARTY, within
+from mcacore.mca.procedures.call import NO_PARTY
+from mcacore.mca.procedures.checks import within
 from mcacore.mca.procedures.limits import to_slots
 from mcacore.mca.simulator import schema
 from mcacore.mca.simulator.cast import LONGEST_S, Mobile, Zone, look_up

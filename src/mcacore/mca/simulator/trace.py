@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from mcacore.fields import Json, Message
 from mcacore.mca import messages as m
+from mcacore.mca.modem import FRAME_SLOTS, SLOT_SECONDS
 from mcacore.mca.procedures import Event, Notice, OutboundSlot, Payload
-from mcacore.mca.procedures.air import FRAME, SLOT_S
 from mcacore.mca.simulator.medium import Sent
 from mcacore.records import Record
 
@@ -30,7 +30,7 @@ class Trace:
         self._first_counts: dict[tuple[str, int, str], tuple[Message, int]] = {}
 
     def _add(self, now: int, values: Mapping[str, Json]) -> None:
-        self.records.append(Record("mca", round(now * SLOT_S, 3), values))
+        self.records.append(Record("mca", round(now * SLOT_SECONDS, 3), values))
 
     def _air(
         self, now: int, origin: _Origin, channel: str, content: object, lcn: int, **more: Json
@@ -43,13 +43,13 @@ class Trace:
     def _if_new(self, now: int, origin: _Origin, payload: Payload) -> None:
         content = payload.content
         gist = content if isinstance(content, Message) else payload.channel, payload.lcn
-        if self._running.get(origin) != (now - FRAME, gist):
+        if self._running.get(origin) != (now - FRAME_SLOTS, gist):
             self._air(now, origin, payload.channel, content, payload.lcn)
         self._running[origin] = now, gist
 
     def outbound(self, now: int, zone: str, slot: OutboundSlot) -> None:
         """Record a repeater's slot."""
-        origin = _Origin(zone, "outbound", slot.frequency_number, now % FRAME)
+        origin = _Origin(zone, "outbound", slot.frequency_number, now % FRAME_SLOTS)
         control = slot.control
         if isinstance(control, m.CommonAccessControl):
             if control.subscriber_unit_code:
@@ -85,7 +85,9 @@ class Trace:
 
     def inbound(self, now: int, sent: Sent) -> None:
         """Record a mobile's burst."""
-        origin = _Origin(sent.sender.name, "inbound", sent.burst.frequency_number, now % FRAME)
+        origin = _Origin(
+            sent.sender.name, "inbound", sent.burst.frequency_number, now % FRAME_SLOTS
+        )
         payload = sent.burst.payload
         if isinstance(payload.content, Message):
             self._air(now, origin, payload.channel, payload.content, payload.lcn)

@@ -4,7 +4,7 @@ from random import Random
 
 from mcacore.fields import Message
 from mcacore.mca.messages import CommonAccessControl, SubslotAccess, SystemInformation
-from mcacore.mca.procedures.air import FRAME
+from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.limits import ACCESS_WAIT, NA2, T303
 
 
@@ -79,11 +79,11 @@ class Access:
         if self._polled and control.subscriber_unit_code == self._own_code:
             for subslot, access in usable.items():
                 if access.individual:
-                    self._polled_sent = now + FRAME, subslot
+                    self._polled_sent = now + FRAME_SLOTS, subslot
                     return subslot, self._polled
         if self.message and self._sent is None and now >= self._not_before:
             open_to_all = [n for n, access in usable.items() if not access.individual]
             if open_to_all:
-                self._sent = now + FRAME, self._rng.choice(open_to_all)
+                self._sent = now + FRAME_SLOTS, self._rng.choice(open_to_all)
                 return self._sent[1], self.message
         return None

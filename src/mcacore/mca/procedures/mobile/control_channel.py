@@ -8,12 +8,13 @@ from functools import lru_cache
 
 from mcacore.mca import messages as m
 from mcacore.mca.messages.broadcast import Broadcast
-from mcacore.mca.procedures.air import FRAME, Announced, OutboundSlot
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.mca.procedures.air import Announced, OutboundSlot
 from mcacore.mca.procedures.limits import BCCH_REFRESH, BCCH_VALIDITY, LOST_CHANNEL, NEVER
 from mcacore.mca.procedures.mobile.settings import MobileSettings
 from mcacore.mca.procedures.superframe import CACS_PER_MESSAGE, Superframe, cac_number, next_at
 
-_EVERY_POSITION = tuple(range(FRAME))
+_EVERY_POSITION = tuple(range(FRAME_SLOTS))
 _STRUCTURE, _DIRECTORY, _SYSTEM, _TEMPORARY = range(4)
 
 _superframe = lru_cache(maxsize=256)(Superframe)  # one for all stations that heard the same head
@@ -71,7 +72,7 @@ class ControlChannel:
     def listens(self, now: int, stay_awake: bool) -> bool:
         """Whether a slot is to be received."""
         if stay_awake or self._awake or self.superframe is None:
-            return now % FRAME in self._positions
+            return now % FRAME_SLOTS in self._positions
         return self.superframe.is_call_slot(now, self._group) or now in self._extra_slots
 
     def receive(self, now: int, heard: OutboundSlot | None) -> list[Announced]:
@@ -97,7 +98,7 @@ class ControlChannel:
         if isinstance(control, m.CommonAccessControl):
             self._misses = 0
             if not self._located and control.cac_mapping is m.CacMapping.SINGLE:
-                self._positions = (now % FRAME,)  # any CAC says where the fleet's own one is
+                self._positions = (now % FRAME_SLOTS,)  # any CAC says where the fleet's own one is
             return True
         self._misses += 1
         wrong_carrier = (
@@ -159,7 +160,7 @@ class ControlChannel:
             return True
         channel = directory.cacs[index].channel
         self._heard_at[_DIRECTORY] = now
-        if channel.frequency_number != self.frequency or now % FRAME not in channel.slots:
+        if channel.frequency_number != self.frequency or now % FRAME_SLOTS not in channel.slots:
             self._go_to(channel)
             return False
         if not self._located or channel.slots != self._positions:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
-from mcacore.mca.procedures.call import fleet_ids, make_tuples, within
+from mcacore.mca.procedures.call import fleet_ids
+from mcacore.mca.procedures.checks import make_tuples, within
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

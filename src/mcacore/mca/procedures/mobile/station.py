@@ -6,8 +6,8 @@ from random import Random
 
 from mcacore.fields import FieldError
 from mcacore.mca.messages import WHOLE_FLEET, CommonAccessControl, SlotMode
+from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.air import (
-    FRAME,
     TCH_OCTETS,
     USUAL_LEVEL_DBUV,
     Burst,
@@ -15,7 +15,8 @@ from mcacore.mca.procedures.air import (
     Payload,
     check_traffic,
 )
-from mcacore.mca.procedures.call import Call, Event, Kind, Notice, within
+from mcacore.mca.procedures.call import Call, Event, Kind, Notice
+from mcacore.mca.procedures.checks import within
 from mcacore.mca.procedures.mobile.call_control import CallControl
 from mcacore.mca.procedures.mobile.settings import MobileSettings
 from mcacore.mca.procedures.superframe import next_at
@@ -125,7 +126,7 @@ class MobileStation:
         """Return the frequency number that the station receives in a slot; None if it sleeps."""
         calls = self._calls
         if calls.channels:
-            channel = calls.channels.get(now % FRAME)
+            channel = calls.channels.get(now % FRAME_SLOTS)
             return channel.frequency if channel else None
         return calls.control.frequency if calls.control.listens(now, calls.access.busy) else None
 
@@ -156,10 +157,10 @@ class MobileStation:
 
     def _on_user_channel(self, now: int, heard: OutboundSlot | None, level: float) -> Burst | None:
         channels = self._calls.channels
-        channel = channels[now % FRAME]
+        channel = channels[now % FRAME_SLOTS]
         burst = channel.step(heard, level)
         if channel.ended:
-            del channels[now % FRAME]
+            del channels[now % FRAME_SLOTS]
             if not channels:
                 self._calls.finish(now, channel.ended)
         return burst

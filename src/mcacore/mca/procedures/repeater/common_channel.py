@@ -10,8 +10,9 @@ from functools import lru_cache
 
 from mcacore.fields import Message
 from mcacore.mca import messages as m
-from mcacore.mca.messages.raw import CAC_BITS
-from mcacore.mca.procedures.air import FRAME, OutboundSlot, Payload
+from mcacore.mca.messages.elements import CAC_BITS
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.mca.procedures.air import OutboundSlot, Payload
 from mcacore.mca.procedures.limits import BCCH_INTERVAL, NA4
 from mcacore.mca.procedures.repeater.broadcasts import Schedule
 from mcacore.mca.procedures.repeater.paging import Pager
@@ -134,13 +135,13 @@ class CommonChannel:
 
     def acknowledge(self, slot: int, subslot: int) -> None:
         """Show the receive state OK in the next frame."""
-        self._received.add((slot % FRAME, subslot))
+        self._received.add((slot % FRAME_SLOTS, subslot))
 
     def transmit(self, now: int, frequency: int, shares_carrier: bool) -> OutboundSlot:
         """Return one of this CAC's slots on one of its carriers."""
         mapping = m.CacMapping.SINGLE
         if len(self.place.slots) > 1:
-            at_head = now % FRAME == self.place.slots[0]
+            at_head = now % FRAME_SLOTS == self.place.slots[0]
             mapping = m.CacMapping.PLURAL_HEAD if at_head else m.CacMapping.PLURAL_NON_HEAD
         control = _access_control(
             subslot_1=_CLOSED, subslot_2=_CLOSED, cac_mapping=mapping, plural_cacs=shares_carrier
@@ -150,7 +151,7 @@ class CommonChannel:
         return OutboundSlot(frequency, control, tuple(self._fill(now, frequency)))
 
     def _grant_access(self, now: int, closed: m.CommonAccessControl) -> m.CommonAccessControl:
-        position = now % FRAME
+        position = now % FRAME_SLOTS
         first, second = ((position, subslot) in self._received for subslot in (1, 2))
         self._received -= {(position, 1), (position, 2)}
         poll = self._next_poll(now, answered=first)
@@ -165,14 +166,14 @@ class CommonChannel:
         )
 
     def _next_poll(self, now: int, answered: bool) -> _Poll | None:
-        poll = self._polled.pop(now % FRAME, None)
+        poll = self._polled.pop(now % FRAME_SLOTS, None)
         if poll and not answered and poll.retransmissions < NA4.value:
             poll.retransmissions += 1
         elif self._polls and self._polls[0].not_before <= now:
             poll = self._polls.popleft()
         else:
             return None
-        self._polled[now % FRAME] = poll
+        self._polled[now % FRAME_SLOTS] = poll
         return poll
 
     def _fill(self, now: int, frequency: int) -> list[Payload]:

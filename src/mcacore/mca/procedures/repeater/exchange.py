@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from mcacore.mca import messages as m
+from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures import limits
-from mcacore.mca.procedures.air import FRAME
 from mcacore.mca.procedures.call import Call, Event, Kind, Notice, name_of
 from mcacore.mca.procedures.repeater import admission, links
 from mcacore.mca.procedures.repeater.conversation import Conversation, first_floors
@@ -140,7 +140,7 @@ class Exchange:
         return join(self._site.fleet_id(call.caller), call.called_party_code) & 0xFFFF_FFFF
 
     def _poll_called(self, call: Call, now: int) -> None:
-        self._site.cac_of(call.caller).poll(self._called_code(call), now + FRAME // 2)
+        self._site.cac_of(call.caller).poll(self._called_code(call), now + FRAME_SLOTS // 2)
 
     def transponded(self, response: m.TranspondResponse, called: Talker, terms: Call) -> None:
         """Go on with the individual call that a station has answered."""

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mcacore.fields import Message
-from mcacore.mca.messages.raw import CAC_BITS
-from mcacore.mca.procedures.air import FRAME
+from mcacore.mca.messages.elements import CAC_BITS
+from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.repeater.settings import RepeaterSettings
 from mcacore.mca.procedures.requests import Response
 from mcacore.mca.procedures.superframe import Superframe
@@ -31,7 +31,7 @@ class Page:
         if self.group != _ANY_GROUP:
             return self.due <= now and (self.lent_to or self.group) == group
         # Repetitions keep to the radio channel of the first transmission (4.3.8.2 (1)).
-        return self.due <= now and not (self.repeat and (now - self.due) % FRAME)
+        return self.due <= now and not (self.repeat and (now - self.due) % FRAME_SLOTS)
 
 
 def _that_fit(pages: list[Page]) -> list[Page]:

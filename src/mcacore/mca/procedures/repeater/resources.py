@@ -4,7 +4,7 @@ from collections.abc import Collection, Container, Iterable, Iterator
 from functools import cache
 from itertools import combinations
 
-from mcacore.mca.procedures.air import FRAME
+from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.call import Call
 
 Place = tuple[int, int]
@@ -35,9 +35,11 @@ def _patterns(count: int, arbitrary: bool) -> list[tuple[int, ...]]:
     """Return the sets of positions, those in pairs three slots apart first."""
 
     def unpaired(pattern: tuple[int, ...]) -> int:
-        return sum((position + FRAME // 2) % FRAME not in pattern for position in pattern)
+        return sum(
+            (position + FRAME_SLOTS // 2) % FRAME_SLOTS not in pattern for position in pattern
+        )
 
-    patterns = sorted(combinations(range(FRAME), count), key=unpaired)
+    patterns = sorted(combinations(range(FRAME_SLOTS), count), key=unpaired)
     return [pattern for pattern in patterns if arbitrary or unpaired(pattern) <= 1]
 
 

@@ -6,8 +6,9 @@ from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import RelayModes, Services
 from mcacore.mca.messages.elements import TIME_LIMITS
-from mcacore.mca.procedures.air import FRAME, SLOT_S
-from mcacore.mca.procedures.call import check_type, fleet_ids, make_tuples, within
+from mcacore.mca.modem import FRAME_SLOTS, SLOT_SECONDS
+from mcacore.mca.procedures.call import fleet_ids
+from mcacore.mca.procedures.checks import check_type, make_tuples, within
 from mcacore.mca.procedures.limits import BCCH_INTERVAL, NA2
 from mcacore.mca.procedures.superframe import CACS_PER_MESSAGE, CACS_PER_SHORT_MESSAGE, Superframe
 
@@ -51,7 +52,7 @@ class Cac:
         if not self.slots or len(set(self.slots)) < len(self.slots):
             raise FieldError("slots", "expected one to six different slots")
         for slot in self.slots:
-            within("slots", slot, 0, FRAME - 1)
+            within("slots", slot, 0, FRAME_SLOTS - 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,7 +150,7 @@ class RepeaterSettings:
         if interval > BCCH_INTERVAL.slots:
             raise FieldError(
                 "bcch_slots",
-                f"each broadcast would come only every {interval * SLOT_S:.1f} s; "
+                f"each broadcast would come only every {interval * SLOT_SECONDS:.1f} s; "
                 f"the standard's limit is {BCCH_INTERVAL.seconds} s",
             )
 

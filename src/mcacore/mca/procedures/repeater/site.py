@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from random import Random
 
 from mcacore.fields import Message
-from mcacore.mca.procedures.air import FRAME, OutboundSlot
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.mca.procedures.air import OutboundSlot
 from mcacore.mca.procedures.call import Call, Event, Notice
 from mcacore.mca.procedures.limits import NEVER
 from mcacore.mca.procedures.repeater import broadcasts
@@ -58,7 +59,7 @@ class Site:
         self.usable = [
             (frequency, slot)
             for frequency in self.settings.frequencies
-            for slot in range(FRAME)
+            for slot in range(FRAME_SLOTS)
             if frequency not in jammed and (frequency, slot) not in self.common
         ]
 

@@ -7,8 +7,10 @@ from random import Random
 from mcacore.fields import FieldError, Message
 from mcacore.mca import messages as m
 from mcacore.mca.messages.elements import EVERYONE
-from mcacore.mca.procedures.air import FRAME, Arrival, OutboundSlot, Payload, check_traffic
-from mcacore.mca.procedures.call import Call, Event, Kind, Notice, check_type, fleet_ids, within
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.mca.procedures.air import Arrival, OutboundSlot, Payload, check_traffic
+from mcacore.mca.procedures.call import Call, Event, Kind, Notice, fleet_ids
+from mcacore.mca.procedures.checks import check_type, within
 from mcacore.mca.procedures.limits import ACTING_CAC, T302
 from mcacore.mca.procedures.repeater.common_channel import CommonChannel, Operation
 from mcacore.mca.procedures.repeater.exchange import Exchange
@@ -53,7 +55,7 @@ class Repeater:
         """Return outbound slot `now` of each carrier that is on, and all else that is due."""
         site, exchange = self._site, self._exchange
         site.now = now
-        if now % FRAME == 0:
+        if now % FRAME_SLOTS == 0:
             self._operate_cacs()
             exchange.tick()
         for place, (_, channel) in list(exchange.channels.items()):
@@ -65,7 +67,7 @@ class Repeater:
         return actions + slots
 
     def _transmit(self, now: int, frequency: int) -> OutboundSlot:
-        place, cac_count = (frequency, now % FRAME), self._site.control_carriers[frequency]
+        place, cac_count = (frequency, now % FRAME_SLOTS), self._site.control_carriers[frequency]
         if cac := self._site.common.get(place):
             return cac.transmit(now, frequency, cac_count > 1)
         kind = m.SlotType.ASSIGNED_ON_COMMUNICATION_CARRIER
@@ -77,7 +79,7 @@ class Repeater:
 
     def receive(self, slot: int, frequency_number: int, arrivals: Iterable[Arrival]) -> None:
         """Take in the bursts of one inbound slot."""
-        place = (frequency_number, slot % FRAME)
+        place = (frequency_number, slot % FRAME_SLOTS)
         if assigned := self._exchange.channels.get(place):
             assigned[0].receive(slot, assigned[1], list(arrivals))
         elif (cac := self._site.common.get(place)) and cac.frequency == frequency_number:
@@ -97,7 +99,7 @@ class Repeater:
         if isinstance(message, Request) and message.protocol is m.Protocol.CAC_EXPANDED:
             fresh = {k: v for k, v in self._unfinished.items() if slot - v[2] < T302.slots}
             self._unfinished = fresh | {message.subscriber_unit_code: (message, delay, slot)}
-            cac.poll(message.subscriber_unit_code, slot + FRAME)
+            cac.poll(message.subscriber_unit_code, slot + FRAME_SLOTS)
         elif isinstance(message, Request):
             self._request(message, None, delay)
         elif isinstance(message, Supplement):

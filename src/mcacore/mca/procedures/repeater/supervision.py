@@ -1,7 +1,8 @@
 """Watching a talker: time alignment, power control and supervision (4.3.10.5 to 4.3.10.7)."""
 
 from mcacore.mca.messages import InboundMode
-from mcacore.mca.procedures.air import FRAME, MAX_ADVANCE, POWER_STEPS_DB, Arrival
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.mca.procedures.air import MAX_ADVANCE, POWER_STEPS_DB, Arrival
 from mcacore.mca.procedures.limits import (
     BURSTS_PER_CORRECTION,
     FUTILE_CORRECTIONS,
@@ -71,6 +72,6 @@ class Supervisor:
 
     def command(self, now: int) -> tuple[InboundMode, int]:
         """Return RCCH1's control value. Power control, once begun, takes every other frame."""
-        if self._power_db is not None and now // FRAME % 2:
+        if self._power_db is not None and now // FRAME_SLOTS % 2:
             return InboundMode.TCH_POWER_CONTROL, _POWER_CODES[self._power_db]
         return InboundMode.TCH_TIME_ALIGNMENT, self._advance

@@ -3,7 +3,8 @@
 from collections import deque
 
 from mcacore.mca import messages as m
-from mcacore.mca.procedures.air import BASIC_SLOT, FRAME, Arrival, OutboundSlot, Payload
+from mcacore.mca.modem import FRAME_SLOTS
+from mcacore.mca.procedures.air import BASIC_SLOT, Arrival, OutboundSlot, Payload
 from mcacore.mca.procedures.limits import DISCONNECT_REPEATS, NEVER, NU2
 from mcacore.mca.procedures.repeater.floor import Floor
 from mcacore.mca.procedures.repeater.resources import Place
@@ -11,7 +12,7 @@ from mcacore.mca.procedures.repeater.settings import RepeaterSettings
 from mcacore.mca.procedures.repeater.supervision import Supervisor
 
 # A talker who hears no RCCH1 goes on for Nu2 frames, so nobody else may have the slot that long.
-_TALKER_GUARD = (NU2.value + 1) * FRAME
+_TALKER_GUARD = (NU2.value + 1) * FRAME_SLOTS
 _BACKLOG = 4096
 
 
@@ -55,7 +56,7 @@ class UserChannel:
         if not self.open:
             return
         self._disconnect = reason, named
-        self.clear_at = now + DISCONNECT_REPEATS.value * FRAME
+        self.clear_at = now + DISCONNECT_REPEATS.value * FRAME_SLOTS
         if self.supervisor and not by_talker:
             self.deprive(now)
         if self.deprived_until != NEVER:

@@ -1,10 +1,10 @@
-"""The records of a message sequence as lines of text."""
+"""The records of a simulation's message sequence as lines of text."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from mcacore.cli.systems._mca_text import channel_name, party_names
 from mcacore.mca import messages as m
-from mcacore.mca.calls import party_names
 from mcacore.mca.procedures import Event
 from mcacore.mca.procedures.air import POWER_STEPS_DB
 
@@ -60,7 +60,7 @@ def _words(name: str, fields: _Values) -> list[str]:
     return [
         name,
         parties,
-        *(f"on {c['frequency_number']}/{','.join(map(str, c['slots']))}" for c in carriers),
+        *(f"on {channel_name(carrier)}" for carrier in carriers),
         *(f"{key}={fields[key]:#x}" for key in _ZONES if fields.get(key)),
         *(f"{key}={_named(key, fields[key])}" for key in _TELLING if fields.get(key)),
     ]

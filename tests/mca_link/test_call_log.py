@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from mcacore import mca
+from mcacore.cli.systems._mca_text import record_text
 from mcacore.io import open_recording
-from mcacore.mca.calls import CallMonitor, text
+from mcacore.mca import CallLog
 from mcacore.mca.procedures import Repeater, RepeaterSettings
 from mcacore.mca.simulator import Recorder, Scenario, Simulation
 from tests.mca_link.test_simulator import simulate
@@ -31,8 +32,8 @@ def records_of(scenario):
 
 
 def calls_in(records, **options):
-    monitor = CallMonitor(**options)
-    return monitor.feed(records) + monitor.flush()
+    log = CallLog(**options)
+    return log.feed(records) + log.flush()
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +79,7 @@ def test_a_call_is_summed_up(group_call):
         "talkers": [1, 2],
         "ended": "requested",
     }
-    assert " ".join(text(call).split()) == "1-1 to group 1/1 3.8 s requested talkers 1 2"
+    assert " ".join(record_text(call).split()) == "1-1 to group 1/1 3.8 s requested talkers 1 2"
 
 
 def test_the_recorder_takes_slots_in_any_pieces():
@@ -92,8 +93,8 @@ def test_the_recorder_takes_slots_in_any_pieces():
 
 
 def test_records_may_come_in_any_pieces(group_call):
-    monitor = CallMonitor()
-    singly = [call for record in group_call[1] for call in monitor.feed([record])]
+    log = CallLog()
+    singly = [call for record in group_call[1] for call in log.feed([record])]
     assert singly == calls_in(group_call[1])
 
 
@@ -109,7 +110,7 @@ def test_a_recording_that_starts_or_stops_within_a_call(group_call):
 def test_the_assumptions_split_the_code_and_give_the_frequency(group_call):
     assumptions = mca.Assumptions(unit_id_bits=16, band_plan=lambda n: 850e6 + n * 25e3)
     [call] = calls_in(group_call[1], assumptions=assumptions)
-    assert (call["fleet_id"], call["channels"][0]["carrier_hz"]) == (2, 850.025e6)
+    assert (call["fleet_id"], call["channels"][0]["frequency_hz"]) == (2, 850.025e6)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,7 @@ def test_the_assumptions_split_the_code_and_give_the_frequency(group_call):
 def test_each_kind_of_call(name, expected):
     calls = calls_in(records_of(Scenario.built_in(name)))
     assert [(call["call"], call["called_id"], call["ended"]) for call in calls] == expected
-    assert all(text(call) for call in calls)
+    assert all(record_text(call) for call in calls)
 
 
 def test_a_queued_call_a_time_limit_and_a_call_on_another_carrier():
@@ -179,4 +180,4 @@ def test_an_inbound_recording_has_only_requests():
     samples = np.concatenate(list(mca.transmit([request], 48_000, direction="inbound")))
     receiver = mca.Receiver(48_000, direction="inbound")
     [call] = calls_in(receiver.feed(samples) + receiver.flush())
-    assert " ".join(text(call).split()) == "3-4 to 3-5 - - request_only duplex"
+    assert " ".join(record_text(call).split()) == "3-4 to 3-5 - - request_only duplex"
