@@ -4,6 +4,7 @@ Every step is a table look-up, which vector units do no faster: all back ends sh
 """
 
 from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 cdef enum:
     WORD_BITS = 32
@@ -15,7 +16,9 @@ cdef enum:
     TEST_BITS = 6  # the Chase search flips these weakest bits in every way
     NO_BIT = WORD_BITS
     TOO_MANY = WORD_BITS + 1
-    UNREACHABLE = 1 << 16  # more than any word can cost
+    UNREACHABLE = 1 << 14  # more than any word can cost
+
+cdef uint64_t GATHER_SIGNS = 0x0002040810204081  # moves the top bit of byte n to bit 56 + n
 
 cdef struct correction:
     uint32_t pattern
@@ -88,10 +91,19 @@ def decode(int backend, const uint32_t[::1] words, uint32_t[::1] data, int8_t[::
             errors[i] = found.errors
 
 
-cdef inline void rank_bits(const int32_t *weights, uint8_t *order) noexcept nogil:
-    """Positions from the weakest bit up. Counting has no branch to mispredict."""
+cdef inline uint32_t hard_bits(const int8_t *soft) noexcept nogil:
+    cdef uint64_t eight = 0
+    cdef uint32_t word = 0
+    cdef int i
+    for i in range(WORD_BITS // 8):
+        memcpy(&eight, soft + 8 * i, 8)
+        word |= <uint32_t>((eight & 0x8080808080808080ULL) * GATHER_SIGNS >> 56) << 8 * i
+    return word
+
+
+cdef inline void rank_bits(const int16_t *weights, int16_t *ranks) noexcept nogil:
+    """How many bits are weaker than each. Counting has no branch to mispredict."""
     cdef int16_t keys[WORD_BITS]
-    cdef int16_t ranks[WORD_BITS]
     cdef int i, j
     for i in range(WORD_BITS):
         keys[i] = weights[i] * WORD_BITS + i
@@ -99,8 +111,17 @@ cdef inline void rank_bits(const int32_t *weights, uint8_t *order) noexcept nogi
     for j in range(WORD_BITS):
         for i in range(WORD_BITS):
             ranks[i] += keys[j] < keys[i]
+
+
+cdef inline int16_t weakest(
+    const int16_t *weights, const int16_t *ranks, int16_t count
+) noexcept nogil:
+    """The summed weight of so many of the weakest bits."""
+    cdef int16_t total = 0
+    cdef int i
     for i in range(WORD_BITS):
-        order[ranks[i]] = i
+        total += weights[i] * (ranks[i] < count)
+    return total
 
 
 cdef struct shortlist:
@@ -111,30 +132,30 @@ cdef struct shortlist:
 
 cdef inline shortlist chase(const int8_t *soft) noexcept nogil:
     """Try each codeword that differs in any of the weakest bits, and in at most two others."""
-    cdef int32_t weights[WORD_BITS + 2]
+    cdef int16_t weights[WORD_BITS + 2]
+    cdef int16_t ranks[WORD_BITS]
     cdef uint8_t order[WORD_BITS]
     cdef uint64_t tests[1 << TEST_BITS]
     cdef uint32_t syndromes[1 << TEST_BITS]
     cdef uint64_t flip, candidate
     cdef uint32_t change
     cdef const correction *rest
-    cdef shortlist found = shortlist(0, <uint64_t>-1, <uint64_t>-1, 0)
-    cdef int i, k, nearest_other = 0  # codewords differ in at least six bits
+    cdef shortlist found = shortlist(hard_bits(soft), <uint64_t>-1, <uint64_t>-1, 0)
+    cdef int i, k, nearest_other
 
     for i in range(WORD_BITS):
         weights[i] = abs(<int>soft[i])
-        found.received |= <uint32_t>(soft[i] < 0) << i
     weights[NO_BIT], weights[TOO_MANY] = 0, UNREACHABLE
-    rank_bits(weights, order)
-    for k in range(TEST_BITS, TEST_BITS + 3):
-        found.unseen_cost += weights[order[k]]
+    rank_bits(weights, ranks)
+    nearest_other = weakest(weights, ranks, TEST_BITS)  # codewords differ in at least six bits
+    found.unseen_cost = weakest(weights, ranks, TEST_BITS + 3) - nearest_other
 
     tests[0], syndromes[0] = 0, syndrome(found.received)
-    for k in range(TEST_BITS):
-        nearest_other += weights[order[k]]
     if syndromes[0] == 0 and nearest_other >= found.unseen_cost:  # the search would find no rival
         found.best = 0
         return found
+    for i in range(WORD_BITS):
+        order[ranks[i]] = i
     for k in range(TEST_BITS):
         flip, change = <uint64_t>weights[order[k]] << 32 | 1U << order[k], syndrome(1U << order[k])
         weights[order[k]] = UNREACHABLE  # so that no codeword is met twice

@@ -4,10 +4,23 @@
 #include "fsk.h"
 #include "vector.h"
 
-enum { TILE = 256, LONGEST_SPAN = 8 };
+enum { TILE = 256, LONGEST_SPAN = 8, TILE_ROOM = TILE + LONGEST_SPAN + FLOAT_LANES };
 
 static inline float smaller(float a, float b) { return a < b ? a : b; }
 static inline float larger(float a, float b) { return a > b ? a : b; }
+
+SPECIALISED fvec load(const float *from, size_t lanes)
+{
+    return lanes == FLOAT_LANES ? f32_load(from) : f32_load_part(from, lanes);
+}
+
+SPECIALISED void store(float *to, fvec value, size_t lanes)
+{
+    if (lanes >= FLOAT_LANES)
+        f32_store(to, value);
+    else
+        f32_store_part(to, value, lanes);
+}
 
 static const float COUNTING[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
 
@@ -27,21 +40,15 @@ SPECIALISED fvec weighted_samples(const float *samples, float lost, float step, 
     return sum;
 }
 
-/* FLOAT_LANES consecutive integrals. Adding neighbours pairwise leaves one in each lane. */
-SPECIALISED fvec integrals_of_length(const float *samples, double at, double step, int vectors)
+/* FLOAT_LANES integrals, each from sample whole[k] + lost[k]. Adding neighbours pairwise leaves one
+ * in each lane. */
+SPECIALISED fvec integrals_inside(const float *samples, ptrdiff_t first, const int32_t *whole,
+                                  const float *lost, float step, int vectors)
 {
-    const ptrdiff_t first = (ptrdiff_t)at;
-    int32_t whole[FLOAT_LANES];
-    float lost[FLOAT_LANES];
-    for (int k = 0; k < FLOAT_LANES; k++) {
-        const double start = at - (double)first + k * step;
-        whole[k] = (int32_t)start;
-        lost[k] = (float)(start - whole[k]);
-    }
     fvec sums[FLOAT_LANES];
     UNROLL
     for (int k = 0; k < FLOAT_LANES; k++)
-        sums[k] = weighted_samples(samples + first + whole[k], lost[k], (float)step, vectors);
+        sums[k] = weighted_samples(samples + (first + whole[k]), lost[k], step, vectors);
     UNROLL
     for (int left = FLOAT_LANES / 2; left > 0; left /= 2)
         for (int k = 0; k < left; k++) {
@@ -49,14 +56,6 @@ SPECIALISED fvec integrals_of_length(const float *samples, double at, double ste
             sums[k] = f32_add(f32_evens(a, b), f32_odds(a, b));
         }
     return sums[0];
-}
-
-static inline fvec integrals_inside(const float *samples, double at, double step, int reach)
-{
-    const int vectors = (reach + FLOAT_LANES - 1) / FLOAT_LANES;
-    return vectors == 1   ? integrals_of_length(samples, at, step, 1)
-           : vectors == 2 ? integrals_of_length(samples, at, step, 2)
-                          : integrals_of_length(samples, at, step, vectors);
 }
 
 static fvec integrals_near_ends(const float *samples, double length, double at, double step)
@@ -72,32 +71,49 @@ static fvec integrals_near_ends(const float *samples, double length, double at, 
     return f32_load(sums);
 }
 
-static void interval_means(const float *samples, size_t length, double start, double step, int span,
-                           float *means, size_t count)
+/* `count` consecutive integrals from `start`, rounded up to whole vectors. */
+SPECIALISED void integrate_tile(const float *samples, size_t length, double start, double step,
+                                int vectors, int count, float *integrals)
 {
-    const int reach = (int)step + 2; /* samples that one step can touch */
-    const double last_inside = (double)length - reach - FLOAT_LANES * (step + 1);
-    const fvec scale = f32_splat((float)(1 / (span * step)));
-    float steps[TILE + LONGEST_SPAN + FLOAT_LANES];
-    for (size_t done = 0; done < count; done += TILE) {
-        const int size = count - done < TILE ? (int)(count - done) : TILE;
-        for (int k = 0; k < size + span - 1; k += FLOAT_LANES) {
-            const double at = start + (double)(done + k) * step;
-            const fvec sums = at >= 0 && at <= last_inside
-                                  ? integrals_inside(samples, at, step, reach)
-                                  : integrals_near_ends(samples, (double)length, at, step);
-            f32_store(steps + k, f32_mul(sums, scale));
-        }
-        memcpy(means + done, steps, size * sizeof *steps);
-        for (int later = 1; later < span; later++)
-            for (int k = 0; k < size; k++)
-                means[done + k] += steps[k + later];
+    const double last_inside = (double)length - FLOAT_LANES * (vectors + step), first = floor(start);
+    int32_t whole[TILE_ROOM];
+    float lost[TILE_ROOM];
+    for (int k = 0; k < (count + FLOAT_LANES - 1) / FLOAT_LANES * FLOAT_LANES; k++) {
+        const double at = start - first + k * step;
+        whole[k] = (int32_t)at;
+        lost[k] = (float)(at - whole[k]);
+    }
+    for (int k = 0; k < count; k += FLOAT_LANES) {
+        const double at = start + k * step;
+        f32_store(integrals + k,
+                  at >= 1 && at <= last_inside
+                      ? integrals_inside(samples, (ptrdiff_t)first, whole + k, lost + k, (float)step, vectors)
+                      : integrals_near_ends(samples, (double)length, at, step));
     }
 }
 
-SPECIALISED fvec load(const float *from, size_t lanes)
+static void interval_means(const float *samples, size_t length, double start, double step, int span,
+                           float *means, size_t count)
 {
-    return lanes == FLOAT_LANES ? f32_load(from) : f32_load_part(from, lanes);
+    const int vectors = ((int)step + 1) / FLOAT_LANES + 1; /* of samples that one step can touch */
+    const float scale = (float)(1 / (span * step));
+    float integrals[TILE_ROOM] = {0};
+    for (size_t done = 0; done < count; done += TILE) {
+        const int size = count - done < TILE ? (int)(count - done) : TILE;
+        const double at = start + (double)done * step;
+        if (vectors == 1)
+            integrate_tile(samples, length, at, step, 1, size + span - 1, integrals);
+        else if (vectors == 2)
+            integrate_tile(samples, length, at, step, 2, size + span - 1, integrals);
+        else
+            integrate_tile(samples, length, at, step, vectors, size + span - 1, integrals);
+        for (int k = 0; k < size; k += FLOAT_LANES) {
+            fvec sum = f32_load(integrals + k);
+            for (int later = 1; later < span; later++)
+                sum = f32_add(sum, f32_load(integrals + k + later));
+            store(means + done + k, f32_mul(sum, f32_splat(scale)), (size_t)(size - k));
+        }
+    }
 }
 
 enum { TOGETHER = 4 }; /* vectors of positions: one alone would wait for its own sums */
@@ -139,8 +155,8 @@ SPECIALISED void correlate_tile(const struct correlation *job, size_t at, int ve
                 match[v] = f32_mul_add(f32_sub(tap, first[v]), f32_splat(pattern[k]), match[v]);
             }
         for (int v = 0; v < vectors; v++)
-            f32_store_part(scores + row * job->count + at + v * FLOAT_LANES,
-                           f32_div(match[v], f32_load(spread + v * FLOAT_LANES)), lanes);
+            store(scores + row * job->count + at + v * FLOAT_LANES,
+                  f32_div(match[v], f32_load(spread + v * FLOAT_LANES)), lanes);
     }
 }
 
