@@ -201,3 +201,19 @@ def test_declarations_are_checked():
 
     with pytest.raises(TypeError, match="type code of its own"):
         Registry([KitchenSink, KitchenSink], unknown=Unknown)
+
+
+def test_described_messages_share_no_parts():
+    @message()
+    class Inner(Message):
+        slots: tuple[int, ...] = bit_set(2)
+
+    @message()
+    class Outer(Message):
+        inner: Inner = group()
+        slots: tuple[int, ...] = bit_set(2)
+
+    first = Outer.describe(0b0110)
+    first["inner"]["slots"].clear()
+    first["slots"].clear()
+    assert Outer.describe(0b0110) == {"inner": {"slots": [0]}, "slots": [1]}

@@ -11,6 +11,7 @@ from mcacore import dsp, mca
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.io import open_recording
+from mcacore.mca.receiver import SharingReceiver
 from tests.mca import signals
 from tests.mca.signals import RATE, channel, contents_of, receive
 
@@ -302,6 +303,17 @@ def test_editing_a_record_changes_no_other():
     first[1]["fields"].clear()
     first[2]["fields"]["channel"]["slots"].clear()
     assert receiver.feed(samples) + receiver.flush() == expected
+
+
+def test_a_fading_carrier_is_not_read_as_inbound_traffic():
+    samples = channel(mca.modulate_slots(signals.common_slots(200)[1]), 30, doppler=70)
+    assert receive(samples, direction="inbound") == []
+
+
+def test_sharing_fields_changes_no_record():
+    samples = signals.send(signals.control_carrier(5))
+    receiver = SharingReceiver(RATE)
+    assert receiver.feed(samples) + receiver.flush() == receive(samples)
 
 
 def test_wrong_arguments_are_named():

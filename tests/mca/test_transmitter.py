@@ -141,6 +141,8 @@ def test_no_records_give_no_samples():
         ({"channel": "BCCH", "message": "hello"}, "message", "expected one of"),
         ({**assignment(9), "hex": BCCH["hex"]}, "hex", "differs from the fields"),
         ({**assignment(9), "fields": {}}, "fields.subscriber_unit_code", "missing"),
+        ({**BCCH, "message": "system_information"}, "hex", "holds the message control_channel"),
+        ({**BCCH, "fields": {"system_code": 1}}, "fields.bcch_slots", "missing"),
         ({**BCCH, "slot": 4}, "slot", "in order"),
         ({**BCCH, "slot": 10**9}, "slot", "an hour"),
         ({**BCCH, "slot": 1.5}, "slot", "an integer"),
@@ -159,6 +161,34 @@ def test_a_mistake_names_its_record_and_key(record, key, problem):
     with pytest.raises(RecordError, match=problem) as caught:
         send([{**BCCH, "slot": 5}, record])
     assert (caught.value.index, caught.value.key) == (1, key)
+
+
+@pytest.mark.parametrize(
+    ("record", "key"),
+    [
+        ({"channel": "CCCH", "message": "simplex_call_request"}, "fields.subscriber_unit_code"),
+        ({"channel": "RCCH3", "hex": "00"}, "hex"),
+        ({**REQUEST, "lcn": -1}, "lcn"),
+        ({**REQUEST, "slot": 0, "time_alignment": 12}, "slot"),
+    ],
+)
+def test_a_mistake_in_a_first_inbound_record_is_named_as_such(record, key):
+    with pytest.raises(RecordError) as caught:
+        send([record])
+    assert caught.value.key == key
+
+
+@pytest.mark.parametrize("empty", [{"failed": None}, {"fields": None}, {"fields": {}}])
+def test_null_is_absent(empty):
+    record = {**BCCH, "message": "control_channel_information", **empty}
+    assert np.array_equal(send([record]), send([BCCH]))
+
+
+def test_an_inbound_fill_is_a_burst_of_its_own():
+    fill = {"channel": "SACCH", "hex": "c0", "burst": "basic", "slot": 1, "lcn": 9}
+    speech = traffic(7, lcn=9)
+    heard = receive(send([fill, speech], direction="inbound"), direction="inbound", lcn=9)
+    assert [(r["slot"], r["hex"]) for r in heard] == [(1, "c0"), (7, "00"), (7, speech["hex"])]
 
 
 def test_wrong_options_are_refused_at_once():

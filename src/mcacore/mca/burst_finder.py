@@ -11,9 +11,18 @@ from numpy.typing import NDArray
 from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Reception
 from mcacore.mca import acquisition, burst
 from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
-from mcacore.mca.modem import FRAME_SLOTS, INBOUND, SAMPLE_RATE, SLOT_SAMPLES, SUBSLOT, SlotFormat
+from mcacore.mca.modem import (
+    FRAME_SLOTS,
+    INBOUND,
+    OUTBOUND_HEAD,
+    SAMPLE_RATE,
+    SLOT_SAMPLES,
+    SUBSLOT,
+    SlotFormat,
+)
 
 _FORMATS = (SUBSLOT, INBOUND)
+_BEYOND_DOUBT = 2.5  # evidence that a signal with other pilots does not reach
 
 
 class _Candidate(NamedTuple):
@@ -102,7 +111,8 @@ def _examine(
     for kind in set(kinds.tolist()):
         rows = kinds == kind
         found = acquisition.examine(reception, positions[rows], _FORMATS[kind], mirrored[rows])
-        columns = windows[rows].tolist(), found.positions.tolist(), found.evidence.tolist()
+        evidences = _evidence(reception, positions[rows], found)
+        columns = windows[rows].tolist(), found.positions.tolist(), evidences.tolist()
         candidates += [
             _Candidate(window, start, frequency, evidence, len(groups), row)
             for row, (window, (start, frequency), evidence) in enumerate(zip(*columns, strict=True))
@@ -110,3 +120,14 @@ def _examine(
         ]
         groups.append(found)
     return candidates
+
+
+def _evidence(reception: Reception, positions: Doubles, found: Found) -> Doubles:
+    """A repeater's slot can pass for a weak basic one, and its bits for TCH, which has no check."""
+    evidence = found.evidence
+    doubtful = np.flatnonzero((evidence >= LEAST_EVIDENCE) & (evidence < _BEYOND_DOUBT))
+    if found.format is INBOUND and len(doubtful):
+        _, mirrored, _ = acquisition.identify(reception, positions[doubtful], [OUTBOUND_HEAD])
+        rival = acquisition.examine(reception, positions[doubtful], OUTBOUND_HEAD, mirrored)
+        evidence[doubtful[rival.evidence > evidence[doubtful]]] = 0
+    return evidence

@@ -75,7 +75,7 @@ class SlotFormat:
         self.seconds, self.symbols = seconds, symbols
         self.known = np.zeros((symbols, len(SUBCARRIERS)), np.complex64)
         for number, phases in {**_SYNC, **pilots}.items():
-            self.known[number - 1] = [
+            self.known[number - 1 : number] = [
                 0 if phase is None else math.sqrt(18) * np.exp(1j * math.radians(phase))
                 for phase in phases
             ]
@@ -103,6 +103,8 @@ class SlotFormat:
 OUTBOUND = SlotFormat("OUTBOUND", SLOT_SECONDS, 60, _OUTBOUND_PILOTS)
 INBOUND = SlotFormat("INBOUND", SLOT_SECONDS, 53, _INBOUND_PILOTS)
 SUBSLOT = SlotFormat("SUBSLOT", SLOT_SECONDS / 2, 20, _SUBSLOT_PILOTS)
+# As much of an outbound slot as a receiver of inbound bursts sees.
+OUTBOUND_HEAD = SlotFormat("OUTBOUND_HEAD", SLOT_SECONDS, INBOUND.symbols, _OUTBOUND_PILOTS)
 
 
 @cache

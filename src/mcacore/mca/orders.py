@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from mcacore import _keys
 from mcacore.errors import RecordError
 from mcacore.fields import FieldError
 from mcacore.mca import burst, messages
 from mcacore.mca.blocks import CHANNELS, MOST_LCN, Block, to_hex
+from mcacore.mca.messages.catalogue import choice_for
 from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import Direction
 from mcacore.mca.reporter import CONTINUATION, HALVES, INCOMPLETE
@@ -46,16 +47,33 @@ def read_order(index: int, record: Mapping[str, Any], direction: Direction) -> O
 
 
 def likely_direction(record: Mapping[str, Any]) -> Direction:
-    """What a record says, or else outbound unless it can only be inbound."""
-    if record.get("direction") == "inbound":
-        return "inbound"
-    for direction in ("outbound", "inbound"):
-        try:
-            _read(0, record, direction)
-        except FieldError:
-            continue
-        return direction
-    return "outbound"
+    """What a record says, or else outbound unless it can only be inbound.
+
+    It need not be valid, so that its mistake is named in the terms of the direction it means.
+    """
+    if record.get("direction") is not None:
+        return "inbound" if record["direction"] == "inbound" else "outbound"
+    if _is_valid(record, "outbound"):
+        return "outbound"
+    return "inbound" if _is_valid(record, "inbound") or _looks_inbound(record) else "outbound"
+
+
+def _looks_inbound(record: Mapping[str, Any]) -> bool:
+    channel, name, text = (record.get(key) for key in ("channel", "message", "hex"))
+    if channel in ("CCCH", "UPCH") and isinstance(text, str):
+        return len(text) == len(to_hex(0, Block("CCCH", 0).length("inbound")))
+    if channel in ("CCCH", "FACCH1", "FACCH2") and isinstance(name, str):
+        outbound, inbound = (choice_for(channel, way, False) for way in get_args(Direction))
+        return name in inbound.by_name and name not in outbound.by_name
+    return channel == "RCCH3"
+
+
+def _is_valid(record: Mapping[str, Any], direction: Direction) -> bool:
+    try:
+        _read(0, record, direction)
+    except FieldError:
+        return False
+    return True
 
 
 def _read(index: int, record: Mapping[str, Any], direction: Direction) -> Order:
@@ -91,22 +109,40 @@ def _blocks(record: Mapping[str, Any], kind: Block, direction: Direction) -> lis
     concatenates = direction == "outbound" and kind.channel in ("BCCH", "CCCH")
     if octets is None and name == CONTINUATION and concatenates:
         return []
-    uncoded = kind.channel in ("TCH", "UPCH")
-    if uncoded or name in (None, CONTINUATION, INCOMPLETE) or (octets and "fields" not in record):
+    fields = _keys.table(record, "fields")
+    if kind.channel in ("TCH", "UPCH") or name in (CONTINUATION, INCOMPLETE):
         value, kind, length = _from_hex(octets, kind, direction, concatenates)
-    else:
-        built = messages.build(kind.channel, name, record.get("fields", {}), direction=direction)
+    elif octets is None and name is not None:
+        built = messages.build(kind.channel, name, fields, direction=direction)
         value, length = built.to_int(), built.LENGTH
-        if octets is not None:
-            given, _, given_length = _from_hex(octets, kind, direction, concatenates)
-            if given_length > length or given != value >> length - given_length:
-                raise FieldError(
-                    "hex", f"differs from the fields, which make {to_hex(value, length)}: drop one"
-                )
+    else:
+        value, kind, length = _from_hex(octets, kind, direction, concatenates)
+        value, length = _agreed(kind._replace(value=value), length, name, fields, direction)
     if length == kind.length(direction):
         return [kind._replace(value=value)]
     halves = divmod(value, 1 << CAC_BITS)
     return [kind._replace(value=part, half=half) for half, part in enumerate(halves)]
+
+
+def _agreed(
+    given: Block, length: int, name: object, fields: Mapping[str, Any], direction: Direction
+) -> tuple[int, int]:
+    """The value and length of a message whose `hex` must agree with what else the record says.
+
+    The fields of a concatenated message make more than the `hex` of its first half.
+    """
+    choice = choice_for(given.channel, direction, length > given.length(direction))
+    own_name = choice.class_of(given.value).NAME
+    if not fields:
+        if name not in (None, own_name):
+            raise FieldError("hex", f"holds the message {own_name}, not {name!r:.60}: drop one")
+        return given.value, length
+    built = messages.build(given.channel, name or own_name, fields, direction=direction)
+    value = built.to_int()
+    if length > built.LENGTH or given.value != value >> built.LENGTH - length:
+        made = to_hex(value, built.LENGTH)
+        raise FieldError("hex", f"differs from the fields, which make {made}: drop one")
+    return value, built.LENGTH
 
 
 def _from_hex(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mcacore.mca import burst, messages
 from mcacore.mca.blocks import Block, announced_channel, assignment_in, user_fields
-from mcacore.mca.messages import CacType, Concatenation, InboundMode, OutboundMode
+from mcacore.mca.messages import CacType, Concatenation, InboundMode, OutboundMode, UscType
 from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import INBOUND, LEAD, SLOT_SECONDS, SUBSLOT, SlotFormat
 from mcacore.mca.orders import Order
@@ -28,7 +28,7 @@ def _check_gap(order: Order, key: str, gap: float) -> None:
     if gap < 0:
         raise order.error(key, "is before the previous record's: records must be in order")
     if gap > LONGEST_GAP:
-        raise order.error(key, "is more than an hour after the previous record's")
+        raise order.error(key, "is more than an hour after the previous record's, or the start")
 
 
 def _layout(block: Block) -> str | None:
@@ -187,23 +187,24 @@ class Burst:
 
 
 def inbound_bursts(orders: Iterable[Order], lcn: int | None) -> Iterator[Burst]:
-    """A burst for each record. A SACCH record belongs to the one after it."""
+    """A burst for each record. A SACCH belongs to the record after it, unless it says FILL."""
     latest, free = 0, 2  # in subslots; the first slot stays empty, to leave room to be early
     sacch: list[Block] = []
     for order in orders:
         [block] = order.blocks
         if block.lcn is None:
             block = block._replace(lcn=_own_lcn(block) if lcn is None else lcn)
-        if block.channel == "SACCH":
+        if block.channel == "SACCH" and block.value != UscType.FILL:
             sacch = [block._replace(lcn=order.blocks[0].lcn)]
             continue
         format = INBOUND if order.basic else SUBSLOT
         latest, start = _inbound_place(order, latest, free)
         free = latest + round(format.seconds / SUBSLOT.seconds)
-        start += order.delay - order.time_alignment * burst.TIME_ALIGNMENT_STEP
-        yield Burst(
-            start, format, [block] if block.on_common_slot else [*sacch, block], order.power_db
-        )
+        shift = order.delay - order.time_alignment * burst.TIME_ALIGNMENT_STEP
+        if shift < 0 and start + shift < -burst.PREAMBLE_START:
+            raise order.error("slot", "is too early: the burst would begin before the recording")
+        alone = block.on_common_slot or block.channel == "SACCH"
+        yield Burst(start + shift, format, [block] if alone else [*sacch, block], order.power_db)
         sacch = []
 
 

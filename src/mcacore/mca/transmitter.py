@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcacore import _keys
 from mcacore._arrays import whole_number
 from mcacore.mca import modem, schedule
 from mcacore.mca.assumptions import DEFAULT, Assumptions
@@ -42,16 +43,16 @@ def transmit(
         modem.check_direction(direction)
     if lcn is not None:
         whole_number(lcn, "lcn", 0, MOST_LCN)
-    blocks = _signal(_to_send(records), sample_rate, direction, lcn, assumptions)
+    blocks = _signal(
+        _keys.undamaged(map(_as_mapping, records)), sample_rate, direction, lcn, assumptions
+    )
     return (AMPLITUDE * block for block in blocks if len(block))
 
 
-def _to_send(records: Iterable[Mapping[str, Any]]) -> Iterator[tuple[int, Mapping[str, Any]]]:
-    for index, record in enumerate(records):
-        if not isinstance(record, Mapping):
-            raise TypeError(f"records must be mappings, got {type(record).__name__}")
-        if "failed" not in record:
-            yield index, record
+def _as_mapping(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(record, Mapping):
+        raise TypeError(f"records must be mappings, got {type(record).__name__}")
+    return record
 
 
 def _signal(

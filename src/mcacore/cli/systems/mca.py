@@ -105,6 +105,10 @@ def _options(lcn_purpose: str) -> tuple[click.Option, ...]:
     )
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _summary(counts: Counter[str]) -> str:
     if not counts["slots"]:
         return (
@@ -112,17 +116,17 @@ def _summary(counts: Counter[str]) -> str:
             "of the centre"
         )
     parts = [
-        f"{counts['slots']} slots",
-        f"{counts['blocks']} blocks ({counts['failed_crc']} failed)",
+        _counted(counts["slots"], "slot"),
+        f"{_counted(counts['blocks'], 'block')} ({counts['failed_crc']} failed)",
     ]
     if counts["failed_lcn"]:
         parts.append(f"{counts['failed_lcn']} unread for want of their call's LCN")
     if counts["lost"]:
-        parts.append(f"carrier lost {counts['lost']} time{'s' * (counts['lost'] > 1)}")
+        parts.append(f"carrier lost {_counted(counts['lost'], 'time')}")
     if counts["mirrored"]:
         parts.append("spectrum mirrored")
     if not counts["blocks"]:
-        parts.append("none passed its CRC: the signal is too weak, or needs another --assume")
+        parts.append("none passed its CRC: check the signal's strength, --direction and --assume")
     return ", ".join(parts)
 
 
@@ -130,9 +134,8 @@ def _extent(record: Record) -> tuple[float, float]:
     if "call" in record:
         return record.time, record.get("duration_s") or 0
     inbound = {"subslot": modem.SUBSLOT, "basic": modem.INBOUND}
-    return record.time, inbound.get(
-        record.get("burst", ""), modem.OUTBOUND
-    ).symbols / modem.SYMBOL_RATE
+    format = inbound.get(record.get("burst", ""), modem.OUTBOUND)
+    return record.time, format.symbols / modem.SYMBOL_RATE
 
 
 SYSTEM = System(
