@@ -118,6 +118,20 @@ def test_a_downlink_is_noticed_after_bursts(rng):
     assert hexes(receive(with_noise(samples, 15, seed=1))) == hexes(up + down)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_changing_signals_come_out_in_order_however_they_are_cut(seed):
+    """A downlink that is noticed late, after an uplink frame that never ends."""
+    rng, everything = np.random.default_rng(seed), {"keep_failed": True, "traffic": True}
+    unfinished = send(frames(rng, "SCCH", 1), direction="inbound")[:5200]
+    direct = np.pad(send(frames(rng, "DACCH", 2)), (0, 2600 * seed))
+    signals = unfinished, direct, send(control_blocks(12, seed=1))
+    samples = with_noise(np.concatenate(signals), 7, seed)
+    whole, receiver = receive(samples, **everything), t79.Receiver(RATE, **everything)
+    found = [record for piece in np.array_split(samples, 150) for record in receiver.feed(piece)]
+    assert found + receiver.flush() == whole == sorted(whole, key=lambda record: record.time)
+    assert {record["direction"] for record in whole} == {"inbound", "direct", "outbound"}
+
+
 def test_a_short_msi_is_not_read_by_the_numbering_plan():
     (record,) = receive(send([{"channel": "SCCH", "hex": "110B030402"}]))
     assert record["station"] == "MSI 0x5"

@@ -45,17 +45,16 @@ def test_a_burst_is_found_with_its_timing_and_carrier_and_noise_is_not(backend, 
     signal = dsp.mix(propagation.delayed(np.pad(sent, 2000), 0.6), -0.03, 1)
     samples = propagation.add_noise(signal, 0.03, seed=1)
     words = 1 - 2 * bits[None, 100:120].astype(int)
-    reader = dqpsk.BurstReader(
-        dqpsk.MatchedFilter(0.5), 160, words, 100, body=range(144), guard=155, farthest_carrier=0.06
-    )
-    found = reader.find(samples, [], len(samples))
-    ((start, frequency, mirrored, *_),) = found.table
-    assert start == pytest.approx(2032.6, abs=0.2)
-    assert (frequency, mirrored) == (pytest.approx(-0.03, abs=2e-4), 0)
+    form = dqpsk.BurstFormat(160, 4, words, 100, range(144), guard=155, farthest_carrier=0.06)
+    tracker = dqpsk.BurstTracker(dqpsk.MatchedFilter(0.5), form)
+    found, _ = tracker.track(samples, 0, steps=1)
+    assert (found.frame.tolist(), found.track.tolist()) == ([0, -1], [0, 0])
+    assert found.start[0] == pytest.approx(2032.6, abs=0.2)
+    assert (found.frequency[0], found.mirrored[0]) == (pytest.approx(-0.03, abs=2e-4), 0)
     assert np.array_equal(found.soft[0, 2:300] < 0, bits[2:300])
-    assert len(reader.find(samples[:1900], [(500, 0, 0)], 1900).table) == 0
-    with pytest.raises(ValueError, match="finite"):
-        reader.find(samples, [(np.nan, 0, 0)], 0)
+    assert len(tracker.track(samples[:1900], int(tracker.cursor), steps=3)[0].soft) == 0
+    with pytest.raises(ValueError, match="do not fit"):
+        tracker.track(samples, 2**40, steps=1)
 
 
 def test_arguments_that_a_kernel_cannot_take():

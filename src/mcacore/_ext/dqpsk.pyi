@@ -41,15 +41,18 @@ def follow(
     soft: NDArray[np.float32],
     slots: NDArray[np.float64],
 ) -> tuple[int, bool]: ...
-def find_bursts(
+def track_bursts(
     backend: int,
     samples: NDArray[np.float32],
+    origin: float,
+    steps: int,
+    wary: bool,
     bank: NDArray[np.float32],
     words: NDArray[np.float32],
-    layout: tuple[int, int, int, int, int, float],
-    guesses: NDArray[np.float64],
-    blocks: int,
+    layout: tuple[int, int, int, int, int, int, float],
+    progress: NDArray[np.float64],
+    tracks: NDArray[np.float64],
     table: NDArray[np.float64],
-    soft: NDArray[np.float32],
+    soft: NDArray[np.int8],
     fits: NDArray[np.float32],
-) -> tuple[int, int]: ...
+) -> tuple[int, int | None]: ...

@@ -1,13 +1,14 @@
 """A pi/4-shift DQPSK modem: mapping, matched filter, searches, and coherent detection."""
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int8_t, uint8_t
 
 
 cdef extern from "simd/dqpsk.h" nogil:
     enum:
         DQPSK_NO_MEMORY
         DQPSK_LOST
+        DQPSK_UNEXPLAINED
 
     struct dqpsk_signal:
         const float *samples
@@ -24,15 +25,18 @@ cdef extern from "simd/dqpsk.h" nogil:
         const float *words
         const float *steps
         size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin
+        size_t frame_slots
         double farthest_carrier
 
+    struct dqpsk_track
     struct dqpsk_burst
+    struct dqpsk_progress
 
     struct dqpsk_bursts:
         dqpsk_burst *bursts
-        float *soft
+        int8_t *soft
         float *fits
-        size_t room, count, unexplained
+        size_t count, before_last_step
 
     struct dqpsk_lock
     struct dqpsk_slot
@@ -48,9 +52,9 @@ cdef extern from "simd/dqpsk.h" nogil:
             const dqpsk_signal *, double, int, const dqpsk_format *, dqpsk_lock *, float *,
             dqpsk_slot *, size_t *,
         ) noexcept nogil
-        int (*find_bursts)(
-            const dqpsk_signal *, const dqpsk_burst_format *, const double *, size_t, size_t,
-            dqpsk_bursts *,
+        int (*track_bursts)(
+            const dqpsk_signal *, double, size_t, int, const dqpsk_burst_format *,
+            dqpsk_progress *, dqpsk_track *, dqpsk_bursts *,
         ) noexcept nogil
 
     const dqpsk_kernels *dqpsk_for(int backend)
@@ -72,7 +76,7 @@ cdef dqpsk_burst_format burst_format(const float[:, :, ::1] words, tuple layout)
     format.word_count = words.shape[1]
     format.word_bits = words.shape[2]
     format.symbols, format.word_at, format.body_begin, format.body_end = layout[:4]
-    format.guard_begin, format.farthest_carrier = layout[4:]
+    format.guard_begin, format.frame_slots, format.farthest_carrier = layout[4:]
     return format
 
 
@@ -148,12 +152,12 @@ def follow(
     return count, status == DQPSK_LOST
 
 
-def find_bursts(
-    int backend, const float[::1] samples, const float[:, ::1] bank, const float[:, :, ::1] words,
-    tuple layout, const double[:, ::1] guesses, size_t blocks, double[:, ::1] table,
-    float[:, ::1] soft, float[:, ::1] fits,
+def track_bursts(
+    int backend, const float[::1] samples, double origin, size_t steps, bint wary,
+    const float[:, ::1] bank, const float[:, :, ::1] words, tuple layout, double[::1] progress,
+    double[:, ::1] tracks, double[:, ::1] table, int8_t[:, ::1] soft, float[:, ::1] fits,
 ):
-    """Returns the number of rows written, and of blocks with a signal that is no clear burst."""
+    """Returns the number of rows written, and the first row of an unexplained step or None."""
     cdef dqpsk_signal signal = signal_of(samples, bank)
     cdef dqpsk_burst_format format = burst_format(words, layout)
     cdef dqpsk_bursts out
@@ -161,11 +165,11 @@ def find_bursts(
     out.bursts = <dqpsk_burst *>&table[0, 0]
     out.soft = &soft[0, 0]
     out.fits = &fits[0, 0]
-    out.room = table.shape[0]
     with nogil:
-        status = dqpsk_for(backend).find_bursts(
-            &signal, &format, &guesses[0, 0], guesses.shape[0], blocks, &out
+        status = dqpsk_for(backend).track_bursts(
+            &signal, origin, steps, wary, &format, <dqpsk_progress *>&progress[0],
+            <dqpsk_track *>&tracks[0, 0], &out,
         )
-    if status:
+    if status == DQPSK_NO_MEMORY:
         raise MemoryError()
-    return out.count, out.unexplained
+    return out.count, out.before_last_step if status == DQPSK_UNEXPLAINED else None

@@ -3,6 +3,7 @@
 The bit pairs 00, 01, 11 and 10 are phase steps of +45°, +135°, -135° and -45°.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -19,12 +20,13 @@ Floats: TypeAlias = NDArray[np.float32]
 
 SAMPLES_PER_SYMBOL = 4
 BLOCK = 8  # symbols that share one estimate of the carrier
-GROUP = 16  # slots that `follow` reads with one timing and one frequency
+GROUP = 16  # slots that `follow` reads with one timing and frequency, and `track` in one step
 MARGIN = 64  # samples that it needs around them
 
 _SPAN, _PHASES, _LONGEST_WORD, _LONGEST_BURST = 8, 16, 32, 256
-_BLOCK_SAMPLES = SAMPLES_PER_SYMBOL * BLOCK
-_MOST_RIVALS = 8  # readings that there is room for, in each slot's time
+_MOST_WORDS = 32
+_OVERLAP = 0.8  # of a slot: bursts do not start closer together
+_PATIENCE = 12  # frames without a burst that end a track
 _FARTHEST = 2.0**30  # of a row's start, in samples
 
 _modulate = kernel(dqpsk.modulate)
@@ -32,7 +34,7 @@ _filter_rows = kernel(dqpsk.filter_rows)
 _search = kernel(dqpsk.search)
 _detect = kernel(dqpsk.detect)
 _follow = kernel(dqpsk.follow)
-_find_bursts = kernel(dqpsk.find_bursts)
+_track_bursts = kernel(dqpsk.track_bursts)
 
 
 class Detection(NamedTuple):
@@ -194,69 +196,99 @@ class Follower:
 
 
 class Bursts(NamedTuple):
-    """Readings of bursts, a row for each. Data can look like a word, so some may overlap.
+    """What `BurstTracker.track` read: a row for each burst, and one for each track that ends.
 
-    A row of `table` holds the sample at which the first symbol peaks; the frequency; 1 if the
-    spectrum is mirrored; a merit by which to choose among rivals; noise over power; and the
-    evidence for a carrier, which passes a value x in noise with a chance below exp(-x).
+    A track is bursts that come a whole number of frames apart.
     """
 
-    table: NDArray[np.float64]
-    soft: Floats
+    soft: NDArray[np.int8]
     fits: Floats  # the correlation with each word: 1, or -1 if it is inverted
-    unexplained: int  # samples at which a signal starts that is no clear burst
+    start: NDArray[np.float64]  # the sample at which the first symbol peaks
+    frequency: NDArray[np.float64]
+    mirrored: NDArray[np.float64]
+    track: NDArray[np.float64]  # its number
+    frame: NDArray[np.float64]  # counted from the track's first burst; -1 ends the track
+    scatter: NDArray[np.float64]  # noise over power
+    evidence: NDArray[np.float64]  # of a carrier; noise passes x with a chance below exp(-x)
+
+    def part(self, rows: slice) -> "Bursts":
+        return Bursts._make(column[rows] for column in self)
 
 
-class BurstReader:
-    """Demodulates bursts that each have their own timing, frequency, level and spectral sense.
+@dataclass(frozen=True)
+class BurstFormat:
+    """A burst has one of `words`, given as signs, from bit `word_at` on, upright or inverted.
 
-    A burst has one of `words`, given as signs, from bit `word_at` on, upright or inverted. It is on
-    the air in the symbols of `body`, and silent from symbol `guard` to the end of its slot.
+    It is on the air in the symbols of `body`, and silent from symbol `guard` to its slot's end.
     """
 
-    def __init__(
-        self,
-        matched: MatchedFilter,
-        symbols: int,
-        words: ArrayLike,
-        word_at: int,
-        *,
-        body: range,
-        guard: int,
-        farthest_carrier: float,
-    ) -> None:
-        signs = np.asarray(words, np.float32)
-        self._count, bits = signs.shape
+    symbols: int
+    frame_slots: int
+    words: NDArray[np.integer]
+    word_at: int
+    body: range
+    guard: int
+    farthest_carrier: float  # in turns a sample
+
+    def __post_init__(self) -> None:
+        (count, bits), body = self.words.shape, self.body
         if (
-            any(edge % BLOCK for edge in (symbols, body.start, body.stop))
-            or not 0 <= body.start < body.stop <= guard < symbols <= _LONGEST_BURST
-            or not (signs.size and bits <= 2 * _LONGEST_WORD and bits % 2 == word_at % 2 == 0)
-            or not 0 < word_at <= 2 * symbols - bits
+            any(edge % BLOCK for edge in (self.symbols, body.start, body.stop))
+            or not 0 <= body.start < body.stop <= self.guard < self.symbols <= _LONGEST_BURST
+            or not (0 < count <= _MOST_WORDS and 0 < bits <= 2 * _LONGEST_WORD)
+            or not (bits % 2 == self.word_at % 2 == 0 < self.word_at <= 2 * self.symbols - bits)
+            or self.frame_slots < 1
         ):
             raise ValueError("expected a body of whole blocks, words and a guard within the slot")
+
+
+class BurstTracker:
+    """Demodulates bursts that each have their own timing, frequency, level and spectral sense.
+
+    Where a burst is due it may be weaker, and spares the search if it is clear.
+    """
+
+    def __init__(self, matched: MatchedFilter, form: BurstFormat, start: float = 0.0) -> None:
+        signs = _arrays.plain(form.words, np.float32)
         steps = signs.reshape(-1, 2)[:, ::-1].reshape(signs.shape) * np.sqrt(0.5)
-        layout = symbols, word_at, body.start, body.stop, guard, farthest_carrier
-        self._symbols = symbols
-        self._format = matched.bank, np.array([signs, steps], np.float32), layout
+        layout = form.symbols, form.word_at, form.body.start, form.body.stop, form.guard
+        self._form = form
+        self._description = (
+            matched.bank,
+            np.array([signs, steps], np.float32),
+            (*layout, form.frame_slots, form.farthest_carrier),
+        )
+        self._progress = np.array([start, -math.inf, 0, 0])
+        self._tracks = np.zeros((_most_bursts(_PATIENCE * form.frame_slots + GROUP), 5))
 
-    def find(self, samples: Samples, guesses: ArrayLike, span: int) -> Bursts:
-        """The bursts at guesses, and any others that start in the first `span` samples.
+    @property
+    def cursor(self) -> float:
+        """The sample at which the next step begins."""
+        return float(self._progress[0])
 
-        A guess is a row of start, frequency and sense. A burst there may be weaker, and spares the
-        search if it is clear. Level and DC offset do not matter.
+    def track(
+        self, samples: Samples, origin: int, steps: int, *, wary: bool = False
+    ) -> tuple[Bursts, int | None]:
+        """The bursts that start in the next `steps` groups of slots, in the order of time.
+
+        `samples` begin at sample `origin` of the stream, and should go on for three more slots.
+        Level and DC offset do not matter. If `wary`, it stops after a step with much signal that is
+        no clear burst, and also returns the first row of that step.
         """
-        due = np.array(guesses, np.float64, order="C").reshape(-1, 3)
-        if len(due) and not abs(due).max() < _FARTHEST:
-            raise ValueError(f"guesses must be finite and within {_FARTHEST:g} samples")
-        blocks = -(-max(min(span, len(samples)), 0) // _BLOCK_SAMPLES)
-        room = len(due) + _MOST_RIVALS * (blocks * BLOCK // self._symbols + 1)
-        table, soft = np.empty((room, 6)), np.empty((room, 2 * self._symbols), np.float32)
-        fits = np.empty((room, self._count), np.float32)
-        count = unexplained = 0
-        if len(samples) >= MARGIN:
-            pairs = _pairs(samples)
-            count, unexplained = _find_bursts(pairs, *self._format, due, blocks, table, soft, fits)
-        return Bursts(table[:count], soft[:count], fits[:count], unexplained * _BLOCK_SAMPLES)
+        if not (len(samples) and abs(self.cursor - origin) < _FARTHEST and steps > 0):
+            raise ValueError(f"{steps} steps from sample {self.cursor} do not fit these samples")
+        room = 2 * _most_bursts(steps * GROUP) + len(self._tracks)
+        table, soft = np.empty((room, 7)), np.empty((room, 2 * self._form.symbols), np.int8)
+        fits = np.empty((room, len(self._form.words)), np.float32)
+        state = self._progress, self._tracks
+        count, unexplained = _track_bursts(
+            _pairs(samples), origin, steps, wary, *self._description, *state, table, soft, fits
+        )
+        return Bursts(soft[:count], fits[:count], *table[:count].T), unexplained
+
+
+def _most_bursts(slots: int) -> int:
+    return int((slots + 1) / _OVERLAP) + 2
 
 
 def _pairs(values: Samples) -> Floats:

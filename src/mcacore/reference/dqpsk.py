@@ -1,5 +1,7 @@
 """A π/4-shift DQPSK modem. Complex arrays arrive as pairs of floats."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -7,8 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Complex = NDArray[np.complex128]
 # Of a burst: symbols, the word's first bit, the body's first symbol and end, the guard's first
-# symbol, and the farthest carrier.
-Layout = tuple[int, int, int, int, int, float]
+# symbol, the slots of a frame, and the farthest carrier.
+Layout = tuple[int, int, int, int, int, int, float]
 
 BLOCK = 8  # symbols that share one estimate of the carrier
 DECAYS = (0.25, 0.6, 0.8, 0.92)
@@ -18,6 +20,7 @@ MARGIN, SLACK = 64, 12  # samples around a group; samples that a stream's last s
 STEADY, SURELY_STEADY = 0.857, 0.865  # of an envelope; noise has 0.81, and a clean signal 1
 LEAST_LINE, BINS = 9, 256
 OVERLAP = 0.8  # of a slot: bursts that start closer together exclude each other
+WANDER = 36  # samples by which a burst may miss its track
 
 
 def as_complex(pairs: Floats) -> Complex:
@@ -196,54 +199,225 @@ def certain_slots(clear: NDArray[np.bool_]) -> int:
     return len(clear) if len(clear) < GROUP else int(pairs[-1]) + 2
 
 
-def find_bursts(
+@dataclass
+class Burst:
+    start: float
+    frequency: float
+    mirrored: float
+    track: float = 0
+    frame: float = 0
+    scatter: float = 0
+    evidence: float = 0
+    merit: float = 0
+    soft: Floats | int = 0
+    fits: Floats | int = 0
+
+
+def track_bursts(
     samples: Floats,
+    origin: float,
+    steps: int,
+    wary: bool,
     bank: Floats,
     words: Floats,
     layout: Layout,
-    guesses: NDArray[np.float64],
-    blocks: int,
+    progress: NDArray[np.float64],
+    tracks: NDArray[np.float64],
     table: NDArray[np.float64],
-    soft: Floats,
+    soft: NDArray[np.int8],
     fits: Floats,
-) -> tuple[int, int]:
-    """Read bursts at the guesses, then where the envelope is steady and a word shows.
+) -> tuple[int, int | None]:
+    """Read the bursts of some steps, and sort them into tracks. `words` is signs, then phase steps.
 
-    Returns their number, and the blocks in which a signal starts that is no clear burst.
-    Places are half symbols. `words` holds the signs, then the same as phase steps.
+    `progress` is where the next step and the last burst start, and the tracks now and ever. Returns
+    the number of rows, and the first row of a step that stopped it with an unexplained signal.
     """
-    symbols, word_at, body_begin, body_end, _, _ = layout
-    window = conditioned(as_complex(samples))
-    y, _ = filtered_row(window, bank, 0, 0, 4 * (BLOCK * blocks + symbols), 1)
-    steady = steadiness(y, body_begin, body_end)[:blocks]
-    at_words = y[::2][word_at - 2 :]
-    count = 0
+    known = [Burst(*row) for row in tracks[: int(progress[2])]]
+    tracker = Tracker(known, progress[1], progress[3], 4 * layout[0], layout[5])
+    signal, rows, doubtful = as_complex(samples), list[Burst](), None
+    for _ in range(steps):
+        begin, end, first_row = progress[0], progress[0] + GROUP * tracker.slot, len(rows)
+        first = max(np.floor(begin - 2 * MARGIN), origin)
+        window = signal[int(first - origin) : max(int(end + 2 * tracker.slot + MARGIN - origin), 0)]
+        unexplained = 0.0
+        if len(window) >= MARGIN and (search_end := end + OVERLAP * tracker.slot) > first:
+            reader = Reader(window, first, search_end, bank, words, layout)
+            found, unexplained = tracker.search(reader, begin - 8, end + tracker.slot)
+            rows += [tracker.assign(burst) for burst in found if begin - 16 < burst.start < end]
+        rows += tracker.end_silent(end)
+        progress[:] = end, tracker.latest, len(tracker.tracks), tracker.numbered
+        if wary and unexplained > 1 / 12:
+            doubtful = first_row
+            break
+    for array, bursts in ((tracks, tracker.tracks), (table, rows)):
+        for row, burst in zip(array, bursts, strict=False):
+            row[:] = list(vars(burst).values())[: len(row)]
+    for n, burst in enumerate(rows):
+        soft[n], fits[n] = burst.soft, burst.fits
+    return len(rows), doubtful
 
-    def read(guess: tuple[float, ...], expected: bool) -> bool:
-        nonlocal count
-        row = table[count]
-        real, certain = read_burst(
-            window, bank, words[0], layout, guess, expected, row, soft[count], fits[count]
-        )
-        count += real
+
+@dataclass
+class Tracker:
+    tracks: list[Burst]  # the last of each
+    latest: float
+    numbered: float
+    slot: int  # in samples
+    frame_slots: int
+
+    def frames_to(self, track: Burst, burst: Burst) -> int:
+        """How many frames later a burst comes; 0 if it is not of this track."""
+        frame, apart = self.slot * self.frame_slots, burst.start - track.start
+        return round(apart / frame) if abs(apart - round(apart / frame) * frame) < WANDER else 0
+
+    def on_track(self, burst: Burst) -> bool:
+        return any(track.frame and self.frames_to(track, burst) for track in self.tracks)
+
+    def search(self, reader: "Reader", first: float, reach: float) -> tuple[list[Burst], float]:
+        """The bursts that are due, then any others, then those that the others make due."""
+        frame, taken = self.slot * self.frame_slots, list[float]()
+
+        def read_due(known: list[Burst]) -> None:
+            for burst in known:
+                for start in np.arange(first + (burst.start - first) % frame, reach, frame):
+                    if all(abs(start - other) > WANDER for other in taken):
+                        taken.append(float(start))
+                        reader.read(Burst(taken[-1], burst.frequency, burst.mirrored), True)
+
+        reader.explain(self.latest)
+        read_due(self.tracks)
+        unexplained = reader.read_unexpected()
+        reader.found = self.without_overlaps(reader.found)
+        newcomers = [burst for burst in reader.found if not self.on_track(burst)]
+        taken += [burst.start for burst in newcomers]
+        read_due(newcomers)
+        return self.without_overlaps(reader.found), unexplained
+
+    def without_overlaps(self, rivals: list[Burst]) -> list[Burst]:
+        overlap, kept = OVERLAP * self.slot, list[Burst]()
+        for burst in sorted(rivals, key=lambda each: -each.merit - 0.1 * self.on_track(each)):
+            clear = all(abs(burst.start - other.start) > overlap for other in kept)
+            if clear and burst.start > self.latest + overlap:
+                kept.append(burst)
+        return sorted(kept, key=lambda each: each.start)
+
+    def assign(self, burst: Burst) -> Burst:
+        self.latest = burst.start
+        for n, track in enumerate(self.tracks):
+            if track.mirrored == burst.mirrored and (frames := self.frames_to(track, burst)):
+                burst.track, burst.frame = track.track, track.frame + frames
+                self.tracks[n] = burst
+                return burst
+        burst.track, self.numbered = self.numbered, self.numbered + 1
+        self.tracks.append(burst)
+        return burst
+
+    def end_silent(self, now: float) -> list[Burst]:
+        def silent(track: Burst) -> bool:
+            return now - track.start > self.slot * self.frame_slots * (12 if track.frame else 3)
+
+        ends = [Burst(0, 0, 0, track.track, frame=-1) for track in self.tracks if silent(track)]
+        self.tracks = [track for track in self.tracks if not silent(track)]
+        return ends
+
+
+class Reader:
+    """Demodulates the bursts that start in a window before sample `reach` of the stream."""
+
+    def __init__(
+        self,
+        window: Complex,
+        origin: float,
+        reach: float,
+        bank: Floats,
+        words: Floats,
+        layout: Layout,
+    ) -> None:
+        self.window, self.origin = conditioned(levelled(window)), origin
+        self.bank, self.words, self.layout = bank, words, layout
+        self.open = np.ones(int(np.ceil(min(reach - origin, len(window)) / (4 * BLOCK))), bool)
+        self.found: list[Burst] = []
+
+    def explain(self, start: float) -> None:
+        """Close the blocks in which no other burst can start."""
+        edges = start - self.origin + OVERLAP * self.layout[0] * np.array([-4, 4])
+        first, end = edges.clip(0) / (4 * BLOCK)
+        self.open[int(first) : int(np.ceil(end))] = False
+
+    def read_unexpected(self) -> float:
+        """Read where the envelope is steady and a word shows. Places are half symbols.
+
+        Returns the share of blocks in which a signal starts that is no clear burst.
+        """
+        symbols, word_at, body_begin, body_end, *_ = self.layout
+        y, _ = filtered_row(self.window, self.bank, 0, 0, 4 * (BLOCK * len(self.open) + symbols), 1)
+        steady = steadiness(y, body_begin, body_end)[: len(self.open)] * self.open
+        at_words = y[::2][word_at - 2 :]
+        ranks = candidate_ranks(at_words, self.words[1], steady.repeat(2 * BLOCK))
+        places, tries = np.arange(len(ranks)), np.zeros(len(ranks))
+        while ranks.any():
+            place = int(ranks.argmax())
+            carrier = guess_from_word(at_words[place::2], as_complex(self.words[1]))
+            near = abs(places - place) < OVERLAP * 2 * symbols
+            if self.read(Burst(self.origin + 2 * place, *carrier), expected=False):
+                ranks[near & (ranks < ranks[place] - 0.05)] = 0
+            tries += near
+            ranks[(places == place) | (tries >= 10)] = 0
+        return float((steady * self.open > SURELY_STEADY).mean())
+
+    def symbols_of(self, burst: Burst) -> tuple[Complex, complex]:
+        start, count = burst.start - self.origin, self.layout[0]
+        return filtered_row(self.window, self.bank, start, burst.frequency, count, 4)
+
+    def refine(self, burst: Burst, expected: bool) -> Complex | None:
+        """Correct the timing and frequency of a guess. Its symbols, if it has a carrier."""
+        _, _, body_begin, body_end, _, _, farthest_carrier = self.layout
+        y, line = self.symbols_of(burst)
+        lateness = float(np.angle(line)) * -2 / np.pi
+        burst.start += lateness
+        if abs(lateness) > 0.25:
+            y, _ = self.symbols_of(burst)
+        height, offset = strongest_line(y[body_begin:body_end], expected)
+        burst.frequency += offset
+        burst.evidence = (height / 2 if expected else height) - LEAST_LINE
+        if height <= LEAST_LINE or abs(burst.frequency) > farthest_carrier:
+            return None
+        return self.symbols_of(burst)[0] if abs(offset) > 3e-4 else y
+
+    def read(self, burst: Burst, expected: bool) -> bool:
+        """Add a guess to `found` if there is a burst, and say whether it is beyond doubt."""
+        symbols, word_at, body_begin, body_end, guard_begin, _, _ = self.layout
+        if (y := self.refine(burst, expected)) is None:
+            return False
+        soft = burst.soft = np.empty(2 * symbols, np.float32)
+        power, noise = np.empty((2, 1, symbols // BLOCK), np.float32)
+        pairs = y[None].astype(np.complex64).view(np.float32)
+        detect(pairs, soft[None], power, noise, np.empty(1, np.float32))
+        soft[0::2] *= -1 if burst.mirrored else 1
+        heard = soft[word_at : word_at + self.words.shape[2]]
+        fits = burst.fits = self.words[0] @ heard / (abs(heard).sum() + 1e-6)
+        body = slice(body_begin // BLOCK, body_end // BLOCK)
+        fit, level = abs(fits).max(), power[0, body].mean() + TINY
+        guard = min((abs(y[guard_begin:]) ** 2).mean() / level, 1)
+        burst.scatter = noise[0, body].mean() / level
+        burst.merit = fit - 0.2 * guard - burst.scatter
+        if not (fit > 0.8 and burst.scatter < 0.3):
+            return False
+        self.found.append(burst)
+        certain = (fit > 0.9 and guard < 0.5) if expected else (fit > 0.99 and guard < 0.25)
         if certain:
-            first, end = (row[0] + OVERLAP * symbols * np.array([-4, 4])).clip(0) / (4 * BLOCK)
-            steady[int(first) : int(np.ceil(end))] = 0
-        return certain
+            self.explain(burst.start)
+        return bool(certain)
 
-    for guess in guesses:
-        read(tuple(guess), expected=True)
-    ranks = candidate_ranks(at_words, words[1], steady.repeat(2 * BLOCK)) if blocks else steady
-    places, tries = np.arange(len(ranks)), np.zeros(len(ranks))
-    while ranks.any() and count < len(table):
-        place = int(ranks.argmax())
-        carrier = guess_from_word(at_words[place::2], as_complex(words[1]))
-        near = abs(places - place) < OVERLAP * 2 * symbols
-        if read((2 * place, *carrier), expected=False):
-            ranks[near & (ranks < ranks[place] - 0.05)] = 0
-        tries += near
-        ranks[(places == place) | (tries >= 10)] = 0
-    return count, int((steady > SURELY_STEADY).sum())
+
+def levelled(window: Complex) -> Complex:
+    """At an odd level, scaled by the median exponent and without wild values."""
+    parts = window.view(np.float64)
+    if 1e-14 < (abs(window[: len(window) // 16 * 16]) ** 2).mean() < 1e10 or not parts.any():
+        return window
+    exponents = np.sort(np.frexp(parts[parts != 0])[1])
+    scaled = np.ldexp(parts, -exponents[len(exponents) // 2])
+    return np.asarray(scaled.clip(-1e5, 1e5)).view(np.complex128)
 
 
 def filtered_row(
@@ -285,51 +459,3 @@ def strongest_line(y: Complex, expected: bool) -> tuple[float, float]:
     heights = abs(np.fft.fft(fourth, BINS)) ** 2 / ((abs(fourth) ** 2).sum() + TINY)
     heights[np.arange(-2, 3)] *= 2 if expected else 1
     return float(heights.max()), float(np.fft.fftfreq(BINS, 16)[heights.argmax()])
-
-
-def read_burst(
-    window: Floats,
-    bank: Floats,
-    words: Floats,
-    layout: Layout,
-    guess: tuple[float, ...],
-    expected: bool,
-    row: NDArray[np.float64],
-    soft: Floats,
-    fits: Floats,
-) -> tuple[bool, bool]:
-    """Whether there is a burst at a guess, and whether it is beyond doubt.
-
-    `row` gets its start, frequency, sense, merit, noise over power, and evidence.
-    """
-    symbols, word_at, body_begin, body_end, guard_begin, farthest_carrier = layout
-    start, frequency, mirrored = guess
-    y, line = filtered_row(window, bank, start, frequency, symbols, 4)
-    lateness = float(np.angle(line)) * -2 / np.pi
-    start += lateness
-    if abs(lateness) > 0.25:
-        y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
-    height, offset = strongest_line(y[body_begin:body_end], expected)
-    frequency += offset
-    if height <= LEAST_LINE or abs(frequency) > farthest_carrier:
-        return False, False
-    if abs(offset) > 3e-4:
-        y, _ = filtered_row(window, bank, start, frequency, symbols, 4)
-    power, noise = np.empty((2, 1, symbols // BLOCK), np.float32)
-    detect(
-        y[None].astype(np.complex64).view(np.float32), soft[None], power, noise, np.empty(1, "f")
-    )
-    soft[0::2] *= -1 if mirrored else 1
-    heard = soft[word_at : word_at + words.shape[1]]
-    fits[:] = words @ heard / (abs(heard).sum() + 1e-6)
-    body = slice(body_begin // BLOCK, body_end // BLOCK)
-    fit, level = abs(fits).max(), power[0, body].mean() + TINY
-    guard, scatter = (
-        min((abs(y[guard_begin:]) ** 2).mean() / level, 1),
-        noise[0, body].mean() / level,
-    )
-    evidence = (height / 2 if expected else height) - LEAST_LINE
-    row[:] = start, frequency, mirrored, fit - 0.2 * guard - scatter, scatter, evidence
-    certain = (fit > 0.9 and guard < 0.5) if expected else (fit > 0.99 and guard < 0.25)
-    real = bool(fit > 0.8 and scatter < 0.3)
-    return real, real and bool(certain)

@@ -1,18 +1,32 @@
-"""The search for downlink sync words in samples of unknown timing, carrier and spectral sense."""
+"""Finding a downlink in samples of unknown timing, carrier and spectral sense."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import Samples
-from mcacore.t79.modem import SLOT_SAMPLES, SPS, matched_filter
-from mcacore.t79.slots import DOWNLINK_TAIL, WORD_TAILS
+from mcacore.dsp.dqpsk import GROUP, Lock, Samples
+from mcacore.t79.modem import (
+    FRAME_SAMPLES,
+    SAMPLE_RATE,
+    SLOT_SAMPLES,
+    SLOT_SYMBOLS,
+    SPS,
+    matched_filter,
+)
+from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS, WORD_TAILS
+from mcacore.t79.tracking import POLARITY, Run, follow
 
 _LEAST_SCORE = 0.78
 _MOST_HITS = 96  # in one window; it bounds the work that a strange signal can cause
 _STRIDE = SPS // 2
+_SAME_PLACE, _SAME_CARRIER = 3, 1500 / SAMPLE_RATE
+_SAME_LEVEL, _FAINT_LEVEL = 0.4, 0.1  # ratios of soft bits
+_SPECTRUM_SIZE = 256
+_USUAL_ENERGY = (1e-10, 1e14)  # of a search window
+_DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
 
 
 def _phase_steps(bits: NDArray[np.uint8]) -> Samples:
@@ -35,6 +49,28 @@ class Hits(NamedTuple):
     frequency: NDArray[np.float64]  # in turns a sample, good to about 700 Hz on weak signals
 
 
+def conditioned(samples: Samples) -> Samples:
+    """The samples at unit power, without a DC offset."""
+    samples = _levelled(samples)
+    mean, power = samples.mean(), float(np.vdot(samples, samples).real) / len(samples)
+    centred = samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
+    return np.asarray(centred * np.float32(power**-0.5 if power else 1), np.complex64)
+
+
+def _levelled(samples: Samples) -> Samples:
+    """The samples at a level whose fourth power floats can hold.
+
+    Scaling goes by the median, so that a few wild values cost only their own slots.
+    """
+    if _USUAL_ENERGY[0] < np.vdot(samples, samples).real < _USUAL_ENERGY[1]:
+        return samples
+    parts = samples.view(np.float32)
+    if not len(sizes := abs(parts[parts != 0])):
+        return samples
+    scaled = parts.astype(np.float64) / np.median(sizes)
+    return np.asarray(scaled.clip(-1e5, 1e5), np.float32).view(np.complex64)
+
+
 def find_words(window: Samples) -> Hits:
     """Correlate the phase steps with every word. An offset turns them all by the same angle."""
     starts = np.arange(0.0, len(window), SLOT_SAMPLES)
@@ -54,3 +90,74 @@ def find_words(window: Samples) -> Hits:
     mirrored, word = np.divmod(best, len(_STEPS))
     slot_starts = peaks.astype(np.float64) * _STRIDE - SPS * (DOWNLINK_TAIL.start // 2 - 1)
     return Hits(slot_starts, word, inverted, mirrored == 1, frequency)
+
+
+def propose(hits: Hits, origin: int, earliest: float, before: Lock | None) -> Lock | None:
+    """The carrier on whose slot grid most hits lie, from a little before the first of them.
+
+    It starts no sooner than sample `earliest`, and goes on counting where `before` stopped.
+    """
+    hits = Hits._make(column[~hits.inverted] for column in hits)
+    starts, numbers = hits.start + origin, hits.word % SLOTS
+    grid = starts - numbers * SLOT_SAMPLES
+    apart = (grid[:, None] - grid + _SAME_PLACE) % FRAME_SAMPLES
+    agree = (apart <= 2 * _SAME_PLACE) & (numbers[:, None] != numbers)
+    agree &= abs(hits.frequency[:, None] - hits.frequency) < _SAME_CARRIER
+    agree &= hits.mirrored[:, None] == hits.mirrored
+    if not agree.any():
+        return None
+    best = int(agree.sum(1).argmax())
+    agree[best, best] = True
+    begin = max(earliest, starts[agree[best]].min() - GROUP / 2 * SLOT_SAMPLES)
+    back = int((starts[best] - begin) // SLOT_SAMPLES)
+    start = float(starts[best] - back * SLOT_SAMPLES)
+
+    last = before or Lock(0, 0.0, SLOT_SAMPLES, 0.0, False)
+    index = last.index + max(round((start - last.start) / last.period), 0)
+    index += int(numbers[best] - back - index) % SLOTS
+    frequency = float(hits.frequency[agree[best]].mean())
+    return replace(
+        last, index=index, start=start, frequency=frequency, mirrored=bool(hits.mirrored[best])
+    )
+
+
+def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
+    """Refine a proposed lock on whole slots, and return the first of them if it is a downlink.
+
+    Uplink bursts have the same words, but seldom upright in nearly all slots running.
+    """
+
+    def filtered() -> tuple[Samples, Samples]:
+        starts = np.arange(GROUP) * lock.period + (lock.start - origin)
+        return matched_filter(window, starts, np.full(GROUP, lock.frequency), SLOT_SYMBOLS)
+
+    lock.start += float(dqpsk.lateness(filtered()[1].sum()))
+    lock.frequency += _carrier_offset(filtered()[0])
+    room = round((origin + len(window) - lock.start) / lock.period)
+    (index, _, read), _ = follow(lock, window, origin, last=True, groups=1)
+    upright = read.clear * (POLARITY[read.word.astype(int)] > 0)
+    if len(upright) < 2 or np.convolve(upright, np.ones(6)).max() < min(5, room):
+        return None
+    levels = abs(read.soft).sum(1)
+    clear = read.clear * (levels > _FAINT_LEVEL * levels.max())  # noise can look like a word
+    first = int((clear[:-1] * clear[1:]).argmax())
+    # Noise may have spoilt the word of the slot before, unless the carrier was not yet there.
+    if first and levels[first - 1] > _SAME_LEVEL * levels[first]:
+        first -= 1
+    read.opens_group[first] = 1
+    return Run(
+        index + first,
+        lock.mirrored,
+        dqpsk.Slots(read.soft[first:], *(column[first:] for column in read[1:])),
+    )
+
+
+def _carrier_offset(symbols: Samples) -> float:
+    """In turns a sample, from the spectra of the rows with the modulation taken out."""
+    squares = symbols * symbols
+    sizes = abs(squares) + np.float32(1e-15)
+    scale = 1 / np.sqrt((sizes * sizes).sum(1, keepdims=True))
+    spectra = abs(np.fft.fft(squares * (scale / sizes) * squares, _SPECTRUM_SIZE))
+    strongest = int((spectra * spectra).sum(0).argmax())
+    # Four times the π/4 shift is half a turn, so no offset is at the middle.
+    return (strongest / _SPECTRUM_SIZE - 0.5) / (4 * SPS)

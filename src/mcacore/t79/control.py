@@ -216,9 +216,11 @@ class UplinkControl:
         self._last = slot
         return True
 
-    def close(self) -> None:
+    def close(self, now: float) -> None:
+        """Give up an unfinished frame."""
         if self._last:
-            self._reader.close(self._last)
+            self._reader.close(self._last._replace(time=max(now, self._last.time)))
+        self._last = None
 
     def _decode(self, slot: Slot) -> tuple[int, bytes] | None:
         sent = slots.to_number(np.less(UP_FIRST.take(slot.soft, "CC"), 0))

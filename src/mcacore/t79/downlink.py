@@ -1,6 +1,5 @@
 """The slots of a downlink carrier, sorted into its control channel and its calls."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.t79 import blocks, coding, modem, summary
-from mcacore.t79.carrier import ROLES, Role, Run
 from mcacore.t79.control import DownlinkControl
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
@@ -24,6 +22,7 @@ from mcacore.t79.slots import (
     SYNC_BURST,
     Soft,
 )
+from mcacore.t79.tracking import ROLES, Role, Run
 from mcacore.t79.traffic import TrafficChannel
 from mcacore.t79.words import Collision
 
@@ -40,7 +39,6 @@ class Downlink:
     """Decodes the control slots of a run in one batch, then goes through all slots in order."""
 
     def __init__(self, reporter: Reporter, scramble_code: int | None) -> None:
-        self.heard = math.inf  # the time of the latest slot
         self._reporter, self._scramble_code = reporter, scramble_code
         self._control = DownlinkControl(reporter)
         self._calls: dict[int, TrafficChannel] = {}  # by slot number
@@ -77,14 +75,12 @@ class Downlink:
                 self._take_control(slot, *next(units))
             else:
                 self._take_traffic(slot, number, ROLES[role], clear)
-        self.heard = float(times[-1])
         self._reporter.counts["slots"] += len(soft)
         if run.mirrored:
             self._reporter.counts["mirrored"] += len(soft)
 
     def close(self) -> None:
         """Give out all that is held back, since the carrier has gone."""
-        self.heard = math.inf
         self._control.close()
         for number in list(self._calls):
             self._calls.pop(number).close()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mcacore import dsp
 from mcacore._arrays import Bits
 from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import Floats, Samples
+from mcacore.dsp.dqpsk import Samples
 from mcacore.errors import InputError
 from mcacore.t79.slots import SLOT_BITS, SLOTS, Soft
 
@@ -29,9 +29,6 @@ matched_filter = dqpsk.MatchedFilter(ROLLOFF)
 _Time = TypeVar("_Time", float, NDArray[np.float64])
 _PULSE_SPAN = 16
 _AMPLITUDE = 0.5
-_SPECTRUM_SIZE = 256
-_USUAL_ENERGY = (1e-10, 1e14)  # of a search window
-_DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
 
 
 def check_rate(sample_rate: float) -> None:
@@ -58,41 +55,6 @@ def modulate(blocks: Iterable[tuple[Bits, NDArray[np.bool_]]], rate: float) -> I
         yield resampler.feed(shaped)
     yield resampler.feed(shaper.flush()[:owed].astype(np.complex64))
     yield resampler.flush()
-
-
-def levelled(samples: Samples) -> Samples:
-    """The samples at a level whose fourth power floats can hold.
-
-    Scaling goes by the median, so that a few wild values cost only their own slots.
-    """
-    if _USUAL_ENERGY[0] < np.vdot(samples, samples).real < _USUAL_ENERGY[1]:
-        return samples
-    parts = samples.view(np.float32)
-    if not len(sizes := abs(parts[parts != 0])):
-        return samples
-    scaled = parts.astype(np.float64) / np.median(sizes)
-    return np.asarray(scaled.clip(-1e5, 1e5), np.float32).view(np.complex64)
-
-
-def conditioned(samples: Samples) -> Samples:
-    """The samples at unit power, without a DC offset."""
-    mean, power = samples.mean(), float(np.vdot(samples, samples).real) / len(samples)
-    centred = samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
-    return np.asarray(centred * np.float32(power**-0.5 if power else 1), np.complex64)
-
-
-def carrier_spectra(symbols: Samples) -> Floats:
-    """Each row's spectrum with the modulation taken out. Noise has a mean of 1 in every bin."""
-    squares = symbols * symbols
-    sizes = abs(squares) + np.float32(1e-15)
-    scale = 1 / np.sqrt((sizes * sizes).sum(1, keepdims=True))
-    spectra = abs(np.fft.fft(squares * (scale / sizes) * squares, _SPECTRUM_SIZE))
-    return np.asarray(spectra * spectra, np.float32)
-
-
-# The carrier's offset at each bin of those spectra, in turns a sample. Four times the π/4 shift is
-# half a turn, so no offset is at the middle.
-SPECTRUM_OFFSETS = (np.arange(_SPECTRUM_SIZE) / _SPECTRUM_SIZE - 0.5) / (4 * SPS)
 
 
 def _scatter_at(snr_db: float) -> float:

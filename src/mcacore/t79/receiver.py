@@ -10,15 +10,14 @@ from mcacore import _arrays, dsp
 from mcacore.dsp.dqpsk import Samples
 from mcacore.records import Record
 from mcacore.t79 import modem
-from mcacore.t79.bursts import Batch
+from mcacore.t79.demodulator import Demodulator
 from mcacore.t79.downlink import Downlink
 from mcacore.t79.reporter import Reporter
 from mcacore.t79.slots import OUTBOUND, check_direction
 from mcacore.t79.stations import Stations
-from mcacore.t79.synchroniser import Synchroniser
+from mcacore.t79.tracking import Run
 
 _PIECE = 1 << 21  # samples at once, which bounds memory
-_ABSENCE_SECONDS = 1.0  # after which a downlink counts as gone
 
 
 class Receiver:
@@ -66,31 +65,28 @@ class Receiver:
         """Return the last records. The receiver is then ready for another stream."""
         records = self._decode(self._tuner.flush().astype(np.complex64), last=True)
         self._downlink.close()
-        self._stations.close()
+        self._stations.close(self._demodulator.time)
         self._restart()
         return records + self._reporter.release(math.inf)
 
     def _restart(self) -> None:
         direction, code = self._direction, self._scramble_code
-        self._synchroniser = Synchroniser(
-            downlink=direction in (None, OUTBOUND), mobiles=direction != OUTBOUND
-        )
+        self._demodulator = Demodulator(downlink=direction in (None, OUTBOUND))
         self._downlink = Downlink(self._reporter, code)
         self._stations = Stations(self._reporter, direction != "direct", code)
 
     def _decode(self, samples: Samples, last: bool = False) -> list[Record]:
         records = []
-        steps = [
-            (found, self._synchroniser.time) for found in self._synchroniser.feed(samples, last)
-        ]
-        self._stations.look_ahead([found for found, _ in steps if isinstance(found, Batch)])
-        for found, now in steps:
-            if isinstance(found, Batch):
-                self._stations.read(found)
-                if now - self._downlink.heard > _ABSENCE_SECONDS:
-                    self._downlink.close()
-            else:
+        for found in self._demodulator.feed(samples, last):
+            if isinstance(found, Run):
+                self._stations.end_tracks()
                 self._downlink.read(found)
+            else:
+                if self._direction != OUTBOUND:
+                    self._stations.read(found)
+                if self._demodulator.downlink_gone:
+                    self._downlink.close()
+            now = self._demodulator.time
             until = min(now, self._downlink.settled_until, self._stations.settled_until)
             records += self._reporter.release(until)
         return records

@@ -14,7 +14,7 @@ from mcacore.t79.lapdm import Frame
 from mcacore.t79.messages import parse_layer3
 from mcacore.t79.modem import SAMPLE_RATE, Slot
 from mcacore.t79.segmentation import DamagedFrame, Reassembler, unit_sizes
-from mcacore.t79.slots import INBOUND
+from mcacore.t79.slots import DIRECT_LINKS, INBOUND
 
 
 @lru_cache(maxsize=64)
@@ -63,7 +63,7 @@ class Reporter:
 
     def add(self, place: Place, channel: str, slot: Slot, values: Fields) -> None:
         common: Fields = {"direction": place.direction, "slot": place.slot, "channel": channel}
-        if slot.colour_code is not None:
+        if slot.colour_code is not None and place.direction not in DIRECT_LINKS:
             common["colour_code"] = slot.colour_code
         common |= values
         common["snr_db"] = slot.snr_db

@@ -5,12 +5,15 @@ order of the words in a few of them does.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
+from functools import cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcacore.t79 import blocks, slots
-from mcacore.t79.bursts import Batch, Burst, Track
+from mcacore.dsp.dqpsk import Bursts, Floats
+from mcacore.t79 import blocks, modem, slots
 from mcacore.t79.control import UplinkControl
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
@@ -33,7 +36,7 @@ _FOREIGN_FIT = 0.5  # below this a burst has none of its link's words
 _SHORTEST = 2  # bursts; one alone may be noise
 _CONTROL_WORDS = (IN_USE + CONTROL_SLOT, MARKED + CONTROL_SLOT)
 _EVIDENCE_FOR_CALL, _EVIDENCE_FOR_SYNC_BURST = 15, 6  # neither has a CRC-16
-_COLOUR_MEMORY = 0.8
+_COLOUR_MEMORY = 7  # bursts (4.1.12)
 _COLOUR_BITS = slots.UP_TRAFFIC.places["CC"]
 # The words of each link's traffic, in pairs of which the first is the marked one.
 _WORDS = {Place(INBOUND, number): [MARKED + number, IN_USE + number] for number in range(SLOTS)} | {
@@ -43,54 +46,93 @@ _WORDS = {Place(INBOUND, number): [MARKED + number, IN_USE + number] for number 
 }
 
 
+_Numbers: TypeAlias = NDArray[np.intp]
+_Role: TypeAlias = tuple[bool, bool, bool | None]  # marked, stolen, and carrying voice
+
+
+class _Burst(NamedTuple):
+    slot: Slot
+    word: int  # that fits best
+    inverted: bool
+    fits: Floats  # of every word: 1, or -1 if it is inverted
+    evidence: float  # that it is no noise
+
+
 class Stations:
     """Gives each track of bursts to a `Station`."""
 
     def __init__(self, reporter: Reporter, uplink: bool, scramble_code: int | None) -> None:
         self._reporter, self._scramble_code = reporter, scramble_code
         self._control = UplinkControl(reporter) if uplink else None
-        self._stations: dict[Track, Station] = {}
+        self._stations: dict[float, Station] = {}  # by track
 
     @property
     def settled_until(self) -> float:
         return min((station.settled_until for station in self._stations.values()), default=math.inf)
 
-    def look_ahead(self, batches: list[Batch]) -> None:
-        """See the batches that are about to be read, so as to decode their units together."""
-        coming: defaultdict[Track, list[Slot]] = defaultdict(list)
-        for batch in batches:
-            for burst in batch.bursts:
-                coming[burst.track].append(burst.slot)
-        for track, run in coming.items():
+    def read(self, found: Bursts) -> None:
+        """Prepare the bursts of each track together, then go through all in the order of time."""
+        frames, words = found.frame.astype(int), abs(found.fits).argmax(1)
+        inverted = found.fits[np.arange(len(words)), words] < 0
+        colours = self._prepare(found, frames, words)
+        times, tracks = modem.slot_time(found.start).tolist(), found.track.tolist()
+        measured = found.scatter.tolist(), found.frequency.tolist()
+        received = map(Slot, times, frames.tolist(), found.soft, *measured, colours.tolist())
+        heard = zip(words.tolist(), inverted.tolist(), strict=True)
+        for row, (track, slot, word) in enumerate(zip(tracks, received, heard, strict=True)):
+            station = self._stations[track]
+            if slot.frame < 0:
+                self._stations.pop(track).close()
+            elif role := station.roles.get(word):
+                station.take(slot, role)
+            else:
+                station.push(_Burst(slot, *word, found.fits[row], found.evidence[row]))
+
+    def _prepare(self, found: Bursts, frames: _Numbers, words: _Numbers) -> _Numbers:
+        """Show each station its bursts, and return their colour codes."""
+        colours = np.zeros(len(frames), int)
+        colour_bits = found.soft[:, _COLOUR_BITS] * (words < SYNC_BURST)[:, None]
+        for track in dict.fromkeys(found.track[frames >= 0].tolist()):
+            rows = np.flatnonzero((found.track == track) & (frames >= 0))
             if track not in self._stations:
-                station = Station(self._reporter, self._control, self._scramble_code, run[0])
-                self._stations[track] = station
-            self._stations[track].look_ahead(run)
+                first = modem.slot_time(found.start[rows[0]]), bool(found.mirrored[rows[0]])
+                self._stations[track] = Station(
+                    self._reporter, self._control, self._scramble_code, *first
+                )
+            self._stations[track].look_ahead(frames[rows], found.soft[rows])
+            colours[rows] = self._stations[track].vote_on_colours(colour_bits[rows])
+        return colours
 
-    def read(self, batch: Batch) -> None:
-        """Take a batch that `look_ahead` has seen."""
-        for burst in batch.bursts:
-            self._stations[burst.track].push(burst)
-        for track in batch.ended:
-            self._stations.pop(track).close()
+    def end_tracks(self) -> None:
+        for station in self._stations.values():
+            station.close()
+        self._stations.clear()
 
-    def close(self) -> None:
+    def close(self, now: float) -> None:
+        self.end_tracks()
         if self._control:
-            self._control.close()
+            self._control.close(now)
 
 
 class Station:
     """Holds the bursts of one track back until it is clear which link they belong to."""
 
     def __init__(
-        self, reporter: Reporter, control: UplinkControl | None, code: int | None, first: Slot
+        self,
+        reporter: Reporter,
+        control: UplinkControl | None,
+        code: int | None,
+        time: float,
+        mirrored: bool,
     ) -> None:
+        self.roles: dict[tuple[int, bool], _Role] = {}  # of the call, by word and inversion
         self._reporter, self._control, self._code = reporter, control, code
-        self._quarter = int(first.time / slots.SLOT_SECONDS + 0.25) % SLOTS
-        self._held: list[Burst] = []
+        self._quarter = int(time / slots.SLOT_SECONDS + 0.25) % SLOTS
+        self._mirrored = mirrored
+        self._held: list[_Burst] = []
         self._call: TrafficChannel | None = None
         self._place = Place("", 0)
-        self._colour_votes = [0.0] * 6
+        self._colour_bits = np.zeros((_COLOUR_MEMORY, len(_COLOUR_BITS)), np.int8)  # the latest
         self._upcoming: tuple[int, Soft] | None = None  # a frame, and the slots from it on
 
     @property
@@ -99,31 +141,45 @@ class Station:
             return self._held[0].slot.time
         return self._call.settled_until if self._call else math.inf
 
-    def look_ahead(self, run: list[Slot]) -> None:
-        if len(run) < 2 * slots.SACCH_PARTS:
-            return
-        first = run[0].frame
-        soft = np.zeros((run[-1].frame + 1 - first, slots.SLOT_BITS), np.int8)
-        soft[[slot.frame - first for slot in run]] = [slot.soft for slot in run]
-        self._upcoming = first, soft
-        if self._call:
-            self._call.look_ahead(first, soft)
+    def look_ahead(self, frames: _Numbers, soft: Soft) -> None:
+        """See the bursts that are about to come, so as to decode their units in one batch."""
+        if len(frames) >= 2 * slots.SACCH_PARTS:
+            by_frame = np.zeros((frames[-1] + 1 - frames[0], slots.SLOT_BITS), np.int8)
+            by_frame[frames - frames[0]] = soft
+            self._upcoming = int(frames[0]), by_frame
+            if self._call:
+                self._call.look_ahead(*self._upcoming)
 
-    def push(self, burst: Burst) -> None:
-        sizes = list(map(abs, burst.fits))
-        word = sizes.index(max(sizes))
-        inverted = burst.fits[word] < 0
-        if word >= SYNC_BURST:
-            self._take_sync_burst(burst, word, inverted)
+    def vote_on_colours(self, heard: Soft) -> _Numbers:
+        """The colour code at each burst, by its soft bits and those of the bursts before it."""
+        known = np.concatenate([self._colour_bits, heard])
+        self._colour_bits, totals = known[-_COLOUR_MEMORY:], known.cumsum(0)
+        ones = totals[_COLOUR_MEMORY:] < totals[:-_COLOUR_MEMORY]
+        return np.packbits(ones, 1)[:, 0] >> 2
+
+    def take(self, slot: Slot, role: _Role) -> None:
+        """Take a burst of the call."""
+        assert self._call
+        self._count()
+        marked, stolen, self._call.call.voice = role
+        self._call.push(slot, marked, stolen)
+
+    def push(self, burst: _Burst) -> None:
+        """Take a burst whose word is not among `roles`."""
+        if burst.word >= SYNC_BURST:
+            self._take_sync_burst(burst)
             return
-        if self._call and all(sizes[own] < _FOREIGN_FIT for own in _WORDS[self._place]):
+        if self._call and abs(burst.fits[_WORDS[self._place]]).max() < _FOREIGN_FIT:
             self.close()
         if self._call:
-            self._take(self._call, burst)
+            self.take(burst.slot, _role(self._place, burst))
         elif (
-            inverted and word in _CONTROL_WORDS and self._control and self._control.push(burst.slot)
+            burst.inverted
+            and burst.word in _CONTROL_WORDS
+            and self._control
+            and self._control.push(burst.slot)
         ):
-            self._count(burst)
+            self._count()
         else:
             self._held = [*self._held[1 - _MOST_HELD :], burst]
             if len(places := self._likely_places()) == 1:
@@ -137,9 +193,10 @@ class Station:
                 break
         if self._call:
             self._call.close()
-        self._call, self._held = None, []
+        self._call, self._held, self.roles = None, [], {}
 
-    def _take_sync_burst(self, burst: Burst, word: int, inverted: bool) -> None:
+    def _take_sync_burst(self, burst: _Burst) -> None:
+        word, inverted = burst.word, burst.inverted
         links = [name for name, words in DIRECT_LINKS.items() if words.sync_burst == word]
         wanted = self._control is not None if inverted else bool(links)
         if not wanted or (burst.evidence < _EVIDENCE_FOR_SYNC_BURST and self._call is None):
@@ -148,7 +205,7 @@ class Station:
         parameters = blocks.read_sync_burst(self._reporter, place, burst.slot)
         if parameters is None:
             return
-        self._count(burst)
+        self._count()
         call = self._call
         if call is None or call.has_traffic or place != self._place:
             self.close()
@@ -184,40 +241,32 @@ class Station:
 
     def _begin(self, place: Place) -> TrafficChannel:
         self._place, self._call = place, TrafficChannel(self._reporter, place, self._code)
+        self.roles = _roles(place)
         if self._upcoming:
             self._call.look_ahead(*self._upcoming)
         held, self._held = self._held, []
         for burst in held:
-            self._take(self._call, burst)
+            self.take(burst.slot, _role(self._place, burst))
         return self._call
 
-    def _take(self, call: TrafficChannel, burst: Burst) -> None:
-        self._count(burst)
-        slot = burst.slot
-        if self._place.direction == INBOUND:
-            slot = slot._replace(colour_code=self._vote_on_colour(slot))
-        marked, stolen, call.call.voice = _role(self._place, burst)
-        call.push(slot, marked, stolen)
-
-    def _vote_on_colour(self, slot: Slot) -> int:
-        code, votes = 0, self._colour_votes
-        for index, heard in enumerate(slot.soft[_COLOUR_BITS].tolist()):
-            votes[index] = vote = _COLOUR_MEMORY * votes[index] + heard
-            code = 2 * code + (vote < 0)
-        return code
-
-    def _count(self, burst: Burst) -> None:
+    def _count(self) -> None:
         self._reporter.counts["bursts"] += 1
-        if burst.track.mirrored:
+        if self._mirrored:
             self._reporter.counts["mirrored"] += 1
 
 
-def _role(place: Place, burst: Burst) -> tuple[bool, bool, bool | None]:
-    """Whether a burst is marked, is stolen, and carries voice."""
-    words = _WORDS[place]
-    sizes = [abs(burst.fits[word]) for word in words]
-    best = sizes.index(max(sizes))
-    fit = burst.fits[words[best]]
-    if place.direction == INBOUND:
-        return best == 0, fit > 0, None
-    return best % 2 == 0, fit < 0, best < 2
+@cache
+def _roles(place: Place) -> dict[tuple[int, bool], _Role]:
+    return {
+        (word, inverted): (n == 0, not inverted, None)
+        if place.direction == INBOUND
+        else (n % 2 == 0, inverted, n < 2)
+        for n, word in enumerate(_WORDS[place])
+        for inverted in (False, True)
+    }
+
+
+def _role(place: Place, burst: _Burst) -> _Role:
+    """By that one of the link's words which fits best."""
+    word = _WORDS[place][abs(burst.fits[_WORDS[place]]).argmax()]
+    return _roles(place)[word, burst.fits[word] < 0]

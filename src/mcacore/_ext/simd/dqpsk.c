@@ -19,6 +19,8 @@ static inline float smaller(float a, float b) { return a < b ? a : b; }
 #include "dqpsk/follow.h"
 #include "dqpsk/spectrum.h"
 #include "dqpsk/bursts.h"
+#include "dqpsk/burst_search.h"
+#include "dqpsk/tracks.h"
 
 static unsigned modulate(const uint8_t *bits, size_t count, unsigned phase, float *symbols)
 {
@@ -31,4 +33,4 @@ static unsigned modulate(const uint8_t *bits, size_t count, unsigned phase, floa
     return phase;
 }
 
-SIMD_EXPORT(dqpsk) = {modulate, filter, search, detect, follow, find_bursts};
+SIMD_EXPORT(dqpsk) = {modulate, filter, search, detect, follow, track_bursts};

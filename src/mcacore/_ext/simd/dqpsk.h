@@ -21,23 +21,29 @@ struct dqpsk_format {
 struct dqpsk_lock { double index, start, period, frequency; }; /* of the next slot */
 struct dqpsk_slot { double start, frequency, scatter, choice, clear, opens_group; };
 
-/* Slots of at most 256 symbols, each with one of the words. The body is whole blocks. */
+/* Slots of 8 to 256 symbols, each with one of at most 32 words. The body is whole blocks. */
 struct dqpsk_burst_format {
     const float *words, *steps; /* [word_count][word_bits] as signs, and as phase steps */
-    size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin;
+    size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin, frame_slots;
     double farthest_carrier;
 };
 
-struct dqpsk_burst { double start, frequency, mirrored, merit, scatter, evidence; };
+/* Starts count from the beginning of the stream. */
+struct dqpsk_track { double start, frequency, mirrored, number, frame; }; /* of its last burst */
+struct dqpsk_burst { double start, frequency, mirrored, track, frame, scatter, evidence; };
 
+/* Where the next step and the last burst start; the tracks now, and all that there have been. */
+struct dqpsk_progress { double cursor, latest, tracks, numbered; };
+
+/* A row for each burst, and one with frame -1 for each track that ends. */
 struct dqpsk_bursts {
     struct dqpsk_burst *bursts;
-    float *soft, *fits; /* a row for each */
-    size_t room, count;
-    size_t unexplained; /* blocks in which a signal starts that is no clear burst */
+    int8_t *soft;
+    float *fits;
+    size_t count, before_last_step;
 };
 
-enum { DQPSK_NO_MEMORY = -1, DQPSK_FOLLOWING, DQPSK_LOST };
+enum { DQPSK_NO_MEMORY = -1, DQPSK_FOLLOWING, DQPSK_LOST, DQPSK_UNEXPLAINED };
 
 struct dqpsk_kernels {
     /* Returns the last phase, in eighths of a turn. */
@@ -55,10 +61,10 @@ struct dqpsk_kernels {
      * `count` goes in as the room in `soft` and `slots`, and comes out as the slots written. */
     int (*follow)(const struct dqpsk_signal *, double origin, int last, const struct dqpsk_format *,
                   struct dqpsk_lock *, float *soft, struct dqpsk_slot *slots, size_t *count);
-    /* Bursts at guesses of start, frequency and sense, then any that start in the first `blocks`.
-     * There must be room for the guesses. Returns 0 or DQPSK_NO_MEMORY. */
-    int (*find_bursts)(const struct dqpsk_signal *, const struct dqpsk_burst_format *,
-                       const double *guesses, size_t guess_count, size_t blocks,
-                       struct dqpsk_bursts *);
+    /* The bursts of `steps` groups of slots. If `wary`, it stops with DQPSK_UNEXPLAINED after one
+     * with much signal that is no clear burst. There must be room for all rows and tracks. */
+    int (*track_bursts)(const struct dqpsk_signal *, double origin, size_t steps, int wary,
+                        const struct dqpsk_burst_format *, struct dqpsk_progress *,
+                        struct dqpsk_track *tracks, struct dqpsk_bursts *);
 };
 SIMD_DECLARE(dqpsk)

@@ -53,36 +53,24 @@ def following(rng: np.random.Generator) -> list[ArrayLike]:
 
 
 def bursts(rng: np.random.Generator) -> list[ArrayLike]:
-    """Bursts of 64 symbols, each on its own carrier. The first is expected, and one is weak."""
+    """Bursts of 64 symbols in frames of three slots: a station that falls silent, and two more."""
     words = rng.integers(2, size=(3, 20))
-    bits = rng.integers(2, size=(3, 128))
-    bits[:, 60:80] = words ^ rng.integers(2, size=(3, 1))
     turns = rng.uniform(-0.03, 0.03, 3)
-    signal = np.zeros(1100, np.complex64)
-    for n, level in enumerate((1, 1, 0.4)):
-        sent = upfirdn(rrc_taps(0.5, 4, 8), level * dqpsk.modulate(bits[n])[0][:60], up=4)
-        signal[350 * n + 50 :][: len(sent)] = sent * np.exp(
-            2j * np.pi * turns[n] * np.arange(len(sent))
-        )
-    sense = rng.choice([1, -1])
-    samples = propagation.add_noise(signal if sense > 0 else signal.conj(), 0.015, seed=rng)
-    reader = dqpsk.BurstReader(
-        dqpsk.MatchedFilter(0.5),
-        64,
-        1 - 2 * words,
-        60,
-        body=range(56),
-        guard=61,
-        farthest_carrier=0.06,
-    )
-    found = reader.find(samples, [(66.5, sense * turns[0], sense < 0)], 1000)
+    signal = np.zeros(9000, np.complex64)
+    for slot, level in ((0, 1), (3, 1), (7, 0.4), (15, 1), (18, 0.4), (29, 1)):
+        bits = rng.integers(2, size=120)
+        bits[60:80] = words[slot % 3] ^ rng.integers(2)
+        sent = upfirdn(rrc_taps(0.5, 4, 8), level * dqpsk.modulate(bits)[0], up=4)
+        carrier = np.exp(2j * np.pi * turns[slot % 3] * np.arange(len(sent)))
+        signal[256 * slot + 50 :][: len(sent)] += sent * carrier
+    samples = propagation.add_noise(signal.conj() if rng.integers(2) else signal, 0.015, seed=rng)
+    form = dqpsk.BurstFormat(64, 3, 1 - 2 * words, 60, range(56), 61, farthest_carrier=0.06)
+    tracker = dqpsk.BurstTracker(dqpsk.MatchedFilter(0.5), form, 1000)
+    samples *= rng.choice([1, 1e-20])
+    found, _ = tracker.track(samples, 1000, steps=4)
     # Rounding may move a start to the filter's next phase, so only what is decided is compared.
-    return [
-        found.table[:, 0].round(),
-        found.table[:, 2],
-        found.soft[:, 2:120] < 0,
-        found.unexplained,
-    ]
+    decided = found.start.round(), found.mirrored, found.track, found.frame
+    return [*decided, found.soft[:, 2:120] < 0]
 
 
 CASES = (

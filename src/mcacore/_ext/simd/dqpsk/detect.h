@@ -179,14 +179,14 @@ static void decide_steps(struct plane v, size_t count, float scale, float *restr
     }
 }
 
-static int detect(const float *symbols, size_t blocks, float *soft, float *power, float *noise,
-                  float *drift)
+enum { SPACE_FOR_BLOCK = 7 * DQPSK_BLOCK + 3 }; /* floats */
+
+/* Returns the drift. */
+static float detect_within(float *space, const float *symbols, size_t blocks, float *soft,
+                           float *power, float *noise)
 {
     const size_t count = blocks * DQPSK_BLOCK;
-    float *block = malloc((7 * count + 3 * blocks) * sizeof(float) + CACHE_LINE);
-    if (!block)
-        return DQPSK_NO_MEMORY;
-    float *space = cache_aligned(block), *squares = space + 4 * count, *spare = space + 5 * count;
+    float *squares = space + 4 * count, *spare = space + 5 * count;
     float *amplitude = space + 7 * count, total_noise = 0;
     const struct plane y = {space, space + count}, q = {space + 2 * count, space + 3 * count};
     const struct plane carrier = {amplitude + blocks, amplitude + 2 * blocks};
@@ -196,7 +196,7 @@ static int detect(const float *symbols, size_t blocks, float *soft, float *power
     add_blocks(q.re, blocks, spare, carrier.re);
     add_blocks(q.im, blocks, spare, carrier.im);
     add_blocks(squares, blocks, spare, power);
-    *drift = smooth(carrier, blocks, (struct sums *)(space + 6 * count), spare);
+    const float drift = smooth(carrier, blocks, (struct sums *)(space + 6 * count), spare);
     take_roots(carrier.re, carrier.im, blocks, amplitude);
     unwrap(carrier, blocks);
     spread(carrier, amplitude, blocks, q.re, q.im, squares);
@@ -205,6 +205,16 @@ static int detect(const float *symbols, size_t blocks, float *soft, float *power
     for (size_t b = 0; b < blocks; b++)
         total_noise += noise[b];
     decide_steps(y, count, 2 * SOFT_SCALE / (total_noise / (float)blocks + TINY), soft);
-    free(block);
+    return drift;
+}
+
+static int detect(const float *symbols, size_t blocks, float *soft, float *power, float *noise,
+                  float *drift)
+{
+    float *space = malloc(blocks * SPACE_FOR_BLOCK * sizeof(float) + CACHE_LINE);
+    if (!space)
+        return DQPSK_NO_MEMORY;
+    *drift = detect_within(cache_aligned(space), symbols, blocks, soft, power, noise);
+    free(space);
     return 0;
 }

@@ -9,27 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcacore.dsp.dqpsk import GROUP, MARGIN, Lock, Samples
-from mcacore.t79 import carrier, modem
-from mcacore.t79.acquisition import find_words
-from mcacore.t79.bursts import Batch, BurstTracker
-from mcacore.t79.carrier import Run
+from mcacore.dsp.dqpsk import GROUP, MARGIN, Bursts, Lock, Samples
+from mcacore.t79 import acquisition, modem, tracking
 from mcacore.t79.modem import SLOT_SAMPLES, SPS
+from mcacore.t79.tracking import Run
 
 _STEP = GROUP * SLOT_SAMPLES
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
-_SIGN_OF_DOWNLINK = 1 / 15  # the share of a window with a signal that is no clear burst
 _KEPT = 2 * MARGIN  # samples before a window
+_ABSENCE = 7  # steps after which a downlink counts as gone
 
 
-class Synchroniser:
+class Demodulator:
     """Takes samples at four to a symbol."""
 
-    def __init__(self, *, downlink: bool, mobiles: bool) -> None:
+    def __init__(self, *, downlink: bool) -> None:
         self._downlink = downlink
-        self._mobiles, self._tracker = mobiles, BurstTracker()
+        self._tracker = tracking.burst_tracker(0.0)
         self._samples: Samples = np.empty(0, np.complex64)
         self._origin = 0  # of those samples in the stream
         self._cursor = 0.0  # slots that start before this sample are done
@@ -42,54 +40,70 @@ class Synchroniser:
         """How far the slots are out."""
         return modem.slot_time(self._cursor - MARGIN)
 
-    def feed(self, samples: Samples, last: bool = False) -> Iterator[Run | Batch]:
+    @property
+    def downlink_gone(self) -> bool:
+        return self._steps_without_downlink() >= _ABSENCE
+
+    def feed(self, samples: Samples, last: bool = False) -> Iterator[Run | Bursts]:
+        """A `Run` ends all tracks of bursts, and the numbers of later ones start again."""
         self._samples = np.concatenate([self._samples, samples]) if len(self._samples) else samples
         end = self._origin + len(self._samples)
         while self._cursor + (SLOT_SAMPLES / 2 if last else _STEP) <= end:
+            needed = SLOT_SAMPLES / 2 if last else _STEP + _LOOK_AHEAD
             if self._lock and self._following:
-                run, lost = carrier.follow(self._lock, self._samples, self._origin, last)
+                run, lost = tracking.follow(self._lock, self._samples, self._origin, last=last)
                 self._cursor = self._followed_to = self._lock.start
                 self._following = not lost
                 if len(run.slots.soft):
                     yield run
                 if not lost:
                     break
-            elif last or self._cursor + _STEP + _LOOK_AHEAD <= end:
-                yield from self._search()
+            elif self._cursor + needed <= end:
+                yield from self._search(1 + int((end - needed - self._cursor) // _STEP))
             else:
                 break
-        if last:
-            yield Batch([], self._tracker.end_tracks())
         begin = min(max(int(self._oldest()) - 2 * _KEPT, self._origin), end)
         self._samples, self._origin = self._samples[begin - self._origin :].copy(), begin
 
+    def _steps_without_downlink(self) -> int:
+        return round((self._cursor - self._followed_to) / _STEP)
+
     def _window(self, start: float) -> tuple[Samples, int]:
         """The samples for a search from `start` on, and the number of the first."""
-        begin, end = max(int(start) - _KEPT, self._origin), int(start) + _STEP + _LOOK_AHEAD
-        return modem.levelled(self._samples[begin - self._origin : end - self._origin]), begin
+        begin = max(int(start) - _KEPT, self._origin)
+        end = int(min(start, self._cursor)) + _STEP + _LOOK_AHEAD  # more may not have come yet
+        window = self._samples[begin - self._origin : end - self._origin]
+        return acquisition.conditioned(window), begin
 
-    def _search(self) -> Iterator[Run | Batch]:
-        window, origin = self._window(self._cursor)
-        likely = self._cursor == self._followed_to  # at the start, and where a downlink was lost
-        if likely and (run := self._lock_on(window, origin)):
-            yield run
-            return
-        search = self._tracker.search(window, origin, self._cursor, self._cursor + _STEP)
-        suspected = not likely and search.unexplained > _SIGN_OF_DOWNLINK * len(window)
-        if suspected and (run := self._lock_on(window, origin)):
-            yield Batch([], self._tracker.end_tracks())
-            yield run
-        else:
-            self._cursor = search.end
-            yield self._tracker.accept(search) if self._mobiles else Batch([], [])
+    def _search(self, steps: int) -> Iterator[Run | Bursts]:
+        """Read bursts. Look for a downlink at first, and where a signal is no clear burst."""
+        if self._cursor == self._followed_to:
+            if run := self._lock_on():
+                yield run
+                return
+            self._tracker = tracking.burst_tracker(self._cursor)
+        if not self.downlink_gone:  # so that it goes between the same bursts, however they are cut
+            steps = min(steps, _ABSENCE - self._steps_without_downlink())
+        bursts, doubtful = self._tracker.track(
+            self._samples, self._origin, steps, wary=self._downlink
+        )
+        if doubtful is not None:
+            self._cursor = self._tracker.cursor - _STEP
+            yield bursts.part(slice(doubtful))
+            if self._steps_without_downlink() and (run := self._lock_on()):
+                yield run
+                return
+        self._cursor = self._tracker.cursor
+        yield bursts.part(slice(doubtful, None))
 
-    def _lock_on(self, window: Samples, origin: int) -> Run | None:
-        """The first slots of the downlink, if the window has one."""
+    def _lock_on(self) -> Run | None:
+        """The first slots of the downlink, if the next step has one."""
         if not self._downlink:
             return None
-        window = modem.conditioned(window)
-        lock = carrier.propose(find_words(window), origin, self._cursor - _SLACK, self._lock)
-        if not (lock and (run := carrier.prove(lock, window, origin))):
+        window, origin = self._window(self._cursor)
+        hits = acquisition.find_words(window)
+        lock = acquisition.propose(hits, origin, self._cursor - _SLACK, self._lock)
+        if not (lock and (run := acquisition.prove(lock, window, origin))):
             return None
         self._lock, run = self._earliest(lock, run)
         self._cursor = self._followed_to = self._lock.start
@@ -102,9 +116,8 @@ class Synchroniser:
         most = int((start - self._oldest() + _SLACK) // lock.period)
         for back in range(most, 0, -GROUP // 2):
             earlier = replace(lock, index=run.first_index - back, start=start - back * lock.period)
-            window, origin = self._window(earlier.start)
             if earlier.index >= 0 and (
-                found := carrier.prove(earlier, modem.conditioned(window), origin)
+                found := acquisition.prove(earlier, *self._window(earlier.start))
             ):
                 return earlier, found
         return lock, run

@@ -1,0 +1,63 @@
+"""Keeping hold of a continuous downlink carrier, or of the bursts of mobile stations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcacore.dsp import dqpsk
+from mcacore.dsp.dqpsk import Lock, Samples
+from mcacore.t79 import modem, slots
+from mcacore.t79.modem import SAMPLE_RATE, SLOT_SYMBOLS
+from mcacore.t79.slots import BURST_TAIL, DOWNLINK_TAIL, SLOTS, TAIL_SIGNS
+
+
+class Role(NamedTuple):
+    """What a downlink slot's sync word says."""
+
+    word: int  # of slot 0
+    stolen: bool = False  # for half of a FACCH unit; the word is then inverted
+
+
+ROLES = (
+    *map(Role, (slots.IN_USE, slots.MARKED, slots.IDLE, slots.SYNC_BURST)),
+    Role(slots.IN_USE, stolen=True),
+    Role(slots.MARKED, stolen=True),
+)
+POLARITY = np.array([-1 if role.stolen else 1 for role in ROLES])
+_FOLLOWER = dqpsk.Follower(
+    modem.matched_filter,
+    SLOT_SYMBOLS,
+    [TAIL_SIGNS[[role.word + n for role in ROLES]] * POLARITY[:, None] for n in range(SLOTS)],
+    DOWNLINK_TAIL.start,
+)
+_BURST = dqpsk.BurstFormat(
+    SLOT_SYMBOLS,
+    SLOTS,
+    TAIL_SIGNS,
+    BURST_TAIL.start,
+    body=range(16, 144),  # most of it is filled in every format
+    guard=157,
+    farthest_carrier=3900 / SAMPLE_RATE,
+)
+
+
+class Run(NamedTuple):
+    """Consecutive downlink slots. A slot's number is its index modulo 4; `word` is in `ROLES`."""
+
+    first_index: int
+    mirrored: bool
+    slots: dqpsk.Slots
+
+
+def follow(
+    lock: Lock, samples: Samples, origin: int, *, last: bool, groups: int | None = None
+) -> tuple[Run, bool]:
+    """The slots that the samples hold, and whether the carrier was lost after them."""
+    index = lock.index
+    read, lost = _FOLLOWER.follow(lock, samples, origin, last=last, groups=groups)
+    return Run(index, lock.mirrored, read), lost
+
+
+def burst_tracker(start: float) -> dqpsk.BurstTracker:
+    """For the bursts of mobile stations from this sample on."""
+    return dqpsk.BurstTracker(modem.matched_filter, _BURST, start)
