@@ -16,7 +16,7 @@ def equalise(
 def match(
     backend: int,
     samples: NDArray[np.float32],
-    signs: NDArray[np.float32],
+    turn_signs: NDArray[np.float32],
     spacing: int,
     scores: NDArray[np.float32],
 ) -> None: ...

@@ -13,8 +13,8 @@ cdef extern from "simd/bursts.h" nogil:
         float noise, stiffness
 
     struct sync_words:
-        const float *signs
-        size_t count, length, spacing
+        const float *turn_signs
+        size_t count, pairs, spacing
 
     struct bursts_kernels:
         void (*equalise)(const burst *, float *, float *) noexcept nogil
@@ -41,9 +41,11 @@ def equalise(
 
 
 def match(
-    int backend, const float[::1] samples, const float[:, ::1] signs, int spacing,
+    int backend, const float[::1] samples, const float[:, ::1] turn_signs, int spacing,
     float[::1] scores,
 ):
-    cdef sync_words words = sync_words(&signs[0, 0], signs.shape[0], signs.shape[1], spacing)
+    cdef sync_words words = sync_words(
+        &turn_signs[0, 0], turn_signs.shape[0], turn_signs.shape[1], spacing
+    )
     with nogil:
         bursts_for(backend).match(&words, &samples[0], scores.shape[0], &scores[0])

@@ -88,5 +88,5 @@ def match_sync(samples: ArrayLike, signs: ArrayLike, spacing: int) -> NDArray[np
     _arrays.whole_number(words.shape[1], "the length of a word", 2, _MAX_WORD)
     reach = (words.shape[1] - 1) * _arrays.whole_number(spacing, "spacing", 1, _MAX_SPACING)
     scores = np.empty(max(len(signal) - reach, 0), np.float32)
-    _match(signal.view(np.float32), words, spacing, scores)
+    _match(signal.view(np.float32), words[:, 1:] * words[:, :-1], spacing, scores)
     return scores

@@ -56,13 +56,13 @@ def equalise(
 
 def match(
     samples: NDArray[np.float32],
-    signs: NDArray[np.float32],
+    turn_signs: NDArray[np.float32],
     spacing: int,
     scores: NDArray[np.float32],
 ) -> None:
-    places = np.arange(len(scores))[:, None] + spacing * np.arange(signs.shape[1])
+    places = np.arange(len(scores))[:, None] + spacing * np.arange(turn_signs.shape[1] + 1)
     symbols = samples.view(np.complex64).astype(complex)[places]
     earlier, later = symbols[:, :-1], symbols[:, 1:]
-    correlation = (later * earlier.conj()) @ (signs[:, 1:] * signs[:, :-1]).T
+    correlation = (later * earlier.conj()) @ turn_signs.T
     power = np.sum(abs(earlier) ** 2 + abs(later) ** 2, axis=1) / 2
     scores[:] = np.max(abs(correlation) ** 2, axis=1) / (power**2 + TINY)

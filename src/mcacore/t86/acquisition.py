@@ -20,7 +20,6 @@ from mcacore.t86.slots import (
     FRAME_SLOTS,
     FRAME_SYMBOLS,
     SLOT_SYMBOLS,
-    SYNC_CELLS,
     SYNC_SIGNS,
     ChannelType,
     Sync,
@@ -46,7 +45,8 @@ _FREQUENCY_STEP = 10.0  # Hz; half of it turns the ends of a burst by 12 degrees
 
 _WORD = np.arange(SYNC_SIGNS.shape[1])
 _OFFSETS = np.arange(-MAX_OFFSET, MAX_OFFSET + 1, 150.0)
-_TEMPLATES = SYNC_SIGNS.T[..., None] * np.exp(-1j * np.outer(_WORD, _OFFSETS) / HERTZ)[:, None]
+_TURNS = np.exp(-1j * np.outer(_WORD, _OFFSETS) / HERTZ)
+_TEMPLATES = np.hstack([signs[:, None] * _TURNS for signs in SYNC_SIGNS]).astype(np.complex64)
 _FINE_OFFSETS = np.arange(-300, 301, 5.0)
 _FINE_TURNS = np.exp(-1j * np.outer(_WORD, _FINE_OFFSETS) / HERTZ)
 
@@ -151,18 +151,20 @@ def _candidates(baseband: Baseband, start: int, barren: Sequence[float]) -> list
     peak = max(parts.max(), -parts.min())
     if peak < 1e-30:
         return []
-    signal = signal * (1e4 / peak)  # so that its fourth power fits a float
+    parts *= 1e4 / peak  # so that its fourth power fits a float
     scores = match_sync(signal, SYNC_SIGNS, _OVERSAMPLING)
     peaks = np.flatnonzero(scores[1:-1] > _ROUGH_MATCH) + 1
     peaks = peaks[(scores[peaks] > scores[peaks - 1]) & (scores[peaks] >= scores[peaks + 1])]
     peaks = peaks[np.argsort(-scores[peaks], kind="stable")[:256]]
 
-    words = signal[peaks[:, None] + _OVERSAMPLING * _WORD].astype(complex)
-    spectra = abs(words @ _TEMPLATES.reshape(len(_WORD), -1)) ** 2
-    match = spectra.max(axis=1) / (len(_WORD) * np.sum(abs(words) ** 2, axis=1))
+    words = signal[peaks[:, None] + _OVERSAMPLING * _WORD]
+    spectra = abs(words @ _TEMPLATES)
+    match = spectra.max(axis=1) ** 2 / (len(_WORD) * np.sum(abs(words) ** 2, axis=1))
     syncs, offsets = np.divmod(spectra.argmax(axis=1), len(_OFFSETS))
     order = np.argsort(0.05 * (syncs == Sync.TRAFFIC) - match, kind="stable")
     order = order[match[order] > _CANDIDATE_MATCH]
+    if not len(order):
+        return []
     positions = start - 1 + peaks[order] / _OVERSAMPLING
     is_grid = _sharing_grid(positions, positions) >= _GRID_WORDS
     is_fresh = is_grid & (_sharing_grid(positions, np.array(barren)) == 0)
@@ -181,19 +183,19 @@ def _sharing_grid(positions: NDArray[np.float64], others: NDArray[np.float64]) -
 def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.float64]] | None:
     """The position, and frequencies to try in order, from all the sync words on the same grid."""
     grid = SLOT_SYMBOLS * np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    symbols = baseband.bursts(rough.position + grid, rough.frequency)
-    found = SyncMatch.of(symbols)
+    symbols = baseband.sync_words(rough.position + grid, rough.frequency)
+    found = SyncMatch.of_words(symbols)
     rows = np.flatnonzero(found.match > _NEIGHBOUR_MATCH)
     if _NEIGHBOURS not in rows or (len(rows) == 1 and found.match[_NEIGHBOURS] < _LONE_MATCH):
         return None
     rows = rows[np.argsort(-found.match[rows], kind="stable")[:6]]
     found = found.only(rows)
 
-    words = symbols[rows, SYNC_CELLS] * SYNC_SIGNS[found.syncs] / found.gains[:, None]
+    words = symbols[rows] * SYNC_SIGNS[found.syncs] / found.gains[:, None]
     frequency = rough.frequency + _FINE_OFFSETS[np.sum(abs(words @ _FINE_TURNS) ** 2, 0).argmax()]
     shifts = np.linspace(-0.25, 0.25, 9)
-    shifted = baseband.bursts(rough.position + shifts[:, None] + grid[rows], frequency)
-    match = SyncMatch.of(shifted.reshape(-1, SLOT_SYMBOLS)).match.reshape(len(shifts), -1)
+    shifted = baseband.sync_words(rough.position + shifts[:, None] + grid[rows], frequency)
+    match = SyncMatch.of_words(shifted.reshape(-1, len(_WORD))).match.reshape(len(shifts), -1)
     best = match.mean(axis=1).argmax()
     position = rough.position + shifts[best]
     noise = float(bursts.noise_of(match[best]).mean()) + 0.01

@@ -48,7 +48,12 @@ class SyncMatch(NamedTuple):
     @classmethod
     def of(cls, bursts: Samples) -> "SyncMatch":
         """Compare each burst with all four words."""
-        heard = bursts[:, SYNC_CELLS].astype(complex)
+        return cls.of_words(bursts[:, SYNC_CELLS])
+
+    @classmethod
+    def of_words(cls, words: Samples) -> "SyncMatch":
+        """The same from the sync cells alone."""
+        heard = words.astype(complex)
         sums = heard @ SYNC_SIGNS.T
         syncs = abs(sums).argmax(axis=1)
         gains = sums[np.arange(len(sums)), syncs] * ((3 - 3j) / SYNC_ENERGY)

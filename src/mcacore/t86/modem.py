@@ -136,14 +136,21 @@ class Baseband:
 
     def bursts(self, positions: ArrayLike, frequencies: ArrayLike) -> Samples:
         """The 150 symbols of each burst whose sync word begins at one of `positions`."""
-        starts = np.subtract(positions, SYNC_CELLS.start) * self._spacing - self._origin
-        samples = self._buffer[: self._ready]
-        return self._filter.demodulate(samples, starts, SLOT_SYMBOLS, frequency=frequencies)[..., 0]
+        return self._symbols(np.subtract(positions, SYNC_CELLS.start), SLOT_SYMBOLS, frequencies)
+
+    def sync_words(self, positions: ArrayLike, frequency: float) -> Samples:
+        """Only the sync cells of those bursts."""
+        return self._symbols(positions, SYNC_CELLS.stop - SYNC_CELLS.start, frequency)
 
     def oversampled(self, position: float, count: int, factor: int) -> Samples:
         """`count` outputs of the matched filter, `factor` to a symbol, for a carrier on tune."""
         start, samples = position * self._spacing - self._origin, self._buffer[: self._ready]
         return self._filter.demodulate(samples, start, count, spacing=self._spacing / factor)[:, 0]
+
+    def _symbols(self, positions: ArrayLike, count: int, frequencies: ArrayLike) -> Samples:
+        starts = np.multiply(positions, self._spacing) - self._origin
+        samples = self._buffer[: self._ready]
+        return self._filter.demodulate(samples, starts, count, frequency=frequencies)[..., 0]
 
     def _append(self, samples: NDArray[np.complexfloating]) -> None:
         is_mostly_dropped = 2 * self._first > self._filled

@@ -22,7 +22,7 @@ from mcacore.t86.slots import (
 
 CLEAR_NOISE = 0.35  # about 15 dB: below this, decisions need no help from the decoder
 SHORT_RUN = 8 * FRAME_SLOTS
-_NOISY_RUN, _LONGEST_RUN = 16 * FRAME_SLOTS, 128 * FRAME_SLOTS
+_LOSSY_RUN, _NOISY_RUN, _LONGEST_RUN = 16 * FRAME_SLOTS, 48 * FRAME_SLOTS, 128 * FRAME_SLOTS
 _GROUPS = 6
 _SURPRISE = 4.0  # standard deviations
 
@@ -143,7 +143,8 @@ class Track:
         self.noise_power = float(np.sort(good.noise * good.power)[good.size // 2])
         horizon = min(self.position.horizon(), self.frequency.horizon(), _LONGEST_RUN)
         if good.noise.mean() > CLEAR_NOISE:  # a weak burst cannot correct its own frequency
-            horizon = min(horizon, self.frequency.horizon() / 2, _NOISY_RUN)
+            longest = _NOISY_RUN if good.size == heard.size else _LOSSY_RUN
+            horizon = min(horizon, self.frequency.horizon() / 2, longest)
         self.run = max(int(horizon), FRAME_SLOTS)
 
 

@@ -1,4 +1,5 @@
 #include <float.h>
+#include <string.h>
 
 #include "bursts.h"
 #include "vector.h"
@@ -159,38 +160,51 @@ static void equalise(const struct burst *burst, float *restrict out, float *fit)
     }
 }
 
+/* The turn from each sample to the one a symbol later, and the pair's mean power. */
+struct turns {
+    float re[BLOCK + REACH], im[BLOCK + REACH], power[BLOCK + REACH];
+};
+
+static void find_turns(const float *x, size_t step, size_t count, struct turns *restrict turns)
+{
+    const float *next = x + 2 * step;
+    for (size_t i = 0; i < count; i++) {
+        float a = x[2 * i], b = x[2 * i + 1], c = next[2 * i], d = next[2 * i + 1];
+        turns->re[i] = c * a + d * b;
+        turns->im[i] = d * a - c * b;
+        turns->power[i] = (a * a + b * b + c * c + d * d) / 2;
+    }
+    for (size_t i = count; i < count + FLOAT_LANES; i++) /* what the last vector reads beyond */
+        turns->re[i] = turns->im[i] = turns->power[i] = 0;
+}
+
+/* The scores of one vector of starting samples. */
+static fvec best_match(const struct sync_words *words, const struct turns *turns, size_t at)
+{
+    const size_t step = words->spacing, pairs = words->pairs;
+    fvec total = f32_splat(0), best = f32_splat(0);
+    for (size_t k = 0; k < pairs; k++)
+        total = f32_add(total, f32_load(turns->power + at + k * step));
+    for (size_t word = 0; word < words->count; word++) {
+        const float *signs = words->turn_signs + word * pairs;
+        fvec re = f32_splat(0), im = f32_splat(0);
+        for (size_t k = 0; k < pairs; k++) {
+            re = f32_mul_add(f32_load(turns->re + at + k * step), f32_splat(signs[k]), re);
+            im = f32_mul_add(f32_load(turns->im + at + k * step), f32_splat(signs[k]), im);
+        }
+        best = f32_max(best, f32_add(f32_mul(re, re), f32_mul(im, im)));
+    }
+    return f32_div(best, f32_add(f32_mul(total, total), f32_splat(FLT_MIN)));
+}
+
 static void match_block(const struct sync_words *words, const float *x, size_t count, float *scores)
 {
-    float turn_re[BLOCK + REACH], turn_im[BLOCK + REACH], power[BLOCK + REACH];
-    float total[BLOCK] = {0}, best[BLOCK] = {0};
-    size_t step = words->spacing, pairs = words->length - 1;
-    const float *next = x + 2 * step;
-    for (size_t i = 0; i < count + (pairs - 1) * step; i++) {
-        float a = x[2 * i], b = x[2 * i + 1], c = next[2 * i], d = next[2 * i + 1];
-        turn_re[i] = c * a + d * b;
-        turn_im[i] = d * a - c * b;
-        power[i] = (a * a + b * b + c * c + d * d) / 2;
-    }
-    for (size_t k = 0; k < pairs; k++)
-        for (size_t i = 0; i < count; i++)
-            total[i] += power[i + k * step];
-    for (size_t word = 0; word < words->count; word++) {
-        const float *signs = words->signs + word * words->length;
-        float re[BLOCK] = {0}, im[BLOCK] = {0};
-        for (size_t k = 0; k < pairs; k++) {
-            float sign = signs[k] * signs[k + 1];
-            for (size_t i = 0; i < count; i++) {
-                re[i] += sign * turn_re[i + k * step];
-                im[i] += sign * turn_im[i + k * step];
-            }
-        }
-        for (size_t i = 0; i < count; i++) {
-            float score = re[i] * re[i] + im[i] * im[i];
-            best[i] = score > best[i] ? score : best[i];
-        }
-    }
-    for (size_t i = 0; i < count; i++)
-        scores[i] = best[i] / (total[i] * total[i] + FLT_MIN);
+    struct turns turns;
+    float block[BLOCK];
+    find_turns(x, words->spacing, count + (words->pairs - 1) * words->spacing, &turns);
+    for (size_t at = 0; at < count; at += FLOAT_LANES)
+        f32_store(block + at, best_match(words, &turns, at));
+    memcpy(scores, block, count * sizeof *scores);
 }
 
 static void match(const struct sync_words *words, const float *samples, size_t count, float *scores)

@@ -17,8 +17,8 @@ struct burst {
 };
 
 struct sync_words {
-    const float *signs; /* one row of +1 and -1 for each word */
-    size_t count, length, spacing;
+    const float *turn_signs; /* a row for each word: the product of each pair of neighbours */
+    size_t count, pairs, spacing;
 };
 
 struct bursts_kernels {
