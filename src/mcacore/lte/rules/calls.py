@@ -91,9 +91,8 @@ def _first_copies(
     for message in log.sip_requests(method, after):
         if message.from_terminal == from_terminal and not (method == "INVITE" and message.to_tag):
             earlier = _messages(log.thread(message, backwards=True))
-            if not any(
-                _is_request(m, method) and m.from_terminal == from_terminal for m in earlier
-            ):
+            same_way = (m for m in earlier if m.direction == message.direction)
+            if not any(_is_request(m, method) for m in same_way):
                 yield message
 
 
