@@ -1,13 +1,13 @@
 """Read the keys of a record that is to be sent. A mistake raises `FieldError`; null is absent."""
 
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 from mcacore.errors import RecordError
-from mcacore.fields import FieldError, refuse
+from mcacore.fields import FieldError, refuse, unsigned_value
 
 
 @contextmanager
@@ -82,4 +82,44 @@ def text(record: Mapping[str, Any], longest: int) -> str:
     value = record.get("text")
     if not isinstance(value, str) or len(value) > longest:
         raise refuse(value, f"a string of up to {longest} characters").under("text")
+    return value
+
+
+Given: TypeAlias = Mapping[str, Any]  # an object as the user gave it
+Fields: TypeAlias = dict[str, Any]  # one that we make
+
+
+@contextmanager
+def inside(key: str) -> Iterator[None]:
+    """Put `key` in front of the path of any `FieldError` inside the block."""
+    try:
+        yield
+    except FieldError as error:
+        raise (error.under(key) if key else error) from None
+
+
+def required(record: Mapping[str, Any], key: str) -> object:
+    if record.get(key) is None:
+        raise FieldError(key, "missing")
+    return record[key]
+
+
+def unsigned(record: Mapping[str, Any], key: str, width: int, default: int | None = None) -> int:
+    """A field of `width` bits, which may be absent if there is a default."""
+    if record.get(key) is None and default is not None:
+        return default
+    value = required(record, key)
+    with inside(key):
+        return unsigned_value(int(value) if isinstance(value, bool) else value, width)
+
+
+def as_table(value: object) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise refuse(value, "an object")
+    return value
+
+
+def as_list(value: object) -> Sequence[object]:
+    if not isinstance(value, list | tuple):
+        raise refuse(value, "a list")
     return value
