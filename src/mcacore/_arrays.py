@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Bits: TypeAlias = NDArray[np.uint8]
-SoftBits: TypeAlias = NDArray[np.int8] | NDArray[np.float32]
 T = TypeVar("T", bound=np.generic)
 
 PIECE_BYTES = 1 << 20  # of a batch handled at once: bounds temporaries, and keeps them in cache

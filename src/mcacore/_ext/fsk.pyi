@@ -16,6 +16,13 @@ def correlate(
     patterns: NDArray[np.float32],
     scores: NDArray[np.float32],
 ) -> None: ...
+def best_match(
+    backend: int,
+    values: NDArray[np.float32],
+    offsets: NDArray[np.int32],
+    patterns: NDArray[np.float32],
+    count: int,
+) -> tuple[int, int, float]: ...
 def fit_levels(
     backend: int, values: NDArray[np.float32], known: NDArray[np.float32]
 ) -> tuple[float, float]: ...
@@ -43,6 +50,15 @@ def soft_bits(
     values: NDArray[np.float32],
     levels: int,
     scale: float,
-    scratch: NDArray[np.uint32],
     soft: NDArray[np.int8],
 ) -> None: ...
+def steady_soft_bits(
+    backend: int,
+    samples: NDArray[np.float32],
+    start: float,
+    step: float,
+    known: NDArray[np.float32],
+    levels: int,
+    scale: float,
+    soft: NDArray[np.int8],
+) -> bool: ...

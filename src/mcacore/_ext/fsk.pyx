@@ -2,9 +2,12 @@
 
 from libc.math cimport M_PI, atan2, copysign, cos, fabs, sin
 from libc.stdint cimport int8_t, int32_t, uint32_t
+from libc.stdlib cimport free, malloc
 
 
 cdef extern from "simd/fsk.h" nogil:
+    enum: SPARE_SUMS
+
     struct correlation:
         const float *values
         const int32_t *offsets
@@ -24,6 +27,15 @@ cdef extern from "simd/fsk.h" nogil:
 cdef enum:
     PHASES = 4
     MOST_SEGMENTS = 64
+
+cdef double FAINTEST = 1e-9  # a smaller gain is rounding error
+
+
+cdef void *allocate(size_t size) except NULL:
+    cdef void *block = malloc(size)
+    if not block:
+        raise MemoryError
+    return block
 
 
 def interval_means(
@@ -46,20 +58,46 @@ def correlate(
         fsk_for(backend).correlate(&job, &scores[0, 0])
 
 
-def fit_levels(int backend, const float[:] values, const float[::1] known):
-    """Returns the gain and the middle that take the known levels, those not 0, to the values."""
+def best_match(
+    int backend, const float[::1] values, const int32_t[::1] offsets, const float[:, ::1] patterns,
+    Py_ssize_t count,
+):
+    """Returns the row, the position and the value of the largest of `correlate`'s scores."""
+    cdef Py_ssize_t k, best = 0, rows = patterns.shape[0]
+    cdef correlation job = correlation(
+        &values[0], &offsets[0], &patterns[0, 0], offsets.shape[0], rows, count
+    )
+    cdef float score
+    cdef float *scores = <float *>allocate(rows * count * sizeof(float))
+    with nogil:
+        fsk_for(backend).correlate(&job, scores)
+        score = scores[0]
+        for k in range(rows * count):
+            if fabs(scores[k]) > fabs(score):
+                best, score = k, scores[k]
+        free(scores)
+    return best // count, best % count, score
+
+
+cdef (double, double) fit_line(
+    const float *values, Py_ssize_t stride, const float[::1] known
+) noexcept nogil:
     cdef double count = 0, levels = 0, squares = 0, total = 0, products = 0, gain
     cdef Py_ssize_t k
-    with nogil:
-        for k in range(known.shape[0]):
-            if known[k] != 0:
-                count += 1
-                levels += known[k]
-                squares += <double>known[k] * known[k]
-                total += values[k]
-                products += <double>known[k] * values[k]
-        gain = (products - levels * total / count) / (squares - levels * levels / count)
+    for k in range(known.shape[0]):
+        if known[k] != 0:
+            count += 1
+            levels += known[k]
+            squares += <double>known[k] * known[k]
+            total += values[k * stride]
+            products += <double>known[k] * values[k * stride]
+    gain = (products - levels * total / count) / (squares - levels * levels / count)
     return gain, (total - gain * levels) / count
+
+
+def fit_levels(int backend, const float[:] values, const float[::1] known):
+    """Returns the gain and the middle that take the known levels, those not 0, to the values."""
+    return fit_line(&values[0], values.strides[0] // <Py_ssize_t>sizeof(float), known)
 
 
 cdef struct phasor:
@@ -137,10 +175,32 @@ def restore_baseline(
 
 
 def soft_bits(
-    int backend, const float[::1] values, int levels, float scale, uint32_t[::1] scratch,
-    int8_t[:, ::1] soft,
+    int backend, const float[::1] values, int levels, float scale, int8_t[:, ::1] soft
 ):
+    cdef uint32_t *scratch = <uint32_t *>allocate((values.shape[0] + SPARE_SUMS) * sizeof(uint32_t))
     with nogil:
-        fsk_for(backend).soft_bits(
-            &values[0], values.shape[0], levels, scale, &scratch[0], &soft[0, 0]
-        )
+        fsk_for(backend).soft_bits(&values[0], values.shape[0], levels, scale, scratch, &soft[0, 0])
+        free(scratch)
+
+
+def steady_soft_bits(
+    int backend, const float[::1] samples, double start, double step, const float[::1] known,
+    int levels, float scale, int8_t[:, ::1] soft,
+):
+    """Returns False, with nothing in `soft`, if a symbol is silent or the known ones are level."""
+    cdef const fsk_kernels *kernels = fsk_for(backend)
+    cdef Py_ssize_t k, count = soft.shape[0]
+    cdef float *means = <float *>allocate((2 * count + SPARE_SUMS) * sizeof(float))
+    cdef float gain, middle
+    cdef int is_steady
+    with nogil:
+        kernels.interval_means(&samples[0], samples.shape[0], start, step, 1, means, count)
+        gain, middle = fit_line(means, 1, known)
+        is_steady = fabs(gain) > FAINTEST * max(fabs(middle), FAINTEST)
+        for k in range(count):
+            is_steady &= means[k] != 0
+            means[k] = (means[k] - middle) / gain
+        if is_steady:
+            kernels.soft_bits(means, count, levels, scale, <uint32_t *>&means[count], &soft[0, 0])
+        free(means)
+    return is_steady != 0

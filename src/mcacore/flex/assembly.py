@@ -87,6 +87,8 @@ class Assembler:
 
     def expire(self, clock: float) -> list[Record]:
         """Give up on whatever was due before `clock`."""
+        if not (self._groups or self._pending):
+            return []
         for group in [key for key in self._groups if key[1] + self._patience < clock]:
             del self._groups[group]
         overdue = [key for key, message in self._pending.items() if message.deadline < clock]

@@ -9,7 +9,14 @@ from mcacore.dsp.fsk.burst import Reading
 from mcacore.dsp.fsk.kernels import NAT
 from mcacore.flex import information, parser, words
 from mcacore.flex.assembly import Assembler, Place
-from mcacore.flex.modem import FRAME_SECONDS, FRAMES_PER_CYCLE, FRAMES_PER_HOUR, PHASE_WORDS, Mode
+from mcacore.flex.modem import (
+    FRAME_SECONDS,
+    FRAMES_PER_CYCLE,
+    FRAMES_PER_HOUR,
+    PHASE_WORDS,
+    SYNC_RATE,
+    Mode,
+)
 from mcacore.flex.parser import Contents, Words
 from mcacore.flex.repeats import Combiner, decode_words
 from mcacore.flex.sync import BEYOND_DOUBT
@@ -60,6 +67,13 @@ def _has_block_word(phase: Words) -> bool:
     return phase.margin[0] >= _SURE and parser.read_block_word(phase) is not None
 
 
+def _frame_word_by_pairs(mode: Mode, reading: Reading) -> tuple[int, float]:
+    """The frame information word and its margin, from both symbols of each bit."""
+    pairs = reading.soft[mode.frame_word_symbols, 0].reshape(1, -1, 2)
+    [word], _, [margin] = decode_words(pairs.sum(axis=2).clip(-127, 127).astype(np.int8))
+    return word, margin
+
+
 class FrameDecoder:
     """All of the receiver above the modem."""
 
@@ -79,7 +93,10 @@ class FrameDecoder:
         phases = [
             Words(data[part], runner_up[part], margin[part]) for part in _PHASES[: len(mode.phases)]
         ]
-        frame_word, is_sure = self._frame_word(time, mode, reading)
+        word, word_margin = data[-1], margin[-1]
+        if word_margin < _SURE and mode.symbol_rate > SYNC_RATE:
+            word, word_margin = _frame_word_by_pairs(mode, reading)
+        frame_word, is_sure = self._frame_word(time, word, word_margin)
         is_frame = is_sure or (frame_word is not None and abs(match) > BEYOND_DOUBT)
         if not is_frame and not any(map(_has_block_word, phases)):
             self._counts["false_syncs"] += 1
@@ -107,21 +124,16 @@ class FrameDecoder:
         return self._expire(self._clock.at(time) - 1)
 
     def _expire(self, clock: float) -> list[Record]:
-        lost = self._combiner.expire(clock)
-        records = [record for place, entry in lost for record in self._assembler.add(place, entry)]
+        records = []
+        for place, entry in self._combiner.expire(clock):
+            records += self._assembler.add(place, entry)
         return records + self._assembler.expire(clock)
 
-    def _frame_word(
-        self, time: float, mode: Mode, reading: Reading
-    ) -> tuple[FrameWord | None, bool]:
+    def _frame_word(self, time: float, word: int, margin: float) -> tuple[FrameWord | None, bool]:
         """It is not interleaved, so one fade can take it. The frames before then stand in."""
-        signs = reading.soft[mode.frame_word_symbols, 0]
-        if len(signs) > 32:  # each bit lasts two symbols
-            signs = (signs[::2].astype(np.int16) + signs[1::2]).clip(-127, 127).astype(np.int8)
-        received = decode_words(signs[None])
-        heard = FrameWord.from_int(received.data[0])
-        valid = words.checksum_holds(received.data[0]) and _number(heard) < FRAMES_PER_HOUR
-        margin = received.margin[0] if valid else 0
+        heard = FrameWord.from_int(word)
+        valid = words.checksum_holds(word) and _number(heard) < FRAMES_PER_HOUR
+        margin = margin if valid else 0
         foreseen = self._clock.foresee(time) if margin < _SURE else None
         if margin >= _SURE or (valid and foreseen and _number(heard) == _number(foreseen)):
             self._clock_is_sure = True

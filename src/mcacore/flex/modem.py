@@ -52,7 +52,11 @@ class Mode:
 
     @cached_property
     def layout(self) -> Layout:
-        """A frame from its A code on. Words are listed phase by phase."""
+        """A frame from its A code on.
+
+        Words are listed phase by phase. The last is the frame information word, by the signs of
+        its symbols; where a bit lasts two symbols, by the first.
+        """
         dots = np.resize(np.array([1, -1], np.float32), self.sync2_dotting)
         c, inverted_c = (pattern_levels(bits, 16, self.levels) for bits in (_C, _C ^ 0xFFFF))
         sync1 = np.append(sync_levels(self.code), np.zeros(32)).repeat(self._stretch)
@@ -60,11 +64,12 @@ class Mode:
         training = np.append(header, np.zeros(round(BLOCKS * BLOCK_SECONDS * self.symbol_rate)))
         places = np.arange(PHASE_WORDS * 32 * len(self.phases)) + len(header) * self.levels // 2
         by_phase = places.reshape(BLOCKS, 32, BLOCK_WORDS, -1).transpose(3, 0, 2, 1)
+        symbols = np.arange(len(header))[self.frame_word_symbols][:: self._stretch]
         return Layout(
             self.symbol_rate,
             self.levels,
             training.astype(np.float32),
-            by_phase.reshape(-1, 32),
+            np.vstack([by_phase.reshape(-1, 32), symbols * self.levels // 2]),
             bch_31_21,
             CLOCK_ERROR,
         )
@@ -80,7 +85,7 @@ class Mode:
 
     def run(self, frame_word: int, phases: Sequence[Sequence[int]]) -> Run:
         """A whole frame, from the data of its frame information word and each phase's words."""
-        levels = self.layout.modulate(np.concatenate(phases))
+        levels = self.layout.modulate(np.concatenate([*phases, [frame_word]]))
         bits = word_bits(bch_31_21.encode(frame_word))
         levels[self.frame_word_symbols] = (2.0 * bits - 1).repeat(self._stretch)
         dotting = pattern_levels(0xAAAAAAAA, DOTTING_BITS).repeat(self._stretch)

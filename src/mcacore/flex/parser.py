@@ -4,6 +4,7 @@ Addresses have no checksum, and some messages have a weak one. What those cannot
 soft decoder's margins must: each threshold here is the log-odds that a word needs.
 """
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,7 +17,7 @@ from mcacore.flex import capcodes, information, messages, numeric, words
 from mcacore.flex.messages import Fragment
 from mcacore.flex.words import BlockWord, VectorType
 
-T = TypeVar("T")
+T = TypeVar("T", int, float)
 _Places: TypeAlias = tuple[slice, slice]  # of a message in the vector and the message field
 
 _UNCHECKED = 6 * NAT  # an address, or digits in a second vector word
@@ -26,15 +27,19 @@ _REPAIRS = 3  # doubtful words of one message whose runners-up are tried
 
 
 class Words(NamedTuple):
-    """Decoded words, as in `fec.bch_31_21.decode_soft`."""
+    """Decoded words, as in `fec.bch_31_21.decode_soft`, in arrays that Python indexes quickly."""
 
-    data: Sequence[int]
-    runner_up: Sequence[int]
-    margin: Sequence[float]
+    data: "array[int]"
+    runner_up: "array[int]"
+    margin: "array[float]"
 
     @classmethod
     def of(cls, decided: Decision) -> Self:
-        return cls(decided.data.tolist(), decided.runner_up.tolist(), decided.margin.tolist())
+        return cls(
+            array("I", decided.data.tobytes()),
+            array("I", decided.runner_up.tobytes()),
+            array("f", decided.margin.tobytes()),
+        )
 
     def checked(self, index: int) -> int | None:
         """A word with the four-bit checksum, or None if it is lost."""
@@ -230,7 +235,7 @@ class _Phase:
             entry.values = messages.join([Fragment.parse(type, message)]).values
             entry.failed = "checksum"
 
-    def _repairs(self, message: list[int], places: _Places) -> Iterator[list[int]]:
+    def _repairs(self, message: Sequence[int], places: _Places) -> Iterator[list[int]]:
         """The message with the runners-up of its most doubtful words."""
         margins, runners_up = _pick(self._margin, places), _pick(self._received.runner_up, places)
         weakest = sorted(range(len(message)), key=margins.__getitem__)[:_REPAIRS]
@@ -242,11 +247,11 @@ class _Phase:
         return min(_pick(self._margin, places)) >= _WEAKLY_CHECKED
 
 
-def _pick(values: Sequence[T], places: _Places) -> list[T]:
-    return [*values[places[0]], *values[places[1]]]
+def _pick(values: "array[T]", places: _Places) -> "array[T]":
+    return values[places[0]] + values[places[1]]
 
 
-def _take(entry: Entry, type: VectorType, message: list[int]) -> bool:
+def _take(entry: Entry, type: VectorType, message: Sequence[int]) -> bool:
     """Put the message into the entry, if it passes all the checks that it can have by itself."""
     fragment = Fragment.parse(type, message)
     if not fragment.checksum_holds:

@@ -83,6 +83,8 @@ class Combiner:
 
     def expire(self, clock: float) -> list[tuple[Place, Entry]]:
         """Forget subframes whose last copy was due before `clock`; return what stayed lost."""
+        if not self._subframes:
+            return []
         over = [
             key for key, s in self._subframes.items() if s.place.clock + s.place.patience < clock
         ]

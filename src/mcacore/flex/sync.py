@@ -53,10 +53,11 @@ def search(stream: Stream, start: float, stop: float) -> Sync | None:
         if first < checked:
             continue
         checked, time = first + _NEARBY, start + first * _STEP
-        if _is_found(_best(filtered[first : checked + _LENGTH], time)):
-            best = _best(filtered[first : first + 2 * _LENGTH], time)  # the first may be a sidelobe
-            if _is_found(best):
-                return best
+        best = _best(filtered[first : checked + _LENGTH], time)
+        if _is_found(best) and abs(best.match) <= _UNMISTAKABLE:  # it may be a sidelobe
+            best = _best(filtered[first : first + 2 * _LENGTH], time)
+        if _is_found(best):
+            return best
     return None
 
 
@@ -78,9 +79,8 @@ def _filtered(stream: Stream, start: float, positions: int) -> Floats:
 
 
 def _best(filtered: Floats, start: float, codes: int = len(_CODES)) -> Sync:
-    matches = kernels.correlate(filtered, _OFFSETS, _PATTERNS[:codes])
-    row, position = divmod(int(np.abs(matches).argmax()), matches.shape[1])
-    return Sync(start + position * _STEP, _CODES[row], float(matches[row, position]))
+    row, position, match = kernels.best_match(filtered, _OFFSETS, _PATTERNS[:codes])
+    return Sync(start + position * _STEP, _CODES[row], match)
 
 
 def _is_found(sync: Sync) -> bool:

@@ -103,6 +103,6 @@ class Tracker:
 def _blocks_from_first_bad(reading: Reading) -> int:
     if reading.is_clean:
         return 0
-    doubtful = (reading.words.margin < 3 * NAT).reshape(-1, modem.BLOCKS, modem.BLOCK_WORDS)
+    doubtful = (reading.words.margin[:-1] < 3 * NAT).reshape(-1, modem.BLOCKS, modem.BLOCK_WORDS)
     bad = np.mean(doubtful, axis=(0, 2)) > 0.25
     return modem.BLOCKS - int(bad.argmax()) if bad.any() else 0

@@ -1,6 +1,6 @@
 """The layouts of FLEX's 21-bit words, and their checksums (RCR STD-43 3.5 to 3.10)."""
 
-import struct
+from array import array
 from collections.abc import Sequence
 from enum import IntEnum, IntFlag
 
@@ -22,7 +22,7 @@ def sealed(word: "Checked") -> int:
 
 def word_octets(words: Sequence[int]) -> bytes:
     """Four octets to a word, the lowest first."""
-    return struct.pack(f"<{len(words)}I", *words)
+    return array("I", words).tobytes()
 
 
 def word_sum(words: Sequence[int]) -> int:

@@ -18,6 +18,15 @@ def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats, scor
     scores[:] = patterns @ taps / np.sqrt((taps**2).sum(axis=0) + np.finfo(np.float32).tiny)
 
 
+def best_match(
+    values: Floats, offsets: NDArray[np.int32], patterns: Floats, count: int
+) -> tuple[int, int, float]:
+    scores = np.empty((len(patterns), count), np.float32)
+    correlate(values, offsets, patterns, scores)
+    row, position = divmod(int(np.abs(scores).argmax()), count)
+    return row, position, float(scores[row, position])
+
+
 def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
     at = np.flatnonzero(known)
     gain, middle = np.polyfit(known[at].astype(np.float64), values[at].astype(np.float64), 1)
@@ -63,9 +72,7 @@ def mean_around(errors: NDArray[np.int64], reach: int) -> Floats:
     return sums.astype(np.float32) / np.float32((2 * reach + 1) * 4096)
 
 
-def soft_bits(
-    values: Floats, levels: int, scale: float, scratch: NDArray[np.uint32], soft: NDArray[np.int8]
-) -> None:
+def soft_bits(values: Floats, levels: int, scale: float, soft: NDArray[np.int8]) -> None:
     """All in single precision, so that the rounding is the same."""
     size = np.abs(values) * (levels - 1)
     distance = (size if levels == 2 else np.abs(size - 2)) - 1
@@ -77,3 +84,21 @@ def soft_bits(
     sign_bit = np.copysign(np.maximum(size, 2 * size - 2), -values)
     for column, evidence in enumerate([sign_bit, size - 2][: levels // 2]):
         soft[:, column] = np.floor(np.clip(evidence * (2 * scale / power), -127, 127) + 128.5) - 128
+
+
+def steady_soft_bits(
+    samples: Floats,
+    start: float,
+    step: float,
+    known: Floats,
+    levels: int,
+    scale: float,
+    soft: NDArray[np.int8],
+) -> bool:
+    means = np.empty(len(soft), np.float32)
+    interval_means(samples, start, step, 1, means)
+    gain, middle = fit_levels(means, known)
+    if abs(gain) <= 1e-9 * max(abs(middle), 1e-9) or not means.all():
+        return False
+    soft_bits((means - middle) / gain, levels, scale, soft)
+    return True

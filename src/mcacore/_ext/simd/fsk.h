@@ -2,6 +2,7 @@
 #include "backend.h"
 
 enum { CLOSE = 4, WIDE = 64 }; /* symbols on either side that show a burst, and the general noise */
+enum { SPARE_SUMS = 2 * WIDE + 1 };
 
 struct correlation {
     const float *values;
@@ -16,7 +17,7 @@ struct fsk_kernels {
                            float *means, size_t count);
     /* scores[r][i] is the correlation coefficient of values[i + offsets] with pattern r. */
     void (*correlate)(const struct correlation *, float *scores);
-    /* count is at least WIDE, and scratch has count + 2 * WIDE + 1 elements. */
+    /* count is at least WIDE, and scratch has count + SPARE_SUMS elements. */
     void (*soft_bits)(const float *values, size_t count, int levels, float scale, uint32_t *scratch,
                       int8_t *soft);
 };

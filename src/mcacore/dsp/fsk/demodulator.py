@@ -35,9 +35,11 @@ def demodulate(window: Window, start: float, layout: Layout) -> tuple[Reading, C
 
 def read_if_clean(window: Window, clock: Clock, layout: Layout) -> Reading | None:
     """A strong, steady signal needs no more than the clock that the burst before it gave."""
-    symbols = _Symbols(window.means(clock.start, clock.period, layout.symbols), layout)
-    reading = symbols.read(symbols.levels)
-    return reading if reading.is_clean else None
+    start, step = (clock.start - window.start) * window.rate, clock.period * window.rate
+    soft = kernels.steady_soft_bits(
+        window.audio, start, step, layout.symbols, layout.header, layout.levels
+    )
+    return reading if soft is not None and (reading := layout.read(soft)).is_clean else None
 
 
 class _Symbols:

@@ -22,10 +22,12 @@ _DRIFT_STEP = 1 / 16  # of a symbol, over the whole burst
 
 _interval_means = kernel(fsk.interval_means)
 _correlate = kernel(fsk.correlate)
+_best_match = kernel(fsk.best_match)
 _fit_levels = kernel(fsk.fit_levels)
 _fit_clock = kernel(fsk.fit_clock)
 _restore_baseline = kernel(fsk.restore_baseline)
 _soft_bits = kernel(fsk.soft_bits)
+_steady_soft_bits = kernel(fsk.steady_soft_bits)
 
 
 def interval_means(samples: Floats, start: float, step: float, count: int, span: int = 1) -> Floats:
@@ -33,8 +35,7 @@ def interval_means(samples: Floats, start: float, step: float, count: int, span:
 
     Sample n lasts from n to n + 1. Outside the array the signal is 0.
     """
-    if not (0 < step <= 1e6 and 1 <= span <= 8 and abs(start) < 1e15):
-        raise ValueError(f"cannot integrate {span} steps of {step} samples from {start}")
+    _check_grid(start, step, span)
     means = np.empty(count, np.float32)
     _interval_means(samples, start, step, span, means)
     return means
@@ -56,6 +57,16 @@ def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats) -> F
     scores = np.empty((len(patterns), max(len(values) - int(offsets[-1]), 0)), np.float32)
     _correlate(values, offsets, patterns, scores)
     return scores
+
+
+def best_match(
+    values: Floats, offsets: NDArray[np.int32], patterns: Floats
+) -> tuple[int, int, float]:
+    """The row, the position and the score of `correlate`'s strongest match, of either sign."""
+    count = len(values) - int(offsets[-1])
+    if count < 1 or not len(patterns):
+        raise ValueError(f"expected a pattern and over {offsets[-1]} values, got {len(values)}")
+    return _best_match(values, offsets, patterns, count)
 
 
 def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
@@ -99,8 +110,31 @@ def soft_bits(values: Floats, levels: int) -> NDArray[np.int8]:
 
     Each is weighted by the noise around it, so that a fade gives erasures rather than errors.
     """
-    if len(values) < _NOISE_REACH or levels not in (2, 4):
-        raise ValueError(f"expected at least {_NOISE_REACH} symbols of 2 or 4 levels")
-    soft = np.empty((len(values), levels // 2), np.int8)
-    _soft_bits(values, levels, NAT, np.empty(len(values) + 2 * _NOISE_REACH + 1, np.uint32), soft)
+    soft = _empty_soft(len(values), levels)
+    _soft_bits(values, levels, NAT, soft)
     return soft
+
+
+def steady_soft_bits(
+    samples: Floats, start: float, step: float, count: int, known: Floats, levels: int
+) -> NDArray[np.int8] | None:
+    """`interval_means`, `fit_levels` and `soft_bits` in one call, for a signal that needs no more.
+
+    None if a symbol is digital silence, or if the known ones show no levels.
+    """
+    _check_grid(start, step, 1)
+    if count < len(known):
+        raise ValueError(f"expected at least {len(known)} symbols, got {count}")
+    soft = _empty_soft(count, levels)
+    return soft if _steady_soft_bits(samples, start, step, known, levels, NAT, soft) else None
+
+
+def _check_grid(start: float, step: float, span: int) -> None:
+    if not (0 < step <= 1e6 and 1 <= span <= 8 and abs(start) < 1e15):
+        raise ValueError(f"cannot integrate {span} steps of {step} samples from {start}")
+
+
+def _empty_soft(count: int, levels: int) -> NDArray[np.int8]:
+    if count < _NOISE_REACH or levels not in (2, 4):
+        raise ValueError(f"expected at least {_NOISE_REACH} symbols of 2 or 4 levels")
+    return np.empty((count, levels // 2), np.int8)

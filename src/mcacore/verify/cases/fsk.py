@@ -16,7 +16,9 @@ def integration(rng: np.random.Generator) -> list[ArrayLike]:
 def correlation(rng: np.random.Generator) -> list[ArrayLike]:
     values = rng.normal(3, 1, rng.integers(200, 500)).astype(np.float32)
     offsets = np.sort(rng.choice(200, 48, replace=False)).astype(np.int32)
-    return [kernels.correlate(values, offsets, kernels.unit_patterns(rng.normal(size=(3, 48))))]
+    patterns = kernels.unit_patterns(rng.normal(size=(3, 48)))
+    row, position, score = kernels.best_match(values, offsets, patterns)
+    return [kernels.correlate(values, offsets, patterns), [row, position], [score]]
 
 
 def timing(rng: np.random.Generator) -> list[ArrayLike]:
@@ -40,9 +42,23 @@ def slicing(rng: np.random.Generator) -> list[ArrayLike]:
     return outputs
 
 
+def steady_slicing(rng: np.random.Generator) -> list[ArrayLike]:
+    """The samples are whole numbers and the steps a power of two, so that every mean is exact."""
+    levels, count = rng.choice([2, 4]), int(rng.integers(64, 400))
+    sent = rng.choice(np.linspace(-1, 1, levels), count).astype(np.float32)
+    known = np.append([1, -1] * 8, np.zeros(3)).astype(np.float32)
+    sent[:16] = known[:16]
+    samples = np.rint(sent.repeat(8) * 300 + rng.normal(5000, 200, 8 * count)).astype(np.float32)
+    soft = kernels.steady_soft_bits(samples, 0.5, 8, count, known, levels)
+    samples[-20:] = 0
+    is_refused = kernels.steady_soft_bits(samples, 0.5, 8, count, known, levels) is None
+    return [[] if soft is None else soft, [is_refused]]
+
+
 CASES = (
     Case("fsk integration", integration),
     Case("fsk correlation", correlation),
     Case("fsk timing", timing),
     Case("fsk slicing", slicing),
+    Case("fsk steady slicing", steady_slicing),
 )
