@@ -30,7 +30,7 @@ def _field(
     make: Callable[[_Context], Codec], default: object, *, quiet: bool = False, given: bool = True
 ) -> Any:
     metadata = {"make": make, "quiet": quiet}
-    return dataclasses.field(default=default, init=given, repr=given, metadata=metadata)
+    return dataclasses.field(default=default, init=given, metadata=metadata)
 
 
 def _annotated(annotation: object, width: int | None) -> Codec:
@@ -166,7 +166,8 @@ def message(
     """
 
     def declare(cls: type[_M]) -> type[_M]:
-        declared: Any = dataclass(frozen=True, kw_only=True)(cls)
+        # `Message` compares and prints: writing those for each class would slow every import.
+        declared: Any = dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
         cls.NAME = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         cls.TYPE_CODE, cls.CLAUSE = type_code, clause
         cls._layout = Layout(cls, _place(cls, dataclasses.fields(declared), lsb_first), lsb_first)

@@ -121,6 +121,16 @@ class Message:
     CLAUSE: ClassVar[str]
     _layout: ClassVar[Layout]
 
+    def __eq__(self, other: object) -> bool:
+        return vars(self) == vars(other) if type(other) is type(self) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(frozenset(vars(self).items()))
+
+    def __repr__(self) -> str:
+        given = (f"{name}={getattr(self, name)!r}" for name in self.FIELDS if name in vars(self))
+        return f"{type(self).__qualname__}({', '.join(given)})"
+
     @classmethod
     def from_int(cls, value: SupportsIndex) -> Self:
         """Parse the message from an integer of `LENGTH` bits."""
