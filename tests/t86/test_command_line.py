@@ -76,6 +76,14 @@ def test_a_stereo_file_at_another_rate_becomes_a_broadcast(tmp_path):
     assert snr_db(soundfile.read(heard)[0][320:], wanted) > 20
 
 
+def test_speech_that_cannot_be_used(tmp_path):
+    soundfile.write(tmp_path / "empty.wav", np.zeros(0), 16_000)
+    (tmp_path / "bare.raw").write_bytes(vowel(0.1).tobytes())
+    for name, complaint in (("empty.wav", "no sound"), ("bare.raw", "takes a PCM WAV")):
+        options = "--speech", tmp_path / name, "-o", tmp_path / "air.wav"
+        assert complaint in run("encode", "t86", EXAMPLE, *options).refusal
+
+
 def test_the_signal_does_not_overwrite_its_speech(tmp_path):
     path = tmp_path / "in.wav"
     soundfile.write(path, vowel(0.1), 16_000)
@@ -100,8 +108,9 @@ def test_municipality(two_broadcasts):
     assert "five digits" in run("decode", "t86", two_broadcasts, "--municipality", "Kobe").refusal
 
 
-def test_scan_names_the_system(vectors):
-    assert "t86" in run("scan", vectors / "broadcast_64k.wav").out
+def test_scan_names_the_system_and_takes_the_carrier_from_its_receiver(vectors):
+    (found,) = run("scan", vectors / "broadcast_48k.wav", "--json").records
+    assert (found["system"], found["offset_hz"]) == ("t86", 200)  # 180 Hz, rounded
 
 
 def test_golden_vectors():

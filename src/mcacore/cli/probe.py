@@ -16,6 +16,7 @@ class Probe:
     def __init__(self, system: System, channel: Channel) -> None:
         self.system = system
         self.records = 0
+        self.tuning_error = 0.0  # Hz, where the system's records tell it
         # Mobiles' links may look alike, so that only a record tells them apart.
         self.direction = channel.direction if channel.direction == system.directions[0] else None
         defaults = click.Command(None, params=list(system.decode_options)).make_context(None, [])
@@ -32,6 +33,8 @@ class Probe:
         self.records += len(records)
         if records:
             self.direction = records[0].get("direction", self.direction)
+            errors = (record.get("frequency_offset_hz") for record in reversed(records))
+            self.tuning_error = next(filter(None, errors), self.tuning_error)
 
     @property
     def heard(self) -> bool:

@@ -1,7 +1,7 @@
 """Finding a recording's carriers in one pass, and trying every system's receiver on each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,8 @@ class _Trial:
             best = max(heard, key=lambda probe: probe.records)
             self.finding.system, self.finding.direction = best.system, best.direction
             self.finding.mirrored = best.mirrored
+            if peak := self.finding.peak:  # a receiver knows the carrier better than the spectrum
+                self.finding.peak = replace(peak, offset=peak.offset + best.tuning_error)
             self._probes = []
 
 

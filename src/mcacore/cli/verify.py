@@ -21,6 +21,8 @@ MAX_LISTED = 20  # of the vectors that differ
 @click.option("--only", metavar="NAME", default="", help="Only the cases with this in their name.")
 def command(against: str | None, seed: int, only: str) -> None:
     """Compare every kernel, on every back end, with its reference twin. Exit 1 on a mismatch."""
+    if against is not None and (seed or only):
+        raise InputError("--seed and --only choose kernel checks, and do not go with --against")
     passed = _check_kernels(seed, only) if against is None else _check_file(against)
     if not passed:
         raise SystemExit(1)

@@ -117,8 +117,13 @@ def _encoder(
 
 
 def _read_speech(path: str) -> NDArray[np.float32]:
-    """Any sound file, as 16 kHz mono."""
-    with open_recording(path) as recording:
+    """A sound file, as 16 kHz mono."""
+    try:
+        recording = open_recording(path)
+    except InputError as error:  # its cure may name options that here describe the output
+        cause = str(error).partition(";")[0]
+        raise InputError(f"{cause}; --speech takes a PCM WAV or FLAC file") from None
+    with recording:
         limit = round(_LONGEST_SPEECH_S * recording.sample_rate)
         resampler = dsp.Resampler(
             recording.sample_rate, t86.SPEECH_RATE, bandwidth=14_000, stopband=16_000
@@ -132,6 +137,8 @@ def _read_speech(path: str) -> NDArray[np.float32]:
                 )
             mono = (block.real + block.imag) / 2 if recording.is_complex else block
             pieces.append(resampler.feed(np.nan_to_num(mono).clip(-1, 1)))
+    if not length:
+        raise InputError(f"{path} holds no sound")
     return np.concatenate([*pieces, resampler.flush()], dtype=np.float32)
 
 
