@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from mcacore.dsp.bursts import match_sync
 from mcacore.t86 import bursts, slots
+from mcacore.t86.baseband import Baseband
 from mcacore.t86.bursts import SyncMatch
 from mcacore.t86.coding import SEEDS
-from mcacore.t86.modem import HERTZ, MAX_OFFSET, Baseband, Samples
+from mcacore.t86.modem import HERTZ, MAX_OFFSET, Samples
 from mcacore.t86.slots import (
     FRAME_SLOTS,
     FRAME_SYMBOLS,

@@ -9,8 +9,9 @@ from mcacore import dsp
 from mcacore._arrays import Bits
 from mcacore.dsp.bursts import Equalised, Layouts
 from mcacore.t86 import slots
+from mcacore.t86.baseband import Baseband
 from mcacore.t86.heard import MOST_BYTES, NO_TYPE, NOTHING, Heard
-from mcacore.t86.modem import HERTZ, PULSE_SLOPE, Baseband, Samples
+from mcacore.t86.modem import HERTZ, PULSE_SLOPE, Samples
 from mcacore.t86.slots import SYNC_CELLS, SYNC_SIGNS, ChannelType, Format, Sync
 from mcacore.t86.tracking import CLEAR_NOISE, Track
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from mcacore.t86 import acquisition, bursts
 from mcacore.t86.acquisition import Searcher
+from mcacore.t86.baseband import Baseband
 from mcacore.t86.heard import NOTHING, Heard, join
-from mcacore.t86.modem import Baseband
 from mcacore.t86.slots import FRAME_SYMBOLS, SLOT_SYMBOLS, SYMBOL_RATE
 from mcacore.t86.tracking import SHORT_RUN, Track
 
