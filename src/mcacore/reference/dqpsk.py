@@ -140,10 +140,17 @@ def follow(
         window = conditioned(signal[int(first - origin) : int(needed - origin)])
         rows = soft[done : done + count], slots[done : done + count]
         reading = (window, first, bank, words, word_at, mirrored, lock, *rows)
-        lateness, offset = read_group(*reading)
+        lateness, offset, symbols = read_group(*reading)
+        height, jump = strongest_line(symbols[-BINS:], expected=True)
+        if height > LEAST_LINE and abs(jump) > 8e-4:  # kept if the group is cleaner there
+            scatter, frequency = rows[1][:, 2].sum(), lock[3]
+            lock[3] += jump
+            read_group(*reading)
+            lock[3] = lock[3] if rows[1][:, 2].sum() < scatter else frequency
+            lateness, offset, _ = read_group(*reading)
         if abs(lateness) > 0.4 or abs(offset) > 8e-4:
             lock += [0, lateness, 0, offset]
-            lateness, offset = read_group(*reading)
+            lateness, offset, _ = read_group(*reading)
         kept = certain_slots(rows[1][:, 4] == 1)
         if not kept:
             return done, True
@@ -172,8 +179,8 @@ def read_group(
     lock: NDArray[np.float64],
     soft: Floats,
     slots: NDArray[np.float64],
-) -> tuple[float, float]:
-    """Fill the rows, and return the errors of timing and frequency."""
+) -> tuple[float, float, Complex]:
+    """Fill the rows, and return the errors of timing and frequency, and the symbols."""
     index, start, period, frequency = lock
     n = np.arange(len(soft))
     starts, frequencies = start + n * period, np.full(len(n), frequency)
@@ -188,7 +195,8 @@ def read_group(
     clear = fits.max(1) > 0.75 * abs(heard).sum(1) + 1e-3
     scatter = noise.reshape(len(n), -1).sum(1) / (power.reshape(len(n), -1).sum(1) + TINY)
     slots[:] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear, n == 0])
-    return float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi, float(drifts[0]) / 4
+    lateness = float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi
+    return lateness, float(drifts[0]) / 4, as_complex(symbols).ravel()
 
 
 def certain_slots(clear: NDArray[np.bool_]) -> int:

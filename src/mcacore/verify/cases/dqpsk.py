@@ -46,7 +46,8 @@ def following(rng: np.random.Generator) -> list[ArrayLike]:
     signal = np.pad(sent.conj() if mirrored else sent, (0, silence)) + rng.choice([0, 0.2])
     samples = propagation.add_noise(signal.astype(np.complex64), 0.1, seed=rng)
     follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), 24, 1 - 2 * words, 10)
-    lock = dqpsk.Lock(0, 1016 + rng.uniform(-0.8, 0.8), 96, rng.uniform(-3e-4, 3e-4), mirrored)
+    mistuning = rng.uniform(-3e-4, 3e-4) + rng.choice([0, 0.01])
+    lock = dqpsk.Lock(0, 1016 + rng.uniform(-0.8, 0.8), 96, mistuning, mirrored)
     slots, lost = follower.follow(lock, samples, 1000, last=True)
     # Rounding in one group steers the next, so soft bits are compared as what they decide.
     return [slots.soft[:, 2:] < 0, slots.start, slots.word, slots.clear, slots.opens_group, lost]

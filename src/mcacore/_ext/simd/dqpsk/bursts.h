@@ -1,6 +1,5 @@
 /* Demodulating one burst, from a guess of its timing and carrier. */
 
-#define LEAST_LINE 9.0f
 #define LEAST_FIT 0.8f
 #define MOST_SCATTER 0.3f /* noise alone mostly has more */
 #define GUARD_WEIGHT 0.2f

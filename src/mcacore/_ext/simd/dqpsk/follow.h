@@ -93,6 +93,33 @@ static int read_group(struct group *group, const struct dqpsk_format *format,
     return 0;
 }
 
+static double total_scatter(const struct group *group)
+{
+    double total = 0;
+    for (size_t n = 0; n < group->count; n++)
+        total += group->slots[n].scatter;
+    return total;
+}
+
+/* The drift cannot tell of a jump in frequency, but the spectrum of the last symbols can. The group
+ * is read again there, and stays so if it is cleaner. */
+static int follow_jump(struct group *group, const struct dqpsk_format *format,
+                       const struct transform *plan, struct dqpsk_lock *lock)
+{
+    const size_t all = group->count * format->symbols, count = all < BINS ? all : BINS;
+    const double scatter = total_scatter(group), frequency = lock->frequency;
+    double jump;
+    const float height = strongest_line(plan, group->symbols + 2 * (all - count), count, 1, &jump);
+    if (!(height > LEAST_LINE && fabs(jump) > LARGE_DRIFT))
+        return 0;
+    lock->frequency += jump;
+    const int status = read_group(group, format, lock);
+    if (status || total_scatter(group) < scatter)
+        return status;
+    lock->frequency = frequency;
+    return read_group(group, format, lock);
+}
+
 /* The slots up to the last two clear ones in a row. The next group will tell about the rest. */
 static size_t certain_slots(const struct group *group)
 {
@@ -134,17 +161,21 @@ static int follow(const struct dqpsk_signal *signal, double origin, int last,
 {
     const size_t room = *count, symbols = DQPSK_GROUP * format->symbols;
     struct group group;
+    struct transform plan;
     int status = DQPSK_FOLLOWING;
     if (!(group.symbols = malloc((2 * symbols + 2 * symbols / DQPSK_BLOCK) * sizeof(float))))
         return DQPSK_NO_MEMORY;
     group.power = group.symbols + 2 * symbols;
     group.noise = group.power + symbols / DQPSK_BLOCK;
+    plan_transform(&plan);
     *count = 0;
     while (status == DQPSK_FOLLOWING && *count + DQPSK_GROUP <= room &&
            (group.count = open_group(&group, signal, origin, last, lock))) {
         group.soft = soft + *count * 2 * format->symbols;
         group.slots = slots + *count;
         status = read_group(&group, format, lock);
+        if (!status)
+            status = follow_jump(&group, format, &plan, lock);
         if (!status && (fabs(group.lateness) > LARGE_LATENESS || fabs(group.drift) > LARGE_DRIFT)) {
             lock->start += group.lateness;
             lock->frequency += group.drift;

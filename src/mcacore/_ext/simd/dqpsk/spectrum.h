@@ -1,5 +1,7 @@
 /* The carrier's line in the spectrum of the fourth power. 256 bins are two transforms of 16. */
 
+#define LEAST_LINE 9.0f /* that noise seldom reaches */
+
 enum { SIDE = 16, BINS = SIDE * SIDE, EXPECTED_BINS = 2 };
 
 struct square { float re[BINS], im[BINS]; };
