@@ -72,11 +72,11 @@ def t86(data):
 
 
 def t79_frame(data):
-    frame = t79.Frame.from_bytes(data)
-    assert survives(t79.Frame.from_json, frame.to_json()) == frame
+    frame = t79.messages.Frame.from_bytes(data)
+    assert survives(t79.messages.Frame.from_json, frame.to_json()) == frame
     if frame.has_layer3:
-        parsed = t79.parse_layer3(frame.info)
-        assert t79.parse_layer3(survives(t79.build_layer3, parsed)) == parsed
+        parsed = t79.messages.parse(frame.info)
+        assert t79.messages.parse(survives(t79.messages.build, parsed)) == parsed
 
 
 def _words(choices, count, seal=False):

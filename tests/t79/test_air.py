@@ -8,8 +8,9 @@ from mcacore.dsp import propagation
 from mcacore.errors import InputError, RecordError
 from mcacore.io import open_recording
 from mcacore.t79 import coding, modem, slots
-from mcacore.t79.retransmission import resend
-from mcacore.t79.segmentation import unit_sizes
+from mcacore.t79.messages import Address, Frame
+from mcacore.t79.procedures.retransmission import resend
+from mcacore.t79.procedures.segmentation import segment, unit_sizes
 from tests.t79.signals import (
     BROADCAST,
     RATE,
@@ -151,6 +152,14 @@ def test_a_drifting_carrier_and_a_strong_neighbour():
     assert hexes(receive(drifting + 30 * neighbour, 128_000)) == hexes(sent)
 
 
+@pytest.mark.parametrize("jump", [300, 1500, -2000])
+def test_a_jump_in_frequency_is_followed(jump):
+    sent = control_blocks(40, seed=1)
+    before, after = np.split(send(sent), [50_000])
+    samples = np.concatenate([before, dsp.mix(after, jump, RATE)])
+    assert len(receive(with_noise(samples, 8, seed=1))) >= len(sent) - 1
+
+
 @pytest.mark.parametrize("gap", [-1234, -3, 777, 90_000])
 def test_lost_or_added_samples_cost_only_their_slots(gap):
     sent, cut = control_blocks(40, seed=1), 20 * 2560 + 300
@@ -235,8 +244,7 @@ def test_one_call_follows_another_under_a_new_code(rng):
 def test_overlapped_facch_units(rng):
     frame = bytes.fromhex(vendor_frame(rng, 36))
     halves = [
-        coding.encode_unit(coding.FACCH, unit).reshape(2, -1)
-        for unit in t79.segment(frame, "FACCH")
+        coding.encode_unit(coding.FACCH, unit).reshape(2, -1) for unit in segment(frame, "FACCH")
     ]
     traffic = np.zeros((6, 256), np.uint8)
     for n, (first, second) in enumerate(halves):
@@ -264,7 +272,7 @@ def test_a_sacch_unit_survives_a_missing_burst(rng):
 
 
 def test_a_damaged_frame_is_repaired_by_a_partial_retransmission():
-    original = t79.Frame("I", t79.Address(smsi=33, cr=1), ns=5, info=b"\x04\x99" + bytes(range(30)))
+    original = Frame("I", Address(smsi=33, cr=1), ns=5, info=b"\x04\x99" + bytes(range(30)))
     resent = resend(original, [2], unit_sizes("SCCH"))
     assign = {"ac": 1, "smsi": 33, "msi": 0x1D332D8D200, "frame": "UA"}
     sent = [{"channel": "SCCH", "hex": frame.to_bytes().hex()} for frame in (original, resent)]
@@ -349,10 +357,16 @@ def test_a_receiver_can_be_used_again():
     assert first == second != []
 
 
+def test_failed_records_are_not_sent():
+    sent = control_blocks(2, seed=1)
+    failed = {"channel": "SCCH", "failed": "CRC"}
+    assert hexes(receive(send([sent[0], failed, sent[1]]))) == hexes(sent)
+
+
 def test_wrong_arguments():
     with pytest.raises(InputError, match="24000 samples a second"):
         t79.Receiver(8000)
-    with pytest.raises(ValueError, match="direction"):
+    with pytest.raises(InputError, match="direction"):
         t79.Receiver(RATE, direction="up")
     with pytest.raises(TypeError, match="complex"):
         t79.Receiver(RATE).feed(np.zeros(9))

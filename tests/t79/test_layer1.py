@@ -5,7 +5,8 @@ import pytest
 
 from mcacore import fec, t79
 from mcacore.dsp import dqpsk
-from mcacore.t79 import blocks, coding, slots, transmitter, words
+from mcacore.t79 import blocks, coding, slots, transmitter
+from mcacore.t79.messages import words
 from mcacore.t79.slots import to_bits, to_number
 
 SHARED = {"down": slots.DOWN_TRAFFIC, "up": slots.UP_TRAFFIC, "direct": slots.DIRECT_TRAFFIC}
@@ -169,10 +170,11 @@ def test_rch_meanings(expected):
     meanings["rch_down_3"] = {"kind": "time_alignment", "symbols_earlier": 3}
     meanings["rch_up_2"] = {"kind": "status_report", "power_db": -10}
     for vector in (vector for vector in expected["layer1"] if vector["kind"].startswith("rch")):
-        bits, uplink = vector["fields"]["bits"], vector["kind"] == "rch_up"
+        bits = vector["fields"]["bits"]
+        direction = "inbound" if vector["kind"] == "rch_up" else "outbound"
         meaning = meanings.get(vector["name"], {"kind": "idle"})
-        assert words.describe_rch(int(bits, 2), uplink) == {"bits": bits, **meaning}
-        assert words.rch_bits(meaning, uplink).tolist() == bits_of(bits).tolist()
+        assert words.describe_rch(int(bits, 2), direction) == {"bits": bits, **meaning}
+        assert words.rch_bits(meaning, direction).tolist() == bits_of(bits).tolist()
 
 
 @pytest.mark.parametrize("name", ["sacch", "facch"])

@@ -5,15 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcacore.errors import InputError
-from mcacore.t79 import Address, DamagedFrame, Frame, Reassembler, numbering, segment
-from mcacore.t79.retransmission import repair, resend
-from mcacore.t79.segmentation import unit_sizes
+from mcacore.t79.messages import Address, Frame, numbering
+from mcacore.t79.procedures import DamagedFrame, Reassembler, segment
+from mcacore.t79.procedures.retransmission import repair, resend
+from mcacore.t79.procedures.segmentation import unit_sizes
 
 CHANNELS = {
-    "cac_down": ("SCCH", False),
-    "cac_up": ("SCCH", True),
-    "sacch": ("SACCH", False),
-    "facch": ("FACCH", False),
+    "cac_down": ("SCCH", "outbound"),
+    "cac_up": ("SCCH", "inbound"),
+    "sacch": ("SACCH", "outbound"),
+    "facch": ("FACCH", "outbound"),
 }
 
 
@@ -26,10 +27,10 @@ def reassemble(units):
 
 def test_segmentation_vectors(expected):
     for vector in expected["segmentation"]:
-        channel, uplink = CHANNELS[vector["channel"]]
+        channel, direction = CHANNELS[vector["channel"]]
         frame = bytes.fromhex(vector["frame"])
         units = [bytes([unit["w"]]) + bytes.fromhex(unit["data"]) for unit in vector["units"]]
-        assert segment(frame, channel, uplink=uplink) == units
+        assert segment(frame, channel, direction=direction) == units
         assert reassemble(units) == [frame]
 
 
@@ -120,7 +121,7 @@ def test_the_tail_of_a_frame_is_asked_for_by_two_entries():
 @given(st.sampled_from(list(CHANNELS.values())), st.binary(min_size=30, max_size=260), st.data())
 def test_any_lost_units_are_repaired(channel, info, data):
     original, sizes = Frame("I", Address(smsi=7), ns=9, info=info), unit_sizes(*channel)
-    units = segment(original.to_bytes(), channel[0], uplink=channel[1])
+    units = segment(original.to_bytes(), channel[0], direction=channel[1])
     lost = data.draw(st.sets(st.integers(1, len(units) - 1), min_size=1))
     (damaged,) = reassemble([None if n in lost else unit for n, unit in enumerate(units)])
     assert set(damaged.missing) == lost

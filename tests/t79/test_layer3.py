@@ -6,13 +6,12 @@ import random
 import pytest
 
 from mcacore.errors import InputError
-from mcacore.t79 import build_layer3, parse_layer3, summary
-from mcacore.t79.messages import call_control, radio
+from mcacore.t79.messages import build, call_control, layer3, radio, summary
 from mcacore.t79.messages.cc_elements import KINDS
 
 
 def parse(digits):
-    return parse_layer3(bytes.fromhex(digits))
+    return layer3.parse(bytes.fromhex(digits))
 
 
 def without_octets(messages):
@@ -41,8 +40,8 @@ def test_vectors_are_read(expected):
 def test_vectors_are_built_from_their_octets_and_from_their_values(expected):
     for vector in expected["layer3"]:
         data = bytes.fromhex(vector["hex"])
-        assert build_layer3(vector["messages"]) == data
-        assert build_layer3(without_octets(parse_layer3(data))) == data
+        assert build(vector["messages"]) == data
+        assert build(without_octets(layer3.parse(data))) == data
 
 
 def test_with_the_cases_below_every_message_and_element_is_covered(expected):
@@ -108,7 +107,7 @@ def test_worked_messages(digits, values):
     found = message.get("fields") or (message.get("elements") or [{}])[-1]
     assert {key: found[key] for key in values} == values
     del message["hex"]
-    assert build_layer3([message]) == bytes.fromhex(digits)
+    assert build([message]) == bytes.fromhex(digits)
 
 
 @pytest.mark.parametrize("digits", ["01080066FFFF01", "01083045FFFF01"])
@@ -120,11 +119,10 @@ def test_undefined_cc_messages_stay_raw(digits):
 def test_readable_forms_are_enough():
     fields = {"frequency": {"uplink_mhz": 262.425}, "scramble_code": "0x19"}
     assert (
-        build_layer3([{"name": "direct_mode_channel_assignment", "fields": fields}]).hex()
-        == "0447002219"
+        build([{"name": "direct_mode_channel_assignment", "fields": fields}]).hex() == "0447002219"
     )
     report = {"name": "Transmitting Recall Request", "fields": {"reception_level": {"dbuv": 20}}}
-    assert build_layer3([report]).hex() == "047240"
+    assert build([report]).hex() == "047240"
 
 
 @pytest.mark.parametrize(
@@ -158,7 +156,7 @@ def test_readable_forms_are_enough():
 )
 def test_mistakes_name_their_key(message, problem):
     with pytest.raises(InputError, match=problem):
-        build_layer3([message])
+        build([message])
 
 
 def test_damaged_octets_are_read_or_refused_and_what_is_read_can_be_sent(expected):
@@ -168,8 +166,8 @@ def test_damaged_octets_are_read_or_refused_and_what_is_read_can_be_sent(expecte
         data[rng.randrange(len(data))] = rng.randrange(256)
         data[0] &= 7
         try:
-            messages = parse_layer3(bytes(data[: rng.choice([len(data), rng.randrange(40)])]))
+            messages = layer3.parse(bytes(data[: rng.choice([len(data), rng.randrange(40)])]))
         except InputError:
             continue
         assert all(summary.of_message(message) for message in messages)
-        assert parse_layer3(build_layer3(messages)) == messages
+        assert layer3.parse(build(messages)) == messages

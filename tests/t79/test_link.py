@@ -5,17 +5,8 @@ from collections import Counter, deque
 
 import pytest
 
-from mcacore.t79 import (
-    Address,
-    Deliver,
-    Established,
-    Frame,
-    Link,
-    Reassembler,
-    Released,
-    Send,
-    segment,
-)
+from mcacore.t79.messages import Address, Frame
+from mcacore.t79.procedures import Deliver, Established, Link, Reassembler, Released, Send, segment
 
 
 def sent(*frames):
@@ -34,7 +25,8 @@ class End:
 
     def __init__(self, side, channel, loss, rng):
         self.link = Link(side, address=Address(smsi=33), channel=channel, t200=4, n200=200)
-        self.uplink, self.channel, self.loss, self.rng = side == "mobile", channel, loss, rng
+        self.direction = "inbound" if side == "mobile" else "outbound"
+        self.channel, self.loss, self.rng = channel, loss, rng
         self.units, self.reassembler = deque(), Reassembler()
         self.delivered, self.kinds = [], Counter()
 
@@ -43,7 +35,7 @@ class End:
             assert not isinstance(action, Released)
             if isinstance(action, Send):
                 self.kinds[Frame.from_bytes(action.frame).kind] += 1
-                self.units += segment(action.frame, self.channel, uplink=self.uplink)
+                self.units += segment(action.frame, self.channel, direction=self.direction)
             elif isinstance(action, Deliver):
                 self.delivered.append(action.info)
 

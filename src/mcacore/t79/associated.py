@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcacore._keys import Fields
 from mcacore.fec import ChannelCoding
-from mcacore.t79 import blocks, coding, slots, summary, words
-from mcacore.t79._given import Fields
+from mcacore.t79 import blocks, coding, slots
+from mcacore.t79.messages import summary, words
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import FrameReader, Place, Reporter
 from mcacore.t79.slots import (
     DIRECT_LINKS,
-    INBOUND,
     PICH_CYCLE,
     SACCH_PARTS,
     SHARED_CYCLE,
@@ -206,7 +206,7 @@ class SlowChannels:
             fields = words.Pich.describe(word[0])
             text = summary.of_direct_word(call.place.direction, fields)
         else:
-            fields = words.describe_rch(word[0], call.place.direction == INBOUND)
+            fields = words.describe_rch(word[0], call.place.direction)
             text = summary.of_rch(fields)
         values = {"fields": fields, "crc6_preset": word[1], "summary": text}
         call.reporter.add(call.place, self._channel, last, call.context(last) | values)

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mcacore._keys import Fields
 from mcacore.fec import ChannelCoding
-from mcacore.t79 import coding, numbering, slots, summary
-from mcacore.t79._given import Fields
+from mcacore.t79 import coding, slots
+from mcacore.t79.messages import numbering, summary
+from mcacore.t79.messages.words import sync_burst_of
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
 from mcacore.t79.slots import Soft
-from mcacore.t79.words import sync_burst_of
 
 _LEAST_QUALITY = 0.9  # one block of noise in 32 passes a CRC-6 with two presets
 _LEAST_WORD_FIT = 0.8

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from mcacore._keys import Fields, Given
 from mcacore.records import Record
-from mcacore.t79 import control, summary
-from mcacore.t79._given import Fields, Given
+from mcacore.t79.messages import announcements, summary
 from mcacore.t79.messages.meanings import CAPABILITIES
 from mcacore.t79.slots import DIRECT_LINKS, FRAME_SECONDS, INBOUND, OUTBOUND
 
@@ -113,8 +113,8 @@ class CallLog:
         station = record.get("station")
         party = station, None if station else record.get("layer2", {}).get("smsi")
         for message in record["layer3"]:
-            if control.channel_order(message):
-                self._carrier = control.own_frequency(message)
+            if announcements.channel_order(message):
+                self._carrier = announcements.own_frequency(message)
             call = next(
                 (c for c in self._calls if (c.station, c.smsi) == party and not c.end), None
             )
@@ -161,7 +161,7 @@ class CallLog:
         return fitting[-1] if fitting else self._open(record)
 
     def _learn(self, call: _Call, message: Given) -> None:
-        for number, code in control.assignments(message):
+        for number, code in announcements.assignments(message):
             frequency = message["fields"]["frequency"]
             call.facts |= {"downlink_mhz": frequency["downlink_mhz"], "slot": number}
             call.facts["scramble_code"] = code
@@ -180,7 +180,7 @@ class CallLog:
 
 def _concerns_call(message: Given) -> bool:
     has_bearer = any("capability" in element for element in message.get("elements", ()))
-    return has_bearer or message["name"] in _PAGING or bool(control.assignments(message))
+    return has_bearer or message["name"] in _PAGING or bool(announcements.assignments(message))
 
 
 def _registration(message: Given) -> Fields | None:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.t79 import blocks, coding, modem, summary
-from mcacore.t79.control import DownlinkControl
+from mcacore.t79 import blocks, coding, modem
+from mcacore.t79.downlink_control import DownlinkControl
+from mcacore.t79.messages import summary
+from mcacore.t79.messages.words import Collision
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
 from mcacore.t79.slots import (
@@ -24,7 +26,6 @@ from mcacore.t79.slots import (
 )
 from mcacore.t79.tracking import ROLES, Role, Run
 from mcacore.t79.traffic import TrafficChannel
-from mcacore.t79.words import Collision
 
 _UNIT_OCTETS = 12
 _OCTET_WEIGHTS = np.array([1 << 16, 1 << 8, 1])  # of those with S and E, behind the unit

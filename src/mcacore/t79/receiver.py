@@ -13,7 +13,7 @@ from mcacore.t79 import modem
 from mcacore.t79.demodulator import Demodulator
 from mcacore.t79.downlink import Downlink
 from mcacore.t79.reporter import Reporter
-from mcacore.t79.slots import OUTBOUND, check_direction
+from mcacore.t79.slots import OUTBOUND, Direction, check_direction
 from mcacore.t79.stations import Stations
 from mcacore.t79.tracking import Run
 
@@ -34,7 +34,7 @@ class Receiver:
         sample_rate: float,
         *,
         keep_failed: bool = False,
-        direction: str | None = None,
+        direction: Direction | None = None,
         layer1: bool = False,
         traffic: bool = False,
         scramble_code: int | None = None,
@@ -73,7 +73,7 @@ class Receiver:
         direction, code = self._direction, self._scramble_code
         self._demodulator = Demodulator(downlink=direction in (None, OUTBOUND))
         self._downlink = Downlink(self._reporter, code)
-        self._stations = Stations(self._reporter, direction != "direct", code)
+        self._stations = Stations(self._reporter, code, uplink=direction != "direct")
 
     def _decode(self, samples: Samples, last: bool = False) -> list[Record]:
         records = []

@@ -6,15 +6,15 @@ from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
+from mcacore._keys import Fields
 from mcacore.errors import InputError
 from mcacore.records import Record
-from mcacore.t79 import lapdm, numbering, retransmission, summary
-from mcacore.t79._given import Fields
-from mcacore.t79.lapdm import Frame
-from mcacore.t79.messages import parse_layer3
+from mcacore.t79.messages import lapdm, layer3, numbering, summary
+from mcacore.t79.messages.lapdm import Frame
 from mcacore.t79.modem import SAMPLE_RATE, Slot
-from mcacore.t79.segmentation import DamagedFrame, Reassembler, unit_sizes
-from mcacore.t79.slots import DIRECT_LINKS, INBOUND
+from mcacore.t79.procedures import retransmission
+from mcacore.t79.procedures.segmentation import DamagedFrame, Reassembler, unit_sizes
+from mcacore.t79.slots import DIRECT_LINKS
 
 
 @lru_cache(maxsize=64)
@@ -24,7 +24,7 @@ def _describe(data: bytes) -> tuple[Frame, bytes]:
     values: Fields = {"hex": data.hex().upper(), "layer2": frame.to_json(), "layer3": []}
     try:
         if frame.has_layer3:
-            values["layer3"] = parse_layer3(frame.info)
+            values["layer3"] = layer3.parse(frame.info)
         values["summary"] = summary.of_frame(frame, values["layer3"])
     except InputError as error:  # a malformed layer 3 does not cost the frame
         values["summary"] = values["layer3_error"] = str(error)
@@ -106,7 +106,7 @@ class FrameReader:
 
     def __init__(self, reporter: Reporter, place: Place, channel: str) -> None:
         self._reporter, self._place, self._channel = reporter, place, channel
-        self._sizes = unit_sizes(channel, place.direction == INBOUND)
+        self._sizes = unit_sizes(channel, place.direction)
         self._reassembler = Reassembler()
         self._reassembler.counts = reporter.counts
         self._damaged: dict[lapdm.Address, DamagedFrame] = {}  # I frames that I' may yet repair

@@ -1,6 +1,7 @@
 """Giving each record its frames. A record with a time ends then, or as soon after as it can."""
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from mcacore._arrays import Bits
 from mcacore.errors import RecordError
-from mcacore.t79 import coding, control, slots, words
-from mcacore.t79.items import CONTROL_CHANNELS, Item
+from mcacore.t79 import coding, slots
+from mcacore.t79.messages import announcements, words
+from mcacore.t79.outgoing import CONTROL_CHANNELS, Item
 from mcacore.t79.slots import (
     CONTROL_SLOT,
     DIRECT_LINKS,
@@ -147,18 +149,17 @@ class Schedule:
             (item.colour_code for item in items if item.colour_code is not None), colour_code
         )
         timed = [item for item in items if item.time is not None]
-        self._offset = 0.0
-        self._offset = self._frames(timed[0]) - round(self._frames(timed[0])) if timed else 0.0
+        self._offset = math.remainder(_frames_in(timed[0]), 1) if timed else 0.0
         self.origin = next(  # a frame at which the control slot has position 0
             (
-                round(self._frames(item)) - item.position
+                self._frame_of(item) - item.position
                 for item in timed
                 if item.position is not None and item.channel in CONTROL_CHANNELS
             ),
             0,
         )
         messages = [message for item in items for message in item.messages]
-        self._order = next(filter(None, map(control.channel_order, messages)), None)
+        self._order = next(filter(None, map(announcements.channel_order, messages)), None)
         self._free: dict[str, int] = {}
         self._assigned: dict[int, int] = {}  # downlink scramble codes by slot, the latest last
         self._next = 0  # where a record without a time may begin
@@ -170,11 +171,11 @@ class Schedule:
         """In frames."""
         return max([self._next, *(calls[-1].frames.stop for calls in self.calls if calls)])
 
-    def _frames(self, item: Item) -> float:
-        return ((item.time or 0) - (item.slot or 0) * SLOT_SECONDS) / FRAME_SECONDS - self._offset
+    def _frame_of(self, item: Item) -> int:
+        return round(_frames_in(item) - self._offset)
 
     def _add(self, item: Item) -> None:
-        wanted = None if item.time is None else max(round(self._frames(item)), 0)
+        wanted = None if item.time is None else max(self._frame_of(item), 0)
         earliest = self._next if wanted is None else 0
         if item.channel == "CAC":
             self.collisions[last := earliest if wanted is None else wanted] = item.bits
@@ -211,10 +212,10 @@ class Schedule:
 
     def _learn(self, item: Item) -> None:
         for message in item.messages:
-            if (order := control.channel_order(message)) and order != self._order:
+            if (order := announcements.channel_order(message)) and order != self._order:
                 self._order = order
                 self._free = dict.fromkeys(order, max(self._free.values()))
-            for number, code in control.assignments(message):
+            for number, code in announcements.assignments(message):
                 self._assigned.pop(number, None)
                 self._assigned[number] = code
 
@@ -237,8 +238,13 @@ class Schedule:
         return call
 
 
+def _frames_in(item: Item) -> float:
+    """When the frame begins in which an item ends."""
+    return ((item.time or 0) - (item.slot or 0) * SLOT_SECONDS) / FRAME_SECONDS
+
+
 def _in_order_of_time(items: list[Item]) -> list[Item]:
     """One without a time stays behind the item before it."""
     time = 0.0
-    times = [time := time if item.time is None else item.time for item in items]
+    times = {item.index: (time := time if item.time is None else item.time) for item in items}
     return sorted(items, key=lambda item: times[item.index])

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Final, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import fec
 from mcacore._arrays import Bits
+from mcacore.errors import InputError
 
 Soft: TypeAlias = NDArray[np.int8]
 
@@ -27,13 +28,17 @@ _RCH, _SACCH, PICH_CYCLE = (
 )
 SHARED_CYCLE = _RCH + 2 * _SACCH
 
-OUTBOUND, INBOUND = "outbound", "inbound"
-DIRECTIONS = (OUTBOUND, INBOUND, "direct")
+Direction: TypeAlias = Literal["outbound", "inbound", "direct"]
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
+OUTBOUND: Final = "outbound"
+INBOUND: Final = "inbound"
 
 
-def check_direction(direction: str | None) -> None:
-    if direction is not None and direction not in DIRECTIONS:
-        raise ValueError(f"direction must be one of {DIRECTIONS} or None, got {direction!r}")
+def check_direction(direction: str | None) -> Direction | None:
+    for known in (None, *DIRECTIONS):
+        if direction == known:
+            return known
+    raise InputError(f"direction must be one of {', '.join(DIRECTIONS)}, got {direction!r}")
 
 
 def to_bits(value: int, width: int) -> Bits:

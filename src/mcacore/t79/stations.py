@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from mcacore.dsp.dqpsk import Bursts, Floats
 from mcacore.t79 import blocks, modem, slots
-from mcacore.t79.control import UplinkControl
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
 from mcacore.t79.slots import (
@@ -29,6 +28,7 @@ from mcacore.t79.slots import (
     Soft,
 )
 from mcacore.t79.traffic import TrafficChannel
+from mcacore.t79.uplink_control import UplinkControl
 
 _CLEAR_LEAD, _LEAST_MEAN_FIT = 0.6, 0.8
 _MOST_HELD = 2 * PICH_PARTS
@@ -61,7 +61,7 @@ class _Burst(NamedTuple):
 class Stations:
     """Gives each track of bursts to a `Station`."""
 
-    def __init__(self, reporter: Reporter, uplink: bool, scramble_code: int | None) -> None:
+    def __init__(self, reporter: Reporter, scramble_code: int | None, *, uplink: bool) -> None:
         self._reporter, self._scramble_code = reporter, scramble_code
         self._control = UplinkControl(reporter) if uplink else None
         self._stations: dict[float, Station] = {}  # by track

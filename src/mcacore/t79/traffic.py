@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcacore.t79._given import Fields
+from mcacore._keys import Fields
 from mcacore.t79.associated import Call, FastChannel, SlowChannels
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter

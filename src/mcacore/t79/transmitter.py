@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from mcacore import _arrays
 from mcacore._arrays import Bits
+from mcacore._keys import Given
 from mcacore.dsp.dqpsk import Samples
-from mcacore.t79 import coding, modem, slots, words
-from mcacore.t79._given import Given
-from mcacore.t79.items import read_items
+from mcacore.t79 import coding, modem, slots
+from mcacore.t79.messages import words
+from mcacore.t79.outgoing import read_items
 from mcacore.t79.schedule import Occupancy, Schedule
 from mcacore.t79.slots import (
     ALL_ONES,
@@ -22,6 +23,7 @@ from mcacore.t79.slots import (
     SLOT_BITS,
     SLOTS,
     SUPERFRAME,
+    Direction,
     Layout,
 )
 
@@ -34,7 +36,7 @@ def transmit(
     records: Iterable[Given],
     sample_rate: float,
     *,
-    direction: str | None = None,
+    direction: Direction | None = None,
     colour_code: int = 0,
 ) -> Iterator[Samples]:
     """Blocks of complex baseband for records as a `Receiver` returns them, or for shorter ones.

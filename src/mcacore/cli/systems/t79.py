@@ -55,7 +55,7 @@ def _decoder(
     receiver = t79.Receiver(
         channel.sample_rate,
         keep_failed=channel.keep_failed,
-        direction=channel.direction,
+        direction=slots.check_direction(channel.direction),
         layer1=layer1 or calls,
         traffic=traffic or calls,
         scramble_code=scramble_code,
@@ -66,9 +66,8 @@ def _decoder(
 def _encoder(
     records: Iterable[Mapping[str, Any]], target: Target, *, colour_code: int
 ) -> Iterable[NDArray[Any]]:
-    return t79.transmit(
-        records, target.sample_rate, direction=target.direction, colour_code=colour_code
-    )
+    direction = slots.check_direction(target.direction)
+    return t79.transmit(records, target.sample_rate, direction=direction, colour_code=colour_code)
 
 
 def _text(record: Record) -> str:

@@ -2,18 +2,10 @@
 
 from typing import NamedTuple
 
+from mcacore._keys import Fields, Given, as_list, as_table, inside, octets, unsigned
 from mcacore.errors import InputError
 from mcacore.fields import FieldError, Message, bits, message, refuse, reserved
-from mcacore.t79._given import (
-    Fields,
-    Given,
-    check_agreement,
-    inside,
-    items,
-    mapping,
-    octets,
-    unsigned,
-)
+from mcacore.t79.messages.agreement import check_agreement
 from mcacore.t79.messages.cc_elements import BY_IDENTIFIER, KINDS, Framing, Kind
 from mcacore.t79.messages.framing import SURPLUS, CutShortError, Packed, Reader, Struct
 from mcacore.t79.messages.meanings import UNKNOWN, same_name
@@ -138,9 +130,9 @@ def build(type_code: int, given: Given) -> bytes:
     allowed = [KINDS[key] for key in f"{known.mandatory} {known.optional}".split()]
     codeset = last = 0
     with inside("elements"):
-        for index, item in enumerate(items(given.get("elements", ()))):
+        for index, item in enumerate(as_list(given.get("elements", ()))):
             with inside(f"[{index}]"):
-                element = mapping(item)
+                element = as_table(item)
                 kind = _choose_kind(element, codeset, allowed, known.name)
                 if kind.codeset > codeset:
                     data, codeset, last = data + bytes([_SHIFT + kind.codeset]), kind.codeset, 0
@@ -174,10 +166,7 @@ def _write_element(kind: Kind, element: Given) -> bytes:
         if "id" in element:
             return bytes([unsigned(element, "id", 8)])
         return kind.contents.write(element) or bytes([kind.id])
-    if "contents" in element:
-        with inside("contents"):
-            contents = octets(element["contents"])
-    else:
+    if (contents := octets(element, "contents")) is None:
         contents = kind.contents.write(element)
     if kind.framing is Framing.FIXED:
         if not _fills(kind, contents):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 
 from mcacore.fields import Message, bits, message, reserved, unsigned_value
-from mcacore.t79 import numbering
+from mcacore.t79.messages import numbering
 from mcacore.t79.messages.framing import (
     SURPLUS,
     Element,

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mcacore._keys import Fields, Given, as_list, as_table, inside, octets
 from mcacore.errors import InputError
 from mcacore.fields import FieldError, Message, refuse, unsigned_value
-from mcacore.t79._given import Fields, Given, inside, items, mapping, octets
 
 
 class CutShortError(InputError):
@@ -73,7 +73,7 @@ class Rest(Element):
         return reader.rest().hex().upper()
 
     def write(self, value: object) -> bytes:
-        return b"" if value is None else octets(value)
+        return octets({"": value}, "") or b""  # the enclosing part names the key
 
 
 class Packed(Element):
@@ -102,7 +102,7 @@ class Packed(Element):
         return fields
 
     def code(self, value: object) -> int:
-        given = {} if value is None else mapping(value)
+        given = {} if value is None else as_table(value)
         fields = {
             key: int(item) if isinstance(item, bool) else item
             for key in self.keys
@@ -135,7 +135,7 @@ class Extended(Element):
         return fields
 
     def write(self, value: object) -> bytes:
-        given = mapping(value)
+        given = as_table(value)
         used = [n for n, layout in enumerate(self._octets) if given.keys() & layout.keys]
         codes = [layout.code(given) for layout in self._octets[: max(used, default=0) + 1]]
         return bytes([*codes[:-1], codes[-1] | 128])
@@ -191,7 +191,7 @@ class Repeated(Element):
         return values
 
     def write(self, value: object) -> bytes:
-        values = () if value is None else items(value)
+        values = () if value is None else as_list(value)
         if self.count not in (None, len(values)):
             raise refuse(value, f"a list of {self.count}")
         data = b""
@@ -213,7 +213,7 @@ class Counted(Element):
         return Repeated(self.item, reader.octet() % (1 << self.width)).read(reader)
 
     def write(self, value: object) -> bytes:
-        count = 0 if value is None else len(items(value))
+        count = 0 if value is None else len(as_list(value))
         if count not in self.allowed:
             raise refuse(value, f"a list of {self.allowed[0]} to {self.allowed[-1]}")
         return bytes([count]) + Repeated(self.item).write(value)
@@ -262,7 +262,7 @@ class Struct(Element):
         return fields
 
     def write(self, value: object) -> bytes:
-        given = {} if value is None else mapping(value)
+        given = {} if value is None else as_table(value)
         data, sent = b"", Fields()
         for part in self.parts:
             element = part.element_after(sent)

@@ -6,8 +6,8 @@ Each is a type octet, then elements in a fixed order. Octets beyond them stay ra
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mcacore._keys import Fields, Given, inside
 from mcacore.errors import InputError
-from mcacore.t79._given import Fields, Given, inside
 from mcacore.t79.messages import rt_elements as rt
 from mcacore.t79.messages.framing import (
     SURPLUS,

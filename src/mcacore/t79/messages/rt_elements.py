@@ -1,9 +1,8 @@
 """The elements of radio management messages (4.3.5.3)."""
 
-from mcacore.fields import Message, bit_set, bits, message, refuse, reserved, table
-from mcacore.t79 import numbering
-from mcacore.t79._given import Fields, mapping, quantity, unsigned
-from mcacore.t79.messages import meanings
+from mcacore._keys import Fields, as_table, choice, number, quantity, unsigned
+from mcacore.fields import FieldError, Message, bit_set, bits, message, reserved, table
+from mcacore.t79.messages import meanings, numbering
 from mcacore.t79.messages.framing import (
     SURPLUS,
     Converted,
@@ -172,7 +171,7 @@ class NetworkIdentity(Element):
         return fields | {"area": int.from_bytes(code[-2:])}
 
     def write(self, value: object) -> bytes:
-        given = mapping(value)
+        given = as_table(value)
         if given.keys() == {"raw"}:
             return self._RAW.write(given)
         for key, count in (("system_code", 3), ("area", 2)):
@@ -187,11 +186,11 @@ def _show_level(octet: int) -> Fields:
 
 
 def _level_code(value: object) -> int:
-    given = {} if value is None else mapping(value)
-    if "code" in given or "dbuv" not in given:
-        return unsigned(given, "code", 7, 0)
+    given = {} if value is None else as_table(value)
     low, high = _LEVELS[0] - _LEVEL_OFFSET, _LEVELS[-1] - _LEVEL_OFFSET
-    return round(quantity(given, "dbuv", low, high)) + _LEVEL_OFFSET
+    if "code" in given or (dbuv := quantity(given, "dbuv", high, low=low)) is None:
+        return unsigned(given, "code", 7, 0)
+    return round(dbuv) + _LEVEL_OFFSET
 
 
 def _show_message_number(octet: int) -> Fields:
@@ -204,22 +203,20 @@ def _show_message_number(octet: int) -> Fields:
 
 
 def _message_number_octet(value: object) -> int:
-    given = mapping(value)
+    given = as_table(value)
     if "octet" in given:
         return unsigned(given, "octet", 8)
-    if "control" not in given:
-        tens, units = divmod(round(quantity(given, "number", 0, 99)), 10)
-        return units << 4 | tens
-    for units, name in meanings.CONTROL_MESSAGES.items():
-        if name == given["control"]:
-            return units << 4 | _CONTROL
-    known = ", ".join(meanings.CONTROL_MESSAGES.values())
-    raise refuse(given["control"], f"one of {known}").under("control")
+    controls = {name: units for units, name in meanings.CONTROL_MESSAGES.items()}
+    if name := choice(given, "control", controls):
+        return controls[name] << 4 | _CONTROL
+    if (decimal := number(given, "number", 99)) is None:
+        raise FieldError("number", "missing")
+    return decimal % 10 << 4 | decimal // 10
 
 
 OCTET = Number()
 FREQUENCY = Converted(
-    Number(2), numbering.describe_frequency, lambda value: numbering.frequency_code(mapping(value))
+    Number(2), numbering.describe_frequency, lambda value: numbering.frequency_code(as_table(value))
 )
 LEVEL = Converted(OCTET, _show_level, _level_code)
 MESSAGE_NUMBER = Converted(OCTET, _show_message_number, _message_number_octet)

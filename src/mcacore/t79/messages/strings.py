@@ -1,7 +1,7 @@
 """Digit strings and text."""
 
+from mcacore._keys import Fields, as_table, required
 from mcacore.fields import Message, bits, message, refuse, reserved
-from mcacore.t79._given import Fields, mapping, required
 from mcacore.t79.messages.framing import Element, Packed, Reader, Sized
 
 OPERATOR_SPECIFIC = 3  # type of number
@@ -26,7 +26,7 @@ class Dialled(Element):
         return {"digits": digits.replace(_DIGITS[0], ""), **fields}
 
     def write(self, value: object) -> bytes:
-        given = mapping(value)
+        given = as_table(value)
         digits = required(given, "digits")
         if not isinstance(digits, str) or not set(digits) <= set(_DIGITS[1:]):
             raise refuse(digits, "a string of the characters 0 to 9, * and #").under("digits")

@@ -1,1 +1,16 @@
-"""Procedures that do no I/O and read no clock: events and time go in, actions come out."""
+"""Segmentation and the LAPDM link. Events and time go in, and actions come out."""
+
+from mcacore.t79.procedures.link import Action, Deliver, Established, Link, Released, Send
+from mcacore.t79.procedures.segmentation import DamagedFrame, Reassembler, segment
+
+__all__ = [
+    "Action",
+    "DamagedFrame",
+    "Deliver",
+    "Established",
+    "Link",
+    "Reassembler",
+    "Released",
+    "Send",
+    "segment",
+]

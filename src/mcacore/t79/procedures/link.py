@@ -10,9 +10,10 @@ from enum import Enum
 from typing import Literal, TypeAlias
 
 from mcacore.errors import InputError
-from mcacore.t79 import retransmission
-from mcacore.t79.lapdm import MODULUS, N201, Address, Frame, RejectedFrameError, Rejection
-from mcacore.t79.segmentation import DamagedFrame, unit_sizes
+from mcacore.t79.messages.lapdm import MODULUS, N201, Address, Frame, RejectedFrameError, Rejection
+from mcacore.t79.procedures import retransmission
+from mcacore.t79.procedures.segmentation import DamagedFrame, unit_sizes
+from mcacore.t79.slots import INBOUND, OUTBOUND
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ class Link:
         self.deadline: float | None = None
         self._address = address or Address()
         self._command_bit = int(side == "base")
-        self._sent_sizes = unit_sizes(channel, uplink=side == "mobile")
-        self._heard_sizes = unit_sizes(channel, uplink=side == "base")
+        sent, heard = (OUTBOUND, INBOUND) if side == "base" else (INBOUND, OUTBOUND)
+        self._sent_sizes, self._heard_sizes = unit_sizes(channel, sent), unit_sizes(channel, heard)
         self._t200, self._n200 = t200, n200
         self._queue: deque[bytes] = deque()  # the first is outstanding, or next to go
         self._busy = False

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mcacore.errors import InputError
-from mcacore.t79.lapdm import Frame
-from mcacore.t79.segmentation import DamagedFrame, UnitSizes
+from mcacore.t79.messages.lapdm import Frame
+from mcacore.t79.procedures.segmentation import DamagedFrame, UnitSizes
 
 
 def information_header(damaged: DamagedFrame) -> Frame | None:

@@ -4,9 +4,10 @@ import itertools
 import re
 
 from mcacore._arrays import Bits
+from mcacore._keys import Fields, Given
 from mcacore.fields import Message, bits, message, refuse, reserved
-from mcacore.t79._given import Fields, Given, check_agreement
-from mcacore.t79.slots import DIRECT_LINKS, to_bits
+from mcacore.t79.messages.agreement import check_agreement
+from mcacore.t79.slots import DIRECT_LINKS, INBOUND, to_bits
 
 KEEP_TIMING = 15
 POWER_DB = {0b0000: 0, 0b0010: -10, 0b0100: -20, 0b1010: 10, 0b1100: 20}
@@ -51,25 +52,25 @@ def sync_burst_of(direction: str) -> type[Message]:
     return DirectSyncBurst if direction in DIRECT_LINKS else SyncBurst
 
 
-def rch_bits(given: Given, uplink: bool) -> Bits:
+def rch_bits(given: Given, direction: str) -> Bits:
     """Undo `describe_rch`, from the bits or from their meaning."""
     if "bits" in given:
         text = given["bits"]
         if not isinstance(text, str) or not re.fullmatch("[01]{14}", text):
             raise refuse(text, "14 characters 0 or 1").under("bits")
-        check_agreement(given, describe_rch(int(text, 2), uplink))
+        check_agreement(given, describe_rch(int(text, 2), direction))
         return to_bits(int(text, 2), 14)
     for lead, value in itertools.product(range(3), range(16)):
-        word = lead << 12 | value if uplink else lead << 10 | value << 6
-        if describe_rch(word, uplink) == {"bits": f"{word:014b}", **given}:
+        word = lead << 12 | value if direction == INBOUND else lead << 10 | value << 6
+        if describe_rch(word, direction) == {"bits": f"{word:014b}", **given}:
             return to_bits(word, 14)
     raise refuse(given, "the bits, or a kind with a defined power_db or symbols_earlier")
 
 
-def describe_rch(word: int, uplink: bool) -> Fields:
+def describe_rch(word: int, direction: str) -> Fields:
     """The 14 bits of an RCH word and their meaning. Reserved values have no quantity."""
     fields: Fields = {"bits": f"{word:014b}"}
-    if uplink:
+    if direction == INBOUND:
         fields["kind"] = ("idle", "status_report", "operator_specific", "reserved")[word >> 12]
         value = word & 15
     else:

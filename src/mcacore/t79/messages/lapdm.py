@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Self
 
+from mcacore._keys import Fields, as_list, as_table, inside, octets, unsigned
 from mcacore.errors import InputError
 from mcacore.fields import (
     FieldError,
@@ -14,8 +15,7 @@ from mcacore.fields import (
     reserved,
     unsigned_value,
 )
-from mcacore.t79 import numbering
-from mcacore.t79._given import Fields, inside, items, mapping, octets, unsigned
+from mcacore.t79.messages import numbering
 
 MODULUS = 64
 N201, N201_BCCH = 260, 162  # longest information field
@@ -183,11 +183,11 @@ class Frame:
     @classmethod
     def from_json(cls, fields: object) -> Self:
         """Undo `to_json`. Numbers that are left out are 0, and the kind is UI."""
-        given = mapping(fields)
+        given = as_table(fields)
         msi = None if given.get("msi") is None else unsigned(given, "msi", 7 * _LONGEST_MSI)
         if msi is None and "msi_parts" in given:
             with inside("msi_parts"):
-                msi = numbering.msi_from_parts(mapping(given["msi_parts"]))
+                msi = numbering.msi_from_parts(as_table(given["msi_parts"]))
         smsi = None if given.get("smsi") is None else unsigned(given, "smsi", 8)
         ac, sapi, cr, msi_octets, pf, nr, ns = (
             unsigned(given, key, width, 0)
@@ -198,9 +198,8 @@ class Frame:
             )
         )
         with inside("units"):
-            units = tuple(unsigned_value(unit, 7) for unit in items(given.get("units", ())))
-        with inside("info"):
-            info = octets(given.get("info", b""))
+            units = tuple(unsigned_value(unit, 7) for unit in as_list(given.get("units", ())))
+        info = octets(given, "info") or b""
         address = Address(ac=ac, sapi=sapi, cr=cr, smsi=smsi, msi=msi, msi_octets=msi_octets)
         return cls(given.get("frame", "UI"), address, pf, nr, ns, units, info)
 

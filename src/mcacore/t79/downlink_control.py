@@ -1,49 +1,21 @@
-"""The control channels: which logical channel a unit belongs to, and what the base assigns."""
+"""The downlink's control slot: which logical channel a unit belongs to, and what it assigns."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from mcacore._keys import Fields
 from mcacore.errors import InputError
-from mcacore.t79 import blocks, coding, slots
-from mcacore.t79._given import Fields, Given
-from mcacore.t79.lapdm import Frame
-from mcacore.t79.messages import layer3_of
+from mcacore.t79.messages import layer3
+from mcacore.t79.messages.announcements import assignments, channel_order, own_frequency
+from mcacore.t79.messages.lapdm import Frame
 from mcacore.t79.modem import Slot
+from mcacore.t79.procedures.segmentation import Reassembler
 from mcacore.t79.reporter import FrameReader, Place, Reporter
-from mcacore.t79.segmentation import Reassembler
-from mcacore.t79.slots import CONTROL_SLOT, INBOUND, OUTBOUND, SUPERFRAME, UP_FIRST, UP_LATER
+from mcacore.t79.slots import CONTROL_SLOT, OUTBOUND, SUPERFRAME
 
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames to wait for a broadcast
 _ASSIGNMENT_SECONDS = 10.0  # for which an assignment is believed before its call begins
-_UPLINK_PAUSE_SECONDS = 2.0  # that ends an unfinished frame
-_SAME_SLOT_SECONDS = 0.0006
-_COLOUR_CODES = 64
-_DOWN, _UP = Place(OUTBOUND, CONTROL_SLOT), Place(INBOUND, CONTROL_SLOT)
-
-
-def channel_order(message: Given) -> list[str] | None:
-    """The logical channel at each superframe position, if this layer-3 message tells it."""
-    if message["name"] != "Broadcast Information":
-        return None
-    sizes = message["fields"]["structure"]
-    return slots.control_channels(*(sizes[key] for key in ("np", "ab", "as1", "ap", "as2")))
-
-
-def own_frequency(broadcast: Given) -> object:
-    """The frequency code that a broadcast gives for its control channel."""
-    return next((channel["frequency"] for channel in broadcast["fields"]["control_channels"]), None)
-
-
-def assignments(message: Given) -> list[tuple[int, int]]:
-    """The slots that a layer-3 message assigns, each with the scramble code of its downlink."""
-    fields = message.get("fields", {})
-    if "channel_information" not in fields:
-        return []
-    uses_code = fields["tx_power"]["downlink_uses_assigned_code"]
-    code = fields["scramble_code"] if uses_code else slots.ALL_ONES
-    return [(number, code) for number in fields["slots"]["voice"] + fields["slots"]["non_voice"]]
+_DOWN = Place(OUTBOUND, CONTROL_SLOT)
 
 
 class _Unit(NamedTuple):
@@ -177,60 +149,8 @@ class DownlinkControl:
                     self._assigned[number] = slot.time, code
 
 
-def _whole_frames(seconds: float) -> bool:
-    return abs(math.remainder(seconds, slots.FRAME_SECONDS)) < _SAME_SLOT_SECONDS
-
-
 def _messages_in(data: bytes) -> list[Fields]:
     try:
-        return layer3_of(Frame.from_bytes(data))
+        return layer3.messages_of(Frame.from_bytes(data))
     except InputError:
         return []
-
-
-class UplinkControl:
-    """The uplink SCCH. Its two formats and its colour code are told by the CRC."""
-
-    _FORMATS = ((UP_FIRST, coding.CAC_UP_FIRST), (UP_LATER, coding.CAC_UP_LATER))
-
-    def __init__(self, reporter: Reporter) -> None:
-        self._reporter = reporter
-        self._reader = FrameReader(reporter, _UP, "SCCH")
-        self._colour_code: int | None = None
-        self._last: Slot | None = None
-
-    def push(self, slot: Slot) -> bool:
-        """Take a burst of slot 3 if it is, or on this carrier has to be, a control burst."""
-        if self._last and slot.time - self._last.time > _UPLINK_PAUSE_SECONDS:
-            self._reader.close(slot)
-        found = self._decode(slot)
-        if found:
-            self._colour_code, unit = found
-            self._reporter.counts["units"] += 1
-            self._reader.push(unit, slot._replace(colour_code=self._colour_code), {})
-        elif self._last and _whole_frames(slot.time - self._last.time):
-            self._reporter.fail("units_failed", _UP, "SCCH", slot, "CRC")
-            self._reader.lose(slot)
-        else:
-            return False
-        self._last = slot
-        return True
-
-    def close(self, now: float) -> None:
-        """Give up an unfinished frame."""
-        if self._last:
-            self._reader.close(self._last._replace(time=max(now, self._last.time)))
-        self._last = None
-
-    def _decode(self, slot: Slot) -> tuple[int, bytes] | None:
-        sent = slots.to_number(np.less(UP_FIRST.take(slot.soft, "CC"), 0))
-        likely = sent if self._colour_code is None else self._colour_code
-        for paths in (1, coding.LIST_PATHS):
-            for layout, channel in self._FORMATS:
-                if unit := blocks.read_unit(channel, layout.take(slot.soft, "CAC", likely), paths):
-                    return likely, unit
-        for layout, channel in self._FORMATS:
-            signs = layout.signs["CAC"][:_COLOUR_CODES]
-            if found := blocks.find_code(channel, layout.take(slot.soft, "CAC"), signs):
-                return found
-        return None

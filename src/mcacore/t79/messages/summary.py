@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from mcacore.t79 import lapdm, numbering
-from mcacore.t79._given import Fields, Given
-from mcacore.t79.lapdm import Frame
-from mcacore.t79.messages import meanings
+from mcacore._keys import Fields, Given
+from mcacore.t79.messages import lapdm, meanings, numbering
+from mcacore.t79.messages.lapdm import Frame
 from mcacore.t79.slots import DIRECT_LINKS, OUTBOUND
 
 _DIRECT_MODE_TYPES = range(0x44, 0x48)  # their frequency codes mean the uplink frequency

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mcacore.errors import InputError
+from mcacore.t79.slots import INBOUND, OUTBOUND, Direction, check_direction
 
 MOST_UNITS = 64
 _FIRST, _LAST, _COUNT = 0x80, 0x40, 0x3F
@@ -28,10 +29,10 @@ class UnitSizes(NamedTuple):
         return [frame[: self.first], *(frame[start : start + self.later] for start in starts)]
 
 
-def unit_sizes(channel: str, uplink: bool = False) -> UnitSizes:
+def unit_sizes(channel: str, direction: str = OUTBOUND) -> UnitSizes:
     """The sizes on a logical channel."""
     if channel in ("BCCH", "PCH", "SCCH", "UPCH"):
-        return UnitSizes(7, 10) if uplink else UnitSizes(11, 11)
+        return UnitSizes(7, 10) if direction == INBOUND else UnitSizes(11, 11)
     if channel == "SACCH":
         return UnitSizes(6, 6)
     if channel in ("FACCH", "DACCH", "DCCH"):
@@ -41,9 +42,10 @@ def unit_sizes(channel: str, uplink: bool = False) -> UnitSizes:
     )
 
 
-def segment(frame: bytes, channel: str, *, uplink: bool = False) -> list[bytes]:
+def segment(frame: bytes, channel: str, *, direction: Direction = "outbound") -> list[bytes]:
     """Cut a frame into units for `channel`: each is the W octet and a zero-padded data field."""
-    sizes = unit_sizes(channel, uplink)
+    check_direction(direction)
+    sizes = unit_sizes(channel, direction)
     pieces = sizes.cut(frame)
     if len(pieces) > MOST_UNITS:
         longest = sizes.first + (MOST_UNITS - 1) * sizes.later
@@ -84,6 +86,8 @@ class Reassembler:
 
     def push(self, unit: bytes) -> list[bytes | DamagedFrame]:
         """Take a unit that passed its CRC, and return the frames that it ends."""
+        if len(unit) < 2:
+            raise InputError(f"a unit is the W octet and data, not {len(unit)} octets")
         w, data = unit[0], unit[1:]
         count = w & _COUNT
         if w in (0, _FIRST | _LAST):

@@ -2,8 +2,8 @@
 
 import re
 
+from mcacore._keys import Fields, Given, quantity, unsigned
 from mcacore.fields import refuse
-from mcacore.t79._given import Fields, Given, quantity, unsigned
 
 GLOBAL_MSI = 127
 SHORTEST_NUMBERED = 3  # octets of an MSI that follows the numbering plan
@@ -28,8 +28,9 @@ def describe_frequency(code: int) -> Fields:
 def frequency_code(given: Given) -> int:
     """Undo `describe_frequency`, from the channel number or from either frequency."""
     for key, below in (("downlink_mhz", 0), ("uplink_mhz", DUPLEX_MHZ)):
-        if "fc" not in given and key in given:
-            down = quantity(given, key, 269.0125 - below, 274.9875 - below) + below
+        mhz = quantity(given, key, 274.9875 - below, low=269.0125 - below)
+        if mhz and "fc" not in given:
+            down = mhz + below
             band = int(down < BANDS[0][0])
             return band << 12 | round((down - BANDS[band][0]) / STEP_MHZ)
     return unsigned(given, "band", 4, 0) << 12 | unsigned(given, "fc", 12)
