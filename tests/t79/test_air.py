@@ -241,6 +241,11 @@ def test_one_call_follows_another_under_a_new_code(rng):
     ]
 
 
+def test_one_mobile_follows_another_with_a_superframe_of_its_own(rng):
+    sent = frames(rng, "SACCH", 1, 30, scramble_code=5) + frames(rng, "SACCH", 1, scramble_code=9)
+    assert hexes(receive(send(sent, direction="inbound"))) == hexes(sent)
+
+
 def test_overlapped_facch_units(rng):
     frame = bytes.fromhex(vendor_frame(rng, 36))
     halves = [
@@ -378,6 +383,7 @@ def test_wrong_arguments():
         ({"hex": "11FF03"}, "channel"),
         ({"channel": "UDCH", "hex": "11FF03"}, "channel"),
         ({"channel": "SCCH"}, "hex"),
+        ({"channel": "SCCH", "hex": " "}, "hex"),
         ({"channel": "SCCH", "hex": "11F"}, "hex"),
         ({"channel": "SCCH", "hex": "0123"}, "hex"),
         ({"channel": "BCCH", "hex": "0103" + "04" * 163}, "hex"),

@@ -133,7 +133,7 @@ def test_encode_names_the_line_and_the_key(tmp_path):
 
 def test_the_summary_says_which_stage_failed(tmp_path):
     carrier = send(busy_carrier(3, 0, seed=1))
-    for es_n0_db, words in ((-20, "no sync words"), (1.5, "too weak")):
+    for es_n0_db, words in ((-20, "no sync words"), (1.5, "check the strength")):
         write_recording(tmp_path / "weak.wav", 0.01 * with_noise(carrier, es_n0_db, 1), 64_000)
         assert words in run("decode", "t79", tmp_path / "weak.wav").err
 

@@ -130,10 +130,11 @@ def _word_bits(record: Given, direction: str, channel: str) -> Bits:
 
 
 def _frame_units(record: Given, direction: str, channel: str) -> tuple[list[bytes], list[Fields]]:
-    key = next((key for key in ("hex", "layer3", "layer2") if record.get(key)), None)
+    raw = _keys.octets(record, "hex")
+    key = "hex" if raw else next((key for key in ("layer3", "layer2") if record.get(key)), None)
     if key is None:
         raise FieldError("hex", "missing; a frame needs hex, layer3 or layer2")
-    data = _keys.octets(record, "hex") or _built_frame(record, direction, channel)
+    data = raw or _built_frame(record, direction, channel)
     try:
         frame = Frame.from_bytes(data)
         longest = lapdm.N201_BCCH if channel == "BCCH" else lapdm.N201

@@ -11,6 +11,7 @@ from mcacore.t79.reporter import Place, Reporter
 from mcacore.t79.slots import ALL_ONES, SUPERFRAME
 
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames: a superframe mark and two SACCH units come by then
+_LONGEST_FADE = 2  # frames missed; after more, another station may have taken the slot
 
 
 class TrafficChannel:
@@ -43,6 +44,8 @@ class TrafficChannel:
     def push(self, slot: Slot, marked: bool, stolen: bool) -> None:
         """Take the next slot. A marked one opens a superframe, or in direct mode a PICH word."""
         call = self.call
+        if self._last and slot.frame - self._last.frame > _LONGEST_FADE + 1:
+            self._origin_confirmed = False
         if call.origin is not None and (slot.frame - call.origin) % self._cycle == 0:
             self._origin_confirmed = marked
         elif marked and (call.direct or not self._origin_confirmed):

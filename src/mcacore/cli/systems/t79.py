@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mcacore import t79
 from mcacore.cli.systems import Channel, Decoder, System, Target
+from mcacore.cli.terminal import counted
 from mcacore.records import Record
 from mcacore.t79 import modem, slots
 
@@ -21,14 +22,14 @@ _ARROWS = {
     "relay_inbound": ">relay",
 }
 _COUNTS = {
-    "slots": "downlink slots",
-    "bursts": "bursts",
-    "units": "good units",
-    "units_failed": "failed units",
-    "frames": "frames",
-    "frames_incomplete": "incomplete frames",
-    "frames_invalid": "invalid frames",
-    "layer3_malformed": "malformed layer-3 messages",
+    "slots": "downlink slot",
+    "bursts": "burst",
+    "units": "good unit",
+    "units_failed": "failed unit",
+    "frames": "frame",
+    "frames_incomplete": "incomplete frame",
+    "frames_invalid": "invalid frame",
+    "layer3_malformed": "malformed layer-3 message",
 }
 
 
@@ -101,12 +102,16 @@ def _event_text(event: Record) -> str:
 
 def _summary(counts: Counter[str]) -> str:
     if not counts["slots"] and not counts["bursts"]:
-        return "no sync words found: is the carrier within 3 kHz of the centre, at this rate?"
-    line = ", ".join(f"{counts[key]} {name}" for key, name in _COUNTS.items() if counts[key])
+        return (
+            "no sync words found: check the rate, --direction, and that the carrier is within 3 kHz"
+        )
+    line = ", ".join(counted(counts[key], name) for key, name in _COUNTS.items() if counts[key])
     if counts["frames"]:
         return line
     if counts["units_failed"] > counts["units"]:
-        return f"{line}; no frame: most units fail their CRC, so the signal is too weak"
+        return (
+            f"{line}; no frame: most units fail, so check the strength, the tuning and --direction"
+        )
     return f"{line}; no frame was sent (--layer1 and --traffic show the rest)"
 
 
