@@ -83,6 +83,7 @@ def test_table():
     [
         (["scan", "a.wav", "--center-frequency", "851.0125"], "for MHz write 851.0125M"),
         (["measure", "mca", "a.wav", "--frequency", "855"], "for MHz write 855M"),
+        (["decode", "t86", "a.wav", "--frequency", "60.1"], "for MHz write 60.1M"),
         (["measure", "a.wav"], "expected 'measure mca INPUT'"),
         (["verify", "--against", "a.jsonl", "--only", "crc"], "do not go with --against"),
         (["ber", "t86", "--json", "--output", "csv"], "either --json or --output csv"),

@@ -1,4 +1,4 @@
-"""mcacore decode"""
+"""`mcacore decode`: a recording or a stream to records."""
 
 import io
 import os
@@ -13,12 +13,20 @@ from numpy.typing import NDArray
 from mcacore.cli import inputs
 from mcacore.cli.by_system import SystemCommands, direction_option, merged
 from mcacore.cli.interrupts import Interrupts, handling_signals
-from mcacore.cli.options import HERTZ, open_input, recording_options, swap_option
+from mcacore.cli.options import (
+    FREQUENCY,
+    HERTZ,
+    check_not_input,
+    open_input,
+    output_style,
+    recording_options,
+    swap_option,
+)
 from mcacore.cli.printer import Printer
 from mcacore.cli.reception import Reception
 from mcacore.cli.rendering import STYLES, renderer
 from mcacore.cli.systems import Channel, System
-from mcacore.cli.terminal import note, progress
+from mcacore.cli.terminal import counted, note, progress
 from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.annotations import annotating
@@ -45,7 +53,11 @@ def _build(systems: list[System]) -> click.Command:
         help="Carrier from the centre; repeatable.",
     )
     @click.option(
-        "--frequency", "frequencies", type=HERTZ, multiple=True, help="Carrier; repeatable."
+        "--frequency",
+        "frequencies",
+        type=FREQUENCY,
+        multiple=True,
+        help="Carrier, as in 60.1M; repeatable.",
     )
     @swap_option
     @click.option(
@@ -54,7 +66,9 @@ def _build(systems: list[System]) -> click.Command:
         hidden=systems[0].antennas < 2,
         help="A recording of the same moments, for diversity.",
     )
-    @click.option("--output", type=click.Choice(styles, case_sensitive=False), help="[text]")
+    @click.option(
+        "--output", type=click.Choice(styles, case_sensitive=False), help="[default: text]"
+    )
     @click.option("--json", "as_json", is_flag=True, help="Short for --output json.")
     @click.option("--show-failed", is_flag=True, help="Also print what failed its check.")
     @click.option(
@@ -69,10 +83,8 @@ def _build(systems: list[System]) -> click.Command:
         help="Write the speech to a file, into a folder, or as PCM to standard output (-).",
     )
     def decode(output: str | None, as_json: bool, **options: Any) -> None:
-        if as_json and output not in (None, "json"):
-            raise InputError(f"give either --json or --output {output}")
         own = {option.name: options.pop(option.name) for option in own_options if option.name}
-        _decode(systems, "json" if as_json else output or "text", own, **options)
+        _decode(systems, output_style(output, as_json), own, **options)
 
     decode.params += own_options
     return decode
@@ -132,7 +144,7 @@ def _decode(
 
     for system in systems:
         note(f"{system.name}: {system.summary(reception.counts(system))}")
-    note(f"{printer.count:,} record{'s' * (printer.count != 1)} from {seconds:.1f} s")
+    note(f"{counted(printer.count, 'record')} from {seconds:.1f} s")
     if printer.is_closed:
         raise BrokenPipeError
     if interrupted:
@@ -144,8 +156,7 @@ def _check_audio(audio: str, systems: Sequence[System], source: str, carriers: i
         raise InputError(f"{systems[0].name} has no speech that can be decoded; drop --audio")
     if audio == "-" and carriers > 1:
         raise InputError("several carriers cannot share --audio -; name a file or a folder")
-    if os.path.isfile(audio) and os.path.isfile(source) and os.path.samefile(audio, source):
-        raise InputError(f"--audio would overwrite the input, {source}; name another file")
+    check_not_input(audio, source)
 
 
 def _first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDArray[Any]]:

@@ -1,4 +1,4 @@
-"""mcacore encode"""
+"""`mcacore encode`: records to a recording."""
 
 import os
 from array import array

@@ -1,4 +1,4 @@
-"""mcacore scan"""
+"""`mcacore scan`: the carriers in a recording, and their systems."""
 
 import json
 from typing import Any
