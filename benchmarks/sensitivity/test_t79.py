@@ -32,7 +32,7 @@ def lost_by_baseline(samples, sent):
     steps = symbols * np.roll(symbols, 1).conj()
     hard = np.sign(np.column_stack([steps.imag, steps.real])).astype(np.int8)
     control = hard.reshape(-1, slots.SLOTS, slots.SLOT_BITS)[:, slots.CONTROL_SLOT]
-    decoded = t79.CODINGS["cac_down"].decode(
+    decoded = t79.CODINGS["cac_outbound"].decode(
         slots.DOWN_CONTROL.take(control, "CAC", slots.ALL_ONES)
     )
     return np.count_nonzero(~decoded.ok), 0

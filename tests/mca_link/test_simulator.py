@@ -120,7 +120,7 @@ def test_a_mistake_in_a_file_is_named_with_the_file_and_the_key(tmp_path):
 def test_the_recording_never_overwrites_the_scenario(tmp_path):
     path = tmp_path / "mine.toml"
     path.write_text(TINY, encoding="utf-8")
-    with pytest.raises(InputError, match="would overwrite the scenario"):
+    with pytest.raises(InputError, match="would overwrite an input"):
         simulate("--scenario", str(path), "-o", str(path), "--format", "cs16")
     assert path.read_text(encoding="utf-8") == TINY
 

@@ -365,7 +365,8 @@ def test_a_receiver_can_be_used_again():
 def test_failed_records_are_not_sent():
     sent = control_blocks(2, seed=1)
     failed = {"channel": "SCCH", "failed": "CRC"}
-    assert hexes(receive(send([sent[0], failed, sent[1]]))) == hexes(sent)
+    with pytest.warns(UserWarning, match="not sent"):
+        assert hexes(receive(send([sent[0], failed, sent[1]]))) == hexes(sent)
 
 
 def test_wrong_arguments():

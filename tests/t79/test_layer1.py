@@ -45,9 +45,8 @@ def layout_of(kind):
 def coding_of(vector):
     name = vector["kind"] if vector["kind"] in CONTROL else vector["kind"].rpartition("_")[0]
     presets = {"sync_burst": coding.SYNC_BURST}.get(name)
-    return (
-        presets[vector["crc6_preset"]] if presets else t79.CODINGS[name.replace("dacch", "facch")]
-    )
+    ours = name.replace("dacch", "facch").replace("_down", "_outbound").replace("_up", "_inbound")
+    return presets[vector["crc6_preset"]] if presets else t79.CODINGS[ours]
 
 
 def information(vector):
@@ -89,7 +88,7 @@ def test_crcs_codes_and_phase_steps(expected):
     def run(stage, text):
         return stage.encode(bits_of(text)[None], None)[0]
 
-    primitives, (crc_16, convolutional, _) = expected["primitives"], coding.CAC_DOWN.stages
+    primitives, (crc_16, convolutional, _) = expected["primitives"], coding.CAC_OUTBOUND.stages
     for vector in primitives["crc16"]:
         assert to_number(run(crc_16, vector["bits"])[-16:]) == vector["crc"]
     for vector in primitives["crc6"]:

@@ -102,7 +102,8 @@ def test_the_seed_comes_from_the_option_the_record_or_the_notification():
 
 
 def test_no_records_give_no_samples():
-    assert list(t86.transmit([{"failed": "crc"}], RATE)) == []
+    with pytest.warns(UserWarning, match="not sent"):
+        assert list(t86.transmit([{"failed": "crc"}], RATE)) == []
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from mcacore.cli import sequence
-from mcacore.cli.options import HERTZ
+from mcacore.cli.options import HERTZ, check_not_input
 from mcacore.cli.terminal import clear_of_progress, note, printable, progress, table
 from mcacore.errors import InputError
 from mcacore.fields import FieldError
@@ -154,8 +154,7 @@ def mca(
         return
     if output == "-":
         raise InputError("-o needs a file name, since the messages go to standard output")
-    if output and all(map(os.path.isfile, (name, output))) and os.path.samefile(name, output):
-        raise InputError(f"the output would overwrite the scenario, {name}; name another file")
+    check_not_input(output, name)
     simulation = Simulation(_load(name), seed=seed, modem=modem, trace=not summary)
     batches = _run(simulation, _printer(simulation, as_json, states))
     if output is None:

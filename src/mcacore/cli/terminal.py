@@ -31,7 +31,8 @@ def note(text: str) -> None:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 record" or "2,000 records"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{plural * (count != 1)}"
 
 
 def clear_of_progress() -> AbstractContextManager[None]:

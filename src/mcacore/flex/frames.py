@@ -20,7 +20,7 @@ from mcacore.flex.modem import (
 from mcacore.flex.parser import Contents, Words
 from mcacore.flex.repeats import Combiner, decode_words
 from mcacore.flex.sync import BEYOND_DOUBT
-from mcacore.flex.tracker import Frame
+from mcacore.flex.tracking import Frame
 from mcacore.flex.words import FrameWord
 from mcacore.records import Record
 

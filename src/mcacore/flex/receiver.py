@@ -6,7 +6,7 @@ from mcacore.dsp.fsk.stream import Stream, StreamReceiver
 from mcacore.flex import modem
 from mcacore.flex.frames import FrameDecoder
 from mcacore.flex.sync import Sync
-from mcacore.flex.tracker import Frame, Silence, Tracker
+from mcacore.flex.tracking import Frame, Silence, Tracker
 from mcacore.records import Record
 
 

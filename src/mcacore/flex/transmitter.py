@@ -11,11 +11,10 @@ from mcacore import _keys
 from mcacore.dsp.fsk import modulator, stream
 from mcacore.dsp.fsk.modulator import Run, dotting
 from mcacore.errors import InputError, RecordError
-from mcacore.fields import FieldError
 from mcacore.flex import information, modem, words
 from mcacore.flex.modem import DEVIATION, FRAME_SECONDS, FRAMES_PER_CYCLE, MODES, SYNC_RATE
 from mcacore.flex.pages import Page, read_page
-from mcacore.flex.scheduler import Frame, Network, Scheduler
+from mcacore.flex.schedule import Frame, Network, Scheduler
 
 _LEAD_IN_BITS = 320  # of dotting, for decoders that need a running start
 _LEAD_OUT_BITS = 80
@@ -57,13 +56,11 @@ def transmit(
 def _read(records: Iterable[Mapping[str, Any]]) -> tuple[list[Page], bool]:
     pages, resync = [], False
     for index, record in _keys.undamaged(records):
-        try:
+        with _keys.of_record(index):
             if record.get("type") == "resync":
                 resync = True
             else:
                 pages.append(read_page(index, record))
-        except FieldError as error:
-            raise RecordError(index, error.key, error.problem) from None
     return pages, resync
 
 

@@ -5,7 +5,6 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import BinaryIO
 
 from mcacore.errors import InputError
@@ -30,20 +29,21 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def _through_draft(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(4).hex()}.part")
+    target = os.path.realpath(path)
+    folder, name = os.path.split(target)
+    draft = os.path.join(folder, f".{name[:40]}.{os.urandom(4).hex()}.part")
     try:
         with open(draft, "xb+") as file:
             with suppress(OSError):
-                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+                os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        os.replace(draft, target)
     except OSError as error:
-        if error.filename == str(draft):
+        if error.filename == draft:
             error.filename = os.fspath(path)
         raise
     finally:
         with suppress(OSError):
-            draft.unlink()
+            os.unlink(draft)

@@ -9,7 +9,7 @@ from mcacore.mca.blocks import Block, announced_channel, assignment_in, user_fie
 from mcacore.mca.messages import CacType, Concatenation, InboundMode, OutboundMode, UscType
 from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import INBOUND, LEAD, SLOT_SECONDS, SUBSLOT, SlotFormat
-from mcacore.mca.orders import Order
+from mcacore.mca.outgoing import Order
 
 LONGEST_GAP = 240_000  # slots between two records: an hour
 _IDLE = Block("RCCH1", messages.UserTransmissionControl().to_int())

@@ -15,7 +15,7 @@ from mcacore.mca.blocks import MOST_LCN, Block
 from mcacore.mca.burst import modulate_burst
 from mcacore.mca.encoder import encode_slots
 from mcacore.mca.modem import OUTBOUND, SAMPLE_RATE, SLOT_SAMPLES, Complex, Direction
-from mcacore.mca.orders import likely_direction, read_order
+from mcacore.mca.outgoing import likely_direction, read_order
 
 AMPLITUDE = 0.15  # rms: four outer points in phase, with the pulse's overshoot, stay below 1
 _BLOCK_SAMPLES = 1 << 17
@@ -43,16 +43,8 @@ def transmit(
         modem.check_direction(direction)
     if lcn is not None:
         whole_number(lcn, "lcn", 0, MOST_LCN)
-    blocks = _signal(
-        _keys.undamaged(map(_as_mapping, records)), sample_rate, direction, lcn, assumptions
-    )
+    blocks = _signal(_keys.undamaged(records), sample_rate, direction, lcn, assumptions)
     return (AMPLITUDE * block for block in blocks if len(block))
-
-
-def _as_mapping(record: Mapping[str, Any]) -> Mapping[str, Any]:
-    if not isinstance(record, Mapping):
-        raise TypeError(f"records must be mappings, got {type(record).__name__}")
-    return record
 
 
 def _signal(

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from mcacore import _keys
 from mcacore.dsp.fsk import modulator, stream
 from mcacore.dsp.fsk.modulator import Run
-from mcacore.errors import RecordError
 from mcacore.fields import FieldError
 from mcacore.pocsag import messages, modem
 
@@ -40,11 +39,9 @@ def transmissions(records: Iterable[Mapping[str, Any]], *, mode: str = "POCSAG12
     default = _keys.choice({"mode": mode}, "mode", modem.MODES) or mode
     queues: list[tuple[int, list[int]]] = []
     for index, record in _keys.undamaged(records):
-        try:
+        with _keys.of_record(index):
             bit_rate = modem.MODES[_keys.choice(record, "mode", modem.MODES) or default]
             frame, words = _page_words(record)
-        except FieldError as error:
-            raise RecordError(index, error.key, error.problem) from None
         most_words = _LONGEST_TRANSMISSION * bit_rate // 32
         if not queues or queues[-1][0] != bit_rate or len(queues[-1][1] + words) > most_words:
             queues.append((bit_rate, []))

@@ -14,22 +14,22 @@ _CODE = Convolutional(((0, 1, 3, 5), (0, 2, 3, 4, 5)))
 _BCH_8_4 = BlockCode(((0, 1, 2), (1, 2, 3), (0, 1, 3), (0, 2, 3)))
 _N = AppendZeros(3)
 
-CAC_DOWN = ChannelCoding(
-    name="cac_down",
+CAC_OUTBOUND = ChannelCoding(
+    name="cac_outbound",
     clause="4.1.8",
     info_bits=119,
     stages=(_CRC_16, _CODE, BlockInterleave(20, 14)),
     air_bits=280,
 )
-CAC_UP_FIRST = ChannelCoding(
-    name="cac_up_first",
+CAC_INBOUND_FIRST = ChannelCoding(
+    name="cac_inbound_first",
     clause="4.1.8",
     info_bits=64,
     stages=(_CRC_16, _CODE, BlockInterleave(17, 10)),
     air_bits=170,
 )
-CAC_UP_LATER = ChannelCoding(
-    name="cac_up_later",
+CAC_INBOUND_LATER = ChannelCoding(
+    name="cac_inbound_later",
     clause="4.1.8",
     info_bits=88,
     stages=(_N, _CRC_16, _CODE, BlockInterleave(16, 14)),
@@ -75,7 +75,7 @@ CODINGS: Mapping[str, ChannelCoding] = MappingProxyType(
     {
         coding.name: coding
         for coding in (
-            *(CAC_DOWN, CAC_UP_FIRST, CAC_UP_LATER, SACCH, FACCH),
+            *(CAC_OUTBOUND, CAC_INBOUND_FIRST, CAC_INBOUND_LATER, SACCH, FACCH),
             *(presets["ones"] for presets in (SYNC_BURST, RCH, PICH)),
         )
     }
@@ -83,7 +83,7 @@ CODINGS: Mapping[str, ChannelCoding] = MappingProxyType(
 
 # Each path of the list decoder adds 1 in 65,536 to the chance that damage passes the CRC. The
 # downlink CAC can afford more, since its superframe counter has to fit as well.
-LIST_PATHS, CAC_DOWN_PATHS = 8, 16
+LIST_PATHS, CAC_OUTBOUND_PATHS = 8, 16
 
 
 def encode_pich(word: Bits, preset: str = "ones") -> Bits:

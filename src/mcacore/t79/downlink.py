@@ -166,7 +166,7 @@ def _control_units(
     path, and the number of dummy units passed over before it.
     """
     scrambled = DOWN_CONTROL.take(soft, "CAC", ALL_ONES)
-    decoded = coding.CAC_DOWN.decode(scrambled, paths=coding.CAC_DOWN_PATHS)
+    decoded = coding.CAC_OUTBOUND.decode(scrambled, paths=coding.CAC_OUTBOUND_PATHS)
     octets = np.packbits(decoded.bits, 1)
     counters, collisions = np.divmod(
         octets[:, _UNIT_OCTETS:] @ _OCTET_WEIGHTS >> 1, 1 << Collision.LENGTH

@@ -56,10 +56,8 @@ class Item:
 def read_items(records: Iterable[Given], direction: str | None) -> list[Item]:
     """Check all records, and leave out failed ones. `direction` is for those that have none."""
     items: list[Item] = []
-    for index, record in enumerate(records):
+    for index, record in _keys.undamaged(records):
         with _keys.of_record(index):
-            if _keys.as_table(record).get("failed"):
-                continue
             item = _read_item(index, record, direction, items[-1] if items else None)
             if items and (item.direction == OUTBOUND) != (items[0].direction == OUTBOUND):
                 raise FieldError("direction", "a downlink and bursts cannot share a carrier")

@@ -98,7 +98,7 @@ def control_slots(
     """Downlink control slots."""
     data = np.unpackbits(np.frombuffer(b"".join(units), np.uint8)).reshape(len(units), -1)
     counters = [slots.to_bits(position + 1, 5) for position in positions]
-    coded = coding.CAC_DOWN.encode(np.hstack([data, counters, collisions]))
+    coded = coding.CAC_OUTBOUND.encode(np.hstack([data, counters, collisions]))
     return [
         slots.DOWN_CONTROL.build(
             _word_in_use(CONTROL_SLOT, position), code=ALL_ONES, CC=colour_code, CAC=bits
@@ -109,9 +109,11 @@ def control_slots(
 
 def uplink_control_slot(unit: bytes, colour_code: int) -> tuple[Layout, Bits]:
     """An uplink control burst, in the format that the unit's length calls for."""
-    first = 8 * len(unit) == coding.CAC_UP_FIRST.info_bits
+    first = 8 * len(unit) == coding.CAC_INBOUND_FIRST.info_bits
     layout = slots.UP_FIRST if first else slots.UP_LATER
-    coded = coding.encode_unit(coding.CAC_UP_FIRST if first else coding.CAC_UP_LATER, unit)
+    coded = coding.encode_unit(
+        coding.CAC_INBOUND_FIRST if first else coding.CAC_INBOUND_LATER, unit
+    )
     word = slots.IN_USE + CONTROL_SLOT
     return layout, layout.build(word, True, colour_code, CC=colour_code, CAC=coded)
 

@@ -18,7 +18,7 @@ _UP = Place(INBOUND, CONTROL_SLOT)
 class UplinkControl:
     """The uplink SCCH. Its two formats and its colour code are told by the CRC."""
 
-    _FORMATS = ((UP_FIRST, coding.CAC_UP_FIRST), (UP_LATER, coding.CAC_UP_LATER))
+    _FORMATS = ((UP_FIRST, coding.CAC_INBOUND_FIRST), (UP_LATER, coding.CAC_INBOUND_LATER))
 
     def __init__(self, reporter: Reporter) -> None:
         self._reporter = reporter

@@ -58,10 +58,8 @@ class Outgoing:
 def read(records: Iterable[Mapping[str, Any]]) -> list[Outgoing]:
     """Check every record, and leave out those that stand for no burst."""
     found = []
-    for index, record in enumerate(records):
-        if not isinstance(record, Mapping):
-            raise TypeError(f"records must be mappings, got {type(record).__name__}")
-        if record.get("failed") or record.get("message") == "none":
+    for index, record in _keys.undamaged(records):
+        if record.get("message") == "none":
             continue
         with _keys.of_record(index):
             found.append(_read_one(index, record))

@@ -83,11 +83,6 @@ def damage_mark(record: Record) -> str:
     return f"[damaged: {damage}] " if damage else ""
 
 
-def counted(count: int, noun: str) -> str:
-    plural = "es" if noun.endswith(("ch", "ss")) else "s"
-    return f"{count:,} {noun}{plural * (count != 1)}"
-
-
 def remarks(counts: Counter[str], phrases: Iterable[tuple[str, str]]) -> str:
     """The counts that are not zero, each with its phrase, to follow a summary's first part."""
     listed = [*phrases, ("filtered_out", "for other capcodes")]

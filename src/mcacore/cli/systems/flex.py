@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mcacore import flex
 from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
-from mcacore.cli.terminal import printable
+from mcacore.cli.terminal import counted, printable
 from mcacore.dsp.fsk import stream
 from mcacore.errors import RecordError
 from mcacore.flex import messages, modem
@@ -119,12 +119,12 @@ def _multimon_line(record: Record) -> str | None:
 
 def _summary(counts: Counter[str]) -> str:
     if counts["frames"]:
-        found = f"{_paging.counted(counts['pages'], 'page')} in "
-        found += _paging.counted(counts["frames"], "frame")
+        found = f"{counted(counts['pages'], 'page')} in "
+        found += counted(counts["frames"], "frame")
         return found + _paging.remarks(counts, (*_FAILURES, *_OTHERS))
     if counts["false_syncs"]:
         return (
-            f"no pages: {_paging.counted(counts['false_syncs'], 'sync pattern')} found, but no "
+            f"no pages: {counted(counts['false_syncs'], 'sync pattern')} found, but no "
             "frame information word was readable; the signal is too weak, or the rate is off"
         )
     if counts["reserved_modes"]:

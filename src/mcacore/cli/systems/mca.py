@@ -13,6 +13,7 @@ from mcacore import mca
 from mcacore.cli.options import HERTZ
 from mcacore.cli.systems import Channel, Decoder, System, Target
 from mcacore.cli.systems._mca_text import record_text
+from mcacore.cli.terminal import counted
 from mcacore.mca import demodulator, modem
 from mcacore.mca.blocks import MOST_LCN
 from mcacore.mca.receiver import SharingReceiver
@@ -105,10 +106,6 @@ def _options(lcn_purpose: str) -> tuple[click.Option, ...]:
     )
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _summary(counts: Counter[str]) -> str:
     if not counts["slots"]:
         return (
@@ -116,13 +113,13 @@ def _summary(counts: Counter[str]) -> str:
             "of the centre"
         )
     parts = [
-        _counted(counts["slots"], "slot"),
-        f"{_counted(counts['blocks'], 'block')} ({counts['failed_crc']} failed)",
+        counted(counts["slots"], "slot"),
+        f"{counted(counts['blocks'], 'block')} ({counts['failed_crc']} failed)",
     ]
     if counts["failed_lcn"]:
         parts.append(f"{counts['failed_lcn']} unread for want of their call's LCN")
     if counts["lost"]:
-        parts.append(f"carrier lost {_counted(counts['lost'], 'time')}")
+        parts.append(f"carrier lost {counted(counts['lost'], 'time')}")
     if counts["mirrored"]:
         parts.append("spectrum mirrored")
     if not counts["blocks"]:

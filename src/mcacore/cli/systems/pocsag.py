@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mcacore import pocsag
 from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
+from mcacore.cli.terminal import counted
 from mcacore.dsp.fsk import stream
 from mcacore.pocsag import modem
 from mcacore.records import Record
@@ -52,12 +53,12 @@ def _multimon_line(record: Record) -> str:
 
 def _summary(counts: Counter[str]) -> str:
     if counts["batches"]:
-        found = f"{_paging.counted(counts['pages'], 'page')} in "
-        found += _paging.counted(counts["batches"], "batch")
+        found = f"{counted(counts['pages'], 'page')} in "
+        found += counted(counts["batches"], "batch")
         return found + _paging.remarks(counts, _FAILURES)
     if counts["false_syncs"]:
         return (
-            f"no pages: {_paging.counted(counts['false_syncs'], 'possible sync word')}, but no "
+            f"no pages: {counted(counts['false_syncs'], 'possible sync word')}, but no "
             "readable batch; the signal is too weak, or is not POCSAG"
         )
     return "no pages: no POCSAG sync word was found; check the frequency, sample rate and format"
