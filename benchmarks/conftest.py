@@ -13,10 +13,31 @@ from tests.conftest import program, shared  # noqa: F401
 
 TABLE = harness.Table()
 collect_ignore = ["sensitivity"]  # error rates run only when they are named
+TOPICS = {
+    "test_viterbi": "Viterbi decoding",
+    "test_bits": "CRC, scrambling and interleaving",
+    "test_dsp": "Filters and modems",
+    "test_flex": "Paging",
+    "test_mca": "Digital MCA",
+    "test_mca_link": "Digital MCA's procedures",
+    "test_t86": "STD-T86",
+    "test_t79": "STD-T79",
+    "test_io": "Wideband captures",
+    "test_lte": "LTE checker",
+    "test_import": "Start-up",
+}
 
 
 def pytest_addoption(parser):
     parser.addoption("--page", type=Path, help="a Markdown page whose table of ratios to replace")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: list(TOPICS).index(item.path.stem))
+
+
+def pytest_runtest_setup(item):
+    TABLE.start_topic(TOPICS[item.path.stem])
 
 
 @pytest.fixture
@@ -109,7 +130,7 @@ def pytest_runtest_call(item):
 def pytest_runtest_logreport(report):
     if report.skipped:
         reason = report.longrepr[2].removeprefix("Skipped: ")
-        TABLE.rows.append(Row(report.head_line, "not measured", peer=reason))
+        TABLE.rows.append(Row(f"`{report.head_line}`", "not measured", peer=reason))
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -5,7 +5,9 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import mcacore
 
@@ -24,8 +26,7 @@ class Contender:
     amount: float
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     work: str
     ours: str
     peer: str = ""
@@ -38,11 +39,16 @@ class Row:
 class Table:
     rows: list[Row] = field(default_factory=list)
 
+    def start_topic(self, topic: str) -> None:
+        if (heading := Row(f"**{topic}**", "")) not in self.rows:
+            self.rows.append(heading)
+
     def markdown(self) -> list[str]:
         verdicts = {True: "met", False: "**missed**", None: ""}
         lines = ["| work | mcacore | peer | ratio | target | |", "|---|---|---|---|---|---|"]
-        for row in self.rows:
-            cells = (row.work, row.ours, row.peer, row.result, row.target, verdicts[row.met])
+        for before, row in pairwise([Row("", ""), *self.rows]):
+            own = ("", "") if row[:2] == before[:2] else row[:2]
+            cells = (*own, row.peer, row.result, row.target, verdicts[row.met])
             lines.append(f"| {' | '.join(cells)} |")
         return lines
 

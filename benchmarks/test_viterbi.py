@@ -87,10 +87,11 @@ def ours(code, frames, steps, backend=None):
     return run
 
 
-@pytest.mark.parametrize(("backend", "least"), [("avx512", 4), ("avx2", 2.5), ("sse2", None)])
-def test_k7_batch(race, c_peer, backend, least):
+@pytest.mark.parametrize("backend", ["avx512", "avx2", "sse2"])
+def test_k7_batch(race, c_peer, backend):
+    least = {"avx512": 4, "avx2": 2.5}.get(backend)
     peers = {"libosmocore": osmocom(c_peer, K7, FRAMES, STEPS), "VOLK, no traceback": volk(c_peer)}
-    if backend == "avx512":
+    if backend == mcacore.backend():
         peers["libfec"] = libfec(c_peer)
     race(
         f"Viterbi K = 7, 4,096 frames of 172 steps, {backend}",
@@ -102,8 +103,9 @@ def test_k7_batch(race, c_peer, backend, least):
     )
 
 
-@pytest.mark.parametrize(("backend", "least"), [("avx512", 8), ("avx2", 5), ("sse2", None)])
-def test_k6_batch(race, c_peer, backend, least):
+@pytest.mark.parametrize("backend", ["avx512", "avx2", "sse2"])
+def test_k6_batch(race, c_peer, backend):
+    least = {"avx512": 8, "avx2": 5}.get(backend)
     race(
         f"Viterbi K = 6, the same batch, {backend}",
         "steps/s",
