@@ -24,6 +24,7 @@ from tests.lte.synthetic import (
 TRAPS = {}
 TOTAL = wire.barring()
 OTHER_IMSI = "001019999999999"
+DETACH = bytes.fromhex("0745 71 0b f6 00f110 0001 01 00000007")
 GSMTAP_RRC, GSMTAP_NAS = 13, 18
 DL_DCCH, UL_CCCH, UL_DCCH = 1, 2, 3
 
@@ -39,6 +40,39 @@ def trap(expected, **declared):
 
 
 # SIP
+
+
+@trap({"1.2.3a": "pass", "12.1": "pass"})
+def sip_on_ports_that_tshark_gives_to_other_protocols(c):
+    bye, invite = c.sip_text("BYE tel:1 SIP/2.0", 1, "BYE"), f"INVITE {SOS} SIP/2.0"
+    c.add(wire.tcp(TERMINAL, PROXY, bye, (40000, 6060), 1))
+    c.add(wire.udp(TERMINAL, PROXY, c.sip_text(invite, 2, "INVITE"), (5072, 5080)))
+
+
+@trap({"1.2.3a": "pass"})
+def a_tcp_segment_whose_only_copy_comes_late(c):
+    texts = [c.sip_text(f"{name} tel:1 SIP/2.0", 1, name) for name in ("INFO", "BYE", "UPDATE")]
+    for number in (0, 2, 1):
+        sequence = 1 + sum(map(len, texts[:number]))
+        c.add(wire.tcp(TERMINAL, PROXY, texts[number], (40001, 5060), sequence))
+        c.wait(0.3)
+
+
+@trap({"2.2a": "fail"}, automatic_answer_detection=True)
+def a_busy_signal_after_the_limit(c):
+    c.request("INVITE")
+    c.response(100)
+    c.wait(129)
+    c.response(486)
+    c.request("ACK")
+
+
+@trap({"1.2.1": "pass"})
+def one_branch_of_a_fork_refuses_and_another_answers(c):
+    c.request("INVITE")
+    c.response(486)
+    c.response(200)
+    c.request("ACK")
 
 
 @trap({"2.3a": "pass", "1.2.1": "incomplete"}, automatic_redial=True)
@@ -416,6 +450,14 @@ def a_diagnostic_log_holds_each_message_twice(c):
         c.wait(11)
 
 
+@trap({"1.1.3a": "pass"})
+def a_diagnostic_log_of_a_message_sent_twice(c):
+    for _ in range(2):
+        c.gsmtap(GSMTAP_NAS, 0, DETACH, True)
+        c.gsmtap(GSMTAP_RRC, UL_DCCH, wire.information_transfer(DETACH, True), True)
+        c.wait(15)
+
+
 @trap({"13.9e": "pass"}, relief_network=RELIEF)
 def a_connection_reject_with_a_waiting_time(c):
     c.grant()
@@ -446,6 +488,10 @@ def test_trap(reports, name):
 
 def test_copies_in_a_diagnostic_log_are_counted_once(reports):
     assert reports("a_diagnostic_log_holds_each_message_twice")["13.9b"].detail.startswith("3 of")
+
+
+def test_a_message_that_is_sent_again_is_no_copy(reports):
+    assert reports("a_diagnostic_log_of_a_message_sent_twice")["1.1.3a"].cases == 2
 
 
 def test_an_early_retry_says_that_it_obeys_t3402(reports):

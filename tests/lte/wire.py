@@ -242,6 +242,11 @@ def udp(source, destination, payload, ports=(5060, 5060)):
     return ip(source, destination, 17, struct.pack("!4H", *ports, 8 + len(payload), 0) + payload)
 
 
+def tcp(source, destination, payload, ports, sequence):
+    header = struct.pack("!2H2I2B3H", *ports, sequence, 1, 0x50, 0x18, 65535, 0, 0)
+    return ip(source, destination, 6, header + payload)
+
+
 def sctp(source, destination, sequence, messages, protocol):
     chunks = b"".join(
         struct.pack("!BBHIHHI", 0, 3, 16 + len(data), sequence + number, 1, 0, protocol)

@@ -23,8 +23,9 @@ class SeenNas(NamedTuple):
 
     types: tuple[int, ...]
     uplink: bool
-    bare: bool
+    bare: bool  # logged alone, not inside RRC or S1AP
     time: float
+    is_copy: bool = False
 
 
 @dataclass(slots=True)

@@ -73,8 +73,10 @@ class NasTranslator:
         if not types:
             return
         uplink = _direction(node, types[0], uplink, context)
-        last, context.last_nas = context.last_nas, SeenNas(types, uplink, bare, stamp["time"])
-        if last and _is_copy(context.last_nas, last):
+        seen = SeenNas(types, uplink, bare, stamp["time"])
+        is_copy = context.last_nas is not None and _is_copy(seen, context.last_nas)
+        context.last_nas = seen._replace(is_copy=is_copy)
+        if is_copy:
             return
         for kind in types:
             if kind in _MESSAGES:
@@ -93,9 +95,11 @@ class NasTranslator:
 
 
 def _is_copy(message: SeenNas, last: SeenNas) -> bool:
-    """A diagnostic log holds a message twice: alone, and inside RRC."""
-    same = (message.types, message.uplink) == (last.types, last.uplink)
-    return same and (message.bare != last.bare or message.time - last.time < _COPY_WINDOW_S)
+    """A diagnostic log holds a message twice: alone, and inside RRC, which may be much later."""
+    if (message.types, message.uplink) != (last.types, last.uplink):
+        return False
+    completes_pair = message.bare != last.bare and not last.is_copy
+    return completes_pair or message.time - last.time < _COPY_WINDOW_S
 
 
 def _direction(node: Node, kind: int, carrier: bool | None, context: Context) -> bool:

@@ -74,7 +74,7 @@ def translate(
         yield ev.Alive(time=end.time, frame=end.number, capture=name, layers=layers)
     if translator.partial_sip:
         count = translator.partial_sip
-        problem = "lack a Call-ID or CSeq and were left out; were the packets cut short?"
+        problem = "lack a Call-ID or CSeq and were left out; were packets cut, lost or reordered?"
         warnings.warn(f"{name}: {count} SIP message(s) {problem}", stacklevel=2)
     if damage:
         raise damage

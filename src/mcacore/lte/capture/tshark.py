@@ -25,7 +25,14 @@ _PREFERENCES = (
         for number, protocol in _LINK_TYPES.items()
     ),
     "esp.enable_null_encryption_decode_heuristic:TRUE",
+    # IMS cores put SIP on ports that tshark gives to other protocols, such as X11's 6060.
+    "tcp.try_heuristic_first:TRUE",
+    # Otherwise a segment that comes late is skipped as a retransmission, even if it is the only
+    # copy. The rules merge real copies themselves.
+    "tcp.analyze_sequence_numbers:FALSE",
 )
+# UDP cannot go by heuristics first, since WireGuard's would claim GSMTAP packets.
+_RECOGNITION = ("--enable-heuristic", "mac_lte_udp", "-d", "udp.port==5000-5999,sip")
 
 # No NAS field is named here: their prefix depends on the version, and an unknown one is fatal.
 _TRANSPORT_FIELDS = [
@@ -48,7 +55,8 @@ _FRAME_FIELDS = [
     f"frame.{name}" for name in ("number", "time_epoch", "len", "cap_len", "protocols")
 ]
 _FIELDS = [*_TRANSPORT_FIELDS, *_PAYLOAD_FIELDS["sip"], *_PAYLOAD_FIELDS["mac-lte"]]
-_REPEAT = "\x1f"
+_REPEAT = "\x1f"  # between the values of a field that a frame has several times
+_NEEDS_SECOND_PASS = Node("packet")  # stands for a frame whose row is not enough
 
 _NESTED = frozenset({"s1ap", "x2ap", "lte_rrc", "nas-eps", "gsm_a.dtap"})
 _SIGNALLING_BEARER = "4"
@@ -87,7 +95,7 @@ def dissect(path: str, preferences: Sequence[str] = ()) -> Iterator[Frame]:
             number, time, length, kept, protocols, rest = row.rstrip("\r\n").split("\t", 5)
             tree = _flat_tree(protocols.split(":"), rest)
             is_cut = kept != length and bool(tree or "sctp" in protocols)
-            if tree and not tree.children:
+            if tree is _NEEDS_SECOND_PASS:
                 if trees is None:
                     nested = [*command, "-T", "pdml", "-Y", _NESTED_FILTER]
                     pdml = stack.enter_context(_output(nested, path, check=False))
@@ -101,11 +109,11 @@ def dissect(path: str, preferences: Sequence[str] = ()) -> Iterator[Frame]:
 
 
 def _flat_tree(protocols: list[str], row: str) -> Node | None:
-    """A frame's tree from its row: None if of no interest, empty if the row is not enough."""
+    """A frame's tree from its row of the flat pass, or None if the frame is of no interest."""
     if "icmp" in protocols or "icmpv6" in protocols:
         return None  # an error report quotes the packet that caused it
     if not _NESTED.isdisjoint(protocols):
-        return Node("packet")
+        return _NEEDS_SECOND_PASS
     payloads = [name for name in _PAYLOAD_FIELDS if name in protocols]
     if not payloads:
         return None
@@ -116,7 +124,7 @@ def _flat_tree(protocols: list[str], row: str) -> Node | None:
         or len(values.get("sip.CSeq.method", ())) > 1
         or _SIGNALLING_BEARER in values.get("rlc-lte.channel-type", ())
     ):
-        return Node("packet")
+        return _NEEDS_SECOND_PASS
     fields = [Node(n, value) for n in _PAYLOAD_FIELDS[payloads[0]] for value in values.get(n, ())]
     transport = [
         Node(name, values[name][-1])
@@ -139,8 +147,7 @@ def _command(path: str, preferences: Sequence[str]) -> list[str]:
             "'brew install wireshark' on macOS, or the installer from wireshark.org"
         )
     options = [word for setting in (*_PREFERENCES, *preferences) for word in ("-o", setting)]
-    heuristics = ["--enable-heuristic", "mac_lte_udp"]
-    return [program, "-n", "-r", os.path.abspath(path), *options, *heuristics]
+    return [program, "-n", "-r", os.path.abspath(path), *options, *_RECOGNITION]
 
 
 @contextmanager

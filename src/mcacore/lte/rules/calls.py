@@ -59,8 +59,10 @@ class Call:
     def _add_response(self, response: Sip, status: int) -> None:
         if status < 200:
             self.provisional = self.provisional or response
-        else:
-            self.final = self.final or response
+        elif self.final is None:
+            self.final = response
+        elif _is_success(status) and not self.answered:  # of a fork (RFC 3261 16.7, step 5)
+            self.final, self.ack = response, None
 
 
 def _is_success(status: int | None) -> bool:

@@ -47,7 +47,8 @@ def _ended_by_network(call: Call) -> bool:
 
 def gives_up_when_busy(log: Log) -> Iterator[Finding]:
     for call in attempts(log):
-        if call.status in _BUSY and _ended_by_network(call):
+        # A busy signal that comes too late is the terminal's fault only if it could have cancelled.
+        if call.status in _BUSY and (_ended_by_network(call) or call.provisional):
             yield _gives_up(log, call, call.cancel or call.ack)
 
 
