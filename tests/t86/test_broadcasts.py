@@ -108,3 +108,13 @@ def test_only_its_own_release_ends_a_broadcast_and_a_stale_flag_opens_none():
     assert listener.hear(2, messages.ForcedRelease(cause=1))["cause"] == "cut_off_by_master"
     assert listener.hear(3, messages.ScchIdle(broadcast_active=1)) is None
     assert listener.hear(4, messages.ScchIdle(broadcast_active=1, media=3))["media"] == "text"
+
+
+def test_what_is_learnt_late_completes_a_broadcast():
+    listener = Listener()
+    listener.hear(0.0, messages.BroadcastStart(station_id_1=0xFF05))
+    listener.hear(0.1, messages.PchIdle(id_bits_code=0))
+    assert listener.end("normal")["addressees"] == [5]
+    listener.join(1.0, media=1)
+    listener.hear(1.1, messages.NumberNotification(call_number=9, municipality_code=13208))
+    assert listener.end("normal")["call_number"] == 9

@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from mcacore import dsp, t86
+from mcacore import dsp, fec, t86
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.t86 import bursts, coding, messages, modem, slots
@@ -33,6 +33,19 @@ def test_sensitivity_with_the_seed_unknown(link):
     score = link.score(link.noisy(9))
     assert score.control >= 0.95
     assert score.voice >= 0.97
+
+
+def test_spare_bits_that_are_set_cost_no_sensitivity(monkeypatch):
+    build = slots.build
+    # The code is linear, so this is what three spare bits of one add to the end of a codeword.
+    added = fec.ConvolutionalCode(6, (0o65, 0o57)).encode(np.ones(3, np.uint8))
+
+    def with_spare_bits(sync, channel_type, bits, filler):
+        return build(sync, channel_type, bits ^ np.pad(added, (len(bits) - 16, 0)), filler)
+
+    monkeypatch.setattr(slots, "build", with_spare_bits)
+    idle = Link(100, voice=False)
+    assert idle.score(idle.noisy(10)).control == 1
 
 
 IMPAIRMENTS = {

@@ -1,6 +1,8 @@
 """Finding a transmitter: its slot grid, its frequency, its scrambler seed and which way up it is.
 
-Ten sync symbols prove little, so a candidate counts only once bursts on its grid decode.
+Ten sync symbols prove little, so a candidate counts only once bursts on its grid decode. For each
+block, `_candidates` lists likely sync words, `_refine` sharpens one's position and frequency, and
+`Searcher._lock` tries seeds on its burst. Sync words that lie whole slots apart "share a grid".
 """
 
 from collections import Counter, deque
@@ -16,7 +18,7 @@ from mcacore.t86 import bursts, slots
 from mcacore.t86.baseband import Baseband
 from mcacore.t86.bursts import SyncMatch
 from mcacore.t86.coding import SEEDS
-from mcacore.t86.modem import HERTZ, MAX_OFFSET, Samples
+from mcacore.t86.modem import HZ_PER_RADIAN, MAX_OFFSET, Samples
 from mcacore.t86.slots import (
     FRAME_SLOTS,
     FRAME_SYMBOLS,
@@ -40,16 +42,21 @@ _LONE_MATCH = 0.9  # for a candidate with none
 
 _CANDIDATES = 3  # followed up in each block
 _GRID_WORDS = 3  # so many in a block, whole slots apart, are no accident of noise
-_BARREN_GRIDS = 16  # remembered
+_FRUITLESS_GRIDS = 16  # so many on which nothing decoded are remembered
 _BLIND_FREQUENCIES = 4  # at which all the seeds are tried
 _FREQUENCY_STEP = 10.0  # Hz; half of it turns the ends of a burst by 12 degrees
 
-_WORD = np.arange(SYNC_SIGNS.shape[1])
-_OFFSETS = np.arange(-MAX_OFFSET, MAX_OFFSET + 1, 150.0)
-_TURNS = np.exp(-1j * np.outer(_WORD, _OFFSETS) / HERTZ)
-_TEMPLATES = np.hstack([signs[:, None] * _TURNS for signs in SYNC_SIGNS]).astype(np.complex64)
+_MOST_PEAKS = 256  # of the rough match, that are compared with the templates
+_TRAFFIC_HANDICAP = 0.05  # taken off its match, so that control bursts are tried first
+
+_WORD_SYMBOLS = np.arange(SYNC_SIGNS.shape[1])
+# Carrier offsets in Hz, and for each a column that turns a sync word's symbols back by it. The
+# templates are such columns for every pair of a sync word and a rough offset.
+_ROUGH_OFFSETS = np.arange(-MAX_OFFSET, MAX_OFFSET + 1, 150.0)
+_ROUGH_TURNS = np.exp(-1j * np.outer(_WORD_SYMBOLS, _ROUGH_OFFSETS) / HZ_PER_RADIAN)
+_TEMPLATES = np.hstack([signs[:, None] * _ROUGH_TURNS for signs in SYNC_SIGNS]).astype(np.complex64)
 _FINE_OFFSETS = np.arange(-300, 301, 5.0)
-_FINE_TURNS = np.exp(-1j * np.outer(_WORD, _FINE_OFFSETS) / HERTZ)
+_FINE_TURNS = np.exp(-1j * np.outer(_WORD_SYMBOLS, _FINE_OFFSETS) / HZ_PER_RADIAN)
 
 
 class Candidate(NamedTuple):
@@ -67,12 +74,12 @@ class Searcher:
     counts: Counter[str]
     seed: int | None
     fixed: bool
-    _barren: deque[float] = field(default_factory=lambda: deque(maxlen=_BARREN_GRIDS))
+    _fruitless: deque[float] = field(default_factory=lambda: deque(maxlen=_FRUITLESS_GRIDS))
 
     def search(self, start: int) -> Track | None:
         """A track whose slot 0 lies in the block that begins at `start`."""
         may_guess = not self.fixed
-        candidates = _candidates(self.baseband, start, self._barren)
+        candidates = _candidates(self.baseband, start, self._fruitless)
         for rough in candidates:
             refined = _refine(self.baseband, rough)
             if refined is None:
@@ -84,12 +91,13 @@ class Searcher:
                     self.seed = track.seed
                     return track
             may_guess = False  # it is costly, so once a block
-        self._barren.extend(rough.position for rough in candidates[:1])
+        self._fruitless.extend(rough.position for rough in candidates[:1])
         return None
 
     def _trials(
         self, frequencies: NDArray[np.float64], may_guess: bool
     ) -> Iterator[tuple[NDArray[np.float64], Sequence[int]]]:
+        """The frequencies and seeds to try together: the known seed first, then all seeds."""
         if self.seed is not None:
             yield frequencies, [self.seed]
         if may_guess:
@@ -111,9 +119,13 @@ class Searcher:
         return None
 
     def _confirm(self, track: Track, *, alone: bool) -> bool:
-        """One of many trials may pass a CRC by chance: but not twice, nor with a close fit."""
+        """Whether the bursts around a new track bear it out.
+
+        One of many trials may pass a CRC by chance: but not twice, nor with a close fit. `alone`
+        says that only one seed was tried, so that less proof will do.
+        """
         track.learn(bursts.read(self.baseband, track, 0, 1))
-        if not track.noise_power:
+        if not track.noise_power:  # the burst did not decode again
             return False
         near = bursts.read(self.baseband, track, -_NEIGHBOURS, _NEIGHBOURS + 1)
         track.learn(near)
@@ -125,7 +137,10 @@ class Searcher:
 
 
 def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
-    """Of the pairs of a row and a seed that pass the CRC, the one nearest to what was heard."""
+    """Of the pairs of a row and a seed that pass the CRC, the one nearest to what was heard.
+
+    The rows are one burst at several frequencies. The result is row * len(seeds) + seed's index.
+    """
     found = SyncMatch.of(symbols)
     levelled = bursts.level(symbols, found, bursts.noise_of(found.match)).symbols
     form = slots.CONTROL
@@ -139,14 +154,14 @@ def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
     return int(passed[form.coding.decode(soft[passed], tried[passed]).quality.argmax()])
 
 
-def _candidates(baseband: Baseband, start: int, barren: Sequence[float]) -> list[Candidate]:
+def _candidates(baseband: Baseband, start: int, fruitless: Sequence[float]) -> list[Candidate]:
     """The best sync words in a block, control bursts first: their code and CRC are stronger.
 
     A fixed pattern in the unknown cells can mimic a sync word in every burst. So a grid that has
-    not been tried goes ahead of those through the `barren` positions.
+    not been tried goes ahead of those through the `fruitless` positions.
     """
     signal = baseband.oversampled(
-        start - 1, _OVERSAMPLING * (BLOCK + len(_WORD) + 1), _OVERSAMPLING
+        start - 1, _OVERSAMPLING * (BLOCK + len(_WORD_SYMBOLS) + 1), _OVERSAMPLING
     )
     parts = signal.view(np.float32)
     peak = max(parts.max(), -parts.min())
@@ -156,21 +171,21 @@ def _candidates(baseband: Baseband, start: int, barren: Sequence[float]) -> list
     scores = match_sync(signal, SYNC_SIGNS, _OVERSAMPLING)
     peaks = np.flatnonzero(scores[1:-1] > _ROUGH_MATCH) + 1
     peaks = peaks[(scores[peaks] > scores[peaks - 1]) & (scores[peaks] >= scores[peaks + 1])]
-    peaks = peaks[np.argsort(-scores[peaks], kind="stable")[:256]]
+    peaks = peaks[np.argsort(-scores[peaks], kind="stable")[:_MOST_PEAKS]]
 
-    words = signal[peaks[:, None] + _OVERSAMPLING * _WORD]
+    words = signal[peaks[:, None] + _OVERSAMPLING * _WORD_SYMBOLS]
     spectra = abs(words @ _TEMPLATES)
-    match = spectra.max(axis=1) ** 2 / (len(_WORD) * np.sum(abs(words) ** 2, axis=1))
-    syncs, offsets = np.divmod(spectra.argmax(axis=1), len(_OFFSETS))
-    order = np.argsort(0.05 * (syncs == Sync.TRAFFIC) - match, kind="stable")
+    match = spectra.max(axis=1) ** 2 / (len(_WORD_SYMBOLS) * np.sum(abs(words) ** 2, axis=1))
+    syncs, offsets = np.divmod(spectra.argmax(axis=1), len(_ROUGH_OFFSETS))
+    order = np.argsort(_TRAFFIC_HANDICAP * (syncs == Sync.TRAFFIC) - match, kind="stable")
     order = order[match[order] > _CANDIDATE_MATCH]
     if not len(order):
         return []
     positions = start - 1 + peaks[order] / _OVERSAMPLING
     is_grid = _sharing_grid(positions, positions) >= _GRID_WORDS
-    is_fresh = is_grid & (_sharing_grid(positions, np.array(barren)) == 0)
+    is_fresh = is_grid & (_sharing_grid(positions, np.array(fruitless)) == 0)
     return [
-        Candidate(positions[rank], _OFFSETS[offsets[order[rank]]])
+        Candidate(positions[rank], _ROUGH_OFFSETS[offsets[order[rank]]])
         for rank in np.argsort(~is_fresh, kind="stable")[:_CANDIDATES]
     ]
 
@@ -196,7 +211,9 @@ def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.flo
     frequency = rough.frequency + _FINE_OFFSETS[np.sum(abs(words @ _FINE_TURNS) ** 2, 0).argmax()]
     shifts = np.linspace(-0.25, 0.25, 9)
     shifted = baseband.sync_words(rough.position + shifts[:, None] + grid[rows], frequency)
-    match = SyncMatch.of_words(shifted.reshape(-1, len(_WORD))).match.reshape(len(shifts), -1)
+    match = SyncMatch.of_words(shifted.reshape(-1, len(_WORD_SYMBOLS))).match.reshape(
+        len(shifts), -1
+    )
     best = match.mean(axis=1).argmax()
     position = rough.position + shifts[best]
     noise = float(bursts.noise_of(match[best]).mean()) + 0.01
@@ -207,13 +224,17 @@ def _rank_frequencies(
     baseband: Baseband, positions: NDArray[np.float64], centre: float, noise: float
 ) -> NDArray[np.float64]:
     """Those that the sync words allow, likeliest first by how near the data fall to the grid."""
-    inertia = bursts.SYNC_ENERGY * _WORD.var() * len(positions)
-    spread = HERTZ * np.sqrt(noise / (2 * inertia)) + 5  # the Cramér-Rao bound, and the fine step
+    # How strongly the words pin down a frequency: their energy times its spread in time.
+    inertia = bursts.SYNC_ENERGY * _WORD_SYMBOLS.var() * len(positions)
+    spread = (
+        HZ_PER_RADIAN * np.sqrt(noise / (2 * inertia)) + 5
+    )  # the Cramér-Rao bound, and the fine step
     steps = min(int(3 * spread / _FREQUENCY_STEP), 15)
     offsets = _FREQUENCY_STEP * np.arange(-steps, steps + 1)
     symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, SLOT_SYMBOLS)
     found = SyncMatch.of(symbols)
     parts = (symbols / (found.gains[:, None] + 1e-300)).view(float)
+    # On each axis, ||x| - 2| - 1 is the distance to the nearest of the levels ±1 and ±3.
     distances = np.square(abs(abs(parts) - 2) - 1).reshape(*symbols.shape, 2).sum(axis=2)
     misfit = (distances * bursts.DATA_CELLS[found.syncs]).reshape(len(offsets), -1).sum(axis=1)
     order = np.argsort(misfit / noise + (offsets / spread) ** 2 / 2)

@@ -23,6 +23,7 @@ class _DcSpike:
         self._frames, self._offset = 0, 0j
 
     def remove_from(self, frames: Samples) -> None:
+        """Subtract the offset in place from the next frames, which are the rows."""
         while len(frames):
             period = 1 if self._frames < _DC_PERIOD else _DC_PERIOD
             if self._frames % period == 0:
@@ -39,7 +40,7 @@ class _DcSpike:
 
 
 def _clear_median(values: list[float]) -> float:
-    """Zero unless nearly all have one sign: otherwise it is only the signal's own mean."""
+    """The median if nearly all have one sign. Else zero, for they are the signal's own means."""
     values, outliers = sorted(values), len(values) // 8
     return values[len(values) // 2] if values[outliers] * values[-1 - outliers] > 0 else 0.0
 
@@ -59,7 +60,9 @@ class Baseband:
         self._dc = _DcSpike()
         self._buffer = np.zeros(0, np.complex64)  # reused, since fresh memory is slow
         self._origin = 0  # the number of the sample at the buffer's start
-        self._first = self._ready = self._filled = 0  # places in the buffer
+        # Places in the buffer: the oldest sample still needed, the end of those that are free of
+        # DC, and the end of all.
+        self._first = self._ready = self._filled = 0
 
     @property
     def end(self) -> float:
@@ -112,6 +115,7 @@ class Baseband:
         return self._filter.demodulate(samples, starts, count, frequency=frequencies)[..., 0]
 
     def _append(self, samples: NDArray[np.complexfloating]) -> None:
+        """Put samples behind the others, first moving those that are kept to the front if due."""
         is_mostly_dropped = 2 * self._first > self._filled
         if is_mostly_dropped or self._filled + len(samples) > len(self._buffer):
             kept, dropped = self._buffer[self._first : self._filled], self._first

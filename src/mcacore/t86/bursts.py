@@ -1,4 +1,9 @@
-"""From the slots that a track predicts to decoded bursts."""
+"""From the slots that a track predicts to decoded bursts.
+
+`read` does it in three steps. The sync word shows whether a slot holds a burst. `level` removes the
+burst's gain and phase, so that its symbols lie on the grid of levels ±1 and ±3. `_Batch` decodes
+it. A "noise" is always a variance on the scale of that grid.
+"""
 
 from typing import NamedTuple
 
@@ -11,18 +16,18 @@ from mcacore.dsp.bursts import Equalised, Layouts
 from mcacore.t86 import slots
 from mcacore.t86.baseband import Baseband
 from mcacore.t86.heard import MOST_BYTES, NO_TYPE, NOTHING, Heard
-from mcacore.t86.modem import HERTZ, PULSE_SLOPE, Samples
+from mcacore.t86.modem import HZ_PER_RADIAN, PULSE_SLOPE, Samples
 from mcacore.t86.slots import SYNC_CELLS, SYNC_SIGNS, ChannelType, Format, Sync
 from mcacore.t86.tracking import CLEAR_NOISE, Track
 
-SYNC_ENERGY = 180
+SYNC_ENERGY = 180  # ten corner points of the grid, each 3² + 3²
 
 # Noise in an empty slot matches a given sync word this well with a chance of (1 - match) ** 9.
 _CERTAIN_MATCH, _LEAST_MATCH = 0.92, 0.55
 _LEAST_SYNC_SNR = 18  # needed in between; noise reaches it once in e ** 18 slots
-_WANDER = 12 / HERTZ
-_ONE_STEP_NOISE = 0.2  # 17 dB
-_PATHS = {slots.CONTROL: 16, slots.FACCH: 16, slots.VOICE: 4}  # fewer for the weaker CRC
+_WANDER = 12 / HZ_PER_RADIAN  # how far off the track's frequency a burst is expected to be
+_ONE_STEP_NOISE = 0.2  # 17 dB; below it, a burst can be levelled all at once
+_LIST_PATHS = {slots.CONTROL: 16, slots.FACCH: 16, slots.VOICE: 4}  # fewer for the weaker CRC
 # Bits put right in a clear burst. A wrong codeword that passes the CRC is twice as far away.
 _MOST_CORRECTED = {slots.CONTROL: 15, slots.FACCH: 30, slots.VOICE: 20}
 
@@ -34,7 +39,13 @@ def _cell_mask(*parts: NDArray[np.intp]) -> NDArray[np.bool_]:
 DATA_CELLS = np.array(
     [_cell_mask(slots.TRAFFIC_CELLS if s is Sync.TRAFFIC else slots.CONTROL_CELLS) for s in Sync]
 )
-_UNPROTECTED_CELLS = _cell_mask(slots.TRAFFIC_CELLS[:17], slots.TRAFFIC_CELLS[64:81])
+# The cells that the decoder's result does not foretell: those of speech's unprotected bits, and
+# the last four of a message, which depend on three spare bits that a master may set as it likes.
+_UNFORETOLD_CELLS = {
+    slots.VOICE: _cell_mask(slots.TRAFFIC_CELLS[:17], slots.TRAFFIC_CELLS[64:81]),
+    slots.CONTROL: _cell_mask(slots.CONTROL_CELLS[-4:]),
+    slots.FACCH: _cell_mask(slots.TRAFFIC_CELLS[-4:]),
+}
 _NEAR_SYNC = Layouts(slots.SYNC_ONLY, DATA_CELLS & _cell_mask(np.arange(44, 104)))
 _WHOLE = Layouts(slots.SYNC_ONLY, DATA_CELLS)
 
@@ -57,6 +68,7 @@ class SyncMatch(NamedTuple):
         heard = words.astype(complex)
         sums = heard @ SYNC_SIGNS.T
         syncs = abs(sums).argmax(axis=1)
+        # Every sync symbol is ±(3 + 3j), so the conjugate of that completes the correlation.
         gains = sums[np.arange(len(sums)), syncs] * ((3 - 3j) / SYNC_ENERGY)
         energy = np.square(heard.view(float)).sum(axis=1)
         return cls(syncs, gains, SYNC_ENERGY * abs(gains) ** 2 / (energy + 1e-70))
@@ -68,7 +80,7 @@ class SyncMatch(NamedTuple):
 
 def noise_of(match: NDArray[np.float64]) -> NDArray[np.float64]:
     """The variance, on the grid's scale, of what a sync word leaves unexplained."""
-    return SYNC_ENERGY / 9 * (1 / match - 1)
+    return SYNC_ENERGY / 9 * (1 / match - 1)  # the gain took one of ten degrees of freedom
 
 
 def mirror(symbols: Samples) -> Samples:
@@ -105,7 +117,7 @@ def demap(bursts: Samples) -> NDArray[np.int8]:
 
 
 def data_bits(soft: NDArray[np.int8], form: Format) -> NDArray[np.int8]:
-    """Those of the format's data cells."""
+    """The soft bits of the format's data cells. A cell's four are moved as one int32."""
     return soft.view(np.int32).take(form.cells, axis=1).view(np.int8)
 
 
@@ -130,7 +142,7 @@ def read(baseband: Baseband, track: Track, first: int, stop: int) -> Heard:
     return Heard(
         numbers[rows],
         positions[rows] - fit.lateness / PULSE_SLOPE,
-        frequencies[rows] + fit.turn * (-HERTZ if track.mirrored else HERTZ),
+        frequencies[rows] + fit.turn * (-HZ_PER_RADIAN if track.mirrored else HZ_PER_RADIAN),
         fit.noise.astype(float),
         power,
         found.syncs,
@@ -149,7 +161,8 @@ class _Batch:
         self, fit: Equalised, syncs: NDArray[np.intp], usual_noise: NDArray[np.float64], seed: int
     ) -> None:
         self._fit, self._syncs, self._seed = fit, syncs, seed
-        self._is_trial = not usual_noise.any()  # of a new track: the best of thousands of guesses
+        # A track that knows no noise level yet is only the best of thousands of guesses.
+        self._is_trial = not usual_noise.any()
         # A wrong codeword can pass a CRC, but it lies far from a burst that was heard clearly.
         self._worst_noise = 2 * np.maximum(fit.noise, usual_noise) + 0.5
         self.types = np.where(syncs == Sync.TRAFFIC, slots.channel_types(fit.symbols), NO_TYPE)
@@ -165,6 +178,7 @@ class _Batch:
                 self._decode(form, rows)
 
     def _decode(self, form: Format, rows: NDArray[np.intp]) -> None:
+        """Decode once. Refit the bursts that are noisy or failed, and list-decode the failed."""
         bits = self._attempt(form, rows, paths=1)
         unclear = ~self.good[rows] | (self._fit.noise[rows] > CLEAR_NOISE)
         if not len(rows := rows[unclear]):
@@ -172,9 +186,10 @@ class _Batch:
         self._refit(form, rows, bits[unclear])  # even a word that failed is mostly right
         if len(rows := rows[~self.good[rows]]):
             self.soft[rows] = demap(self._fit.symbols[rows])
-            self._refit(form, rows, self._attempt(form, rows, _PATHS[form]))
+            self._refit(form, rows, self._attempt(form, rows, _LIST_PATHS[form]))
 
     def _attempt(self, form: Format, rows: NDArray[np.intp], paths: int) -> Bits:
+        """Set `good` and `payloads` of these rows. Returns the bits, even of those that fail."""
         decoded = form.coding.decode(data_bits(self.soft[rows], form), self._seed, paths)
         self.good[rows] = decoded.ok
         may_be_chance = form is slots.VOICE or self._is_trial
@@ -187,7 +202,7 @@ class _Batch:
         """Fit bursts again, to the symbols that the decoder believes were sent."""
         fit, known = self._fit, slots.SYNC_ONLY[self._syncs[rows]]
         known[:, form.cells] = dsp.qam16_map(form.coding.encode(bits, self._seed))
-        again = Layouts(known, _UNPROTECTED_CELLS & (form is slots.VOICE)).equalise(
+        again = Layouts(known, _UNFORETOLD_CELLS[form]).equalise(
             fit.symbols[rows], np.arange(len(rows)), fit.noise[rows], wander=10 * _WANDER
         )
         fit.symbols[rows], fit.lateness[rows] = again.symbols, again.lateness

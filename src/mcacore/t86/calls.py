@@ -105,15 +105,19 @@ class Listener:
 
     def hear(self, time: float, message: Message) -> Event | None:
         """Take one message."""
+        broadcast = self.current
         if isinstance(message, messages.Settings):
             self._id_mask = (1 << min(8 + message.id_bits_code, 16)) - 1
-        broadcast = self.current
+            if broadcast:  # its start may have come before the width was known
+                broadcast.addressees = {number & self._id_mask for number in broadcast.addressees}
         if isinstance(message, BroadcastStart):
             return self._announce(time, message)
         if isinstance(message, ForcedRelease):
             return self._release(time, message)
         if isinstance(message, NumberNotification) and broadcast:
             broadcast.municipality, broadcast.last_time = message.municipality_code, time
+            if broadcast.call_number is None:
+                broadcast.call_number = message.call_number
         elif isinstance(message, Header) and message.broadcast_active:
             if broadcast:
                 broadcast.media, broadcast.last_time = message.media, time

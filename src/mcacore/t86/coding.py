@@ -24,7 +24,9 @@ FACCH = ChannelCoding(
 )
 
 _EVEN_THEN_ODD = (*range(0, PROTECTED_BITS, 2), *range(1, PROTECTED_BITS, 2), *range(190, 320))
+# The CRC's three lowest bits go before the protected bits, and the other four behind them.
 _CRC_AROUND_DATA = (196, 195, 194, *range(PROTECTED_BITS), 193, 192, 191, 190, *range(197, 327))
+# The interleaver: where on the air each coded bit goes.
 _PLACES = [4 * (m // 8) + (3, 1, 259, 257, 2, 0, 258, 256)[m % 8] for m in range(512)]
 
 VOICE = ChannelCoding(

@@ -1,4 +1,9 @@
-"""From samples to bursts, as a stream."""
+"""From samples to bursts, as a stream.
+
+Slots are read in runs: one batch under one prediction of the track, which learns when a run ends.
+Bursts behind the last one that proved the track right are held back as doubtful, since a search
+may yet find a better track and read them again. Positions are in symbols from the stream's start.
+"""
 
 import copy
 from collections import Counter
@@ -30,8 +35,8 @@ class Demodulator:
         self._counts = counts
         self._track: Track | None = None
         self._run_start = self._next_slot = self._run_end = self._last_good_slot = 0
-        self._run: list[Heard] = []
-        self._is_troubled = False  # the present run
+        self._run: list[Heard] = []  # what the present run has measured so far
+        self._is_troubled = False  # whether that run was cut short, which keeps the next short
         self._last_sync = inf  # no burst can lie whole in the input after this position
         self._searched = 0  # no search starts before this position
         self._settled = -SLOT_SYMBOLS / 4  # no burst before this position is still to come
@@ -54,6 +59,7 @@ class Demodulator:
         return join([self._advance(), self._doubtful])
 
     def _advance(self) -> Heard:
+        """Follow the track, or search for one, until the input runs out."""
         while self._follow(self._track) if self._track else self._search(self._baseband.end):
             pass
         self._baseband.forget(self._settled - acquisition.REACH)
@@ -110,6 +116,7 @@ class Demodulator:
         return True
 
     def _adopt(self, track: Track) -> None:
+        """Change to a new track, and read again what the old one left in doubt."""
         self._counts.update(["locks", "mirrored"] if track.mirrored else ["locks"])
         self._doubtful = NOTHING
         self._deliver(self._look_back(copy.deepcopy(track)))
@@ -129,6 +136,7 @@ class Demodulator:
         return join(earlier[::-1])
 
     def _deliver(self, heard: Heard) -> None:
+        """Queue bursts. Those up to the last certain one become ready."""
         self._doubtful = join([self._doubtful, heard])
         if len(good := np.flatnonzero(heard.certain)):
             self._last_good_slot = int(heard.slots[good[-1]])
@@ -136,6 +144,7 @@ class Demodulator:
             self._searched = max(self._searched, int(self._settled))
 
     def _settle(self, position: float) -> None:
+        """Make final all that lies before `position`."""
         self._settled = max(self._settled, position)
         if self._doubtful.size:
             ready, self._doubtful = self._doubtful.split(self._settled)

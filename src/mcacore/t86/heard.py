@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mcacore.t86.coding import VOICE
 from mcacore.t86.slots import SLOT_SYMBOLS, ChannelType
 
-NO_TYPE = -1
+NO_TYPE = -1  # for control and sync bursts, which have no channel type
 _BEST_WRONG_FIT = 1.45  # the noise that a wrong voice codeword leaves, at the least
 MOST_BYTES = VOICE.info_bits // 8
 
@@ -53,12 +53,18 @@ class Heard(NamedTuple):
         return self.only(slice(count)), self.only(slice(count, None))
 
 
-NOTHING = Heard._make(
-    [
-        *(np.zeros(0, kind) for kind in (np.int64, *[float] * 4, *[np.intp] * 3, bool)),
-        np.zeros((0, MOST_BYTES), np.uint8),
-        np.zeros((0, 4 * SLOT_SYMBOLS), np.int8),
-    ]
+NOTHING = Heard(
+    slots=np.zeros(0, np.int64),
+    positions=np.zeros(0),
+    frequencies=np.zeros(0),
+    noise=np.zeros(0),
+    power=np.zeros(0),
+    syncs=np.zeros(0, np.intp),
+    types=np.zeros(0, np.intp),
+    seeds=np.zeros(0, np.intp),
+    good=np.zeros(0, bool),
+    payloads=np.zeros((0, MOST_BYTES), np.uint8),
+    soft=np.zeros((0, 4 * SLOT_SYMBOLS), np.int8),
 )
 
 

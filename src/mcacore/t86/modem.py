@@ -20,7 +20,7 @@ SAMPLE_RATE = 4 * SYMBOL_RATE
 
 SYMBOL_ENERGY = 10  # on the grid of levels ±1 and ±3
 PULSE_SLOPE = np.pi / 4  # of the raised cosine, one symbol from its peak
-HERTZ = SYMBOL_RATE / (2 * np.pi)  # for a turn of one radian a symbol
+HZ_PER_RADIAN = SYMBOL_RATE / (2 * np.pi)  # the frequency that turns a symbol by one radian
 
 _LEVEL = 0.35  # of a symbol's ±1, which keeps every peak below full scale
 

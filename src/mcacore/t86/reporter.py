@@ -72,7 +72,8 @@ class Reporter:
         self._announce(time, self._listener.end("end_of_input"))
 
     def _message(self, time: float, burst: _Burst, kind: int) -> None:
-        message, fields = _parse(burst[0][: _DIGITS[kind]])
+        digits, *_ = burst
+        message, fields = _parse(digits[: _DIGITS[kind]])
         if self._listener.is_replaced_by(message):
             self._announce(time, self._listener.end("replaced"))
         self._counts["messages"] += 1
@@ -139,7 +140,8 @@ def _parse(digits: str) -> tuple[Message, dict[str, Json]]:
 
 def _channel(burst: _Burst, kind: int) -> str:
     if kind == NO_TYPE:
-        return "SYNC" if burst[1] == Sync.SYNC_BURST else "CAC"
+        _, sync, *_ = burst
+        return "SYNC" if sync == Sync.SYNC_BURST else "CAC"
     return "TCH" if kind in _VOICE_TYPES else "FACCH"
 
 

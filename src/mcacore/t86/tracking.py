@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.t86.heard import Heard
-from mcacore.t86.modem import HERTZ, PULSE_SLOPE, SYMBOL_ENERGY
+from mcacore.t86.modem import HZ_PER_RADIAN, PULSE_SLOPE, SYMBOL_ENERGY
 from mcacore.t86.slots import (
     CONTROL_CELLS,
     FRAME_SLOTS,
@@ -21,9 +21,14 @@ from mcacore.t86.slots import (
 )
 
 CLEAR_NOISE = 0.35  # about 15 dB: below this, decisions need no help from the decoder
-SHORT_RUN = 8 * FRAME_SLOTS
-_LOSSY_RUN, _NOISY_RUN, _LONGEST_RUN = 16 * FRAME_SLOTS, 48 * FRAME_SLOTS, 128 * FRAME_SLOTS
-_GROUPS = 6
+
+# The most slots in a run.
+SHORT_RUN = 8 * FRAME_SLOTS  # after trouble
+_LOSSY_RUN = 16 * FRAME_SLOTS  # on a weak signal that loses bursts
+_NOISY_RUN = 48 * FRAME_SLOTS  # on a weak one that loses none
+_LONGEST_RUN = 128 * FRAME_SLOTS
+
+_GROUPS = 6  # into which a run's measurements are averaged, to save steps of the filter
 _SURPRISE = 4.0  # standard deviations
 
 
@@ -39,7 +44,7 @@ class Line:
     slope_walk: float
     tolerance: float  # an error of prediction that costs a clear signal nothing
     covariance: float = 0.0
-    slot: float = 0.0
+    slot: float = 0.0  # at which `value` holds
 
     def at(self, slots: NDArray[np.int64]) -> NDArray[np.float64]:
         """The predictions for these slots."""
@@ -69,7 +74,9 @@ class Line:
     def _update(self, slot: float, value: float, variance: float) -> None:
         self._move_to(slot)
         error = value - self.value
-        if error**2 > _SURPRISE**2 * (self.value_variance + variance):
+        if error**2 > _SURPRISE**2 * (
+            self.value_variance + variance
+        ):  # a jump: trust the past less
             self.value_variance += error**2
             self.slope_variance += (error / SHORT_RUN) ** 2
         total = self.value_variance + variance
@@ -133,7 +140,7 @@ class Track:
         return heard.good & (late | self.frequency.misses(heard.slots, heard.frequencies, tuning))
 
     def learn(self, heard: Heard) -> None:
-        """End a run of slots."""
+        """Take the measurements of a run, and choose the length of the next in `run`."""
         good = heard if heard.good.all() else heard.only(heard.good)
         if not good.size:
             return
@@ -152,4 +159,4 @@ def _variances(heard: Heard) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The Cramér-Rao bounds on position and frequency, with a floor for what the model omits."""
     cells = np.where(heard.syncs == Sync.TRAFFIC, len(TRAFFIC_CELLS), len(CONTROL_CELLS))
     share = (heard.noise + 0.1) / (2 * SYMBOL_ENERGY * cells)
-    return share / (2 * PULSE_SLOPE**2), share * 12 * (HERTZ / cells) ** 2
+    return share / (2 * PULSE_SLOPE**2), share * 12 * (HZ_PER_RADIAN / cells) ** 2

@@ -45,7 +45,8 @@ def transmit(
         lead = max(lead, round((given[0].time or 0) * SYMBOL_RATE) - slots.SYNC_CELLS.start)
     else:
         return iter(())
-    seeds = [next(s for s in (forced, b.seed, code % SEEDS) if s is not None) for _, b in placed]
+    own_seeds = [code % SEEDS if burst.seed is None else burst.seed for _, burst in placed]
+    seeds = own_seeds if forced is None else [forced] * len(placed)
     return modem.modulate(_symbols(placed, seeds, lead), sample_rate)
 
 
