@@ -13,6 +13,7 @@ Bits: TypeAlias = NDArray[np.uint8]
 T = TypeVar("T", bound=np.generic)
 
 PIECE_BYTES = 1 << 20  # of a batch handled at once: bounds temporaries, and keeps them in cache
+_ROW_GROUP = 64  # a multiple of this many rows fills the lanes of any vector
 
 
 def whole_number(value: SupportsIndex, name: str, low: int, high: int | None = None) -> int:
@@ -71,7 +72,7 @@ def check_binary(union: int, name: str = "bits") -> None:
 def as_soft(values: ArrayLike, name: str = "soft") -> NDArray[Any]:
     """`values` as int8 or float soft bits. Floats are not read here: see `check_finite`."""
     if type(values) is np.ndarray and values.dtype.char in "bfd" and values.ndim:
-        return values
+        return values  # the usual int8, float32 or float64, without the slower checks
     expected = "int8 or float, positive for 0 (for hard bits pass 1 - 2 * bits.astype(np.int8))"
     array = array_of(values, name, "if", expected)
     if array.dtype.kind == "i" and array.dtype != np.int8:
@@ -98,15 +99,24 @@ def as_rows(array: NDArray[T]) -> NDArray[T]:
     return array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
 
 
+def ceil_div(dividend: int, divisor: int) -> int:
+    """The quotient, rounded up."""
+    return -(-dividend // divisor)
+
+
 def in_pieces(work: Callable[[slice], None], rows: int, row_bytes: int, workers: int = 1) -> None:
-    """Call `work` on consecutive slices of a batch, from `workers` threads."""
+    """Call `work` on consecutive slices of a batch, from `workers` threads.
+
+    `row_bytes` is the memory that `work` needs for each row; a slice gets `PIECE_BYTES` in all.
+    """
     if workers == 1 and rows and rows * row_bytes <= PIECE_BYTES:
         work(slice(0, rows))
         return
     workers = whole_number(workers, "workers", 1)
     size = max(PIECE_BYTES // max(row_bytes, 1), 1)
-    if size >= 64:  # whole vectors of frames, and something for every thread
-        size = min(size // 64, -(-rows // (64 * workers)) or 1) * 64
+    if size >= _ROW_GROUP:  # whole groups, and something for every thread
+        groups_a_thread = max(ceil_div(rows, _ROW_GROUP * workers), 1)
+        size = min(size // _ROW_GROUP, groups_a_thread) * _ROW_GROUP
     pieces = (slice(start, start + size) for start in range(0, rows, size))
     if workers == 1 or rows <= size:
         for piece in pieces:
@@ -121,7 +131,7 @@ def in_pieces(work: Callable[[slice], None], rows: int, row_bytes: int, workers:
         for piece in queue:
             work(piece)
 
-    helpers = min(workers, -(-rows // size)) - 1
+    helpers = min(workers, ceil_div(rows, size)) - 1
     with ThreadPoolExecutor(helpers) as pool:
         jobs = [pool.submit(copy_context().run, drain) for _ in range(helpers)]
         drain()

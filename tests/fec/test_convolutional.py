@@ -202,7 +202,7 @@ def test_unsupported_codes_are_named(arguments, complaint):
         (lambda: CODES[2].decode(np.ones(7)), "length of a code word"),
         (lambda: K6.decode(np.float32(1)), "at least one axis"),
         (lambda: K6.decode([np.nan] * 12), "finite"),
-        (lambda: K6.decode(np.full((40, 12), 1e300)), "finite in float32"),
+        (lambda: K6.decode(np.full((40, 12), np.inf)), "finite"),
         (lambda: K6.decode(np.ones(12), known=[0, 1]), "one row of 1 values"),
         (lambda: K6.decode(np.ones(12), known=[2]), "each 0, 1 or -1"),
         (lambda: K6.decode(np.ones(12), workers=0), "workers must be at least 1"),
@@ -215,3 +215,21 @@ def test_unsupported_codes_are_named(arguments, complaint):
 def test_bad_input_says_what_was_expected(backend, call, complaint):
     with pytest.raises(ValueError, match=complaint):
         call()
+
+
+@pytest.mark.parametrize("size", [1e-320, 1e-60, 1e-40, 3e38, 1e300])
+def test_floats_of_any_finite_size(backend, size):
+    code = fec.ConvolutionalCode(6, (0o65, 0o57))
+    bits = np.array([[1, 0, 1, 1, 0, 1], [0] * 6, [0, 1, 1, 0, 0, 1]], np.uint8)
+    soft = (1 - 2.0 * code.encode(bits)) * [[size], [0], [1]]
+    best = code.decode_with_quality(soft)
+    assert (best.bits.tolist(), best.quality.tolist()) == (bits.tolist(), [1, 0, 1])
+    assert code.decode_list(soft, 2).penalty[:, 1] == pytest.approx([8 * size, 0, 8], rel=0.01)
+
+
+def test_the_faintest_floats_still_count(backend):
+    code, rng = fec.ConvolutionalCode(6, (0o65, 0o57)), np.random.default_rng(0)
+    bits = rng.integers(2, size=(4, 60), dtype=np.uint8)
+    soft = 1 - 2.0 * code.encode(bits)
+    soft[:, :60] *= 1e-6
+    assert np.array_equal(code.decode(soft), bits)

@@ -186,7 +186,7 @@ def quantise(
     int backend, const float[:, ::1] soft, int magnitude_bits, int16_t[:, ::1] out,
     float[::1] scales,
 ):
-    """A row's scale is 0 if it holds a value that is not finite."""
+    """A row's scale is 0, and its output unset, if its peak is below 2**-64 or not finite."""
     cdef Py_ssize_t row
     with nogil:
         for row in range(soft.shape[0]):

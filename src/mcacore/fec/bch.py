@@ -93,8 +93,9 @@ def _decode_floats(rows: NDArray[np.float32], found: SoftDecision, piece: slice)
     data, runner_up, cost, margin = found
     quantised = np.rint(part / step[:, None]).astype(np.int8)
     _decode_soft(quantised, data[piece], runner_up[piece], cost[piece], margin[piece])
-    cost[piece] *= step
-    margin[piece] *= step
+    with np.errstate(over="ignore"):  # a cost beyond float32 is infinite
+        cost[piece] *= step
+        margin[piece] *= step
 
 
 def _unsigned(values: ArrayLike, name: str, width: int) -> NDArray[np.uint32]:

@@ -60,7 +60,8 @@ class ConvolutionalCode:
             raise ValueError(f"generators must be 2 to 4 integers, got {len(taps)}")
         self._code = (k, taps)
         self._keep = puncturing.parse(puncture, len(taps))
-        self._magnitude_bits = (32767 // (len(taps) * (k + _RECENTRE_STEPS))).bit_length() - 1
+        largest_soft_bit = 32767 // (len(taps) * (k + _RECENTRE_STEPS))  # for 16-bit metrics
+        self._magnitude_bits = largest_soft_bit.bit_length() - 1
 
     @property
     def constraint_length(self) -> int:
@@ -109,7 +110,7 @@ class ConvolutionalCode:
         length = self._message_length(frames.shape[-1])
         if frames.ndim == 1 and known is None and workers == 1:  # batching would double its time
             bits = np.empty(length, np.uint8)
-            _decode(self._code, self._integers(frames, length)[0], None, bits)
+            _decode(self._code, self._as_integers(frames, length)[0], None, bits)
             return bits
         pins = _as_pins(known, length)
         bits = self._decode_unknown(_arrays.as_rows(frames), pins, workers)
@@ -143,11 +144,13 @@ class ConvolutionalCode:
     def _decode_unknown(
         self, rows: NDArray[Any], pins: NDArray[np.int8] | None, workers: int = 1
     ) -> Bits:
+        """Decode rows, and return only the message bits that are not pinned."""
         length = self._message_length(rows.shape[1])
         out = np.empty((len(rows), _unknown_count(pins, length)), np.uint8)
 
         def work(piece: slice) -> None:
-            _decode(self._code, self._integers(rows[piece], length)[0], pins, out[piece])
+            values, _ = self._as_integers(rows[piece], length)
+            _decode(self._code, values, pins, out[piece])
 
         _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize, workers)
         return out
@@ -155,6 +158,7 @@ class ConvolutionalCode:
     def _list_unknown(
         self, rows: NDArray[Any], paths: int, pins: NDArray[np.int8] | None, workers: int = 1
     ) -> PathList:
+        """`decode_list` for rows, with only the message bits that are not pinned."""
         length = self._message_length(rows.shape[1])
         unknown = _unknown_count(pins, length)
         paths = _arrays.whole_number(paths, "paths", 1, min(MAX_PATHS, 2 ** min(unknown, 32)))
@@ -162,7 +166,7 @@ class ConvolutionalCode:
         penalty = np.empty((len(rows), paths))
 
         def work(piece: slice) -> None:
-            values, scales = self._integers(rows[piece], length)
+            values, scales = self._as_integers(rows[piece], length)
             costs = np.empty((len(values), paths), np.int64)
             _decode_list(self._code, values, pins, out[piece], costs)
             penalty[piece] = costs if scales is None else costs / scales[:, np.newaxis]
@@ -170,29 +174,30 @@ class ConvolutionalCode:
         _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize + 8 * paths, workers)
         return PathList(out, penalty)
 
-    def _integers(
+    def _as_integers(
         self, rows: NDArray[Any], length: int
-    ) -> tuple[NDArray[Any], NDArray[np.float32] | None]:
-        """Unpunctured int8, or int16 with the scale that each row of floats got."""
+    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
+        """What the kernels decode, with erasures where bits were punctured.
+
+        int8 stays as it is. Floats become int16, and come with the scale that each row got.
+        """
         values: NDArray[Any]
         scales = None
         if rows.dtype.kind == "i":
             values = np.ascontiguousarray(rows)
         else:
-            rows = _arrays.as_rows(rows)
-            values, scales = np.empty(rows.shape, np.int16), np.empty(len(rows), np.float32)
-            _quantise(_single_precision(rows), self._magnitude_bits, values, scales)
-            if not scales.all():
-                raise ValueError("soft must be finite in float32, got NaN or infinity")
+            values, scales = _quantised(_arrays.as_rows(rows), self._magnitude_bits)
         if self._keep:
             values = puncturing.restorer(self._keep, self._full_length(length)).gather(values)
         return values, scales
 
     def _full_length(self, message_length: int) -> int:
+        """The coded bits before puncturing."""
         k, generators = self._code
         return (message_length + k - 1) * len(generators)
 
     def _message_length(self, received: int) -> int:
+        """The inverse of `coded_length`."""
         k, generators = self._code
         if self._keep:
             length = bisect_left(range(received), received, key=self.coded_length)
@@ -216,7 +221,8 @@ def agreement(soft: NDArray[Any], coded: Bits) -> tuple[NDArray[np.float32], NDA
     rows, words = _arrays.as_rows(soft), _arrays.as_rows(coded)
 
     def work(piece: slice) -> None:
-        values = _arrays.plain(rows[piece], np.int8 if rows.dtype.kind == "i" else np.float32)
+        part = _normalised(rows[piece])[0] if rows.itemsize > 4 else rows[piece]
+        values = _arrays.plain(part, np.int8 if rows.dtype.kind == "i" else np.float32)
         figures = quality.reshape(-1)[piece], corrected.reshape(-1)[piece]
         _compare(values, _arrays.plain(words[piece], np.uint8), *figures)
 
@@ -224,10 +230,32 @@ def agreement(soft: NDArray[Any], coded: Bits) -> tuple[NDArray[np.float32], NDA
     return quality, corrected
 
 
+def _quantised(rows: NDArray[Any], magnitude_bits: int) -> tuple[NDArray[np.int16], NDArray[Any]]:
+    """Rows of floats as integers, and the power of two by which each was multiplied."""
+    values, scales = np.empty(rows.shape, np.int16), np.empty(len(rows), np.float32)
+    _quantise(_single_precision(rows), magnitude_bits, values, scales)
+    if scales.all():
+        return values, scales
+    # The kernel refused some row: it is erased, beyond single precision, or not finite.
+    _arrays.check_finite(rows, "soft")
+    normalised, exponents = _normalised(rows)
+    values[:] = 0
+    _quantise(normalised, magnitude_bits, values, scales)
+    with np.errstate(over="ignore"):
+        return values, np.ldexp(np.where(scales, scales, 1).astype(np.float64), -exponents)
+
+
+def _normalised(rows: NDArray[Any]) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+    """Each row divided by the power of two that brings its peak below 1, and that exponent."""
+    _, exponents = np.frexp(np.abs(rows).max(axis=1, initial=0))
+    exact = rows.astype(np.promote_types(rows.dtype, np.float32))
+    return _arrays.plain(np.ldexp(exact, -exponents[:, np.newaxis]), np.float32), exponents
+
+
 def _single_precision(rows: NDArray[Any]) -> NDArray[np.float32]:
     if rows.itemsize <= 4:
         return _arrays.plain(rows, np.float32)
-    with np.errstate(over="ignore"):  # refused later, as infinity
+    with np.errstate(over="ignore"):  # the kernel notices the infinities
         return _arrays.plain(rows, np.float32)
 
 
@@ -245,6 +273,7 @@ def _unknown_count(pins: NDArray[np.int8] | None, length: int) -> int:
 
 
 def _with_known(unknown_bits: Bits, pins: NDArray[np.int8] | None) -> Bits:
+    """Whole messages: the decoded bits, with the pinned ones put back between them."""
     if pins is None:
         return unknown_bits
     bits: Bits = Gather(np.flatnonzero(pins == UNKNOWN), len(pins)).inverse().gather(unknown_bits)

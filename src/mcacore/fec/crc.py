@@ -33,9 +33,10 @@ class CRC:
     def __post_init__(self) -> None:
         object.__setattr__(self, "width", _arrays.whole_number(self.width, "width", 1, 32))
         for name in ("polynomial", "init", "xor_out"):
-            value = _arrays.whole_number(getattr(self, name), name, int(name == "polynomial"))
+            is_polynomial = name == "polynomial"
+            value = _arrays.whole_number(getattr(self, name), name, 1 if is_polynomial else 0)
             if value >> self.width:
-                hint = " (leave out the top term)" * (name == "polynomial")
+                hint = " (leave out the top term)" if is_polynomial else ""
                 raise ValueError(f"{name} must fit in {self.width} bits{hint}, got {value:#x}")
             object.__setattr__(self, name, value)
 
@@ -77,6 +78,7 @@ class CRC:
         return self._holds_for_first(frames.shape[-1], frames)[()]
 
     def _holds_for_first(self, count: int, frames: Bits) -> NDArray[np.bool_]:
+        """`check` on the first `count` bits of each frame, without copying them out."""
         if self.polynomial & 1:
             return np.asarray(self._of_first(count, frames) == self._residue)
         # Without a constant term, wrong check bits can leave the right residue.
@@ -85,6 +87,7 @@ class CRC:
         return np.asarray((wanted == frames[..., :count]).all(axis=-1))
 
     def _of_first(self, count: int, frames: Bits, workers: int = 1) -> NDArray[np.uint32]:
+        """`compute` on the first `count` bits of each frame, without copying them out."""
         rows = _arrays.as_rows(frames)
         out = np.empty(len(rows), np.uint32)
 

@@ -91,14 +91,14 @@ def quantise(
 ) -> None:
     for row, values in enumerate(soft.astype(np.float64)):
         magnitudes = np.abs(values[values != 0])
-        if not np.isfinite(magnitudes).all():
+        if not 2.0**-64 <= magnitudes.max(initial=0) < np.inf:
             scales[row] = 0
             continue
         _, exponent = np.frexp(magnitudes.max(initial=0))
-        scale = 2.0 ** min(magnitude_bits - int(exponent), 120)
+        scale = 2.0 ** (magnitude_bits - int(exponent))
         while scale < 2.0**120 and np.sum(magnitudes * scale >= 16) < len(magnitudes) / 4:
             scale *= 2
-        out[row] = np.rint(np.clip(values * scale, -(2**magnitude_bits), 2**magnitude_bits))
+        out[row] = np.sign(values) * np.rint(np.clip(np.abs(values) * scale, 1, 2**magnitude_bits))
         scales[row] = scale
 
 

@@ -34,23 +34,25 @@ static int enough_reach(const float *values, size_t count, float least)
 }
 
 /* The scale is a power of two, so that whole numbers stay exact. It fits the peak, unless a few
- * huge values would then crush the rest: those are clipped instead. */
+ * huge values would then crush the rest: those are clipped instead. Only an erasure becomes 0.
+ * Returns the scale, or 0 without any output if the peak is too small or not finite. */
 static float quantise(const float *soft, size_t count, int magnitude_bits, int16_t *out)
 {
     const float peak = peak_magnitude(soft, count), limit = (float)(1 << magnitude_bits);
     const float rounder = 0x1.8p23f; /* adding it rounds to the nearest whole number */
     int exponent;
-    if (!isfinite(peak))
+    if (!isfinite(peak) || peak < 0x1p-64f)
         return 0;
     frexpf(peak, &exponent);
-    float scale = ldexpf(1, magnitude_bits - exponent < 120 ? magnitude_bits - exponent : 120);
+    float scale = ldexpf(1, magnitude_bits - exponent);
     while (scale < 0x1p120f && !enough_reach(soft, count, 16 / scale))
         scale *= 2;
     for (size_t i = 0; i < count; i++) {
-        float value = soft[i] * scale;
-        value = value < limit ? value : limit;
-        value = value > -limit ? value : -limit;
-        out[i] = (int16_t)(int32_t)((value + rounder) - rounder);
+        float size = fabsf(soft[i]) * scale;
+        size = size < limit ? size : limit;
+        size = size > 1 ? size : 1;
+        const int32_t rounded = (int32_t)((copysignf(size, soft[i]) + rounder) - rounder);
+        out[i] = (int16_t)(rounded & -(int32_t)(soft[i] != 0));
     }
     return scale;
 }

@@ -31,6 +31,7 @@ def _hostile(rng: np.random.Generator, frames: int, length: int) -> NDArray[np.i
 def _as_floats(rng: np.random.Generator, soft: NDArray[np.int8]) -> NDArray[Any]:
     floats = soft * 10 ** rng.uniform(-6, 6, (len(soft), 1))
     floats[0, 0] = 1e12  # an outlier, which must not crush the rest
+    floats[-1] *= 1e-60  # too small for single precision
     return floats
 
 
