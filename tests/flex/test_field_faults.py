@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from mcacore import dsp, flex
+from mcacore.dsp.fsk.burst import levels_of
 from mcacore.dsp.fsk.modulator import Run
-from mcacore.flex import words
-from tests.flex.frames import EMPTY, audio, frame, items, phase, silence, with_word_lost
+from mcacore.flex import modem, words
+from tests.flex.frames import EMPTY, audio, frame, hex_words, items, phase, silence, with_word_lost
 from tests.flex.signals import RATE, decode, encode, full_frames, heard, with_noise
 
 TEXT = "".join(f"{n:02} words " for n in range(12)).strip()
@@ -180,3 +181,41 @@ def test_a_lost_frame_information_word_costs_no_page():
 
     frames = faded(frame(4, phase(OTHER))), frame(5, EMPTY), faded(frame(6, phase(OTHER)))
     assert [record["frame"] for record in decode(audio(*frames))] == [None, 6]
+
+
+@pytest.mark.parametrize("mode", ["1600/2", "3200/4", "6400/4"])
+def test_two_strong_errors_in_every_word(mode):
+    layout, rng = modem.MODES[mode].layout, np.random.default_rng(0)
+    pages = [{"capcode": 1000 + n, "text": TEXT[:30]} for n in range(4)]
+    count = len(modem.MODES[mode].phases)
+    run = frame(0, *[phase(*pages)] * count, mode=mode)
+    levels = run.deviations[-layout.symbols :]
+    bits = np.column_stack([levels > 0, abs(levels) < 3200])[:, : layout.levels // 2].ravel()
+    bits[rng.permuted(layout.positions[:-1], axis=1)[:, :2]] ^= True
+    levels[:] = 4800 * levels_of(bits.view(np.uint8).reshape(layout.symbols, -1))
+    assert heard(decode(audio(run))) == heard(pages) * count
+
+
+@pytest.mark.parametrize(("stuck", "count"), [(0, 4), (words.ONES, 4), (words.ONES, 7)])
+def test_a_dropout_over_the_vectors_makes_no_tone_page(stuck, count):
+    sent = phase(*[{"capcode": 1000 + n, "text": "hello"} for n in range(count)])
+    assert decode(audio(frame(0, sent[:8], fill=(stuck, stuck)))) == []
+
+
+def test_a_fragment_that_is_sent_again_counts_once():
+    first, second, last = items(PAGE, (6, 6))
+    frames = [frame(n, phase(item)) for n, item in enumerate([first, second, second, last])]
+    assert heard(decode(audio(*frames))) == [(1000, TEXT)]
+
+
+def test_an_empty_page_without_a_signature():
+    assert heard(decode(audio(frame(0, hex_words("000807 135687 0041DD 001BE7"))))) == [
+        (1234567, "")
+    ]
+
+
+def test_a_group_page_waits_for_the_repeat_of_its_instructions():
+    group = {"capcode": TEMPORARY, "text": "all", "frame": 1, "group_members": [1000]}
+    samples = encode([assign(1000, 0, 1) | {"frame": 0}, group], transmissions=2, collapse=1)
+    samples[: 2 * RATE] = 0  # frame 0, whose content comes again in frame 2
+    assert group_pages(decode(samples)) == [("all", [1000])]

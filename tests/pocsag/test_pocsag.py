@@ -138,3 +138,18 @@ def test_mistakes_name_their_record_and_key(key, record):
     with pytest.raises(RecordError) as raised:
         pocsag.transmit([PAGE, PAGE | record], RATE)
     assert (raised.value.index, raised.value.key) == (1, key)
+
+
+@pytest.mark.parametrize(("type", "text"), [("numeric", "0" * 200), ("alpha", "~" * 200)])
+def test_a_page_of_one_repeated_character(type, text):
+    assert heard(decode(encode([{"capcode": 8, "type": type, "text": text}]))) == [(8, text)]
+
+
+@pytest.mark.parametrize("lost_bits", [1, 2, 3, 13, 50])
+def test_lost_samples_make_no_false_page(lost_bits):
+    pages = random_pages(4, length=30)
+    sent = deviations(*pages)
+    for start in range(576 + 100, len(sent) - 100, 397):
+        samples = audio(Run(np.delete(sent, slice(start, start + lost_bits)), 1200))
+        exact, wrong = tally(pages, heard(decode(samples)))
+        assert (exact >= 2, wrong) == (True, 0), start

@@ -36,6 +36,8 @@ class Place(NamedTuple):
 
 @dataclass
 class _Message:
+    """The fragments so far of one page, in the order in which they were first sent."""
+
     capcode: int | None
     labels: dict[str, Any] = field(default_factory=dict)
     pieces: list[tuple[Place, Fragment]] = field(default_factory=list)
@@ -46,6 +48,7 @@ class _Message:
 
     @property
     def deadline(self) -> int:
+        """The clock after which no more of it can come."""
         place, last = self.pieces[-1]
         return place.clock + place.patience + _FRAGMENT_WAIT * last.header.more
 
@@ -62,16 +65,28 @@ class Assembler:
 
     def __init__(self, counts: Counter[str], *, keep_failed: bool, shift_jis: bool) -> None:
         self._counts, self._keep_failed, self._shift_jis = counts, keep_failed, shift_jis
+        # By capcode, vector type and message number.
         self._pending: dict[tuple[int | None, int, int], _Message] = {}
         self._groups: dict[tuple[int, int], list[int]] = {}  # by slot and the clock when due
+        self._early: list[tuple[Place, Entry]] = []  # group pages that await their instructions
         self._patience = 0
 
     def add(self, place: Place, entry: Entry) -> list[Record]:
         """The records that an entry completes."""
         self._patience = place.patience
-        labels = entry.labels
-        if labels and (slot := capcodes.temporary_slot(entry.capcode)) is not None:
-            labels = labels | {"group_members": list(self._groups.get((slot, place.clock), ()))}
+        members = self._members(place, entry) if entry.labels else None
+        if members == [] and place.patience and not entry.failed:
+            self._early.append((place, entry))  # a later copy may yet bring the instructions
+            return []
+        return self._add(place, entry, members)
+
+    def _members(self, place: Place, entry: Entry) -> list[int] | None:
+        """The pagers that were told to listen, or None if the address is not a temporary one."""
+        slot = capcodes.temporary_slot(entry.capcode)
+        return None if slot is None else list(self._groups.get((slot, place.clock), ()))
+
+    def _add(self, place: Place, entry: Entry, members: list[int] | None) -> list[Record]:
+        labels = entry.labels if members is None else entry.labels | {"group_members": members}
         if entry.failed:
             return self._failure(place, entry, labels)
         if entry.fragment:
@@ -79,20 +94,28 @@ class Assembler:
         values = entry.values
         if "slot" in values and entry.capcode and place.frame is not None:
             wait = (values["target_frame"] - place.frame - 1) % FRAMES_PER_CYCLE + 1
-            members = self._groups.setdefault((values["slot"], place.clock + wait), [])
-            if entry.capcode not in members and len(members) < _MOST_MEMBERS:
-                members.append(entry.capcode)
+            group = self._groups.setdefault((values["slot"], place.clock + wait), [])
+            if entry.capcode not in group and len(group) < _MOST_MEMBERS:
+                group.append(entry.capcode)
         self._counts["instructions" if values["type"] == "instruction" else "pages"] += 1
         return [self._record(place, entry.capcode, values, labels)]
 
     def expire(self, clock: float) -> list[Record]:
         """Give up on whatever was due before `clock`."""
-        if not (self._groups or self._pending):
+        if not (self._groups or self._pending or self._early):
             return []
-        for group in [key for key in self._groups if key[1] + self._patience < clock]:
-            del self._groups[group]
+        records = []
+        early, self._early = self._early, []
+        for place, entry in early:
+            if place.clock + place.patience <= clock:
+                records += self._add(place, entry, self._members(place, entry))
+            else:
+                self._early.append((place, entry))
+        for slot, due in list(self._groups):
+            if due + self._patience < clock:
+                del self._groups[slot, due]
         overdue = [key for key, message in self._pending.items() if message.deadline < clock]
-        return [self._close(self._pending.pop(key)) for key in overdue]
+        return records + [self._close(self._pending.pop(key)) for key in overdue]
 
     def _add_fragment(
         self, place: Place, capcode: int | None, labels: dict[str, Any], fragment: Fragment
@@ -104,6 +127,8 @@ class Assembler:
         if len(self._pending) >= _MOST_PENDING and key not in self._pending:
             records.append(self._close(self._pending.pop(next(iter(self._pending)))))
         message = self._pending.setdefault(key, _Message(capcode))
+        if message.pieces and message.pieces[-1][1] == fragment:  # it was sent again
+            return records
         insort(message.pieces, (place, fragment), key=lambda piece: piece[0].clock)
         message.labels = (
             message.labels | labels if fragment.header.is_first else labels | message.labels

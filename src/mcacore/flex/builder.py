@@ -25,7 +25,8 @@ class Item(NamedTuple):
     @property
     def message_field(self) -> tuple[int, ...]:
         """A long address takes its first message word into the vector field."""
-        return () if self.payload.is_short else self.payload.message[len(self.address) == 2 :]
+        in_vector = 1 if len(self.address) == 2 else 0
+        return () if self.payload.is_short else self.payload.message[in_vector:]
 
     @property
     def size(self) -> int:
@@ -86,6 +87,7 @@ class PhaseBuilder:
 
 
 def _rank(item: Item) -> int:
+    """Priority addresses go first, and an item without an address or a vector last."""
     if not item.address or item.payload.type is None:
         return 2
     return 0 if item.priority else 1

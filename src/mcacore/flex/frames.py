@@ -24,9 +24,10 @@ from mcacore.flex.tracking import Frame
 from mcacore.flex.words import FrameWord
 from mcacore.records import Record
 
-_SURE = 5 * NAT
+_SURE = 5 * NAT  # the margin at which a word with a valid checksum proves a frame
+_LIKELY = 2 * NAT
 _ON_GRID = 0.02  # of a frame
-_PHASES = [slice(n * PHASE_WORDS, (n + 1) * PHASE_WORDS) for n in range(4)]
+_WORDS_OF_PHASE = [slice(n * PHASE_WORDS, (n + 1) * PHASE_WORDS) for n in range(4)]
 
 
 class _FrameClock:
@@ -38,6 +39,7 @@ class _FrameClock:
         self._word: FrameWord | None = None
 
     def at(self, time: float) -> float:
+        """The count at a time of the input, with its fraction."""
         return self.count + (time - self._time) / FRAME_SECONDS
 
     def foresee(self, time: float) -> FrameWord | None:
@@ -45,7 +47,7 @@ class _FrameClock:
         elapsed = self.at(time) - self.count
         if not self._word or abs(elapsed - round(elapsed)) > _ON_GRID or elapsed > FRAMES_PER_CYCLE:
             return None
-        number = (_number(self._word) + round(elapsed)) % FRAMES_PER_HOUR
+        number = (_frame_of_hour(self._word) + round(elapsed)) % FRAMES_PER_HOUR
         return replace(
             self._word, cycle=number // FRAMES_PER_CYCLE, frame=number % FRAMES_PER_CYCLE
         )
@@ -54,12 +56,12 @@ class _FrameClock:
         """Frame numbers are believed before the time: a squelch leaves gaps out of the input."""
         step = elapsed = round(self.at(time) - self.count)
         if word and self._word:
-            step = (_number(word) - _number(self._word)) % FRAMES_PER_HOUR
+            step = (_frame_of_hour(word) - _frame_of_hour(self._word)) % FRAMES_PER_HOUR
             step += max(round((elapsed - step) / FRAMES_PER_HOUR), 0) * FRAMES_PER_HOUR
         self.count, self._time, self._word = self.count + step, time, word
 
 
-def _number(word: FrameWord) -> int:
+def _frame_of_hour(word: FrameWord) -> int:
     return word.cycle * FRAMES_PER_CYCLE + word.frame
 
 
@@ -91,12 +93,13 @@ class FrameDecoder:
         time, mode, reading, match = heard
         data, runner_up, margin = Words.of(reading.words)
         phases = [
-            Words(data[part], runner_up[part], margin[part]) for part in _PHASES[: len(mode.phases)]
+            Words(data[part], runner_up[part], margin[part])
+            for part in _WORDS_OF_PHASE[: len(mode.phases)]
         ]
         word, word_margin = data[-1], margin[-1]
         if word_margin < _SURE and mode.symbol_rate > SYNC_RATE:
             word, word_margin = _frame_word_by_pairs(mode, reading)
-        frame_word, is_sure = self._frame_word(time, word, word_margin)
+        frame_word, is_sure = self._choose_frame_word(time, word, word_margin)
         is_frame = is_sure or (frame_word is not None and abs(match) > BEYOND_DOUBT)
         if not is_frame and not any(map(_has_block_word, phases)):
             self._counts["false_syncs"] += 1
@@ -110,7 +113,7 @@ class FrameDecoder:
         for number, phase in enumerate(mode.phases):
             place = Place(round(max(time, 0), 4), self._clock.count, mode.name, phase, cycle, frame)
             if frame_word and frame_word.transmissions > 1:
-                soft = reading.word_soft[_PHASES[number]]
+                soft = reading.word_soft[_WORDS_OF_PHASE[number]]
                 for first, news, is_new in self._combiner.add(place, frame_word, soft):
                     records += self._report(first, frame_word, news, is_new)
             elif contents := parser.parse(phases[number]):
@@ -129,19 +132,26 @@ class FrameDecoder:
             records += self._assembler.add(place, entry)
         return records + self._assembler.expire(clock)
 
-    def _frame_word(self, time: float, word: int, margin: float) -> tuple[FrameWord | None, bool]:
-        """It is not interleaved, so one fade can take it. The frames before then stand in."""
+    def _choose_frame_word(
+        self, time: float, word: int, margin: float
+    ) -> tuple[FrameWord | None, bool]:
+        """The frame information word to go by, and whether it was heard beyond doubt.
+
+        It is not interleaved, so one fade can take it. The frames before then stand in.
+        """
         heard = FrameWord.from_int(word)
-        valid = words.checksum_holds(word) and _number(heard) < FRAMES_PER_HOUR
+        valid = words.checksum_holds(word) and _frame_of_hour(heard) < FRAMES_PER_HOUR
         margin = margin if valid else 0
         foreseen = self._clock.foresee(time) if margin < _SURE else None
-        if margin >= _SURE or (valid and foreseen and _number(heard) == _number(foreseen)):
+        if margin >= _SURE or (
+            valid and foreseen and _frame_of_hour(heard) == _frame_of_hour(foreseen)
+        ):
             self._clock_is_sure = True
             return heard, True
         if foreseen and self._clock_is_sure:
             return foreseen, False
         self._clock_is_sure = False
-        return (heard if margin >= 2 * NAT else foreseen), False
+        return (heard if margin >= _LIKELY else foreseen), False
 
     def _report(
         self, place: Place, frame_word: FrameWord | None, contents: Contents, is_new: bool

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple, Self
 
+from mcacore._arrays import ceil_div
 from mcacore.flex.modem import PHASE_WORDS
 from mcacore.flex.words import (
     BinaryFormat,
@@ -28,6 +29,7 @@ SECURE_TEXT, SECURE_BINARY = 0, 2
 _CHECKSUM_MASKS = {VectorType.ALPHA: 0x3FF, VectorType.SECURE: 0x3FF, VectorType.BINARY: 0xFFF}
 _ETX = 3
 _FILL = b"\x03\x00"
+# The low seven bits of the first, second and third octet of every word: see `_slots`.
 _SLOT_0, _SLOT_1, _SLOT_2 = (
     int.from_bytes(word_octets([0x7F << shift] * PHASE_WORDS), "little") for shift in (0, 8, 16)
 )
@@ -66,7 +68,7 @@ class Header(NamedTuple):
     is_whole: bool
 
 
-@cache  # without the checksum there are few
+@cache  # without its checksum, a header has few values
 def _header(type: VectorType, word: int) -> Header:
     parsed = (BinaryHeader if type is VectorType.BINARY else TextHeader).from_int(word)
     flags = parsed.flags if isinstance(parsed, TextHeader) else 0
@@ -110,7 +112,7 @@ def gaps(fragments: Sequence[Fragment]) -> list[bool]:
 
 def join(fragments: Sequence[Fragment]) -> Joined:
     """Read a message from those of its fragments that arrived."""
-    type, header = fragments[0][:2]
+    type, header = fragments[0].type, fragments[0].header
     if type is VectorType.ALPHA:
         joined = _join_text(fragments, "alpha", signed=header.is_first)
     elif type is VectorType.BINARY:
@@ -126,11 +128,13 @@ def join(fragments: Sequence[Fragment]) -> Joined:
 
 
 def _join_text(fragments: Sequence[Fragment], type: str, *, signed: bool) -> Joined:
+    """If `signed`, the first character's place holds the signature."""
     header, slots = fragments[0].header, b""
     texts: list[str] = []
     for fragment in fragments:
         own = _slots(fragment.body)
-        texts.append(own[signed and not texts :].rstrip(_FILL).decode())
+        signature_slots = 1 if signed and not texts else 0
+        texts.append(own[signature_slots:].rstrip(_FILL).decode())
         slots += own
     text = texts[0]
     if not header.is_whole:
@@ -157,10 +161,11 @@ def _slots(words: Sequence[int]) -> bytes:
 def _text_signature_holds(slots: bytes) -> bool:
     """Networks leave ETX fill out of the sum. Some encoders count it, and some count no ETX."""
     total = sum(slots.rstrip(_FILL))
-    if total & 0x7F == 0x7F:
+    if total & 0x7F == 0x7F or not slots:  # an empty page may stop before its signature
         return True
-    total = sum(slots)
-    return 0x7F in (total & 0x7F, total - _ETX * slots.count(_ETX) & 0x7F)
+    with_fill = sum(slots)
+    without_any_etx = with_fill - _ETX * slots.count(_ETX)
+    return 0x7F in (with_fill & 0x7F, without_any_etx & 0x7F)
 
 
 def _join_binary(fragments: Sequence[Fragment]) -> Joined:
@@ -183,7 +188,8 @@ def _data_bits(fragments: Sequence[Fragment], width: int, *, ended: bool = True)
         bits = bits_of(fragment.body, 21)
         length = len(bits) // width * width
         if ended and not fragment.header.more:
-            length = min(-(-len(bits.rstrip(bits[-1:])) // width) * width, length)
+            before_fill = len(bits.rstrip(bits[-1:]))
+            length = min(ceil_div(before_fill, width) * width, length)
         pieces.append(bits[:length])
     return "".join(pieces)
 
@@ -211,6 +217,7 @@ class Outgoing:
     fill: str
     """Repeated to complete the last word."""
     always_filled: bool
+    """Whether the fill marks the end, so that there must be at least one bit of it."""
     message_number: int
     flags: int = 0
     lead: tuple[int, ...] = ()
@@ -241,7 +248,7 @@ class Outgoing:
     @property
     def length(self) -> int:
         """The words that it takes in one fragment."""
-        return 1 + len(self.lead) - (len(self.bits) + self.always_filled) // -21
+        return 1 + len(self.lead) + ceil_div(len(self.bits) + self.always_filled, 21)
 
     def cut(self, room: int) -> tuple[list[int], Self | None]:
         """The words of a fragment of at most `room` words, and the rest if there is any."""

@@ -30,7 +30,7 @@ RESERVED_CODES = (
     *(0xDD4B, 0x163B, 0xB383, 0x6341, 0x1BE2, 0x2C86),
     *(0xA5E8, 0x928C, 0x6E98, 0xBE5A, 0xF19D),
 )
-_C = 0xED84
+_C = 0xED84  # the pattern in sync 2
 
 
 def sync_levels(code: int) -> Floats:
@@ -59,12 +59,12 @@ class Mode:
         """
         dots = np.resize(np.array([1, -1], np.float32), self.sync2_dotting)
         c, inverted_c = (pattern_levels(bits, 16, self.levels) for bits in (_C, _C ^ 0xFFFF))
-        sync1 = np.append(sync_levels(self.code), np.zeros(32)).repeat(self._stretch)
+        sync1 = np.append(sync_levels(self.code), np.zeros(32)).repeat(self._symbols_per_sync_bit)
         header = np.concatenate([sync1, dots, c, -dots, inverted_c])
         training = np.append(header, np.zeros(round(BLOCKS * BLOCK_SECONDS * self.symbol_rate)))
         places = np.arange(PHASE_WORDS * 32 * len(self.phases)) + len(header) * self.levels // 2
         by_phase = places.reshape(BLOCKS, 32, BLOCK_WORDS, -1).transpose(3, 0, 2, 1)
-        symbols = np.arange(len(header))[self.frame_word_symbols][:: self._stretch]
+        symbols = np.arange(len(header))[self.frame_word_symbols][:: self._symbols_per_sync_bit]
         return Layout(
             self.symbol_rate,
             self.levels,
@@ -77,7 +77,9 @@ class Mode:
     @property
     def frame_word_symbols(self) -> slice:
         """Where the frame information word lies in the layout."""
-        return slice(SYNC_BITS * self._stretch, (SYNC_BITS + 32) * self._stretch)
+        return slice(
+            SYNC_BITS * self._symbols_per_sync_bit, (SYNC_BITS + 32) * self._symbols_per_sync_bit
+        )
 
     def carries_sign(self, phase: str) -> bool:
         """Whether a phase is the first bit of its symbols."""
@@ -87,12 +89,12 @@ class Mode:
         """A whole frame, from the data of its frame information word and each phase's words."""
         levels = self.layout.modulate(np.concatenate([*phases, [frame_word]]))
         bits = word_bits(bch_31_21.encode(frame_word))
-        levels[self.frame_word_symbols] = (2.0 * bits - 1).repeat(self._stretch)
-        dotting = pattern_levels(0xAAAAAAAA, DOTTING_BITS).repeat(self._stretch)
+        levels[self.frame_word_symbols] = (2.0 * bits - 1).repeat(self._symbols_per_sync_bit)
+        dotting = pattern_levels(0xAAAAAAAA, DOTTING_BITS).repeat(self._symbols_per_sync_bit)
         return Run(DEVIATION * np.append(dotting, levels), self.symbol_rate)
 
     @property
-    def _stretch(self) -> int:
+    def _symbols_per_sync_bit(self) -> int:
         return self.symbol_rate // SYNC_RATE
 
 

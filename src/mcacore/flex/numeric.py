@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mcacore._arrays import ceil_div
 from mcacore.fields import FieldError
 from mcacore.flex.words import ONES, NumericHeader, VectorType, word_sum
 
@@ -19,8 +20,10 @@ def read_digits(bits: int, count: int) -> str:
 
 def pack_digits(text: str, count: int) -> int:
     """Undo `read_digits`."""
-    if len(text) > count or set(text) - set(_CHARACTERS):
-        raise FieldError("text", f"expected up to {count} of the characters {_CHARACTERS!r}")
+    if set(text) - set(_CHARACTERS):
+        raise FieldError("text", f"a numeric page has only the characters {_CHARACTERS!r}")
+    if len(text) > count:
+        raise FieldError("text", f"this page holds up to {count} characters, got {len(text)}")
     return sum(_CHARACTERS.index(digit) << 4 * n for n, digit in enumerate(text.ljust(count)))
 
 
@@ -43,7 +46,7 @@ def read(type: VectorType, words: Sequence[int]) -> dict[str, Any]:
 def build(type: VectorType, text: str, numbering: NumericHeader) -> tuple[list[int], int]:
     """The message's words, and the checksum bits for its vector."""
     header = _header_bits(type)
-    count = min(-(-(header + 4 * len(text)) // 21), _MOST_WORDS)
+    count = min(ceil_div(header + 4 * len(text), 21), _MOST_WORDS)
     bits = pack_digits(text, (21 * count - header) // 4) << header
     if type is VectorType.NUMBERED_NUMERIC:
         bits |= numbering.to_int() << 2
@@ -58,5 +61,6 @@ def _header_bits(type: VectorType) -> int:
 
 
 def _checksum(words: Sequence[int]) -> int:
-    total = word_sum(words) - (words[0] & 3) & 0xFF
+    """Six bits. The two of them that the first word holds are not counted."""
+    total = (word_sum(words) - (words[0] & 3)) & 0xFF
     return ~(total % 64 + total // 64) & 63

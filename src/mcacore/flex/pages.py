@@ -66,9 +66,8 @@ def read_page(index: int, record: Keys) -> Page:
     page.cycle, page.frame = _keys.number(record, "cycle", 14), _keys.number(record, "frame", 127)
     if page.cycle is not None and page.frame is None:
         raise FieldError("frame", "missing; a cycle needs a frame")
-    type = _keys.choice(record, "type", (*_CONTENTS, "information", "resync")) or _guess_type(
-        record
-    )
+    named_type = _keys.choice(record, "type", (*_CONTENTS, "information", "resync"))
+    type = named_type or _guess_type(record)
     if type == "information":
         page.block_words = information.build(record)
         return page

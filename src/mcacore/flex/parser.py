@@ -15,14 +15,16 @@ from mcacore.dsp.fsk.burst import Decision
 from mcacore.dsp.fsk.kernels import NAT
 from mcacore.flex import capcodes, information, messages, numeric, words
 from mcacore.flex.messages import Fragment
+from mcacore.flex.modem import BLOCK_WORDS
 from mcacore.flex.words import BlockWord, VectorType
 
 T = TypeVar("T", int, float)
-_Places: TypeAlias = tuple[slice, slice]  # of a message in the vector and the message field
+_Extent: TypeAlias = tuple[slice, slice]  # a message's words in the vector and the message field
 
-_UNCHECKED = 6 * NAT  # an address, or digits in a second vector word
-_WEAKLY_CHECKED = 3 * NAT  # content under one short checksum
+_SURE_UNCHECKED = 6 * NAT  # an address, or digits in a second vector word
+_SURE_CHECKED = 3 * NAT  # content under one short checksum
 _DOUBTFUL = 6 * NAT  # below this, a checksum may pick the runner-up instead
+_FILL_WORDS = frozenset({0, words.ONES})
 _REPAIRS = 3  # doubtful words of one message whose runners-up are tried
 
 
@@ -45,7 +47,7 @@ class Words(NamedTuple):
         """A word with the four-bit checksum, or None if it is lost."""
         if words.checksum_holds(self.data[index]):
             return self.data[index] if self.margin[index] else None
-        if self.margin[index] < _WEAKLY_CHECKED and words.checksum_holds(self.runner_up[index]):
+        if self.margin[index] < _SURE_CHECKED and words.checksum_holds(self.runner_up[index]):
             return self.runner_up[index]
         return None
 
@@ -90,9 +92,9 @@ def parse(received: Words) -> Contents | None:
     further = [
         received.data[index]
         for index in range(1, block.further_words + 1)
-        if received.margin[index] >= _WEAKLY_CHECKED and words.checksum_holds(received.data[index])
+        if received.margin[index] >= _SURE_CHECKED and words.checksum_holds(received.data[index])
     ]
-    phase = _Phase(received, block)
+    phase = _PhaseParser(received, block)
     entries = list(phase.entries())
     if further and (audience := information.audience(further)):
         entries += phase.system_message(audience)
@@ -113,7 +115,9 @@ def _vector(word: int) -> tuple[VectorType, int, words.Pointer | words.NumericPo
     return vector.type, vector.body, None
 
 
-class _Phase:
+class _PhaseParser:
+    """Walks through the address field, and follows each address to its vector and message."""
+
     def __init__(self, received: Words, block: BlockWord) -> None:
         self._received = received
         self._data, _, self._margin = received
@@ -122,13 +126,14 @@ class _Phase:
         self._priority_end = self._address_start + block.priority_words
         self._message_start = len(self._data)  # as far as the vectors read so far tell
         self._vector_lost = False
+        self._first_pointer: int | None = None  # to the message field, which the vectors run up to
 
     def entries(self) -> Iterator[Entry]:
         """Vectors are found by position, so a lost address shifts none of the others."""
         index = self._address_start
         while index < self._vector_start:
-            entry, size = self._address(index)
-            self._follow(entry, self._vector_start + index - self._address_start, size == 2)
+            entry, size = self._read_address(index)
+            self._read_vector(entry, self._vector_start + index - self._address_start, size == 2)
             if entry.capcode is None:
                 entry.failed = "address"
             self._vector_lost = self._vector_lost or entry.failed == "vector"
@@ -138,14 +143,15 @@ class _Phase:
     def system_message(self, audience: str) -> list[Entry]:
         """Its vector has no address. Some encoders announce one and send none."""
         entry = Entry(self._vector_start, None, {"audience": audience}, {})
-        self._follow(entry, 2 * self._vector_start - self._address_start, False)
+        self._read_vector(entry, 2 * self._vector_start - self._address_start, False)
         return [] if entry.failed or "address_only" in entry.values else [entry]
 
-    def _address(self, index: int) -> tuple[Entry, int]:
+    def _read_address(self, index: int) -> tuple[Entry, int]:
+        """An entry, without a capcode if the address is lost, and how many words it takes."""
         word, margin = self._data[index], self._margin[index]
         kind, capcode, size = capcodes.word_kind(word), None, 1
         labels: dict[str, Any] = {"priority": True} if index < self._priority_end else {}
-        if margin < _UNCHECKED:
+        if margin < _SURE_UNCHECKED:
             return Entry(index, None, {}, {}), 1
         if kind in capcodes.ONE_WORD_KINDS:
             capcode = word - capcodes.SHORT_OFFSET
@@ -154,11 +160,11 @@ class _Phase:
         elif index + 1 < self._vector_start:
             capcode = capcodes.long_capcode(word, self._data[index + 1])
             size = 2 if capcode else 1
-            if self._margin[index + 1] < _UNCHECKED:
+            if self._margin[index + 1] < _SURE_UNCHECKED:
                 capcode = None
         return Entry(index, capcode, labels, {}), size
 
-    def _follow(self, entry: Entry, index: int, long: bool) -> None:
+    def _read_vector(self, entry: Entry, index: int, long: bool) -> None:
         """Fill in the entry from the vector at `index`."""
         if not long and not self._vector_lost and self._is_past_vectors(index):
             entry.values = {"type": "tone", "text": "", "address_only": True}
@@ -177,11 +183,13 @@ class _Phase:
         if not pointer.words or (has_field and not self._is_inside(pointer.start, stop, index)):
             entry.failed = "vector"
             return
-        places = (slice(index + 1, index + 1 + long), slice(pointer.start, stop))
+        extent = (slice(index + 1, index + 1 + long), slice(pointer.start, stop))
+        if has_field and self._first_pointer is None:
+            self._first_pointer = pointer.start
         if isinstance(pointer, words.NumericPointer):
-            self._read_numeric(entry, type, places, pointer.low_checksum)
+            self._read_numeric(entry, type, extent, pointer.low_checksum)
         else:
-            self._read_fragment(entry, type, places)
+            self._read_fragment(entry, type, extent)
         if has_field and not entry.failed:
             self._message_start = min(self._message_start, pointer.start)
 
@@ -189,16 +197,23 @@ class _Phase:
         """Tone addresses may go without a vector; a message or the fill is then in its place."""
         if index >= self._message_start:
             return True
-        is_fill = self._data[index] in (0, words.ONES) and self._margin[index] >= 2 * _UNCHECKED
-        return is_fill and all(word in (0, words.ONES) for word in self._data[index : index + 8])
+        if self._data[index] not in _FILL_WORDS or self._margin[index] < 2 * _SURE_UNCHECKED:
+            return False
+        # A level that stands still, as in a dropout, gives the same words as the fill does.
+        if self._first_pointer is not None and index < self._first_pointer:
+            return False
+        following = set(self._data[index : index + BLOCK_WORDS])
+        is_ones_only = following == {words.ONES} and index + 1 < len(self._data)
+        return following <= _FILL_WORDS and not is_ones_only
 
     def _is_inside(self, start: int, stop: int, vector: int) -> bool:
         """Some encoders count one word too many at the end of a frame."""
         return vector < start < len(self._data) and stop <= len(self._data) + 1
 
     def _read_short(self, entry: Entry, type: VectorType, body: int, at: int, long: bool) -> None:
+        """A page that lies wholly in its vector, which is word `at`."""
         short = words.ShortMessage.from_int(body)
-        sure = self._margin[at] >= _WEAKLY_CHECKED
+        sure = self._margin[at] >= _SURE_CHECKED
         if type is VectorType.INSTRUCTION:
             entry.values = {"type": "instruction", "text": None}
             entry.values |= words.INSTRUCTIONS.describe(body)[1]
@@ -208,7 +223,7 @@ class _Phase:
             digits = short.data | self._data[at + 1] << 12 if long else short.data
             text = numeric.read_digits(digits, 8 if long else 3)
             entry.values = {"type": "short_numeric" if text else "tone", "text": text}
-            sure = sure and self._margin[at + long] >= _UNCHECKED * long
+            sure = sure and (not long or self._margin[at + 1] >= _SURE_UNCHECKED)
         elif short.subtype == 3:
             entry.values = {"type": "reserved", "text": None, "data": short.data}
         else:
@@ -217,41 +232,46 @@ class _Phase:
         if not sure:
             entry.failed = "vector"
 
-    def _read_numeric(self, entry: Entry, type: VectorType, places: _Places, low: int) -> None:
-        message = _pick(self._data, places)
+    def _read_numeric(
+        self, entry: Entry, type: VectorType, extent: _Extent, low_checksum: int
+    ) -> None:
+        message = _words_in(self._data, extent)
         entry.values = numeric.read(type, message)
-        if not (numeric.checksum_holds(message, low) and self._is_sure(places)):
+        if not (numeric.checksum_holds(message, low_checksum) and self._is_sure(extent)):
             entry.failed = "checksum"
 
-    def _read_fragment(self, entry: Entry, type: VectorType, places: _Places) -> None:
-        message = _pick(self._data, places)
+    def _read_fragment(self, entry: Entry, type: VectorType, extent: _Extent) -> None:
+        message = _words_in(self._data, extent)
         if type is VectorType.SECURE:  # it has no signature
-            is_taken = self._is_sure(places) and _take(entry, type, message)
+            is_accepted = self._is_sure(extent) and _accept(entry, type, message)
         else:
-            is_taken = _take(entry, type, message) or any(
-                _take(entry, type, guess) for guess in self._repairs(message, places)
+            is_accepted = _accept(entry, type, message) or any(
+                _accept(entry, type, guess) for guess in self._repairs(message, extent)
             )
-        if not is_taken:
+        if not is_accepted:
             entry.values = messages.join([Fragment.parse(type, message)]).values
             entry.failed = "checksum"
 
-    def _repairs(self, message: Sequence[int], places: _Places) -> Iterator[list[int]]:
+    def _repairs(self, message: Sequence[int], extent: _Extent) -> Iterator[list[int]]:
         """The message with the runners-up of its most doubtful words."""
-        margins, runners_up = _pick(self._margin, places), _pick(self._received.runner_up, places)
+        margins, runners_up = (
+            _words_in(self._margin, extent),
+            _words_in(self._received.runner_up, extent),
+        )
         weakest = sorted(range(len(message)), key=margins.__getitem__)[:_REPAIRS]
         doubtful = [n for n in weakest if margins[n] < _DOUBTFUL]
         for swapped in (*combinations(doubtful, 1), *combinations(doubtful, 2)):
             yield [runners_up[n] if n in swapped else word for n, word in enumerate(message)]
 
-    def _is_sure(self, places: _Places) -> bool:
-        return min(_pick(self._margin, places)) >= _WEAKLY_CHECKED
+    def _is_sure(self, extent: _Extent) -> bool:
+        return min(_words_in(self._margin, extent)) >= _SURE_CHECKED
 
 
-def _pick(values: "array[T]", places: _Places) -> "array[T]":
-    return values[places[0]] + values[places[1]]
+def _words_in(values: "array[T]", extent: _Extent) -> "array[T]":
+    return values[extent[0]] + values[extent[1]]
 
 
-def _take(entry: Entry, type: VectorType, message: Sequence[int]) -> bool:
+def _accept(entry: Entry, type: VectorType, message: Sequence[int]) -> bool:
     """Put the message into the entry, if it passes all the checks that it can have by itself."""
     fragment = Fragment.parse(type, message)
     if not fragment.checksum_holds:

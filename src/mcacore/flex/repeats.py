@@ -30,7 +30,9 @@ class _Subframe:
     soft: NDArray[np.int16]
     combined: Words
     is_announced: bool = False
+    """Whether its block information has been reported."""
     reported: set[int] = field(default_factory=set)
+    """The positions of the addresses whose pages are out."""
     failures: list[Entry] = field(default_factory=list)
 
     def add(self, soft: NDArray[np.int8]) -> None:
@@ -43,8 +45,13 @@ class _Subframe:
         """Whether the copy plainly holds other content, as after a change of the schedule."""
         if len(copy.data) != len(self.soft):
             return True
-        pairs = zip(copy.data, self.combined.data, copy.margin, self.combined.margin, strict=True)
-        differing = ({a, b} for a, b, x, y in pairs if a != b and min(x, y) >= _CERTAIN)
+        differing = (
+            {new, old}
+            for new, old, *margins in zip(
+                copy.data, self.combined.data, copy.margin, self.combined.margin, strict=True
+            )
+            if new != old and min(margins) >= _CERTAIN
+        )
         return sum(pair != {0, ONES} for pair in differing) >= 2  # the idle fill may differ
 
     def news(self, contents: Contents) -> Contents:
@@ -74,8 +81,8 @@ class Combiner:
         if interval is None:
             return
         for copy in reversed(range(count)):  # the oldest content first
-            first = _earlier(place, copy * interval, (count - 1) * interval)
-            subframe = self._file(first, subframes[copy], copies[copy])
+            first = _place_of_first_copy(place, copy * interval, (count - 1) * interval)
+            subframe = self._add_copy(first, subframes[copy], copies[copy])
             for words in (copies[copy], subframe.combined):
                 if contents := parser.parse(words):
                     yield first, subframe.news(contents), not subframe.is_announced
@@ -91,6 +98,7 @@ class Combiner:
         return [(s.place, entry) for s in map(self._subframes.pop, over) for entry in s.failures]
 
     def _interval(self, frame_word: FrameWord, copies: list[Words]) -> int | None:
+        """The frames from one copy to the next, or None while the collapse is unknown."""
         surest = max(copies, key=lambda words: words.margin[0])
         block = parser.read_block_word(surest)
         if block and (self._collapse is None or surest.margin[0] >= _CERTAIN / 2):
@@ -98,7 +106,7 @@ class Combiner:
         collapse = frame_word.td_collapse or self._collapse
         return None if collapse is None else 1 << collapse
 
-    def _file(self, first: Place, soft: NDArray[np.int8], copy: Words) -> _Subframe:
+    def _add_copy(self, first: Place, soft: NDArray[np.int8], copy: Words) -> _Subframe:
         key = (first.clock, first.phase)
         subframe = self._subframes.get(key)
         if subframe is None or subframe.contradicts(copy):
@@ -108,7 +116,7 @@ class Combiner:
         return subframe
 
 
-def _earlier(place: Place, frames: int, patience: int) -> Place:
+def _place_of_first_copy(place: Place, frames: int, patience: int) -> Place:
     first = place._replace(clock=place.clock - frames, patience=patience)
     if place.cycle is None or place.frame is None:
         return first

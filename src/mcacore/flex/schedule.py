@@ -72,27 +72,31 @@ class Scheduler:
         self._pager_free: dict[int, int] = {}  # keeps each pager's pages in order
         self._open_from: dict[tuple[object, ...], int] = {}  # spares looking at full frames again
         self._instructed: dict[tuple[int, int], set[int]] = {}  # pagers, by slot and target frame
-        pins = _pins(pages)
-        self.start = min((pin for pin in pins if pin is not None), default=FRAMES_PER_HOUR)
-        for page, pin in sorted(zip(pages, pins, strict=True), key=_waits_its_turn):
-            self._schedule(page, pin)
+        named_frames = _named_frames(pages)
+        # Indices begin in the second hour, so that earlier frames can be added, and none is 0.
+        self.start = min(
+            (named for named in named_frames if named is not None), default=FRAMES_PER_HOUR
+        )
+        for page, named in sorted(zip(pages, named_frames, strict=True), key=_waits_its_turn):
+            self._schedule(page, named)
 
-    def _schedule(self, page: Page, pin: int | None) -> None:
+    def _schedule(self, page: Page, named: int | None) -> None:
+        """`named` is the frame that the page's record asks for, if any."""
         if page.content is None:
             for word in page.block_words:
-                self._place(replace(page, block_words=[word]), pin)
-            self._frame(pin or self.start, page, keep=True)
+                self._place(replace(page, block_words=[word]), named)
+            self._frame(named or self.start, page, keep=True)
         elif _is_to_group(page):
-            self._place_group(page, pin)
+            self._place_group(page, named)
         else:
-            self._note_assignment(page, self._place(page, pin))
+            self._note_assignment(page, self._place(page, named))
 
-    def _place(self, page: Page, pin: int | None, earliest: int = 0) -> int:
+    def _place(self, page: Page, named: int | None, earliest: int = 0) -> int:
         """Return the frame in which the page begins."""
         if page.pager:
             earliest = max(earliest, self._pager_free.get(page.pager.address, 0))
-        candidates = self._frames_heard(page, max(earliest, pin or self.start))
-        index, carried = (pin, 0) if pin and pin >= earliest else next(candidates)
+        candidates = self._frames_heard(page, max(earliest, named or self.start))
+        index, carried = (named, 0) if named and named >= earliest else next(candidates)
         while not (plan := self._plan(page, index)):
             index, carried = next(candidates)
         self._commit(page, plan)
@@ -157,6 +161,7 @@ class Scheduler:
         return same_mode and self._phase(index, page).accepts(item, block_words)
 
     def _frame(self, index: int, page: Page, *, keep: bool = False) -> Frame:
+        """The frame at an index. A new one takes the page's mode, and is stored only if `keep`."""
         frame = self.frames.get(index)
         frame = frame or self._network.new_frame(index, page.mode or self._network.mode)
         return self.frames.setdefault(index, frame) if keep else frame
@@ -175,21 +180,21 @@ class Scheduler:
             due = index + (assignment.target_frame - index - 1) % FRAMES_PER_CYCLE + 1
             self._instructed.setdefault((assignment.slot, due), set()).add(page.pager.address)
 
-    def _place_group(self, page: Page, pin: int | None) -> None:
+    def _place_group(self, page: Page, named: int | None) -> None:
         """Instruct the members, unless records did, and then send the page."""
         slot = self._slot_for(page)
         phase = page.members[0].phase if page.members else "A"
         page = replace(page, pager=Capcode(capcodes.FIRST_TEMPORARY + slot, None, phase, 0))
-        due = pin or min((due for used, due in self._instructed if used == slot), default=0)
+        due = named or min((due for used, due in self._instructed if used == slot), default=0)
         instructed = self._instructed.pop((slot, due), None)
         if instructed and instructed >= {member.address for member in page.members}:
             if not (plan := self._plan(page, due)):
                 raise RecordError(page.index, "text", "no room in the frame that its group awaits")
             self._commit(page, plan)
         elif page.members:
-            self._instruct_and_send(page, slot, pin)
+            self._instruct_and_send(page, slot, named)
         else:
-            self._place(page, pin)
+            self._place(page, named)
 
     def _slot_for(self, page: Page) -> int:
         slot = capcodes.temporary_slot(page.pager.address if page.pager else None)
@@ -200,9 +205,9 @@ class Scheduler:
     def _slot_free(self, slot: int) -> int:
         return self._pager_free.get(capcodes.FIRST_TEMPORARY + slot, 0)
 
-    def _instruct_and_send(self, page: Page, slot: int, pin: int | None) -> None:
+    def _instruct_and_send(self, page: Page, slot: int, named: int | None) -> None:
         """The instructions go first, and learn their target once the page has its frame."""
-        frame_before = pin - 1 if pin else None
+        frame_before = named - 1 if named else None
         self.start = min(self.start, frame_before or self.start)
         placed = []
         for member in page.members:
@@ -211,17 +216,17 @@ class Scheduler:
             items = self._phase(index, instruction).items
             placed.append((index, items, len(items) - 1))
         indices = [index for index, _, _ in placed]
-        due = self._place(page, pin, max(indices) + 1)
+        due = self._place(page, named, max(indices) + 1)
         if due - min(indices) > FRAMES_PER_CYCLE:
             raise RecordError(page.index, "group_members", "not all can be reached in one cycle")
         for _, items, number in placed:
             items[number] = items[number]._replace(payload=_assignment(slot, due))
 
 
-def _waits_its_turn(pinned: tuple[Page, int | None]) -> bool:
+def _waits_its_turn(request: tuple[Page, int | None]) -> bool:
     """Priority pages choose their frames first, unless something else decides those."""
-    page, pin = pinned
-    return not page.priority or pin is not None or _is_to_group(page)
+    page, named = request
+    return not page.priority or named is not None or _is_to_group(page)
 
 
 def _assignment(slot: int, due: int) -> Payload:
@@ -235,6 +240,7 @@ def _is_to_group(page: Page) -> bool:
 
 
 def _size(page: Page) -> tuple[object, ...]:
+    """All that decides whether a page finds room in a frame."""
     content = page.content
     length = (
         content.length if isinstance(content, Outgoing) else len(content.message) if content else 0
@@ -242,9 +248,9 @@ def _size(page: Page) -> tuple[object, ...]:
     return length, page.priority, len(page.block_words)
 
 
-def _pins(pages: Sequence[Page]) -> list[int | None]:
+def _named_frames(pages: Sequence[Page]) -> list[int | None]:
     """The frame of each page that names one, taking the records to be in order of time."""
-    pins: list[int | None] = []
+    named_frames: list[int | None] = []
     last = None
     for page in pages:
         if page.frame is not None and page.cycle is None:
@@ -254,5 +260,5 @@ def _pins(pages: Sequence[Page]) -> list[int | None]:
             number = page.cycle * FRAMES_PER_CYCLE + page.frame
             last = last or FRAMES_PER_HOUR + number
             last += (number - last + _LOOK_BACK) % FRAMES_PER_HOUR - _LOOK_BACK
-        pins.append(None if page.frame is None else last)
-    return pins
+        named_frames.append(None if page.frame is None else last)
+    return named_frames

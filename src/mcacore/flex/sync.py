@@ -16,10 +16,10 @@ REACH = (2 * modem.SYNC_BITS + 4) * BIT_SECONDS
 """How much input both functions need beyond the times that they try."""
 
 # Correlation coefficients. Noise gives 0.14 rms over the common bits, and 0.11 over all.
-_CANDIDATE = 0.5
+_CANDIDATE = 0.5  # over the common bits: worth trying all the codes
 _FOUND = 0.55
 BEYOND_DOUBT = 0.7  # needed for codes that no frame will confirm
-_AS_EXPECTED = 0.35
+_AS_EXPECTED = 0.35  # where the frame before says that one is due
 _UNMISTAKABLE = 0.85  # two A codes match each other by 0.7 at most
 
 _STEP = BIT_SECONDS / PHASES
@@ -31,7 +31,7 @@ _LENGTH = int(_OFFSETS[-1])
 _COMMON_BITS = np.r_[16:48, 64:80]  # the same in every A code
 _COMMON_OFFSETS = _OFFSETS[_COMMON_BITS]
 _COMMON_PATTERN = kernels.unit_patterns([modem.sync_levels(0)[_COMMON_BITS]])
-_NEARBY = 4 * PHASES
+_NEARBY = 4 * PHASES  # positions tried around a candidate
 
 
 class Sync(NamedTuple):

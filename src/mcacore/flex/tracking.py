@@ -65,6 +65,7 @@ class Tracker:
         return min(self._position + _SEARCH_SECONDS, self._due - LEEWAY)
 
     def _look(self, stream: Stream) -> Silence | Sync | None:
+        """Search one stretch, or check a frame that is due. A frame's sync is kept in `_found`."""
         stop = self._search_end()
         if stop <= self._position:
             found, self._due = sync.confirm(stream, self._due), math.inf
@@ -86,7 +87,7 @@ class Tracker:
         reading = read_if_clean(window, clock, mode.layout) if self._clean_pace else None
         if reading is None:
             reading, clock = demodulate(window, found.time, mode.layout)
-        pace = clock.period * mode.symbol_rate
+        pace = clock.period * mode.symbol_rate  # the sender's seconds in ours
         self._clean_pace = pace if reading.is_clean else None
         due = clock.start + pace * modem.FRAME_SECONDS
         unread = _blocks_from_first_bad(reading)
@@ -95,12 +96,13 @@ class Tracker:
         elif unread < modem.BLOCKS or abs(found.match) > sync.BEYOND_DOUBT:
             # A frame may stop early, and another begin.
             self._due, self._position = due, due - _DOTTING - unread * modem.BLOCK_SECONDS
-        else:
+        else:  # it was noise
             self._position = found.time + 2 * BIT_SECONDS
         return Frame(clock.start - _DOTTING, mode, reading, found.match)
 
 
 def _blocks_from_first_bad(reading: Reading) -> int:
+    """The blocks from the first unreadable one to the end, in which a new frame may begin."""
     if reading.is_clean:
         return 0
     doubtful = (reading.words.margin[:-1] < 3 * NAT).reshape(-1, modem.BLOCKS, modem.BLOCK_WORDS)

@@ -8,12 +8,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from mcacore.dsp.fsk.burst import Decision
-from mcacore.dsp.fsk.kernels import NAT
+from mcacore.dsp.fsk.kernels import NAT, Floats
 from mcacore.pocsag import messages
 from mcacore.pocsag.modem import IDLE
 from mcacore.records import Record
 
 SURE = 6 * NAT
+"""The margin that a message word needs: 400 times as likely as any other codeword."""
 _SURE_ADDRESS = 9 * NAT  # a false one would also cut short the page before it
 _LIKELY_IDLE = 2 * NAT  # idle is so common that it wins a near tie
 _MOST_WORDS = 4096
@@ -37,13 +38,15 @@ class Assembler:
         self._mode, self._counts = mode, counts
         self._keep_failed, self._text_type = keep_failed, text_type
         self._page: _Page | None = None
-        self._was_lost = False
+        self._was_lost = False  # the word before
 
-    def add_batch(self, words: Decision, start: float, word_seconds: float) -> list[Record]:
-        """`words` begin with the sync word, which is at the time `start`."""
+    def add_batch(
+        self, words: Decision, margins: Floats, start: float, word_seconds: float
+    ) -> list[Record]:
+        """`words` begin with the sync word, at the time `start`. `margins` say how sure each is."""
         data, runners_up = words.data.tolist(), words.runner_up.tolist()
         records = []
-        for place, margin in enumerate(words.margin.tolist()[1:], 1):
+        for place, margin in enumerate(margins.tolist()[1:], 1):
             word, time = data[place], start + place * word_seconds
             if word == IDLE or (runners_up[place] == IDLE and margin < _LIKELY_IDLE):
                 word, is_sure = IDLE, True

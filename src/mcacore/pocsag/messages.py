@@ -37,8 +37,10 @@ def address_word(capcode: int, function: int) -> int:
 
 def read_characters(words: Sequence[int], type: str) -> str:
     """Every whole character, fill included."""
-    bits, width = sum(word >> 1 << 20 * n for n, word in enumerate(words)), _WIDTHS[type]
-    codes = [bits >> n * width & (1 << width) - 1 for n in range(20 * len(words) // width)]
+    bits = sum((word >> 1) << 20 * n for n, word in enumerate(words))  # without the flag bits
+    width = _WIDTHS[type]
+    mask = (1 << width) - 1
+    codes = [(bits >> n * width) & mask for n in range(20 * len(words) // width)]
     return "".join([_DIGITS[code] for code in codes] if type == "numeric" else map(chr, codes))
 
 

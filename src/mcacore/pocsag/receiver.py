@@ -14,17 +14,18 @@ from mcacore.errors import InputError
 from mcacore.pocsag import modem
 from mcacore.pocsag.assembly import SURE, Assembler
 from mcacore.pocsag.modem import BATCH_BITS
+from mcacore.pocsag.plausibility import plausible_margins
 from mcacore.records import Record
 
 # Correlation coefficients over 32 bits. Noise gives 0.18 rms.
 _FOUND = 0.8
 _FOUND_AFTER_PREAMBLE = 0.68
-_AS_EXPECTED = 0.4
+_AS_EXPECTED = 0.4  # where the batch before says that a sync word is due
 
 _MARGIN_BITS = 6  # for the clock's error and the equaliser's taps
 _SEARCH_BITS = BATCH_BITS - 64  # so the search never waits longer than a batch would
 _LOOK_BACK_SECONDS = 0.1  # for the end of a preamble
-_SURE_WORDS = 7  # of a batch, before it is believed; or two idle words
+_SURE_WORDS = 7  # different ones in a batch, before it is believed; or two idle words
 _OFFSETS = (PHASES * np.arange(32)).astype(np.int32)
 _DE_EMPHASISED = np.convolve(modem.SYNC_LEVELS, 0.5 ** np.arange(32))[:32]
 _SYNC = kernels.unit_patterns([modem.SYNC_LEVELS, _DE_EMPHASISED])
@@ -51,27 +52,31 @@ class Receiver(StreamReceiver[Record]):
         super().__init__(sample_rate)
 
     def _restart(self) -> None:
-        self._lanes = []
+        self._trackers = []
         for mode, bit_rate in modem.MODES.items():
             pages = Assembler(
                 mode, self.counts, keep_failed=self._keep_failed, text_type=self._text_type
             )
-            self._lanes.append(_Lane(bit_rate, pages, self.counts))
+            self._trackers.append(_RateTracker(bit_rate, pages, self.counts))
 
     def _advance(self, stream: Stream) -> list[Record]:
         records: list[Record] = []
-        while lanes := [lane for lane in self._lanes if lane.position < stream.end]:
-            lane = min(lanes, key=_Lane.needs)  # one order of events, however the input is cut
-            if not stream.has(lane.needs()):
+        while unfinished := [
+            tracker for tracker in self._trackers if tracker.position < stream.end
+        ]:
+            tracker = min(
+                unfinished, key=_RateTracker.needs
+            )  # one order of events, however the input is cut
+            if not stream.has(tracker.needs()):
                 break
-            records += lane.step(stream)
-        stream.release(min(lane.position for lane in self._lanes) - _LOOK_BACK_SECONDS)
+            records += tracker.step(stream)
+        stream.release(min(tracker.position for tracker in self._trackers) - _LOOK_BACK_SECONDS)
         if stream.finished:
-            records += [record for lane in self._lanes for record in lane.pages.end()]
+            records += [record for tracker in self._trackers for record in tracker.pages.end()]
         return records
 
 
-class _Lane:
+class _RateTracker:
     """Follows one bit rate: searches for a sync word, then reads batch after batch."""
 
     def __init__(self, bit_rate: int, pages: Assembler, counts: Counter[str]) -> None:
@@ -86,12 +91,14 @@ class _Lane:
         return self.position + (BATCH_BITS + _MARGIN_BITS) * self._bit
 
     def step(self, stream: Stream) -> list[Record]:
+        """Search on, or read one batch."""
         if not self._polarity:
             self._search(stream)
             return []
         records = self._read_batch(stream)
         if records is not None:
             return records
+        # Search again: past a false sync word, or from just before one that was due and missing.
         self.position += -2 * self._bit if self._follows_batch else self._bit
         self._polarity, self._follows_batch = 0, False
         return self.pages.end()
@@ -134,7 +141,8 @@ class _Lane:
         if self._polarity * modem.DEVIATION < 0:
             self._counts["mirrored"] += 1
         self.position, self._follows_batch = clock.start + BATCH_BITS * clock.period, True
-        return self.pages.add_batch(reading.words, clock.start, 32 * clock.period)
+        words, margins = reading.words, plausible_margins(reading)
+        return self.pages.add_batch(words, margins, clock.start, 32 * clock.period)
 
     def _is_batch(self, reading: Reading) -> bool:
         """A sync word is only 32 bits, which noise and other signals match now and then."""
@@ -142,4 +150,7 @@ class _Lane:
         sure = data[1:][(reading.informative & (reading.words.margin >= SURE))[1:]]
         has_words = len(set(sure.tolist())) >= _SURE_WORDS or int((sure == modem.IDLE).sum()) >= 2
         has_sync = bool(data[0] == modem.SYNC)
-        return has_sync or has_words if self._follows_batch else has_sync and has_words
+        if self._follows_batch:
+            return has_sync or has_words
+        # A page of one repeated character fills its batch with few different words.
+        return has_sync and (has_words or len(sure) == modem.BATCH_WORDS)

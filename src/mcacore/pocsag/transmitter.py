@@ -46,6 +46,7 @@ def transmissions(records: Iterable[Mapping[str, Any]], *, mode: str = "POCSAG12
         if not queues or queues[-1][0] != bit_rate or len(queues[-1][1] + words) > most_words:
             queues.append((bit_rate, []))
         queue = queues[-1][1]
+        # Two zero words in a row, tones to capcodes below 8, would look like a stuck level.
         while len(queue) % modem.BATCH_WORDS // 2 != frame or queue[-1:] == words[:1] == [0]:
             queue.append(modem.IDLE)
         queue += words

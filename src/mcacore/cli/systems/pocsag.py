@@ -1,5 +1,6 @@
 """POCSAG on the command line."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -66,7 +67,8 @@ def _summary(counts: Counter[str]) -> str:
 
 def _extent(record: Record) -> tuple[float, float]:
     bits = len(record["text"]) * (4 if record["type"] == "numeric" else 7)
-    return record.time, 32 * (1 - bits // -20) / modem.MODES[record["mode"]]
+    words = 1 + math.ceil(bits / 20)
+    return record.time, 32 * words / modem.MODES[record["mode"]]
 
 
 SYSTEM = System(

@@ -25,12 +25,14 @@ class Clock(NamedTuple):
 
 
 class Decision(Protocol):
-    """As `fec.bch_31_21.decode_soft` returns it."""
+    """As `fec.bch_31_21.decode_soft` returns it. Costs and margins count in `NAT`s."""
 
     @property
     def data(self) -> NDArray[np.uint32]: ...
     @property
     def runner_up(self) -> NDArray[np.uint32]: ...
+    @property
+    def cost(self) -> Floats: ...
     @property
     def margin(self) -> Floats: ...
 
@@ -91,10 +93,11 @@ class Layout:
         """Decode the words from the soft bits of all symbols."""
         word_soft = soft.take(self.positions)
         words = self.code.decode_soft(word_soft)
-        return Reading(self, soft, word_soft, words, not np.count_nonzero(words.margin < _CERTAIN))
+        is_clean = not np.count_nonzero(words.margin < _CERTAIN)
+        return Reading(self, soft, word_soft, words, is_clean)
 
     def levels_where(self, data: ArrayLike, known: NDArray[np.bool_]) -> Floats:
-        """The same, with 0 for each symbol that has a bit of a word that is not `known`."""
+        """As `modulate`, with 0 for each symbol that has a bit of a word that is not `known`."""
         bits = np.zeros((self.symbols, self.levels // 2), np.uint8)
         bits.put(self.positions, word_bits(self.code.encode(data)))
         covered = self.covered(known)
@@ -118,6 +121,7 @@ class Reading:
     """A row for each word."""
     words: Decision
     is_clean: bool
+    """Whether every word is so sure that no other attempt is needed."""
 
     @cached_property
     def informative(self) -> NDArray[np.bool_]:

@@ -5,13 +5,15 @@ import numpy as np
 from mcacore.dsp.fsk import kernels
 from mcacore.dsp.fsk.burst import Clock, Layout, Reading, levels_of
 from mcacore.dsp.fsk.equaliser import Equaliser
-from mcacore.dsp.fsk.kernels import PHASES, Floats
+from mcacore.dsp.fsk.kernels import NAT, PHASES, Floats
 from mcacore.dsp.fsk.stream import Window
 from mcacore.dsp.fsk.tones import tone_soft_bits
 
-_AGILITY = 1 / 32
-_REFITS = 4
-_ROUGHEST = 3
+_AGILITY = 1 / 32  # of the baseline in the first attempt; see `kernels.restore_baseline`
+_REFITS = 4  # of the equaliser, each to the words that the one before gave
+_ROUGHEST = 3  # times the sync pattern's roughness, above which a symbol counts for less
+_OPEN_EYE = 2 * NAT  # if no bit of a burst is weaker, its errors are not the work of noise
+_HARD_BIT = np.int8(12 * NAT)
 _FAINTEST = 1e-9  # a smaller gain is rounding error, and dividing by it could overflow
 
 
@@ -20,14 +22,19 @@ def demodulate(window: Window, start: float, layout: Layout) -> tuple[Reading, C
     nominal = Clock(start, 1 / layout.symbol_rate)
     clock, means = _fit_clock(window, nominal, layout)
     symbols = _Symbols(means, layout)
-    plain = kernels.restore_baseline(symbols.levels, layout.training, layout.levels, 0, _AGILITY, 0)
+    plain = kernels.restore_baseline(
+        symbols.levels, layout.training, layout.levels, droop=0, agility=_AGILITY, baseline=0
+    )
     if (reading := symbols.read(plain)).is_clean:
         return reading, clock
     readings = []
-    if window.iq is not None:
+    if layout.levels > 2 and np.abs(reading.soft).min() >= _OPEN_EYE:
+        # The wrong bits were sent wrong, on an outer level as easily as on an inner one.
+        readings.append(layout.read(np.sign(reading.soft) * _HARD_BIT))
+    elif window.iq is not None:
         readings.append(layout.read(tone_soft_bits(window, window.iq, nominal, layout)))
-        if readings[0].is_clean:
-            return readings[0], clock
+    if readings and readings[0].is_clean:
+        return readings[0], clock
     symbols.weights = _fade_weights(window, clock, layout)
     readings.append(_equalise(window, clock, symbols, symbols.read(plain)))
     return max(readings, key=lambda reading: reading.score), clock
@@ -53,7 +60,8 @@ class _Symbols:
         self.levels = (means - middle) / self.gain
         self.weights: Floats | None = None
         # Digital silence is a squelch, a gap or the end of the input, unless it is a level.
-        self._erased = means == 0 if abs(abs(middle / self.gain) - 1) > 0.15 else None
+        zero_is_a_level = abs(abs(middle / self.gain) - 1) <= 0.15
+        self._erased = None if zero_is_a_level else means == 0
 
     def read(self, values: Floats) -> Reading:
         """Decode from these symbols' `levels`, or from a better estimate of them."""
@@ -101,7 +109,8 @@ def _equalise(window: Window, clock: Clock, symbols: _Symbols, best: Reading) ->
         if best.is_clean or not best.score:
             break
         known = best.known_levels()
-        wanted = np.where(known, known, levels_of((best.soft < 0).view(np.uint8)))
+        sliced = levels_of((best.soft < 0).view(np.uint8))
+        wanted = np.where(known, known, sliced)
         values = equaliser.equalise(known, wanted, best.informative_symbols())
         if values is None or (reading := symbols.read(values)).score <= best.score:
             break

@@ -11,8 +11,8 @@ from mcacore.dsp.fsk.stream import Window
 
 _REACH = 3  # half-symbol taps on either side of a symbol's own two
 _GROUP = 32  # symbols over which the baseline counts as constant
-_RIDGE = 1e-4
-_STRONGEST_DROOP = 0.9
+_RIDGE = 1e-4  # keeps the least-squares fit solvable when taps are nearly alike
+_STRONGEST_DROOP = 0.9  # droop and agility are as in `kernels.restore_baseline`
 _AGILITIES = (1 / 128, 1 / 32, 1 / 8, 1 / 3)
 
 
@@ -28,7 +28,7 @@ class Equaliser:
         self._levels = levels
         self._taps = np.ascontiguousarray(sliding_window_view(halves, 2 * _REACH + 2)[::2])
         self._own = own = (self._taps[:, _REACH] + self._taps[:, _REACH + 1]) / 2
-        self._lost = np.cumsum(own) - own / 2  # what a series capacitor has charged up to
+        self._charge = np.cumsum(own) - own / 2  # what a series capacitor has charged up to
 
     def equalise(self, known: Floats, wanted: Floats, useful: NDArray[np.bool_]) -> Floats | None:
         """The symbols on their levels, or None if nothing like the wanted ones is there.
@@ -53,7 +53,13 @@ class Equaliser:
         return min(tried, key=lambda restored: np.square(restored - wanted)[groups].sum())
 
     def _fit(self, groups: NDArray[np.intp], wanted: Floats) -> tuple[Floats, float] | None:
-        columns = np.dstack([self._taps[groups], self._lost[groups], wanted[groups]]).astype(float)
+        """The filtered symbols and the droop, or None if the fit explains under a quarter.
+
+        Each row of `groups` lists symbols that share a baseline, which its mean takes out.
+        """
+        columns = np.dstack([self._taps[groups], self._charge[groups], wanted[groups]]).astype(
+            float
+        )
         rows = (columns - columns.mean(axis=1, keepdims=True)).reshape(-1, columns.shape[-1])
         products = rows.T @ rows
         normal, cross, power = products[:-1, :-1], products[:-1, -1], products[-1, -1]

@@ -29,13 +29,14 @@ def tone_soft_bits(
     ]
 
     def energies(clock: Clock, phases: int) -> Floats:
+        """A row for each tone: its energy over one symbol, at `phases` times to the symbol."""
         grid = (clock.start, clock.period / phases, phases * layout.symbols, phases)
         return np.array([re.means(*grid) ** 2 + im.means(*grid) ** 2 for re, im in parts])
 
     strongest = energies(nominal, PHASES).max(axis=0)
-    floor = float(strongest[: PHASES * len(layout.header)].mean()) + 1e-36
-    clock = nominal.adjusted(*fit_clock(np.sqrt(strongest / floor), 0, 1, layout.clock_error))
-    return _soft_bits(energies(clock, 1) / floor, layout)
+    reference = float(strongest[: PHASES * len(layout.header)].mean()) + 1e-36
+    clock = nominal.adjusted(*fit_clock(np.sqrt(strongest / reference), 0, 1, layout.clock_error))
+    return _soft_bits(energies(clock, 1) / reference, layout)
 
 
 def _outer_tones(
@@ -59,6 +60,7 @@ def _soft_bits(energies: Floats, layout: Layout) -> NDArray[np.int8]:
     box = np.full(_FADE_SYMBOLS, 1 / _FADE_SYMBOLS)
     carrier = np.convolve(energies.sum(axis=0), box, "same") - layout.levels * noise
     amplitude = np.sqrt(np.maximum(carrier, 1e-6))
+    # With unknown phase, a tone's likelihood is I0(2 * amplitude * magnitude / noise) (Rice).
     rice = np.minimum(2 * amplitude / noise, _SUREST / amplitude) * np.sqrt(energies)
     likelihood = rice - np.log1p(2 * np.pi * rice) / 2 * (rice / (1 + rice))  # log I0, nearly
     if layout.levels == 2:
