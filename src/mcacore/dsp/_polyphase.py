@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore._arrays import as_rows, check_finite
+from mcacore._arrays import as_rows, ceil_div, check_finite
 from mcacore._dispatch import kernel
 from mcacore._ext import filters
 from mcacore.dsp._signals import (
@@ -33,7 +33,7 @@ HUGE = 2.0**64  # the kernels call any input with such a value suspect
 
 def polyphase_rows(taps: NDArray[Any], phases: int) -> NDArray[Any]:
     """Row p, for p from 0 to `phases`, holds taps p, p + phases, ..., the oldest sample's first."""
-    length = -(-len(taps) // phases)
+    length = ceil_div(len(taps), phases)
     padded = np.zeros((length + 1) * phases, taps.dtype)
     padded[: len(taps)] = taps
     by_age = padded.reshape(-1, phases)
@@ -48,7 +48,7 @@ def spreading_table(rows: NDArray[Any], channels: int) -> tuple[Floats, int, int
     up, length = rows.shape
 
     def cost(hop: int) -> float:
-        return float((length + hop - 1) * -(-hop * up * channels // VECTOR) / hop)
+        return float((length + hop - 1) * ceil_div(hop * up * channels, VECTOR) / hop)
 
     hop = min(range(1, VECTOR + 1), key=cost)
     banded = np.zeros((length + hop - 1, hop, up), rows.dtype)
@@ -98,17 +98,18 @@ class Polyphase:
         self._rows = polyphase_rows(taps, phases)
         self.length: int = self._rows.shape[1]
         self.lead = len(taps) // 2 // phases if centred else 0
-        self._ringing = None if centred else len(taps)
+        self._tail_taps = None if centred else len(taps)
         self._tones = tones
-        self._spreads = down == 1 and phases == up <= len(taps)
+        self._only_interpolates = down == 1 and phases == up <= len(taps)
         self._tables: dict[int, tuple[Floats, int, int]] = {}
 
     def total(self, samples: int) -> int:
-        if self._ringing is None or not samples:
-            return -(-samples * self.up // self.down)
-        return ((samples - 1) * self.up + self._ringing - 1) // self.down + 1
+        if self._tail_taps is None or not samples:
+            return ceil_div(samples * self.up, self.down)
+        return ((samples - 1) * self.up + self._tail_taps - 1) // self.down + 1
 
     def first_read(self, output: int) -> int:
+        """The number of the oldest sample that an output reads."""
         return output * self.down // self.up + self.lead - self.length + 1
 
     def run(
@@ -121,21 +122,21 @@ class Polyphase:
         self, history: Samples, samples: Samples, clock: int, first: int, out: Samples
     ) -> bool:
         """`run`, into an array. When only interpolating, `first` is a multiple of `up`."""
-        channels = out.itemsize // 4
+        channels = out.itemsize // REAL.itemsize  # floats to a sample
         table, hop, block = self._tables.get(channels) or self._lay_out(channels)
         place = self._tones, clock, self.first_read(first) - clock
         ratio = table, self.up, self.down, first * self.down % self.up
-        if is_packed(samples) and len(samples) == 1 and not self._spreads:
+        if is_packed(samples) and len(samples) == 1 and not self._only_interpolates:
             raw, format = samples.ravel().view(np.uint8), PACKED_FORMATS[samples.dtype]
             arguments = floats(history), raw, format, *place, *ratio, floats(out)
             return _resample_raw(*arguments)
         source = floats(history), floats(unpacked(samples)), channels, *place
-        if self._spreads:
+        if self._only_interpolates:
             return _interpolate(*source, table, hop, block, floats(out))
         return _resample(*source, *ratio, floats(out))
 
     def _lay_out(self, channels: int) -> tuple[Floats, int, int]:
-        if self._spreads:
+        if self._only_interpolates:
             self._tables[channels] = spreading_table(self._rows[:-1], channels)
         else:
             self._tables[channels] = tap_table(self._rows, channels), 0, 0
@@ -165,7 +166,8 @@ class Stream:
         """The outputs that these samples complete. After an error the state is as before."""
         history, rows = self._matched(samples)
         filter, received = self._filter, self._received + rows.shape[1]
-        ready = min(-((filter.lead - received) * filter.up // filter.down), filter.total(received))
+        covered = ceil_div((received - filter.lead) * filter.up, filter.down)
+        ready = min(covered, filter.total(received))
         count = max(ready - self._produced, 0)
         out, suspect = filter.run(history, rows, self._received, self._produced, count)
         if suspect and self._blank:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore._arrays import ceil_div
 from mcacore.dsp._polyphase import Polyphase
 from mcacore.dsp._signals import NO_TONES, VECTOR, make_tones, positive_number
 from mcacore.dsp.design import kaiser_lowpass, kaiser_reach, phases_for
@@ -118,4 +119,5 @@ def _decimation_cost(taps: int, down: int) -> int:
 
 
 def _vectors(taps: int) -> int:
-    return -(-2 * taps // VECTOR)
+    """That hold so many complex samples."""
+    return ceil_div(2 * taps, VECTOR)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcacore._arrays import array_of, as_rows, check_finite, plain
+from mcacore._arrays import array_of, as_rows, ceil_div, check_finite, plain
 
 Samples: TypeAlias = NDArray[Any]  # float32 or complex64, as the input was
 Complex: TypeAlias = NDArray[np.complex64]
@@ -93,7 +93,7 @@ def make_tones(cycles_per_sample: ArrayLike, turns: ArrayLike = 0.0) -> Tones:
 def tap_table(taps: NDArray[Any], channels: int) -> Floats:
     """Rows of taps, each repeated for each channel, padded to whole cache lines and on one."""
     rows, used = len(taps), taps.shape[1] * channels
-    width = -(-used // VECTOR) * VECTOR
+    width = ceil_div(used, VECTOR) * VECTOR
     block = np.zeros(rows * width + VECTOR, REAL)
     skip = -(block.ctypes.data // REAL.itemsize) % VECTOR
     table = block[skip : skip + rows * width].reshape(rows, width)

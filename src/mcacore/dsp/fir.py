@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcacore._arrays import PIECE_BYTES, as_rows, check_finite, in_pieces, whole_number
+from mcacore._arrays import PIECE_BYTES, as_rows, ceil_div, check_finite, in_pieces, whole_number
 from mcacore.dsp._polyphase import Polyphase, Stream
 from mcacore.dsp._signals import COMPLEX, REAL, Samples, as_samples, single, single_type
 from mcacore.dsp._streaming import Stateful
@@ -72,6 +72,7 @@ _remembered_filters = lru_cache(maxsize=16)(_build_filters)
 
 
 def _combined(parts: list[Samples]) -> Samples:
+    """The output of complex taps, from those of their real and imaginary parts."""
     if len(parts) == 1:
         return parts[0]
     result, imaginary = parts[0].astype(COMPLEX, copy=False), parts[1]
@@ -100,7 +101,7 @@ def _filter_whole(filter: Polyphase, rows: NDArray[Any], workers: int) -> Sample
 
     # A stretch is a whole number of the filter's periods, each `down` samples in and `up` out.
     periods = max(size // dtype.itemsize // max(filter.up, filter.down), 1)
-    stretches = -(-out.shape[1] // (periods * filter.up))
+    stretches = ceil_div(out.shape[1], periods * filter.up)
 
     def fill_stretches(piece: slice) -> None:
         for index in range(len(rows) * stretches)[piece]:
@@ -118,6 +119,5 @@ def _piece_bytes(rows: NDArray[Any], total: int, workers: int) -> int:
     """Pieces that need no copy can be larger, so that threads seldom wait for the GIL."""
     if rows.dtype != single_type(rows) or not (rows.flags.c_contiguous and rows.flags.aligned):
         return PIECE_BYTES
-    return min(
-        max(total // (4 * whole_number(workers, "workers", 1)), PIECE_BYTES), 16 * PIECE_BYTES
-    )
+    quarter_of_a_share = total // (4 * whole_number(workers, "workers", 1))
+    return min(max(quarter_of_a_share, PIECE_BYTES), 16 * PIECE_BYTES)

@@ -71,7 +71,7 @@ class M16qam:
         self.taps = rrc_taps(rolloff, self._spacing, span)
         self.taps.flags.writeable = False
         self.delay = len(self.taps) // 2
-        self._steps = self._subcarriers / self._sample_rate
+        self._steps = self._subcarriers / self._sample_rate  # cycles a sample
         self._tones = make_tones(self._steps)
 
     @property
@@ -94,7 +94,7 @@ class M16qam:
         out = np.empty((len(rows), self._samples_for(rows.shape[1])), np.complex64)
 
         def work(piece: slice) -> None:
-            self._shape(single(rows[piece], COMPLEX), -self._span, 0, out[piece])
+            self._fill_with_pulses(single(rows[piece], COMPLEX), -self._span, 0, out[piece])
 
         in_pieces(work, len(rows), out.shape[1] * out.itemsize, workers)
         return out.reshape(*array.shape[:-2], out.shape[1])
@@ -152,13 +152,13 @@ class M16qam:
         signal, count = as_samples(samples), whole_number(count, "count", 0)
         spacing = self._spacing if spacing is None else spacing
         down = round(real_number(spacing, "spacing", 1e-3, MAX_SAMPLES_PER_SYMBOL) * TICKS)
-        batch, rows, starts, errors = _bursts(signal.shape[:-1], start, frequency)
-        errors = errors / self._sample_rate
+        batch, rows, starts, carrier_errors = _bursts(signal.shape[:-1], start, frequency)
+        carrier_errors = carrier_errors / self._sample_rate
         recordings, table = single(as_rows(signal), COMPLEX), self._matched_table
         out = np.empty((len(rows), count, len(self._steps)), np.complex64)
 
         def work(piece: slice) -> None:
-            bursts = floats(recordings), rows[piece], starts[piece], errors[piece]
+            bursts = floats(recordings), rows[piece], starts[piece], carrier_errors[piece]
             if _demodulate(
                 *bursts, self._steps, table, self.delay, TICKS, down, floats(out[piece])
             ):
@@ -178,7 +178,7 @@ class M16qam:
     def _samples_for(self, symbols: int) -> int:
         return (symbols - 1) * self.samples_per_symbol + len(self.taps) if symbols else 0
 
-    def _shape(self, symbols: Complex, start: int, first: int, out: Complex) -> None:
+    def _fill_with_pulses(self, symbols: Complex, start: int, first: int, out: Complex) -> None:
         """Fill `out` from sample number `first` on, whose oldest symbol is at index `start`."""
         clock = first - self.delay
         if _modulate(floats(symbols), self._tones, clock, start, *self._pulse_table, floats(out)):
@@ -214,7 +214,9 @@ class M16qamModulator:
         self._reset()
 
     def _reset(self) -> None:
-        self._ringing: Complex = np.zeros((self._modem._span, len(self._modem._steps)), COMPLEX)
+        self._recent_symbols: Complex = np.zeros(
+            (self._modem._span, len(self._modem._steps)), COMPLEX
+        )
         self._symbols = 0
 
     def feed(self, symbols: ArrayLike) -> Complex:
@@ -222,21 +224,24 @@ class M16qamModulator:
         array = single(self._modem._as_symbols(symbols), COMPLEX)
         if array.ndim != 2:
             raise ValueError(f"a stream's symbols must have two axes, got shape {array.shape}")
-        window = np.concatenate([self._ringing, array])
+        window = np.concatenate([self._recent_symbols, array])
         out = self._samples(window, len(array) * self._modem.samples_per_symbol)
-        self._ringing, self._symbols = window[len(array) :].copy(), self._symbols + len(array)
+        self._recent_symbols, self._symbols = (
+            window[len(array) :].copy(),
+            self._symbols + len(array),
+        )
         return out
 
     def flush(self) -> Complex:
         """The last pulses' tails. The next `feed` starts a new stream."""
         given = self._symbols * self._modem.samples_per_symbol
-        out = self._samples(self._ringing, self._modem._samples_for(self._symbols) - given)
+        out = self._samples(self._recent_symbols, self._modem._samples_for(self._symbols) - given)
         self._reset()
         return out
 
     def _samples(self, window: Complex, count: int) -> Complex:
         out = np.empty(count, np.complex64)
-        self._modem._shape(
+        self._modem._fill_with_pulses(
             window[None], 0, self._symbols * self._modem.samples_per_symbol, out[None]
         )
         return out
@@ -246,16 +251,18 @@ def _bursts(
     leading: tuple[int, ...], start: ArrayLike, frequency: ArrayLike
 ) -> tuple[tuple[int, ...], NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
     """The batch's shape, then each burst's row, start and frequency."""
-    starts, errors = real_array(start, "start"), real_array(frequency, "frequency")
+    starts, carrier_errors = real_array(start, "start"), real_array(frequency, "frequency")
     if np.abs(starts).max(initial=0) > MAX_START:
         raise ValueError(f"start must be within ±{MAX_START:.3g} samples")
     rows = np.arange(math.prod(leading), dtype=np.int64).reshape(leading)
     try:
-        batch = np.broadcast(rows, starts, errors).shape
+        batch = np.broadcast(rows, starts, carrier_errors).shape
     except ValueError:
         raise ValueError(
-            f"start {starts.shape}, frequency {errors.shape} and the samples' leading axes "
+            f"start {starts.shape}, frequency {carrier_errors.shape} and the samples' leading axes "
             f"{leading} must broadcast together"
         ) from None
-    rows, starts, errors = (np.full(batch, each).ravel() for each in (rows, starts, errors))
-    return batch, rows, starts, errors
+    rows, starts, carrier_errors = (
+        np.full(batch, each).ravel() for each in (rows, starts, carrier_errors)
+    )
+    return batch, rows, starts, carrier_errors
