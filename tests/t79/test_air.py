@@ -234,6 +234,19 @@ def test_four_calls_whose_codes_and_superframes_differ(rng, direction):
     }
 
 
+@pytest.mark.parametrize("es_n0_db", [12, 50])
+@pytest.mark.parametrize(("direction", "calls"), [("outbound", 2), ("inbound", 2), ("inbound", 4)])
+def test_facch_in_several_slots_does_not_hide_the_direction(rng, direction, calls, es_n0_db):
+    sent = []
+    for slot in range(4):
+        sent += speech(rng, slot, range(20), scramble_code=9)
+        if slot < calls:
+            sent += frames(rng, "FACCH", 1, 96, slot=slot, time=0.6 + slot / 100, scramble_code=9)
+    found = receive(with_noise(send(sent, direction=direction), es_n0_db, seed=1))
+    assert hexes(found) == hexes(of_channel(sent, "FACCH"))
+    assert {record["direction"] for record in found} == {direction}
+
+
 def test_one_call_follows_another_under_a_new_code(rng):
     sent = frames(rng, "FACCH", 1, scramble_code=5) + frames(rng, "FACCH", 1, scramble_code=200)
     assert [(r["hex"], r["scramble_code"]) for r in receive(send(sent))] == [

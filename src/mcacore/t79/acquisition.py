@@ -1,4 +1,8 @@
-"""Finding a downlink in samples of unknown timing, carrier and spectral sense."""
+"""Finding a downlink in samples of unknown timing, carrier and spectral sense.
+
+`find_words` lists possible sync words, `propose` makes a lock of those that agree, and `prove`
+reads whole slots under that lock.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,11 +23,14 @@ from mcacore.t79.modem import (
 from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS, WORD_TAILS
 from mcacore.t79.tracking import POLARITY, Run, follow
 
-_LEAST_SCORE = 0.78
+_LEAST_SCORE = 0.78  # of `dqpsk.search`, for a hit
 _MOST_HITS = 96  # in one window; it bounds the work that a strange signal can cause
 _STRIDE = SPS // 2
-_SAME_PLACE, _SAME_CARRIER = 3, 1500 / SAMPLE_RATE
+_SAME_PLACE, _SAME_CARRIER = 3, 1500 / SAMPLE_RATE  # in samples, and in turns a sample
 _SAME_LEVEL, _FAINT_LEVEL = 0.4, 0.1  # ratios of soft bits
+_PROOF_SLOTS = 6  # in a row, of which all but one must have a downlink's word
+_UPLINK_GUARD = slice(139, 142)  # its last symbols, when its word is put where a downlink's is
+_EMPTY_GUARD, _FILLED_GUARD = 0.35, 0.65  # shares of the power that leave no doubt
 _SPECTRUM_SIZE = 256
 _USUAL_ENERGY = (1e-10, 1e14)  # of a search window
 _DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
@@ -35,8 +42,8 @@ def _phase_steps(bits: NDArray[np.uint8]) -> Samples:
 
 
 _STEPS = np.array([_phase_steps(tail) for tail in WORD_TAILS])
-_BOTH_SENSES = np.concatenate([_STEPS.conj(), _STEPS]).T.copy()
-_WORD_PLACES = 2 * np.arange(_STEPS.shape[1] + 1)
+_BOTH_SENSES = np.concatenate([_STEPS.conj(), _STEPS]).T.copy()  # upright words, then mirrored
+_WORD_PLACES = 2 * np.arange(_STEPS.shape[1] + 1)  # of a word's symbols, at two samples each
 
 
 class Hits(NamedTuple):
@@ -101,6 +108,7 @@ def propose(hits: Hits, origin: int, earliest: float, before: Lock | None) -> Lo
     starts, numbers = hits.start + origin, hits.word % SLOTS
     grid = starts - numbers * SLOT_SAMPLES
     apart = (grid[:, None] - grid + _SAME_PLACE) % FRAME_SAMPLES
+    # Two hits agree if they are of different slots of one frame grid, carrier and spectral sense.
     agree = (apart <= 2 * _SAME_PLACE) & (numbers[:, None] != numbers)
     agree &= abs(hits.frequency[:, None] - hits.frequency) < _SAME_CARRIER
     agree &= hits.mirrored[:, None] == hits.mirrored
@@ -112,6 +120,7 @@ def propose(hits: Hits, origin: int, earliest: float, before: Lock | None) -> Lo
     back = int((starts[best] - begin) // SLOT_SAMPLES)
     start = float(starts[best] - back * SLOT_SAMPLES)
 
+    # The index goes on from the last lock, and is rounded up to give the right slot number.
     last = before or Lock(0, 0.0, SLOT_SAMPLES, 0.0, False)
     index = last.index + max(round((start - last.start) / last.period), 0)
     index += int(numbers[best] - back - index) % SLOTS
@@ -124,7 +133,7 @@ def propose(hits: Hits, origin: int, earliest: float, before: Lock | None) -> Lo
 def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
     """Refine a proposed lock on whole slots, and return the first of them if it is a downlink.
 
-    Uplink bursts have the same words, but seldom upright in nearly all slots running.
+    `window` begins at sample `origin` of the stream.
     """
 
     def filtered() -> tuple[Samples, Samples]:
@@ -132,15 +141,15 @@ def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
         return matched_filter(window, starts, np.full(GROUP, lock.frequency), SLOT_SYMBOLS)
 
     lock.start += float(dqpsk.lateness(filtered()[1].sum()))
-    lock.frequency += _carrier_offset(filtered()[0])
+    symbols, _ = filtered()
+    lock.frequency += _carrier_offset(symbols)
     room = round((origin + len(window) - lock.start) / lock.period)
     (index, _, read), _ = follow(lock, window, origin, last=True, groups=1)
-    upright = read.clear * (POLARITY[read.word.astype(int)] > 0)
-    if len(upright) < 2 or np.convolve(upright, np.ones(6)).max() < min(5, room):
+    if len(read.clear) < 2 or not _is_downlink(read, symbols[: len(read.clear)], room):
         return None
     levels = abs(read.soft).sum(1)
     clear = read.clear * (levels > _FAINT_LEVEL * levels.max())  # noise can look like a word
-    first = int((clear[:-1] * clear[1:]).argmax())
+    first = int((clear[:-1] * clear[1:]).argmax())  # of two clear slots in a row
     # Noise may have spoilt the word of the slot before, unless the carrier was not yet there.
     if first and levels[first - 1] > _SAME_LEVEL * levels[first]:
         first -= 1
@@ -150,6 +159,27 @@ def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
         lock.mirrored,
         dqpsk.Slots(read.soft[first:], *(column[first:] for column in read[1:])),
     )
+
+
+def _is_downlink(read: dqpsk.Slots, symbols: Samples, room: int) -> bool:
+    """Whether nearly all slots running are a downlink's. The window has `room` for so many.
+
+    Uplink bursts have the same words, inverted unless they carry the FACCH; on a downlink it is
+    the other way round. What tells them apart is that only a downlink fills the guard time.
+    """
+    clear = read.clear > 0
+    if _guard_power(symbols[clear]) < _EMPTY_GUARD:
+        return False
+    inverted = clear & (POLARITY[read.word.astype(int)] < 0)
+    if _guard_power(symbols[inverted]) < _FILLED_GUARD:
+        clear &= ~inverted
+    return bool(np.convolve(clear, np.ones(_PROOF_SLOTS)).max() >= min(_PROOF_SLOTS - 1, room))
+
+
+def _guard_power(symbols: Samples) -> float:
+    """The power where an uplink has its guard time, against that of the whole slots."""
+    power = abs(symbols) ** 2
+    return float(power[:, _UPLINK_GUARD].mean() / power.mean()) if power.any() else 0.0
 
 
 def _carrier_offset(symbols: Samples) -> float:
