@@ -65,6 +65,24 @@ def test_rtl_tcp_is_tuned_again_after_a_lost_connection():
     assert commands == [{1: 851_000_000, 2: 2_400_000, 3: 1, 4: 496, 5: -12}] * 2
 
 
+@pytest.mark.parametrize("rest", [b"", b"\3"])
+def test_rtl_tcp_would_wait_once_the_server_has_gone(rest):
+    """Ctrl-C only cuts a read short if it is known to wait, and reconnecting can last for ever."""
+    gone = threading.Event()
+
+    def session(connection):
+        dongle(b"", [], 2)(connection)
+        gone.wait(60)
+        connection.sendall(rest)
+
+    with tcp_server(session) as address:
+        recording = open_recording(f"rtl_tcp://{address}")
+        gone.set()
+    with recording:
+        time.sleep(0.02)
+        assert recording.would_wait()
+
+
 def test_rtl_tcp_leaves_a_server_that_has_stalled(monkeypatch):
     def stalling(connection):
         dongle(bytes([1, 2]), commands, 2)(connection)

@@ -25,6 +25,7 @@ _LARGEST_DATAGRAM = 1 << 16
 
 _RTL_GREETING = b"RTL0"
 _RTL_GREETING_BYTES = 12
+_RTL_SAMPLE_BYTES = 2
 _RTL_RATES = ((225_001, 300_000), (900_001, 3_200_000))
 _RTL_DEFAULT_RATE = 1_024_000
 _SET_FREQUENCY, _SET_RATE, _SET_MANUAL_GAIN, _SET_GAIN, _SET_PPM = 1, 2, 3, 4, 5
@@ -200,10 +201,21 @@ class _RtlTcpSource(LiveSource):
     def _ready(self, timeout: float) -> bool:
         return self._socket is not None and _wait(self._socket, timeout)
 
+    def would_wait(self) -> bool:
+        """A closed connection is ready to be read too, but that read waits for a new one."""
+        if self._ahead:
+            return False
+        if self._socket is None or not self._ready(0):
+            return True
+        try:
+            return len(self._socket.recv(_RTL_SAMPLE_BYTES, socket.MSG_PEEK)) < _RTL_SAMPLE_BYTES
+        except OSError:
+            return True
+
     def _fetch(self, count: int) -> bytes:
         while True:
             data = self._half_sample + super()._fetch(count)
-            whole = len(data) & ~1
+            whole = len(data) - len(data) % _RTL_SAMPLE_BYTES
             # Half a sample from a lost connection would swap I and Q for good.
             self._half_sample = data[whole:] if self._socket else b""
             if whole or not (self._socket or self._reconnect()):
