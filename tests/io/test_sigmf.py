@@ -1,4 +1,5 @@
 import tarfile
+import warnings
 
 import numpy as np
 import pytest
@@ -33,8 +34,14 @@ def test_every_datatype(tmp_path, kind, type):
 def test_either_file_of_a_pair_in_any_case_and_encoding(tmp_path):
     data = saved(tmp_path / "録音.SIGMF-DATA", CS16)
     described = saved(tmp_path / "録音.SigMF-Meta", meta().decode().encode("utf-16"))
-    assert_array_equal(read(data), IQ)
-    assert_array_equal(read(described), IQ)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert_array_equal(read(data), IQ)
+        assert_array_equal(read(described), IQ)
+    assert not caught
+
+
+def test_a_pair_by_its_stem(tmp_path):
+    assert_array_equal(read(pair(tmp_path).with_suffix("")), IQ)
 
 
 @pytest.mark.parametrize("suffix", ["sigmf", "sigmf.gz", "sigmf.xz", "sigmf.zip"])

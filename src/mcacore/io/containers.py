@@ -27,6 +27,8 @@ _FOREIGN = {
 def open_file(path: str, recording: str | None, is_raw: bool, stack: ExitStack) -> Contents:
     """Open a path, or standard input for "-". `is_raw` says that the user named a sample format."""
     name = "standard input" if path == "-" else path
+    if path != "-" and not os.path.exists(path) and os.path.isfile(f"{path}.sigmf-meta"):
+        path += ".sigmf-meta"  # SigMF's own tools take the stem of a pair
     if path.lower().endswith((".sigmf-meta", ".sigmf-data")):
         contents = _open_pair(path, is_raw, stack)
         if contents:

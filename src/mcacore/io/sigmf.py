@@ -68,9 +68,9 @@ def partner(path: str, suffix: str) -> str:
     expected = stem + (suffix.upper() if ending.isupper() else suffix)
     folder, wanted = os.path.split(expected)
     if not os.path.exists(expected) and os.path.isdir(folder or "."):
-        for entry in os.scandir(folder or "."):
-            if entry.name.casefold() == wanted.casefold():
-                return os.path.join(folder, entry.name)
+        for name in os.listdir(folder or "."):
+            if name.casefold() == wanted.casefold():
+                return os.path.join(folder, name)
     return expected
 
 
