@@ -184,3 +184,14 @@ def test_scan_does_not_take_a_pagers_preamble_for_another_system(tmp_path):
 def test_scan_of_audio(tmp_path):
     result = run("scan", saved(tmp_path / "x.wav", pages("page", audio=True)))
     assert result.out.split() == ["system", "pocsag"]
+
+
+@pytest.mark.parametrize("command", [("decode", "mca"), ("measure", "mca"), ("scan",)])
+def test_a_refusal_is_the_only_line_for_an_unfinished_header(tmp_path, command):
+    path = tmp_path / "HackRF.wav"
+    soundfile.write(path, np.zeros((100, 2)), RATE)
+    data = bytearray(path.read_bytes())
+    data[4:8] = data[24:28] = data[40:44] = bytes(4)  # both sizes and the rate
+    path.write_bytes(data)
+    assert "--rate" in run(*command, path).refusal
+    assert "warning" in run("decode", "mca", path, "--rate", RATE).err

@@ -75,6 +75,8 @@ def test_annotations_make_a_valid_recording(tmp_path, name):
     starts = [annotation["core:sample_start"] for annotation in theirs.get_annotations()]
     assert starts == [round(record["time"] * RATE) for record in records]
     assert len(starts) == 2
+    first = theirs.get_annotations()[0]
+    assert first["core:freq_upper_edge"] - first["core:freq_lower_edge"] >= 16_000
     np.testing.assert_allclose(theirs.read_samples(), signal, atol=1e-4)
     assert run("decode", "pocsag", meta, "--json").records == records
 

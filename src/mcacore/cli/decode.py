@@ -26,7 +26,7 @@ from mcacore.cli.printer import Printer
 from mcacore.cli.reception import Reception
 from mcacore.cli.rendering import STYLES, renderer
 from mcacore.cli.systems import Channel, System
-from mcacore.cli.terminal import counted, note, progress
+from mcacore.cli.terminal import counted, note, progress, warnings_held_back
 from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.annotations import annotating
@@ -115,9 +115,10 @@ def _decode(
         _check_audio(audio, systems, input_options["source"], len(offsets) + len(frequencies))
 
     with ExitStack() as stack:
-        recording = stack.enter_context(inputs.open_for(frequencies, **input_options))
-        inputs.check_suits(recording, systems)
-        carriers = inputs.find_carriers(recording, offsets, frequencies)
+        with warnings_held_back():
+            recording = stack.enter_context(inputs.open_for(frequencies, **input_options))
+            inputs.check_suits(recording, systems)
+            carriers = inputs.find_carriers(recording, offsets, frequencies)
         channel = Channel(
             recording.sample_rate,
             recording.is_complex,

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mcacore import dsp
 from mcacore.cli import inputs, pictures, systems
 from mcacore.cli.options import FREQUENCY, HERTZ, recording_options
-from mcacore.cli.terminal import note, table
+from mcacore.cli.terminal import note, table, warnings_held_back
 from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.measure import Measurement, measure_mca
@@ -60,7 +60,8 @@ def command(
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be above 0 and at most {MAX_SECONDS}, got {seconds:g}")
     own = {name: options.pop(name) for name in ("direction", "slot_start")}
-    with inputs.open_for([frequency] if frequency else [], **options) as recording:
+    frequencies = [frequency] if frequency else []
+    with warnings_held_back(), inputs.open_for(frequencies, **options) as recording:
         inputs.check_suits(recording, [systems.load(system)])
         offset, frequency = _locate(recording, offset, frequency)
         samples, rate = _read(recording, -offset if swap_iq else offset, seconds)

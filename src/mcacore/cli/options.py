@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from mcacore.cli.terminal import note
+from mcacore.cli.terminal import note, warnings_held_back
 from mcacore.errors import InputError
 from mcacore.io import Recording, open_recording
 from mcacore.io.formats import FORMAT_CHOICES
@@ -106,6 +106,7 @@ def check_not_input(output: str | None, *inputs: str | None) -> None:
 
 def open_input(source: str, **options: Any) -> Recording:
     """Open a recording, and say what was chosen."""
-    recording = open_recording(source, **options)
+    with warnings_held_back():
+        recording = open_recording(source, **options)
     note(recording.describe())
     return recording

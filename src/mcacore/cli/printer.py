@@ -43,7 +43,7 @@ class Printer:
             self._annotations.add(
                 *system.extent(record),
                 offset=carrier.offset,
-                bandwidth=system.raster,
+                bandwidth=system.bandwidth,
                 label=system.label(record),
                 comment=system.text(record),
             )

@@ -3,6 +3,7 @@
 import re
 import sys
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
@@ -27,6 +28,15 @@ def note(text: str) -> None:
     """Print one line on standard error."""
     with clear_of_progress():
         print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def warnings_held_back() -> Iterator[None]:
+    """Show the block's warnings only if it succeeds, so that a refusal is the only line."""
+    with warnings.catch_warnings(record=True) as held:
+        yield
+    for each in held:
+        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
 def counted(count: int, noun: str) -> str:
