@@ -252,9 +252,10 @@ def test_two_antennas_beat_fading_and_survive_a_dead_one():
         assert signals.tally(np.stack([dead, first]), contents, bits)["lost"] < alone * 1.2
 
 
-def test_a_neighbour_42_db_stronger():
+@pytest.mark.parametrize("offset", [0, 4000])
+def test_a_neighbour_42_db_stronger(offset):
     contents, bits = signals.common_slots(40)
-    assert signals.beside_neighbour(contents, bits, 17, 42)["bit_errors"] < 0.01
+    assert signals.beside_neighbour(contents, bits, 17, 42, offset)["bit_errors"] < 0.01
 
 
 def test_impulses_are_blanked(carrier):

@@ -29,8 +29,11 @@ SYMBOL_SAMPLES = 12
 PULSE_REACH = 96  # samples on either side of a symbol that its matched filter reads
 WINDOW, _CELL = 720, 48  # starts that are searched together, and that give one result at most
 _TEMPLATES, _TEMPLATE_TAPS, _TEMPLATE_LEAD, _FILTER_TAPS = 6, 16, 3, 41
-_DC_BLOCK = 1024
-_PHASES = 16
+_DC_BLOCK = 1024  # samples that share one estimate of the DC level
+_PHASES = 16  # of the matched filter, within one sample
+# The search filter's edge in cycles a sample. It trims an off-centre signal a little, but keeps out
+# a strong neighbour that the same tuning error has moved towards the centre.
+_SEARCH_CUTOFF = 7 / 32
 
 
 class Measured(NamedTuple):
@@ -45,7 +48,7 @@ class SyncPattern:
     """What to search for: a `waveform` whose first symbol peaks at sample `start`.
 
     It must be real, and is found within 6 times `spacing` of the centre if it explains
-    `least_score` of the energy in half the sample rate's band.
+    `least_score` of the energy that passes the search filter.
     """
 
     def __init__(self, waveform: Floats, start: int, spacing: float, least_score: float) -> None:
@@ -53,8 +56,8 @@ class SyncPattern:
         shape = waveform[start - _TEMPLATE_LEAD + offsets]
         tones = np.exp(2j * np.pi * spacing * np.outer(np.arange(_TEMPLATES) + 0.5, offsets))
         self.templates = _pairs(shape / np.linalg.norm(shape) * tones)
-        half_band = np.sinc((np.arange(_FILTER_TAPS) - _FILTER_TAPS // 2) / 2)
-        self.taps = (half_band * np.kaiser(_FILTER_TAPS, 5.5)).astype(np.float32)
+        low_pass = np.sinc(2 * _SEARCH_CUTOFF * (np.arange(_FILTER_TAPS) - _FILTER_TAPS // 2))
+        self.taps = (low_pass * np.kaiser(_FILTER_TAPS, 5.5)).astype(np.float32)
         self.spacing, self.least_score = spacing, least_score
 
 
