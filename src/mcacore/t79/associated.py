@@ -22,6 +22,7 @@ from mcacore.t79.slots import (
 
 _MOST_ERASED = 2  # of the parts of a SACCH unit
 _ERASED = np.zeros(slots.SLOT_BITS, np.int8)
+# For each superframe position, whether a SACCH unit begins there.
 _SACCH_STARTS = np.array([(channel, part) == ("SACCH", 0) for channel, part, _ in SHARED_CYCLE])
 
 
@@ -31,7 +32,7 @@ class Call:
 
     reporter: Reporter
     place: Place
-    code: int | None
+    code: int | None  # the scramble code, once it is known
     origin: int | None = None  # a frame at position 0 of the superframe, or of the PICH
     voice: bool | None = None  # known in direct mode only
 
@@ -68,6 +69,7 @@ class FastChannel:
         self._unexplained = 0  # stolen slots in a row that were part of no good unit
 
     def find_code(self, first: Slot, second: Slot) -> None:
+        """Learn the call's scramble code from two stolen slots, if they hold a unit."""
         if second.frame == first.frame + 1:
             self._call.read(coding.FACCH, self._join(first, second), self._signs)
 
@@ -116,8 +118,8 @@ class SlowChannels:
         self._call = call
         self._reader = FrameReader(call.reporter, call.place, "SACCH")
         self._places = call.layout.places["PICH" if call.direct else "SACCH"]
-        self._channel, self._first_frame = "", 0
-        self._parts: dict[int, Slot] = {}
+        self._channel, self._first_frame = "", 0  # of the block in progress
+        self._parts: dict[int, Slot] = {}  # its slots so far, by their place in it
         self._searched_to = -1  # the last frame looked at for the scramble code
         self._upcoming: tuple[int, Soft] | None = None
         self._foreseen: dict[tuple[int, int], bytes] = {}  # by first frame and scramble code
@@ -135,6 +137,7 @@ class SlowChannels:
         self._searched_to = held[-1].frame
 
     def push(self, slot: Slot, position: int) -> None:
+        """Take a slot at this position of the superframe, or of the PICH word."""
         channel, part, count = self._call.cycle[position]
         if slot.frame - part != self._first_frame:
             self._end_block()
@@ -172,6 +175,7 @@ class SlowChannels:
         return self._call.read(coding.SACCH, soft, self._call.layout.sacch_signs)
 
     def _foreseen_unit(self) -> bytes | None:
+        """The present SACCH unit, from one batch of all those that `look_ahead` showed."""
         code, origin = self._call.code, self._call.origin
         if code is None or origin is None:
             return None
@@ -188,6 +192,7 @@ class SlowChannels:
         return self._foreseen.get((self._first_frame, code))
 
     def _end_word(self, parts: list[Slot]) -> None:
+        """Report an RCH or PICH word."""
         call, last = self._call, parts[-1]
         soft = np.array([part.soft for part in parts]).take(self._places, 1)
         if call.direct:
@@ -201,12 +206,13 @@ class SlowChannels:
         if word is None:
             call.reporter.fail("words_failed", call.place, self._channel, last, "CRC")
             return
+        number, preset = word
         fields: Fields
         if call.direct:
-            fields = words.Pich.describe(word[0])
+            fields = words.Pich.describe(number)
             text = summary.of_direct_word(call.place.direction, fields)
         else:
-            fields = words.describe_rch(word[0], call.place.direction)
+            fields = words.describe_rch(number, call.place.direction)
             text = summary.of_rch(fields)
-        values = {"fields": fields, "crc6_preset": word[1], "summary": text}
+        values = {"fields": fields, "crc6_preset": preset, "summary": text}
         call.reporter.add(call.place, self._channel, last, call.context(last) | values)

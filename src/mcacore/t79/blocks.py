@@ -52,11 +52,12 @@ def read_sync_burst(reporter: Reporter, place: Place, slot: Slot) -> Fields | No
     word = read_word(coding.SYNC_BURST, layout.take(slot.soft, "SB")) if whole_word_fits else None
     if word is None:
         return None
-    fields: Fields = sync_burst_of(place.direction).describe(word[0])
+    number, preset = word
+    fields: Fields = sync_burst_of(place.direction).describe(number)
     reporter.counts["sync_bursts"] += 1
     if reporter.layer1:
         station = numbering.call_code_name(fields["id"], fields.get("short_system_code"))
-        values = {"fields": fields, "crc6_preset": word[1], "station": station}
+        values = {"fields": fields, "crc6_preset": preset, "station": station}
         values["summary"] = summary.of_sync_burst(place.direction, fields)
         reporter.add(place, "SB", slot._replace(colour_code=fields.get("colour_code")), values)
     return fields

@@ -14,7 +14,7 @@ from mcacore.t79 import acquisition, modem, tracking
 from mcacore.t79.modem import SLOT_SAMPLES, SPS
 from mcacore.t79.tracking import Run
 
-_STEP = GROUP * SLOT_SAMPLES
+_STEP = GROUP * SLOT_SAMPLES  # samples that are searched at a time
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
@@ -26,14 +26,14 @@ class Demodulator:
     """Takes samples at four to a symbol."""
 
     def __init__(self, *, downlink: bool) -> None:
-        self._downlink = downlink
+        self._downlink = downlink  # whether to look for one
         self._tracker = tracking.burst_tracker(0.0)
         self._samples: Samples = np.empty(0, np.complex64)
         self._origin = 0  # of those samples in the stream
         self._cursor = 0.0  # slots that start before this sample are done
-        self._lock: Lock | None = None
+        self._lock: Lock | None = None  # kept when the downlink is lost, to go on counting slots
         self._following = False
-        self._followed_to = 0.0
+        self._followed_to = 0.0  # the sample at which a downlink was last read
 
     @property
     def time(self) -> float:
@@ -123,4 +123,5 @@ class Demodulator:
         return lock, run
 
     def _oldest(self) -> float:
+        """The earliest sample that a new lock may go back to."""
         return max(self._followed_to, self._cursor - _LOOK_BACK)

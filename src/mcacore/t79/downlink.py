@@ -1,7 +1,7 @@
 """The slots of a downlink carrier, sorted into its control channel and its calls."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,12 +28,22 @@ from mcacore.t79.tracking import ROLES, Role, Run
 from mcacore.t79.traffic import TrafficChannel
 
 _UNIT_OCTETS = 12
-_OCTET_WEIGHTS = np.array([1 << 16, 1 << 8, 1])  # of those with S and E, behind the unit
+_OCTET_WEIGHTS = np.array([1 << 16, 1 << 8, 1])  # of the three behind it: S, E and a padding bit
 _IDLE_ROLE = ROLES.index(Role(IDLE))
-_NO_NEWS = Collision().to_int()
+_NO_NEWS = Collision().to_int()  # the uplink is free, and nothing is echoed
 _IDLE_TO_END = 2  # frames; one alone may be a misread word
-_GAP_TO_END = SUPERFRAME
+_GAP_TO_END = SUPERFRAME  # frames without a clear word of the call
 _CARRIER_BITS = slice(140, 148)  # CI and CC, which every slot but a sync burst has
+
+
+class _ControlUnit(NamedTuple):
+    """What a control slot holds."""
+
+    data: bytes  # the W octet and the data field
+    position: int  # in the superframe; -1 if the CRC fails
+    collision: int  # the bits E
+    rank: int  # of the list decoder's path; 0 is the likeliest
+    dummies: int  # good dummy units that were passed over before it
 
 
 class Downlink:
@@ -53,6 +63,7 @@ class Downlink:
         return min([self._control.settled_until, *of_calls])
 
     def read(self, run: Run) -> None:
+        """Take the next slots."""
         found, soft = run.slots, run.slots.soft.astype(np.int8)
         frames, numbers = np.divmod(np.arange(len(soft)) + run.first_index, SLOTS)
         roles, times = found.word.astype(int), modem.slot_time(found.start)
@@ -73,7 +84,7 @@ class Downlink:
         kinds = _pick(rows, is_control, numbers, roles, found.clear)
         for slot, control, number, role, clear in zip(received, *kinds, strict=True):
             if control:
-                self._take_control(slot, *next(units))
+                self._take_control(slot, next(units))
             else:
                 self._take_traffic(slot, number, ROLES[role], clear)
         self._reporter.counts["slots"] += len(soft)
@@ -87,20 +98,20 @@ class Downlink:
             self._calls.pop(number).close()
 
     def _look_ahead(self, first_index: int, soft: Soft) -> None:
+        """Show each call its slots of this run, with the frame of the first."""
         rows = [(number - first_index) % SLOTS for number in range(SLOTS)]
         self._upcoming = [((first_index + row) // SLOTS, soft[row::SLOTS]) for row in rows]
         for number, call in self._calls.items():
             call.look_ahead(*self._upcoming[number])
 
-    def _take_control(
-        self, slot: Slot, unit: bytes, position: int, collision: int, rank: int, dummies: int
-    ) -> None:
+    def _take_control(self, slot: Slot, unit: _ControlUnit) -> None:
+        data, position, collision, rank, dummies = unit
         self._control.pass_over(dummies)
         # A path from down the list has had more chances at the CRC, so its position must fit too.
         if not 0 <= position < SUPERFRAME or (rank and not self._control.expects(slot, position)):
             self._control.lose(slot)
             return
-        self._control.push(slot, unit, position)
+        self._control.push(slot, data, position)
         if collision != _NO_NEWS and self._reporter.layer1:
             fields = Collision.describe(collision)
             values = {
@@ -120,8 +131,8 @@ class Downlink:
             return
         if not clear:
             if call:
-                call.push(slot, False, stolen)
-        elif word < IDLE:
+                call.push(slot, marked=False, stolen=stolen)
+        elif word < IDLE:  # in use, or marked
             self._clear_at[number] = slot.frame
             (call or self._open_call(slot, number)).push(slot, word == MARKED, stolen)
 
@@ -145,6 +156,7 @@ class Downlink:
 
 
 def _pick(rows: NDArray[np.intp], *columns: NDArray[Any]) -> list[list[Any]]:
+    """Some rows of each column, as lists, which Python goes through faster than arrays."""
     return [column[rows].tolist() for column in columns]
 
 
@@ -153,20 +165,20 @@ def _vote(
 ) -> tuple[NDArray[np.bool_], NDArray[np.integer[Any]]]:
     """For each slot: whether its group's CI says "control carrier", and the group's colour code."""
     votes = np.add.reduceat(soft[:, _CARRIER_BITS], np.flatnonzero(opens_group), dtype=np.int32)
-    votes = votes[opens_group.cumsum(dtype=np.intp) - 1]
+    votes = votes[opens_group.cumsum(dtype=np.intp) - 1]  # each slot gets the sums of its group
     return votes[:, 0] + votes[:, 1] >= 0, np.packbits(votes < 0, 1)[:, 0] % 64
 
 
 def _control_units(
     soft: Soft, frames: NDArray[np.intp]
-) -> tuple[NDArray[np.bool_], Iterator[tuple[bytes, int, int, int, int]]]:
-    """Which control slots matter, and their contents.
+) -> tuple[NDArray[np.bool_], Iterator[_ControlUnit]]:
+    """Which control slots matter, and the contents of those.
 
-    These are the unit, its position (-1 if the CRC fails), the bits E, the rank of the decoder's
-    path, and the number of dummy units passed over before it.
+    A slot does not matter if it holds a dummy unit, brings no news in E, and counts on from the
+    slot before it to the slot after it.
     """
-    scrambled = DOWN_CONTROL.take(soft, "CAC", ALL_ONES)
-    decoded = coding.CAC_OUTBOUND.decode(scrambled, paths=coding.CAC_OUTBOUND_PATHS)
+    descrambled = DOWN_CONTROL.take(soft, "CAC", ALL_ONES)
+    decoded = coding.CAC_OUTBOUND.decode(descrambled, paths=coding.CAC_OUTBOUND_PATHS)
     octets = np.packbits(decoded.bits, 1)
     counters, collisions = np.divmod(
         octets[:, _UNIT_OCTETS:] @ _OCTET_WEIGHTS >> 1, 1 << Collision.LENGTH
@@ -182,6 +194,5 @@ def _control_units(
     rows = np.flatnonzero(matters)
     passed_over = (np.diff(rows, prepend=-1) - 1).tolist()
     units = map(np.ndarray.tobytes, octets[rows, :_UNIT_OCTETS])
-    return matters, zip(
-        units, *_pick(rows, positions, collisions, decoded.rank), passed_over, strict=True
-    )
+    numbers = _pick(rows, positions, collisions, decoded.rank)
+    return matters, map(_ControlUnit, units, *numbers, passed_over)

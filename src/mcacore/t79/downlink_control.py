@@ -20,7 +20,7 @@ _DOWN = Place(OUTBOUND, CONTROL_SLOT)
 
 class _Unit(NamedTuple):
     slot: Slot
-    data: bytes | None
+    data: bytes | None  # None if it was lost; a dummy begins with a W octet of 0
     position: int | None
 
 
@@ -44,9 +44,11 @@ class DownlinkControl:
             name: FrameReader(reporter, _DOWN, name) for name in ("BCCH", "PCH", "SCCH")
         }
         self._undivided = _UndividedReader(reporter, _DOWN, "SCCH")
-        self._order: list[str] | None = None
-        self._held: list[_Unit] | None = []
-        self._scouts = [Reassembler() for _ in range(15)]  # for each number of BCCH slots
+        self._order: list[str] | None = None  # the channel at each position
+        self._held: list[_Unit] | None = []  # None once the wait for a broadcast is over
+        # The broadcast itself says how many slots the BCCH has, so every number is tried: scout n
+        # joins the units at positions 0 to n.
+        self._scouts = [Reassembler() for _ in range(15)]
         self._origin: int | None = None  # a frame at position 0
         self._last: Slot | None = None
         self._due = 0  # the frame after it
@@ -91,6 +93,7 @@ class DownlinkControl:
         self._admit(_Unit(slot, None, None))
 
     def _move_to(self, slot: Slot) -> None:
+        """Count the frames that were skipped on the way to this slot as lost units."""
         if self._last and slot.frame > self._due:
             for frame in range(self._due, slot.frame)[-4 * SUPERFRAME :]:
                 self._admit(_Unit(slot._replace(frame=frame), None, None))
@@ -109,6 +112,7 @@ class DownlinkControl:
             reader.close(slot)
 
     def _admit(self, unit: _Unit) -> None:
+        """Read a unit or hold it back, and look in it for the first broadcast."""
         if self._held is None:
             self._take(*unit)
         else:
@@ -128,6 +132,7 @@ class DownlinkControl:
             self._take(*unit)
 
     def _take(self, slot: Slot, data: bytes | None, position: int | None) -> None:
+        """Give a unit to the reader of its logical channel."""
         if data and not data[0]:
             return
         if position is None and self._origin is not None:

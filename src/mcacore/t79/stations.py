@@ -30,7 +30,8 @@ from mcacore.t79.slots import (
 from mcacore.t79.traffic import TrafficChannel
 from mcacore.t79.uplink_control import UplinkControl
 
-_CLEAR_LEAD, _LEAST_MEAN_FIT = 0.6, 0.8
+_CLEAR_LEAD = 0.6  # in the summed fits of its words, by which one link beats another
+_LEAST_MEAN_FIT = 0.8
 _MOST_HELD = 2 * PICH_PARTS
 _FOREIGN_FIT = 0.5  # below this a burst has none of its link's words
 _SHORTEST = 2  # bursts; one alone may be noise
@@ -47,7 +48,14 @@ _WORDS = {Place(INBOUND, number): [MARKED + number, IN_USE + number] for number 
 
 
 _Numbers: TypeAlias = NDArray[np.intp]
-_Role: TypeAlias = tuple[bool, bool, bool | None]  # marked, stolen, and carrying voice
+
+
+class _Role(NamedTuple):
+    """What the sync word of a traffic burst says."""
+
+    marked: bool  # it opens a superframe, or a PICH word
+    stolen: bool  # half of its traffic bits are FACCH or DACCH
+    voice: bool | None  # only direct mode and relay tell
 
 
 class _Burst(NamedTuple):
@@ -81,7 +89,7 @@ class Stations:
         heard = zip(words.tolist(), inverted.tolist(), strict=True)
         for row, (track, slot, word) in enumerate(zip(tracks, received, heard, strict=True)):
             station = self._stations[track]
-            if slot.frame < 0:
+            if slot.frame < 0:  # no burst, but the end of the track
                 self._stations.pop(track).close()
             elif role := station.roles.get(word):
                 station.take(slot, role)
@@ -127,6 +135,7 @@ class Station:
     ) -> None:
         self.roles: dict[tuple[int, bool], _Role] = {}  # of the call, by word and inversion
         self._reporter, self._control, self._code = reporter, control, code
+        # Which quarter of the frame the track lies in; direct mode has no other slot number.
         self._quarter = int(time / slots.SLOT_SECONDS + 0.25) % SLOTS
         self._mirrored = mirrored
         self._held: list[_Burst] = []
@@ -155,7 +164,7 @@ class Station:
         known = np.concatenate([self._colour_bits, heard])
         self._colour_bits, totals = known[-_COLOUR_MEMORY:], known.cumsum(0)
         ones = totals[_COLOUR_MEMORY:] < totals[:-_COLOUR_MEMORY]
-        return np.packbits(ones, 1)[:, 0] >> 2
+        return np.packbits(ones, 1)[:, 0] >> 2  # six bits, padded to eight
 
     def take(self, slot: Slot, role: _Role) -> None:
         """Take a burst of the call."""
@@ -219,6 +228,7 @@ class Station:
             return []
         fits = abs(np.array([burst.fits for burst in self._held]))
         frames = np.array([burst.slot.frame for burst in self._held])
+        # For each phase that the PICH may have, which bursts would open a word of it.
         firsts = (frames + np.arange(PICH_PARTS)[:, None]) % PICH_PARTS == 0
         totals = {
             Place(link, self._quarter): max(
@@ -234,9 +244,11 @@ class Station:
         return [place for place, total in totals.items() if total > least]
 
     def _holds_unit(self, place: Place) -> bool:
+        """Whether the held bursts, read as those of this link, give a unit with a good CRC."""
         trial = TrafficChannel(Reporter(Counter()), place)
         for burst in self._held:
-            trial.push(burst.slot, *_role(place, burst)[:2])
+            role = _role(place, burst)
+            trial.push(burst.slot, role.marked, role.stolen)
         return trial.call.code is not None
 
     def _begin(self, place: Place) -> TrafficChannel:
@@ -257,11 +269,15 @@ class Station:
 
 @cache
 def _roles(place: Place) -> dict[tuple[int, bool], _Role]:
+    """By word and inversion. The uplink's words are inverted as a rule, and upright if stolen."""
+    is_uplink = place.direction == INBOUND
     return {
-        (word, inverted): (n == 0, not inverted, None)
-        if place.direction == INBOUND
-        else (n % 2 == 0, inverted, n < 2)
-        for n, word in enumerate(_WORDS[place])
+        (word, inverted): _Role(
+            marked=index % 2 == 0,
+            stolen=inverted != is_uplink,
+            voice=None if is_uplink else index < 2,
+        )
+        for index, word in enumerate(_WORDS[place])
         for inverted in (False, True)
     }
 

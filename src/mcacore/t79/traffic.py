@@ -22,7 +22,7 @@ class TrafficChannel:
         self._fast, self._slow = FastChannel(self.call), SlowChannels(self.call)
         self.look_ahead = self._slow.look_ahead
         self._cycle = len(self.call.cycle)
-        self._origin_confirmed = False
+        self._origin_confirmed = False  # by a second mark; a misread word then cannot move it
         self._held: list[tuple[Slot, bool]] | None = []  # each with whether it was stolen
         self._last: Slot | None = None
 

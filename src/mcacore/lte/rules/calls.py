@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
 
 from mcacore.lte.events import Event, Sip
 from mcacore.lte.rules.findings import Finding, failed, missing, passed, unexercised
 from mcacore.lte.timeline import Log
 
 CHALLENGES = (401, 407)
+# Refusals after which the same call goes on, with credentials or other terms.
 _TRY_AGAIN = (*CHALLENGES, 420, 421, 422, 494)
 
 
@@ -44,7 +44,6 @@ class Call:
         elif not from_caller:
             return
         elif message.method == "INVITE":
-            # The same call again, with credentials or other terms.
             is_again = message.cseq > self.cseq and self.status in (None, *_TRY_AGAIN)
             if is_again and not message.to_tag:
                 self.cseq = message.cseq
@@ -90,6 +89,7 @@ def gather(log: Log, invite: Sip) -> Call:
 def _first_copies(
     log: Log, method: str, from_terminal: bool, after: Event | None = None
 ) -> Iterator[Sip]:
+    """In each call, the first request of this method that goes this way. No re-INVITE is one."""
     for message in log.sip_requests(method, after):
         if message.from_terminal == from_terminal and not (method == "INVITE" and message.to_tag):
             earlier = _messages(log.thread(message, backwards=True))
@@ -111,6 +111,7 @@ def attempts(log: Log, after: Event | None = None) -> Iterator[Call]:
 
 
 def _begins_attempt(log: Log, invite: Sip) -> bool:
+    """Whether an INVITE is the first of its Call-ID, or the first after a real refusal."""
     for earlier in _messages(log.thread(invite, backwards=True)):
         if earlier.method == "INVITE" and (earlier.status is None or earlier.status >= 200):
             refused = earlier.status is not None and earlier.status not in _TRY_AGAIN
@@ -143,8 +144,8 @@ def _byes(log: Log, from_terminal: bool) -> Iterator[Sip]:
     """BYEs, except in calls seen to be unanswered. A capture may begin in mid-call."""
     for bye in _first_copies(log, "BYE", from_terminal):
         earlier = (m for m in _messages(log.thread(bye, backwards=True)) if m.method == "INVITE")
-        latest = next(earlier, None)
-        if latest is None or any(_is_success(m.status) for m in chain([latest], earlier)):
+        statuses = {message.status for message in earlier}
+        if not statuses or any(map(_is_success, statuses)):
             yield bye
 
 
@@ -158,7 +159,7 @@ def is_hung_up_on(log: Log) -> Iterator[Finding]:
         if any(message.from_terminal and _is_request(message, "BYE") for message in earlier):
             continue  # both hung up at once
         replies = (m for m in _messages(log.thread(bye)) if m.from_terminal and m.method == "BYE")
-        reply = next((m for m in replies if (m.status or 200) >= 200), None)
+        reply = next((m for m in replies if m.status is None or m.status >= 200), None)
         if reply is None:
             yield missing(log, "200 to the BYE", bye)
         elif _is_success(reply.status):

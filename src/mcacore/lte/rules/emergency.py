@@ -49,6 +49,7 @@ def places_emergency_call(log: Log) -> Iterator[Finding]:
 
 
 def _outcome_of(log: Log, attempt: ev.Attempt, following: ev.Event | None) -> Iterator[Finding]:
+    """What is wrong with the terminal's reaction to a declared emergency attempt, if anything."""
     call = next(attempts(log, attempt), None)
     fallback = first(event for event in log.select(ev.Nas, after=attempt) if _is_fallback(event))
     if fallback and is_before(fallback, call.invite if call else following):
@@ -89,6 +90,7 @@ def _circuit_switched_call(
 
 
 def _case(call: Call) -> int | str | None:
+    """Which of the six cases of 12.3.1 a call met, if any: a status, or silence."""
     if call.status in REFUSALS:
         return call.status
     return None if call.provisional or call.final else _SILENCE
@@ -113,6 +115,7 @@ def _switches(log: Log) -> Iterator[tuple[int, Call, Call | None]]:
 
 
 def _switch(log: Log, line: int, refused: Call, then: Call | None) -> Finding:
+    """Whether the call after one that was `refused` on `line` is on the next line, and in time."""
     wanted = (line + 1) % len(log.declared.lines)
     used = log.timeline.line_of(then.invite) if then else line
     start, case = refused.invite, f"{_case(refused)} on SIM {line + 1}"
@@ -162,7 +165,7 @@ def retries_on_next_line(log: Log) -> Iterator[Finding]:
 
 def _voice_refusals(log: Log) -> Iterator[ev.Nas]:
     """The first of each run of rejects on one line."""
-    last: int | None = -1
+    last: int | None = -1  # no line yet; None is a line that is not declared
     for reject in nas(log, NasMessage.PDN_CONNECTIVITY_REJECT):
         if (line := log.timeline.line_of(reject)) != last:
             last = line

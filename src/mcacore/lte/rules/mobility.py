@@ -29,9 +29,9 @@ _ENDING_REGISTRATION = (
 
 def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
     """Each first sign of an area outside the assigned list, with the TAU Request it led to."""
-    # Empty while unknown, and None while the terminal is not registered.
+    # The list of areas: empty while unknown, and None while the terminal is not registered.
     assigned: tuple[int, ...] | None = ()
-    moved: ev.Cell | ev.Nas | None = None
+    moved: ev.Cell | ev.Nas | None = None  # a sign that no TAU Request has followed yet
     visited: tuple[int, ...] = ()  # the last two areas
     for event in log.select(ev.Cell, ev.Nas, ev.Ciphered):
         area = event.area if isinstance(event, ev.Cell | ev.Nas) else None
@@ -39,8 +39,8 @@ def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
             visited = (*visited[-1:], area)
         if isinstance(event, ev.Cell):
             moved = (moved or event) if _is_outside(event.area, assigned) else None
-        elif not isinstance(event, ev.Nas):
-            assigned = assigned if moved else ()  # it may have held a new list
+        elif not isinstance(event, ev.Nas):  # it is ciphered, and may have held a new list
+            assigned = assigned if moved else ()
         elif event.message in _ENDING_REGISTRATION:
             assigned = moved = None
         elif event.message in _ASSIGNING:
@@ -58,7 +58,8 @@ def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
 
 
 def _is_outside(area: int | None, areas: tuple[int, ...] | None) -> bool:
-    return area is not None and area not in (areas or (area,))
+    """Only what is known counts: an unknown area, or an unknown list, is not outside."""
+    return area is not None and bool(areas and area not in areas)
 
 
 def registers_in_new_area(log: Log) -> Iterator[Finding]:
@@ -108,10 +109,8 @@ def _registers_again(event: ev.Nas) -> bool:
 
 def _is_elsewhere(event: ev.Event, request: ev.Nas) -> bool:
     if isinstance(event, ev.Nas):
-        return event.area not in (None, request.area) or event.network not in (
-            None,
-            request.network,
-        )
+        other_area = event.area not in (None, request.area)
+        return other_area or event.network not in (None, request.network)
     return isinstance(event, ev.Cell) and event.area != request.area
 
 

@@ -26,6 +26,7 @@ _MAX_CITED_CALLS = 20
 
 
 def _gives_up(log: Log, call: Call, ending: Sip | None) -> Finding:
+    """Whether `ending`, the terminal's termination message if it sent one, came in time."""
     evidence = call.invite, call.final if call.status in _BUSY else call.provisional, ending
     # Once the network has ended an unanswered call, there is nothing left to give up.
     end = ending or (None if call.status in _BUSY else call.final)
@@ -72,7 +73,7 @@ class _Series:
 
     start: Sip
     invites: list[Sip] = field(default_factory=list)
-    redials: int = -1
+    redials: int = -1  # the first call is none
     statuses: set[int | None] = field(default_factory=set)
     answered: bool = False
     challenged: bool = False
@@ -90,16 +91,18 @@ class _Series:
 
 
 def _all_series(log: Log) -> Iterator[_Series]:
+    """Each series once it is over: by an answer, by its time, or by the end of the log."""
     exempt = {dialled(number) for number in log.declared.exempt_numbers}
     running: dict[str, _Series] = {}  # oldest first
     for call in calls(log):
         uri, target = call.invite.uri, dialled(call.invite.uri)
         if is_emergency(uri) or target in exempt:
             continue
-        while (
-            running and elapsed(next(iter(running.values())).start, call.invite) > REDIAL_WINDOW_S
-        ):
-            yield running.pop(next(iter(running)))
+        while running:
+            oldest = next(iter(running))
+            if elapsed(running[oldest].start, call.invite) <= REDIAL_WINDOW_S:
+                break
+            yield running.pop(oldest)
         running.setdefault(target, _Series(call.invite)).add(call)
         if call.answered:
             yield running.pop(target)

@@ -23,7 +23,7 @@ from mcacore.lte.timeline import Log
 
 _MSG3_DELAY = 6
 _SUBFRAME_CYCLE = 10240
-# TS 36.211 table 4.2-2: the uplink subframes of each TDD configuration.
+# TS 36.211 table 4.2-2: the uplink subframes of each TDD configuration, as digits.
 _TDD_UPLINK = ("234789", "2378", "27", "234", "23", "2", "23478")
 _EXCESS = "not failed, since a terminal may keep trying until T300 expires"
 

@@ -149,8 +149,9 @@ def _originates(period: Period, sign: ev.Event | None, *kinds: str) -> Finding:
 
 
 def obeys_relief_barring(log: Log) -> Iterator[Finding]:
+    """13.8 has three stages: class barring, then SSAC alone, then neither."""
     steps: list[Finding] = []
-    stage = 0
+    stage = 0  # how many of them have been broadcast in order
     for period in _relief_periods(log):
         control = period.control
         if period.forbids(Cause.DATA):

@@ -23,7 +23,7 @@ class Reference(Message):
 
 
 class Contents(NamedTuple):
-    """The elements of a message, by their keys in `KINDS`."""
+    """The elements of a message, by their keys in `KINDS`, with spaces between."""
 
     name: str
     mandatory: str = ""

@@ -129,18 +129,20 @@ class Frame:
         address, rest = _read_address(data)
         if not rest:
             raise InputError("the frame has no control field")
-        if rest[0] & 2:
+        if rest[0] & 2:  # the U format, of one octet
             control, kind = rest[:1], _KIND_OF.get(rest[0] & ~_POLL, "")
             frame = cls(kind, address, pf=rest[0] >> 4 & 1, info=rest[1:])
         else:
             if len(rest) < 2:
                 raise InputError("the frame lacks its second control octet")
-            control, kind = rest[:2], _KIND_OF.get(rest[0] & 15, "") if rest[0] & 1 else "I"
-            units = () if rest[1] & 1 else _read_extended(rest[2:], "list of units", len(rest))
-            ns = rest[0] >> 2 if kind == "I" else 0
-            kind += "'" * bool(units)
-            info = rest[2 + len(units) :]
-            frame = cls(kind, address, rest[1] >> 1 & 1, rest[1] >> 2, ns, tuple(units), info)
+            first, second = control = rest[:2]
+            is_supervisory = first & 1
+            kind, ns = (_KIND_OF.get(first & 15, ""), 0) if is_supervisory else ("I", first >> 2)
+            nr, pf, ends_field = second >> 2, second >> 1 & 1, second & 1
+            units = () if ends_field else _read_extended(rest[2:], "list of units", len(rest))
+            if units:
+                kind += "'"
+            frame = cls(kind, address, pf, nr, ns, tuple(units), rest[2 + len(units) :])
         if kind not in _KINDS:
             problem = f"the control field {control.hex().upper()} is undefined"
             raise RejectedFrameError(problem, address, control, wrong_length=False)
@@ -189,13 +191,9 @@ class Frame:
             with inside("msi_parts"):
                 msi = numbering.msi_from_parts(as_table(given["msi_parts"]))
         smsi = None if given.get("smsi") is None else unsigned(given, "smsi", 8)
+        widths = {"ac": 2, "sapi": 3, "cr": 1, "msi_octets": 4, "pf": 1, "nr": 6, "ns": 6}
         ac, sapi, cr, msi_octets, pf, nr, ns = (
-            unsigned(given, key, width, 0)
-            for key, width in zip(
-                ("ac", "sapi", "cr", "msi_octets", "pf", "nr", "ns"),
-                (2, 3, 1, 4, 1, 6, 6),
-                strict=True,
-            )
+            unsigned(given, key, width, 0) for key, width in widths.items()
         )
         with inside("units"):
             units = tuple(unsigned_value(unit, 7) for unit in as_list(given.get("units", ())))

@@ -27,6 +27,7 @@ def parse(info: bytes) -> list[Fields]:
     entities = [entity for entity, flag in _FLAGS.items() if info and info[0] & flag]
     if not entities:
         raise InputError("the piggyback header flags no message")
+    # The flag octet is followed by a length octet for each message but the last.
     start, messages = len(entities), []
     for index, entity in enumerate(entities, 1):
         last = index == len(entities)

@@ -23,6 +23,7 @@ def resend(original: Frame, wanted: Sequence[int], sizes: UnitSizes) -> Frame | 
     units = tuple(sorted(set(wanted)))
     if not units or units[-1] >= len(pieces):
         return None
+    # The list (a, 0) stands for unit a and all after it.
     whole_tail = len(units) > 2 and 0 < units[0] == len(pieces) - len(units)
     header = replace(original, kind="I'", units=(units[0], 0) if whole_tail else units, info=b"")
     body = [pieces[unit].ljust(sizes.later, b"\0") for unit in units[:-1]] + [pieces[units[-1]]]

@@ -11,6 +11,7 @@ from mcacore.errors import InputError
 from mcacore.t79.slots import INBOUND, OUTBOUND, Direction, check_direction
 
 MOST_UNITS = 64
+# The W octet. Its count is of valid octets in a last unit, and else of the units still to come.
 _FIRST, _LAST, _COUNT = 0x80, 0x40, 0x3F
 
 
@@ -53,7 +54,7 @@ def segment(frame: bytes, channel: str, *, direction: Direction = "outbound") ->
     units = []
     for index, piece in enumerate(pieces):
         to_come = len(pieces) - 1 - index
-        w = (0 if index else _FIRST) | (to_come or _LAST | len(piece))
+        w = (_FIRST if index == 0 else 0) | (to_come if to_come else _LAST | len(piece))
         units.append(bytes([w]) + piece.ljust(sizes.of(index), b"\0"))
     return units
 
@@ -90,9 +91,10 @@ class Reassembler:
             raise InputError(f"a unit is the W octet and data, not {len(unit)} octets")
         w, data = unit[0], unit[1:]
         count = w & _COUNT
-        if w in (0, _FIRST | _LAST):
+        if w in (0, _FIRST | _LAST):  # a dummy, or a frame of no octets
             return []
-        if count > len(data) if w & _LAST else count == 0:
+        is_malformed = count > len(data) if w & _LAST else count == 0
+        if is_malformed:
             self.counts["units_malformed"] += 1
             return self.lose()
         to_come, piece = (0, data[:count]) if w & _LAST else (count, data)
