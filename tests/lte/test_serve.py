@@ -36,6 +36,7 @@ class Terminal:
     follows_contact = True
     emergency_uri = "urn:service:sos"
     loses_every = 0
+    sends_contact = True
 
     def __init__(self, **habits):
         vars(self).update(habits)
@@ -73,6 +74,8 @@ class Terminal:
             "CSeq": f"{2 if method == 'BYE' else 1} {method}",
             "Contact": "<sip:ue@host.invalid>",
         }
+        if not self.sends_contact:
+            del headers["Contact"]
         datagram = sip.request(method, uri, headers.items())
         self._later(seconds, lambda: (datagram, line) if only_if() else None)
 
@@ -139,6 +142,7 @@ TWO_LINES = {"lines": [str(line) for line in LINES]}
     [
         ("1.2", {}, {}, "pass"),
         ("1.2.2", {}, {}, "pass"),
+        ("1.2", {"sends_contact": False}, {}, "pass"),
         ("1.2.1", {"acknowledges": False}, {"patience_s": 40}, "fail"),
         ("2.2", {"gives_up_s": 127}, AUTOMATIC, "pass"),
         ("2.2a", {"acknowledges": False}, AUTOMATIC, "fail"),

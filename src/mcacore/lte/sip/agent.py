@@ -128,6 +128,8 @@ class Agent:
         contacts = request.uris("contact")
         if request.method in ("INVITE", "REGISTER") and contacts:
             self.terminal = peer, contacts[0]
+        elif request.method == "INVITE" and self.terminal is None:
+            self.terminal = peer, f"sip:{peer}"
         if request.method == "INVITE" and not request.to_tag:
             if not (dialog and dialog.invite.cseq == request.cseq):
                 self._dialogs.appendleft(Dialog(request, peer, True))
