@@ -39,7 +39,8 @@ class Interrupts:
     ) -> Iterator[T]:
         """Yield `items` until a signal comes, and then the few of which `has_arrived` tells.
 
-        Only the wait for an item is ever cut short.
+        Only the wait for an item is ever cut short, so that none is lost half read. `has_arrived`
+        must therefore be true only if the next item comes without waiting.
         """
         iterator, extra = iter(items), _ITEMS_AFTER_SIGNAL
         while True:

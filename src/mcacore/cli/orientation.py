@@ -6,7 +6,7 @@ and held back until a signal on either shows which way round the recording is.
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,13 @@ _HELD_S = 16.0  # longer than any system takes to show itself
 _HELD_BYTES = 16 << 20  # on each side
 _PATIENCE_S = 2.0  # a FLEX frame, the longest that a carrier on the air stays unheard
 _PROBE_STEP_S = 0.1
+
+
+class _Heard(NamedTuple):
+    """A carrier that a receiver has recognised."""
+
+    power: float
+    mirrored: bool
 
 
 class _Side:
@@ -36,8 +43,8 @@ class _Side:
         self.held.append(rows)
         self.unprobed.add(rows)
 
-    def listen(self, index: int, rows: Rows | None, last: bool) -> tuple[float, bool] | None:
-        """Return a carrier's power and whether it is mirrored, once it has been heard."""
+    def listen(self, index: int, rows: Rows | None, last: bool) -> _Heard | None:
+        """Try the receivers on more of carrier `index`, until one of them hears it."""
         if index not in self._probes:
             self._probes[index] = [Probe(system, self._channel) for system in self._systems]
         for probe in self._probes[index]:
@@ -47,7 +54,7 @@ class _Side:
                 probe.flush()
             if probe.heard:
                 power = sum(float(np.vdot(held[index], held[index]).real) for held in self.held)
-                return power, probe.mirrored
+                return _Heard(power, probe.mirrored)
         return None
 
 
@@ -70,7 +77,7 @@ class Orientation:
         row_bytes = len(carriers) * channel.antennas * np.dtype(np.complex64).itemsize
         self._capacity = min(_HELD_S * self._rate, _HELD_BYTES // row_bytes)
         self._step = _PROBE_STEP_S * self._rate
-        self._held = self._made = 0
+        self._held = self._made = 0  # tuned samples: those held back, and all so far
         self._give_up_at: float | None = None
 
     def feed(self, samples: NDArray[Any]) -> Rows:
@@ -84,6 +91,7 @@ class Orientation:
         return self._weigh([side.tuning.flush() for side in self._sides], last=True)
 
     def _weigh(self, tuned: list[Rows], last: bool) -> Rows:
+        """Hold both sides' new rows, and release those of the right side once it is known."""
         for side, rows in zip(self._sides, tuned, strict=True):
             side.add(rows)
         self._held += tuned[0].shape[-1]
@@ -105,6 +113,7 @@ class Orientation:
         return np.concatenate(side.held, axis=-1)
 
     def _verdict(self, last: bool) -> bool | None:
+        """Whether I and Q are swapped, or None while no carrier has shown it."""
         fresh = [side.unprobed.take() for side in self._sides]
         for index, carrier in enumerate(self._carriers):
             here, opposite = (
@@ -114,10 +123,11 @@ class Orientation:
             if carrier.offset == 0 or not (here or opposite):
                 continue
             # A receiver's own faint image of a carrier is mirrored too: believe the stronger side.
-            _, mirrored = max(heard for heard in (here, opposite) if heard)
-            if not mirrored or (here and 2 * abs(carrier.offset) < self._bandwidth / 2):
+            mirrored = max(heard for heard in (here, opposite) if heard).mirrored
+            sides_overlap = 2 * abs(carrier.offset) < self._bandwidth / 2
+            if not mirrored or (here and sides_overlap):
                 return False
-            if opposite and opposite[1]:
+            if opposite and opposite.mirrored:
                 return True
             # Either an inverted transmitter, or the offset was read off the mirrored spectrum.
             self._give_up_at = self._give_up_at or self._made + _PATIENCE_S * self._rate

@@ -14,10 +14,12 @@ from mcacore._ext import equaliser
 _equalise = kernel(equaliser.equalise)
 _fit_pilots = kernel(equaliser.fit_pilots)
 
-SOFT_SCALE = 8
+SOFT_SCALE = 8  # steps of a soft bit for each unit of log-likelihood
 _RATIOS = 10 ** (np.arange(-3, 42, 6) / 10)  # of a pilot to the noise
 _WEAKEST_EIGENVALUE = 2e-3  # too weak to matter at any of these ratios
+# What the kernel can take: pilots in fours, eigenvectors of all models, and sub-symbols of a slot.
 _PILOT_GROUP, _MOST_COLUMNS, _MOST_CELLS = 4, 128, 256
+_DATA_ENERGY = 10  # the mean of 16QAM on the grid of +-1 and +-3
 
 
 class Fading(NamedTuple):
@@ -102,6 +104,7 @@ class Equaliser:
             raise ValueError("data_places must hold each cell that is no pilot once")
         times = np.arange(len(known)) / symbol_rate
         cells = np.meshgrid(times, np.fromiter(subcarriers, float), indexing="ij")
+        # From each pilot to each cell, in seconds and in hertz.
         apart = [np.subtract.outer(axis.ravel()[places], axis.ravel()) for axis in cells]
         values, vectors, shapes = zip(
             *(_decompose(model.correlation(*apart), places) for model in models), strict=True
@@ -113,6 +116,7 @@ class Equaliser:
             raise ValueError(f"the pilots must be a multiple of {_PILOT_GROUP}")
 
         padding = -bounds[-1] % 8  # whole vectors
+        # The pilots' variance along each eigenvector, in units of the noise, at each ratio.
         spreads = 1 + np.outer(np.concatenate(values), _RATIOS)
         self._tables = _Tables(
             places=places,
@@ -122,7 +126,7 @@ class Equaliser:
             shrinks=_aligned(1 - 1 / spreads),
             penalties=np.multiply.reduceat(spreads ** (1 / len(places)), bounds[:-1]),
             shapes=_aligned(np.vstack(shapes).astype(np.float32)),
-            data_energies=10 * np.vstack(shapes) ** 2 @ (known.ravel() == 0),
+            data_energies=_DATA_ENERGY * np.vstack(shapes) ** 2 @ (known.ravel() == 0),
             data_places=data_places.astype(np.int64),
         )
 

@@ -27,8 +27,12 @@ Doubles = NDArray[np.float64]
 
 SYMBOL_SAMPLES = 12
 PULSE_REACH = 96  # samples on either side of a symbol that its matched filter reads
-WINDOW, _CELL = 720, 48  # starts that are searched together, and that give one result at most
-_TEMPLATES, _TEMPLATE_TAPS, _TEMPLATE_LEAD, _FILTER_TAPS = 6, 16, 3, 41
+WINDOW = 720  # possible starts of a slot that are searched together
+_CELL = 48  # starts within a window that give one result at most
+_TEMPLATES = 6  # tunings of the sync waveform, on each side of the centre
+_TEMPLATE_TAPS = 16  # one for every other sample
+_TEMPLATE_LEAD = 3  # samples from a template's first tap to the first symbol's peak
+_FILTER_TAPS = 41
 _DC_BLOCK = 1024  # samples that share one estimate of the DC level
 _PHASES = 16  # of the matched filter, within one sample
 # The search filter's edge in cycles a sample. It trims an off-centre signal a little, but keeps out
@@ -55,7 +59,7 @@ class SyncPattern:
         offsets = 2 * np.arange(_TEMPLATE_TAPS)
         shape = waveform[start - _TEMPLATE_LEAD + offsets]
         tones = np.exp(2j * np.pi * spacing * np.outer(np.arange(_TEMPLATES) + 0.5, offsets))
-        self.templates = _pairs(shape / np.linalg.norm(shape) * tones)
+        self.templates = _as_floats(shape / np.linalg.norm(shape) * tones)
         low_pass = np.sinc(2 * _SEARCH_CUTOFF * (np.arange(_FILTER_TAPS) - _FILTER_TAPS // 2))
         self.taps = (low_pass * np.kaiser(_FILTER_TAPS, 5.5)).astype(np.float32)
         self.spacing, self.least_score = spacing, least_score
@@ -66,7 +70,9 @@ class Loop:
 
     def __init__(self, position: Doubles, period: int, least_match: float, patience: int) -> None:
         self.period = period
-        self.state = np.array([*position, period, 0, 0, 0, least_match, patience], np.float64)
+        step = period, 0  # how start and frequency change from one slot to the next
+        matched = missed = 0  # slots in all, and in a row
+        self.state = np.array([*position, *step, matched, missed, least_match, patience], float)
 
     @property
     def lost(self) -> bool:
@@ -132,20 +138,22 @@ class Reception:
     def measure(self, positions: Doubles, known: Complex) -> tuple[Measured, Doubles]:
         """Filter a slot at each position. Also returns where its known symbols say that it is."""
         positions = np.ascontiguousarray(positions, np.float64)
-        symbols, verdicts = self._room(len(positions), known), np.empty((len(positions), 3))
+        symbols = self._empty_slots(len(positions), known)
+        verdicts = np.empty((len(positions), 3))  # the match, and errors of start and frequency
         if len(positions):
             out = symbols.view(np.float32)
-            _measure(self._stream(), self._pulse, _pairs(known), positions, out, verdicts)
+            _measure(self._stream(), self._pulse, _as_floats(known), positions, out, verdicts)
         return Measured(positions, symbols, verdicts[:, 0]), positions + verdicts[:, 1:]
 
     def track(self, loop: Loop, known: Complex, last_start: float) -> Measured:
         """Filter the loop's slots that start by sample `last_start`, and move it on."""
         room = max(int((last_start - loop.state[0]) * 1.01 // loop.period) + 2, 1)
-        symbols, positions, matches = self._room(room, known), np.empty((room, 2)), np.empty(room)
+        symbols = self._empty_slots(room, known)
+        positions, matches = np.empty((room, 2)), np.empty(room)
         count = _track(
             self._stream(),
             self._pulse,
-            _pairs(known),
+            _as_floats(known),
             loop.state,
             last_start,
             symbols.view(np.float32),
@@ -154,17 +162,17 @@ class Reception:
         )
         return Measured(positions[:count], symbols[:count], matches[:count])
 
-    def _room(self, slots: int, known: Complex) -> Complex:
+    def _empty_slots(self, slots: int, known: Complex) -> Complex:
         if known.shape[1:] != (4,) or not 3 <= len(known) <= 64:
             raise ValueError(f"a slot must be 3 to 64 symbols of 4 subcarriers, got {known.shape}")
         return np.empty((slots, len(self._samples), *known.shape), np.complex64)
 
     def _stream(self) -> tuple[Floats, Floats, int, Floats, int]:
-        history, samples, dc = map(_pairs, (self._history, self._samples, self._dc))
+        history, samples, dc = map(_as_floats, (self._history, self._samples, self._dc))
         return history, samples, self._origin, dc, self._first_block
 
 
-def _pairs(values: Complex) -> Floats:
+def _as_floats(values: Complex) -> Floats:
     return np.ascontiguousarray(values, np.complex64).view(np.float32)
 
 

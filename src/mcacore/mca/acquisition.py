@@ -1,4 +1,8 @@
-"""The blind search for slots: first their sync symbols, then their pilots."""
+"""The blind search for slots: first their sync symbols, then their pilots.
+
+`find_sync` gives rough positions, `identify` tells the format and whether I and Q are swapped, and
+`examine` equalises what is there. A position is a start in samples and a carrier error.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -19,13 +23,15 @@ MARGIN = slot_sync.PULSE_REACH + 2 * SYMBOL_SAMPLES  # read on either side of wh
 _LEAST_SCORE = 0.5  # in the search, whose grid of times and frequencies is coarse
 LEAST_MATCH = 0.66  # once both are corrected; noise does so once in 140,000 tries
 
-LEAST_EVIDENCE = 0.9  # from the pilots too; a steady signal has it at about 0 dB
+# Of `Found.evidence`, which takes in the pilots. A steady signal reaches it at about 0 dB.
+LEAST_EVIDENCE = 0.9
 
 _TEMPLATE_SPACING = 700  # Hz, which covers +-4.2 kHz
 
 # The sync symbols make a real waveform, so a mirrored spectrum has the same ones.
 SYNC = modem.OUTBOUND.known[:3]
 
+# The channels among which the equaliser chooses: Doppler shift in Hz, delay spread in seconds.
 _CHANNELS = [
     *(Fading(doppler, 0.5e-6) for doppler in (2, 15, 40, 80)),
     *(Fading(doppler, 5e-6) for doppler in (5, 35, 80)),
@@ -45,7 +51,7 @@ class Found(NamedTuple):
 
     @property
     def evidence(self) -> Doubles:
-        """The log of how much likelier than noise each slot's known sub-symbols are, for each."""
+        """Each slot's log-likelihood against being noise, per sync or pilot sub-symbol."""
         return _evidence(self.slots.fit, self.format)
 
     def take(self, rows: NDArray[np.intp]) -> "Found":
@@ -115,9 +121,10 @@ def find_sync(reception: Reception, windows: range) -> tuple[Doubles, NDArray[np
 def identify(
     reception: Reception, positions: Doubles, formats: Sequence[SlotFormat]
 ) -> tuple[NDArray[np.intp], NDArray[np.bool_], Doubles]:
-    """Whose pilots suit each position best, whether they are mirrored, and by how much evidence.
+    """Try the pilots of each format at each position, both plain and mirrored.
 
-    The last of the formats must be the longest.
+    Returns the index of the best format, whether it is mirrored, and its lead in evidence over the
+    next best reading. The last of the formats must be the longest.
     """
     seen = reception.measure(positions, formats[-1].known)[0].symbols
     ways = seen, mirror(seen)

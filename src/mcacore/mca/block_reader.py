@@ -21,17 +21,20 @@ from mcacore.mca.slots import Places
 
 Rows = NDArray[np.intp]
 
-_PATHS = 32
-_SPARE_EVIDENCE = 8  # bits, beyond a message's length
+_PATHS = 32  # of the list decoder
+_SPARE_EVIDENCE = 8  # bits by which a block's `_evidence` must exceed its message's length
 _RCCH1_PATHS = 12
-_RCCH1_SURE, _FULL_SUPPORT = 74, 2 * SOFT_SCALE  # so many of 112 bits with that much, on balance
-_RCCH1_LEAST_ODDS = 100
+_FULL_SUPPORT = 2 * SOFT_SCALE  # the most that one soft bit counts for a code word
+_RCCH1_SURE = 74  # of its 112 bits: with the full support of so many, rivals need no weighing
+_RCCH1_LEAST_ODDS = 100  # against all rivals together
 _RCCH1_UNLISTED = 1  # paths beyond the list that pass the CRC, in units of the last one listed
 _MOST_WEIGHT = 4  # keeps one struck sub-symbol from outvoting its neighbours
 
-# What a soft bit says for a code word, in bits. One in 250 may be wrong however sure it is.
+# What a soft bit says for a code word, in sixteenths of a bit, looked up by its byte. One in 250
+# may be wrong however sure it is.
+_EVIDENCE_STEPS = 16
 _SURENESS = 1 / (1 + np.exp(-np.arange(256, dtype=np.uint8).view(np.int8) / SOFT_SCALE))
-_EVIDENCE = np.rint(16 * np.log2(2 * (0.004 + 0.992 * _SURENESS))).astype(np.int8)
+_EVIDENCE = np.rint(_EVIDENCE_STEPS * np.log2(2 * (0.004 + 0.992 * _SURENESS))).astype(np.int8)
 
 
 class Checked(NamedTuple):
@@ -52,9 +55,14 @@ class BlockReader:
         self._coding = coding.block_codings(assumptions)[name]
         self._seeds = coding.lcn_seeds(assumptions)[: coding.SEEDS]
         self._gather = Gather(places.ravel(), format.bits)
+
+        # The two bits of a trellis step share one axis, I or Q, of one sub-symbol's cell.
         pairs = np.atleast_2d(places)[:, ::2] // 2
-        self._blocks_a_slot, self._cells = len(pairs), format.data_cells[pairs // 2]
+        self._blocks_a_slot = len(pairs)
+        self._cells = format.data_cells[pairs // 2]
         self._axes = 2 * self._cells + pairs % 2
+
+        # A word is a message with its CRC. `_inner` is the coding of words after the scrambler.
         stages = self._coding.stages
         at = next(i for i, stage in enumerate(stages) if isinstance(stage, Scramble))
         self._check_stages, self._scrambler = stages[:at], stages[at]
@@ -132,6 +140,7 @@ class BlockReader:
 
     @cached_property
     def _exact_code(self) -> Convolutional:
+        """The code with the third generator that `_metrics` explains."""
         code = self._coding.stages[-1]
         assert isinstance(code, Convolutional)
         first, second = code.delays
@@ -160,6 +169,7 @@ class BlockReader:
         return bits
 
     def _syndromes(self, words: Bits) -> NDArray[np.int32]:
+        """How each word's CRC differs from that of its message, as a number: 0 if it passes."""
         length = self._coding.info_bits
         wrong = self._with_check(words[:, :length])[:, length:] ^ words[:, length:]
         syndromes: NDArray[np.int32] = wrong @ (1 << np.arange(wrong.shape[1], dtype=np.int32))
@@ -167,7 +177,10 @@ class BlockReader:
 
     @cached_property
     def _lcn_by_syndrome(self) -> NDArray[np.int16]:
-        """A CRC is linear, so a scrambled word's syndrome depends on the scrambler alone."""
+        """The LCN's low nine bits for each syndrome of a word still scrambled, or -1.
+
+        A CRC is linear, so that syndrome depends on the scrambler alone.
+        """
         zeros = np.zeros((coding.SEEDS, self._coding.info_bits), np.uint8)
         words = self._scrambler.encode(self._with_check(zeros), self._seeds)
         table = np.full(2 ** (self._word_bits - self._coding.info_bits), -1, np.int16)
@@ -195,6 +208,6 @@ def _evidence(soft: NDArray[np.int8], air: Bits) -> NDArray[np.float64]:
 
     Among 2^k code words, one reaches k + m bits by chance with a probability below 2^-m.
     """
-    towards = _towards(soft, air)
-    evidence: NDArray[np.float64] = _EVIDENCE.take(towards.view(np.uint8)).sum(1, np.int32) / 16
+    steps = _EVIDENCE.take(_towards(soft, air).view(np.uint8)).sum(axis=1, dtype=np.int32)
+    evidence: NDArray[np.float64] = steps / _EVIDENCE_STEPS
     return evidence

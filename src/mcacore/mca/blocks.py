@@ -80,9 +80,10 @@ CHANNELS = {
 
 def user_fields(rcch1: int) -> tuple[UserField, ...]:
     """The layout that an RCCH1 announces (4.3.1.1): none for a common-use slot."""
-    if rcch1 >> 44 == 0:
+    slot_type, upch_mode = rcch1 >> 44, rcch1 >> 4 & 1
+    if not slot_type:
         return ()
-    return slots.OUTBOUND_UPCH if rcch1 >> 4 & 1 else (slots.OUTBOUND_TCH,)
+    return slots.OUTBOUND_UPCH if upch_mode else (slots.OUTBOUND_TCH,)
 
 
 def announced_channel(rcch2: int) -> str:

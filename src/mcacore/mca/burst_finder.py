@@ -45,7 +45,7 @@ class BurstFinder:
     def __init__(self, counts: Counter[str]) -> None:
         self._counts = counts
         self._next_window = 0
-        self._expected: list[tuple[float, float]] = []
+        self._expected: list[tuple[float, float]] = []  # start and frequency of talkers' bursts
         self._latest = (-math.inf, -math.inf, 0.0)  # start, end and evidence of the last burst
 
     def advance(self, reception: Reception, last: bool) -> Iterator[Run]:
@@ -79,6 +79,7 @@ class BurstFinder:
         return np.reshape(missed, (-1, 2))
 
     def _runs(self, candidates: list[_Candidate], groups: list[Found]) -> Iterator[Run]:
+        """The candidates that are bursts of their own, in a run for each group."""
         rows = defaultdict(list)
         for each in candidates:
             if self._is_new(each, groups[each.group].format):
@@ -123,7 +124,10 @@ def _examine(
 
 
 def _evidence(reception: Reception, positions: Doubles, found: Found) -> Doubles:
-    """A repeater's slot can pass for a weak basic one, and its bits for TCH, which has no check."""
+    """Each burst's evidence, or 0 where a repeater's pilots fit better.
+
+    A repeater's slot can pass for a weak basic one, and its bits for TCH, which has no check.
+    """
     evidence = found.evidence
     doubtful = np.flatnonzero((evidence >= LEAST_EVIDENCE) & (evidence < _BEYOND_DOUBT))
     if found.format is INBOUND and len(doubtful):

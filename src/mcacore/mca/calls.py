@@ -12,10 +12,10 @@ from mcacore.records import Record
 
 _Values = Mapping[str, Any]
 _CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
-_LOST_AFTER_S = 3.0
+_LOST_AFTER_S = 3.0  # without an RCCH1 that names the call
 _SET_UP_S = 90.0  # longer than T-304 of Annex 4
-_LONGEST_S = 300
-_REPEATS_S = 30.0
+_LONGEST_S = 300  # of the time limits in 4.4.4.3.3.12
+_REPEATS_S = 30.0  # for so long, a finished call's repeated messages open no new one
 # Table 4.4.3-2 by the channel of the disconnect, less two frames for relaying the last burst.
 _SILENCE_S = {"FACCH1": 2.8, "FACCH2": 0.8}
 
@@ -54,7 +54,7 @@ class _Call:
     assigned_at: float | None = None
     heard_at: float | None = None  # on its own slot
     traffic_at: float = 0.0
-    talkers: dict[int, None] = field(default_factory=dict)
+    talkers: dict[int, None] = field(default_factory=dict)  # a set that keeps its order
 
 
 @dataclass
@@ -64,7 +64,7 @@ class _Position:
     call: _Call | None = None
     fleet_id: int | None = None  # as the last RCCH1s have it; None for idle
     since: float = 0.0
-    streak: int = 0
+    streak: int = 0  # RCCH1s in a row that have said so
 
 
 class CallLog:
@@ -80,9 +80,9 @@ class CallLog:
     def _reset(self) -> None:
         self._calls: list[_Call] = []
         self._positions = [_Position() for _ in range(FRAME_SLOTS)]
-        self._finished: dict[tuple[int | None, int | None], float] = {}
+        self._finished: dict[tuple[int | None, int | None], float] = {}  # by LCN and caller
         self._done: list[Record] = []
-        self._lcn: int | None = None
+        self._lcn: int | None = None  # of the latest RCCH2, which is that of the next CCCH
         self._head: tuple[int, int] | None = None  # the recorded CAC's number and position
         self._own: _Values | None = None  # its channel assignment information
         self._now = self._next_sweep = 0.0
@@ -131,6 +131,7 @@ class CallLog:
             self._finish(self._open(name, fields, None), "request_only")
 
     def _locate(self, fields: _Values) -> None:
+        """Pick the recorded CAC's own carrier and slots out of a broadcast list of CACs."""
         if self._head:
             index = self._head[0] - 1 - len(fields["cacs"]) * (fields.get("sequence_number", 1) - 1)
             if 0 <= index < len(fields["cacs"]):
@@ -157,6 +158,7 @@ class CallLog:
             call.queued_at = self._now
 
     def _control(self, name: str, fields: _Values) -> None:
+        """Take in an outbound CCCH message about the setting up of a call."""
         key = (self._lcn, fields.get("subscriber_unit_code"))
         if key in self._finished:
             return
@@ -187,6 +189,7 @@ class CallLog:
                 self._calls.remove(early)
 
     def _may_be_at(self, call: _Call, number: int) -> bool:
+        """Whether the call's assignment may mean this position of the recorded carrier."""
         if call.assigned_at is None or call.fleet_id != self._positions[number].fleet_id:
             return False
         places, own = _places(call), self._own
@@ -197,6 +200,7 @@ class CallLog:
         return any((own["frequency_number"], slot) in places for slot in slots)
 
     def _follow(self, number: int, fields: _Values) -> None:
+        """Take in the RCCH1 of an assigned slot: whose the position is, and who talks."""
         position, user = self._positions[number], fields["user_assignment"]
         fleet_id = self._assumptions.fleet_id(user) if user else None
         if fleet_id != position.fleet_id or not position.streak:
@@ -227,6 +231,7 @@ class CallLog:
             self._vacate(position, _reason(reason, "silence" if silent else "disconnected"))
 
     def _vacate(self, position: _Position, reason: str) -> None:
+        """Free a position, and finish its call if that was its last."""
         call, position.call = position.call, None
         if call is None or any(other.call is call for other in self._positions):
             return

@@ -65,7 +65,8 @@ def check_blocks(slots: Slots, *, assumptions: Assumptions = DEFAULT) -> Checked
     if each.rcch1 is None:
         return _check_inbound(slots, each)
     rcch1 = each.rcch1.read_rcch1(slots)
-    assigned, upch = rcch1.bits[:, 0] | rcch1.bits[:, 1], rcch1.bits[:, 41]  # 4.3.1.1
+    assigned = rcch1.bits[:, 0] | rcch1.bits[:, 1]  # any slot type but common use (4.3.1.1)
+    upch = rcch1.bits[:, 41]  # the outbound transmission mode
 
     def rows_with(announced: NDArray[np.bool_]) -> Rows:
         return np.flatnonzero(announced | ~rcch1.ok)

@@ -26,8 +26,8 @@ from mcacore.mca.modem import FRAME_SLOTS, INBOUND, OUTBOUND, SLOT_SECONDS, Slot
 from mcacore.mca.sacch import Sacch
 from mcacore.mca.slots import UserField
 
-_REMEMBER_RCCH1 = 8 * FRAME_SLOTS
-_SURE_RCCH1_ERRORS = 8
+_REMEMBER_RCCH1 = 8 * FRAME_SLOTS  # slots for which an earlier RCCH1 stands in for a lost one
+_SURE_RCCH1_ERRORS = 8  # corrected bits, beyond which its 5-bit CRC alone is not trusted
 _CAC_MASK = (1 << CAC_BITS) - 1
 _LEAST_UNCODED_SNR_DB = 12  # below it, an unknown subslot is more likely a damaged CCCH than UPCH
 
@@ -61,6 +61,7 @@ _BURST = _Use((), talking=True)
 
 @lru_cache(maxsize=256)
 def _announced_by(rcch1: int) -> _Use:
+    """The use of a slot, according to its RCCH1."""
     if not (fields := user_fields(rcch1)):
         return _COMMON_USE
     control = messages.UserTransmissionControl.from_int(rcch1)
@@ -81,11 +82,13 @@ class BlockDecoder:
         self._lcn = None if lcn is None else whole_number(lcn, "lcn", 0, MOST_LCN)
         self._assumptions = assumptions
         self._links = Links(assumptions)
+        # For each position in the frame, the slot number and the value of its last good RCCH1.
         self._latest_rcch1 = [(-_REMEMBER_RCCH1, 0)] * FRAME_SLOTS
 
     def decode(self, batches: Iterable[Slots]) -> list[ReceivedSlot]:
         """The slots of these batches, in the order of time."""
-        work: list[tuple[float, ReceivedSlot, Batch, int]] = []
+        # Bursts of the two formats come in separate batches, but calls must be followed in order.
+        work: list[tuple[float, ReceivedSlot, Batch, int]] = []  # time, slot, its batch and row
         for each in batches:
             columns = [getattr(each, name).tolist() for name in ReceivedSlot._fields[1:-1]]
             blocks: list[list[Block]] = [[] for _ in range(len(each))]
@@ -96,23 +99,26 @@ class BlockDecoder:
         work.sort(key=itemgetter(0))
         for _, slot, batch, row in work:
             if slot.format is OUTBOUND:
-                self._outbound(slot.number, batch, row, slot.blocks)
+                self._read_outbound(slot.number, batch, row, slot.blocks)
             else:
-                slot.blocks.extend(self._inbound(slot, batch, row))
+                slot.blocks.extend(self._read_inbound(slot, batch, row))
         return [slot for _, slot, _, _ in work]
 
-    def _outbound(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
+    def _read_outbound(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
+        """Add the blocks of slot number `now` to `blocks`: RCCH1, and what that announces."""
         value, corrected, failed = batch.rcch1[row]
         blocks.append(Block("RCCH1", value, 0, None, False, corrected, failed))
         use = self._likely_use(now, batch, row) if failed else self._use(now, value, corrected)
         if use is _COMMON_USE:
-            self._common(now, batch, row, blocks)
+            self._read_common(now, batch, row, blocks)
         elif not use.idle or row in batch.associated:
             for field in use.fields:
-                blocks += self._user(now, batch, row, field, use)
+                blocks += self._read_field(now, batch, row, field, use)
 
     def _use(self, now: int, rcch1: int, corrected: int) -> _Use:
-        use, (_, earlier) = _announced_by(rcch1), self._latest_rcch1[now % FRAME_SLOTS]
+        """Note an RCCH1 that passed its CRC, and return what it says of its slot."""
+        use = _announced_by(rcch1)
+        _, earlier = self._latest_rcch1[now % FRAME_SLOTS]
         self._latest_rcch1[now % FRAME_SLOTS] = now, rcch1
         if use.idle:
             self._links.idle(now)
@@ -131,7 +137,8 @@ class BlockDecoder:
             return _Use(found, idle=True)
         return use._replace(talking=False) if use.fields else use
 
-    def _common(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
+    def _read_common(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
+        """Add the two halves of a common-use slot, and note the channel assignments in them."""
         for half, (word, corrected, failed) in enumerate(batch.cac[row]):
             rcch2, value = word >> CAC_BITS, word & _CAC_MASK
             if not failed:
@@ -143,13 +150,14 @@ class BlockDecoder:
             channel = announced_channel(rcch2)
             blocks.append(Block(channel, value, half, None, channel == "UPCH", corrected, failed))
 
-    def _inbound(self, slot: ReceivedSlot, batch: Batch, row: int) -> list[Block]:
+    def _read_inbound(self, slot: ReceivedSlot, batch: Batch, row: int) -> list[Block]:
+        """Nothing announces a subslot's channel: it is a CCCH unless it reads as a call's own."""
         now = slot.time / SLOT_SECONDS
         if slot.format is INBOUND:
-            return self._user(now, batch, row, slots.INBOUND_TCH, _BURST)
+            return self._read_field(now, batch, row, slots.INBOUND_TCH, _BURST)
         [(value, corrected, failed)] = batch.cac[row]
         request = [Block("CCCH", value, 0, None, False, corrected, failed)]
-        blocks = self._user(now, batch, row, slots.INBOUND_UPCH, _BURST) if failed else []
+        blocks = self._read_field(now, batch, row, slots.INBOUND_UPCH, _BURST) if failed else []
         if not blocks or blocks[-1].failed or blocks[-1].channel == "SACCH":
             return request
         if blocks[-1].channel == "UPCH":  # which has no check but its SACCH
@@ -158,11 +166,17 @@ class BlockDecoder:
                 return request
         return blocks
 
-    def _user(self, now: float, batch: Batch, row: int, field: UserField, use: _Use) -> list[Block]:
+    def _read_field(
+        self, now: float, batch: Batch, row: int, field: UserField, use: _Use
+    ) -> list[Block]:
+        """The SACCH and the block of one field of a call's slot.
+
+        The LCN comes from the block's own CRC if it has one, else from the user, else from `Links`.
+        """
         sacch, lcn = batch.sacch(row, field), self._lcn
         found = batch.found_by_crc(row, field, sacch)
         if found and (lcn is None or lcn % SEEDS == found.lcn):
-            lcn = self._note(now, found, use.user) if lcn is None else lcn
+            lcn = self._note_lcn(now, found, use.user) if lcn is None else lcn
             return [_sacch_block(sacch, field, lcn, found.kind), found._replace(lcn=lcn)]
         if use.idle:
             return []
@@ -182,7 +196,7 @@ class BlockDecoder:
             blocks.append(batch.decode(row, field, kind, lcn))
         return blocks
 
-    def _note(self, now: float, found: Block, user: int | None) -> int:
+    def _note_lcn(self, now: float, found: Block, user: int | None) -> int:
         """Keep an LCN that a CRC gave, and return all of it that is known."""
         lcn, message = found.lcn or 0, messages.parse(found.channel, found.value)
         if isinstance(message, messages.UserAccessControl) and message.lcn % SEEDS == lcn:

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mcacore.mca.assumptions import Assumptions
 from mcacore.mca.coding import SEEDS
 from mcacore.mca.modem import FRAME_SLOTS
 
 # Times are in slots, and need not be whole: inbound bursts keep to no grid of ours.
-_FORGET_CALL = 70
-_FORGET_OFFER = 400
-_FRESH_OFFER = 60
+_FORGET_CALL = 70  # after it was last heard
+_FORGET_OFFER = 400  # after it was made or last used
+_FRESH_OFFER = 60  # for so long, a slot that wakes from idle may be the one assigned
 _SAME_SLOT = 0.6  # takes in both subslots
+_SAME_SUBSLOT = 0.25
 
 
 @dataclass
@@ -20,21 +22,33 @@ class _Offer:
 
     lcn: int
     caller: int
-    slots: int
+    slots: int  # how many the call was given
     made: float
     used: float
 
 
 @dataclass
 class _Call:
+    """An LCN in use at one position in the frame: that of `heard`, its latest slot."""
+
     lcn: int
     fleet: int | None
     heard: float
-    ending: bool = False
+    ending: bool = False  # it was disconnected, so a new offer goes before it
+
+
+class _Claim(NamedTuple):
+    """How well an offer suits a slot. Claims compare in this order."""
+
+    possible: bool
+    same_fleet: bool
+    has_room: bool
+    same_caller: bool
+    made: float
 
 
 def _apart(first: float, second: float) -> float:
-    """Within the frame."""
+    """The distance between two times' positions in the frame."""
     return abs((first - second + FRAME_SLOTS / 2) % FRAME_SLOTS - FRAME_SLOTS / 2)
 
 
@@ -49,7 +63,7 @@ class Links:
         self._fleet_id = assumptions.fleet_id
         self._offers: dict[int, _Offer] = {}
         self._calls: list[_Call] = []
-        self._idle_at: dict[int, int] = {}
+        self._idle_at: dict[int, int] = {}  # by position in the frame, its last idle slot
 
     def offer(self, now: float, lcn: int, caller: int, slots: int) -> None:
         """Note a channel assignment."""
@@ -61,7 +75,9 @@ class Links:
         """Note that this outbound slot has no call."""
         still_idle = self._idle_at.get(now % FRAME_SLOTS) == now - FRAME_SLOTS
         self._idle_at[now % FRAME_SLOTS] = now
-        for call in () if still_idle else self._calls_at(now):
+        if still_idle:
+            return
+        for call in self._calls_at(now):
             self._calls.remove(call)
             if call.lcn in self._offers and now > self._offers[call.lcn].made + FRAME_SLOTS:
                 del self._offers[call.lcn]
@@ -76,7 +92,8 @@ class Links:
 
     def lcn(self, now: float, user: int | None, allowed: Callable[[int], bool]) -> int | None:
         """The LCN of this slot, whose RCCH1 names `user` and whose SACCH has `allowed` ones."""
-        fleet, ending = None if user is None else self._fleet_id(user), None
+        fleet = None if user is None else self._fleet_id(user)
+        ending = None
         for call in self._calls_at(now):
             if (call.fleet == fleet or None in (fleet, call.fleet)) and allowed(call.lcn):
                 if not call.ending:
@@ -86,18 +103,19 @@ class Links:
         offers = [o for o in offers if ending is None or self._has_room(o)]
         if user is not None and offers:
             best = max(offers, key=lambda offer: self._claim(offer, now, user))
-            if self._claim(best, now, user)[0]:
+            if self._claim(best, now, user).possible:
                 return self._continue(self._hold(now, best.lcn, user), now)
         return None if ending is None else self._continue(ending, now)
 
     def _continue(self, call: _Call, now: float) -> int:
+        """Note that the call goes on, and return its LCN."""
         call.heard = now
         if call.lcn in self._offers:
             self._offers[call.lcn].used = now
         return call.lcn
 
     def _calls_at(self, now: float) -> list[_Call]:
-        """The nearest first."""
+        """The calls lately heard at this position in the frame, the nearest first."""
         near = [
             call
             for call in self._calls
@@ -106,21 +124,24 @@ class Links:
         return sorted(near, key=lambda call: _apart(call.heard, now)) if len(near) > 1 else near
 
     def _hold(self, now: float, lcn: int, user: int | None) -> _Call:
-        replaced = [c for c in self._calls_at(now) if c.lcn == lcn or _apart(c.heard, now) < 0.25]
+        """Give this position to a call, in place of the one that had it."""
+        replaced = [
+            c for c in self._calls_at(now) if c.lcn == lcn or _apart(c.heard, now) < _SAME_SUBSLOT
+        ]
         others = (call for call in self._calls if call not in replaced)
         self._calls = [call for call in others if now - call.heard < _FORGET_CALL]
         self._calls.append(_Call(lcn, None if user is None else self._fleet_id(user), now))
         return self._calls[-1]
 
     def _has_room(self, offer: _Offer) -> bool:
+        """Whether some of the slots that it assigned have yet to be found."""
         return sum(call.lcn == offer.lcn for call in self._calls) < offer.slots
 
-    def _claim(self, offer: _Offer, now: float, user: int) -> tuple[float, ...]:
-        """Whether an offer may be for this slot at all, then how well it suits."""
+    def _claim(self, offer: _Offer, now: float, user: int) -> _Claim:
         same_fleet = self._fleet_id(offer.caller) == self._fleet_id(user)
         # A system-wide or inter-zone call may name another fleet: it shows by its timing alone.
         was_idle = self._idle_at.get(int(now) % FRAME_SLOTS, -1e9) > offer.made - FRAME_SLOTS
         timely = was_idle and now - offer.made < _FRESH_OFFER and self._has_room(offer)
         alive = now - offer.used < _FORGET_OFFER
         possible = alive and (same_fleet or timely)
-        return possible, same_fleet, self._has_room(offer), offer.caller == user, offer.made
+        return _Claim(possible, same_fleet, self._has_room(offer), offer.caller == user, offer.made)

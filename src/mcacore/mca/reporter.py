@@ -18,6 +18,7 @@ HALVES = ("F", "B")
 CONTINUATION = "continuation"  # the `message` of a concatenated message's second half
 INCOMPLETE = "incomplete"  # and of a half whose other half is lost
 
+_CONCATENATION_MASK = 0b11  # the last field of RCCH2
 _BOTH_HALVES = {0: Concatenation.FIRST_HALF, 1: Concatenation.SECOND_HALF}
 _HALF_OF_A_MESSAGE = frozenset(_BOTH_HALVES.values())
 _REMEMBERED = 2048  # blocks, of all carriers together
@@ -95,7 +96,8 @@ class Reporter:
     def _add(self, slot: ReceivedSlot, records: list[Record]) -> None:
         time, slot_keys = round(slot.time * 1e6) / 1e6, _slot_keys(slot)
         content, direction = self._content, self._direction
-        passed, announced_half = len(slot.blocks), False
+        passed = len(slot.blocks)
+        announced_half = False  # the block before was an RCCH2 that says "half of a message"
         for channel, value, half, lcn, common, corrected, failed in slot.blocks:
             if failed:
                 passed -= 1
@@ -113,7 +115,9 @@ class Reporter:
                 values["message"], values["fields"] = _concatenated(channel, half, slot.blocks)
             if self._band_plan and (assigned := values.get("fields", {}).get("channel")):
                 values["assigned_frequency_hz"] = self._band_plan(assigned["frequency_number"])
-            announced_half = channel == "RCCH2" and value & 3 in _HALF_OF_A_MESSAGE
+            announced_half = (
+                channel == "RCCH2" and value & _CONCATENATION_MASK in _HALF_OF_A_MESSAGE
+            )
             records.append(Record("mca", time, values))
         if passed:
             self._counts["blocks"] += passed
@@ -137,7 +141,9 @@ def _slot_keys(slot: ReceivedSlot) -> _Values:
 
 def _concatenated(channel: str, half: int, blocks: Sequence[Block]) -> tuple[str, _Values]:
     """The record of the first half describes the whole message (4.3.8.3)."""
-    parts = {each.half: each.value & 3 for each in blocks if each.channel == "RCCH2"}
+    parts = {
+        each.half: each.value & _CONCATENATION_MASK for each in blocks if each.channel == "RCCH2"
+    }
     halves = [each.value for each in blocks if each.channel == channel]
     if parts != _BOTH_HALVES or len(halves) < 2:
         return INCOMPLETE, {}

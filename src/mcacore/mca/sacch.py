@@ -23,9 +23,11 @@ class _CodeBook:
         messages = np.broadcast_to([[0, 0], [0, 1], [1, 0], [1, 1]], (SEEDS, 4, 2))
         seeds = np.repeat(coding.lcn_seeds(assumptions)[:SEEDS, None], 4, axis=1)
         air = coding.block_codings(assumptions)["sacch"].encode(messages, seeds).reshape(-1, 16)
-        self.values: list[int] = sorted(set(values := to_values(air)))
+        values = to_values(air)
+        self.values: list[int] = sorted(set(values))
         index = np.searchsorted(self.values, values)
         self.words_of_lcn: list[list[int]] = index.reshape(SEEDS, 4).tolist()
+        # By bit and word. Soft bits times this sum to a cost, which is lowest for the likeliest.
         self.ones = air[np.unique(index, return_index=True)[1]].T.astype(np.float32)
 
 

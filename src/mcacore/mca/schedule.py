@@ -188,7 +188,9 @@ class Burst:
 
 def inbound_bursts(orders: Iterable[Order], lcn: int | None) -> Iterator[Burst]:
     """A burst for each record. A SACCH belongs to the record after it, unless it says FILL."""
-    latest, free = 0, 2  # in subslots; the first slot stays empty, to leave room to be early
+    # The subslot of the last burst, and the first one free. Slot 0 stays empty, so that a burst
+    # has room to be early.
+    latest, free = 0, 2
     sacch: list[Block] = []
     for order in orders:
         [block] = order.blocks

@@ -12,11 +12,11 @@ from mcacore.mca import acquisition
 from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
 from mcacore.mca.modem import OUTBOUND, SLOT_SAMPLES, Complex
 
-_LEAST_TRACKING_MATCH = 0.5
+_LEAST_TRACKING_MATCH = 0.5  # lower than in the search, since we know where to look
 _LEAST_LEAD = 0.6  # of evidence over the mirrored reading: that choice lasts as long as the lock
 _PATIENCE = 4  # slots without sync symbols, after which the search starts again
 _LOOK_BACK = 12  # slots before the first one found, which are then recovered
-_MOST_WINDOWS = 128
+_MOST_WINDOWS = 128  # in one call of the search
 # Gaps between windows nearly halve the cost of searching noise. At this step a carrier's first slot
 # still comes out within three slot times.
 _WINDOW_STEP = WINDOW + 600
@@ -31,7 +31,8 @@ class CarrierTracker:
         self._mirrored = False
         self._unconfirmed: Measured | None = None  # slots since the last with sync symbols
         self._latest: tuple[int, float] | None = None  # number and start of the last given out
-        self._next_window, self._searched = 0, 0
+        self._next_window = 0  # the sample at which the search goes on
+        self._searched = 0  # windows since the carrier was lost
 
     def advance(self, reception: Reception, last: bool) -> Iterator[Run]:
         """The slots that the samples so far complete."""
@@ -58,8 +59,10 @@ class CarrierTracker:
         return self._latest[1] + 4 * SYMBOL_SAMPLES if self._latest else -1
 
     def _search(self, reception: Reception, last: bool) -> bool:
+        """Search the samples so far, and return whether the loop has locked."""
         end = acquisition.search_end(reception, OUTBOUND, last)
         while windows := range(self._next_window, end, _WINDOW_STEP):
+            # Few at first, as a carrier is mostly found at once; then more, as noise goes on.
             windows = windows[: min(self._searched + 2, _MOST_WINDOWS)]
             self._searched += len(windows)
             self._next_window = windows[-1] + windows.step
@@ -70,7 +73,7 @@ class CarrierTracker:
             _, mirrored, lead = acquisition.identify(reception, positions, [OUTBOUND])
             found = acquisition.examine(reception, positions, OUTBOUND, mirrored)
             evidence = np.where(lead >= _LEAST_LEAD, found.evidence, 0)
-            for row in np.lexsort((-evidence, window)):
+            for row in np.lexsort((-evidence, window)):  # by window, and in each the best first
                 self._mirrored = bool(found.mirrored[row])
                 if evidence[row] >= LEAST_EVIDENCE and self._lock(reception, found.positions[row]):
                     return True
@@ -99,6 +102,7 @@ class CarrierTracker:
         return Measured._make(part[:count] for part in tracked)
 
     def _equalised(self, slots: Measured) -> Run:
+        """Equalise consecutive slots, and number them on from the last, across any gap."""
         starts = slots.positions[:, 0]
         number, start = self._latest or (-1, starts[0])
         first = number + max(round((starts[0] - start) / SLOT_SAMPLES), 1)
