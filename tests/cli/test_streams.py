@@ -6,14 +6,16 @@ import select
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
 
 from mcacore.cli import terminal
 from mcacore.cli.interrupts import Interrupts
+from mcacore.io import Recording
 from mcacore.io.formats import FORMATS
+from mcacore.io.sources import Source
 from tests.cli.running import run
 from tests.cli.scenes import RATE, capture, pages, saved
 from tests.io.servers import dongle, tcp_server
@@ -48,6 +50,26 @@ def test_ctrl_c_ends_a_live_stream_with_a_summary():
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 0
         assert process.stderr.read().splitlines()[-1].startswith(b"1 record from")
+
+
+@posix
+def test_ctrl_c_ends_a_stream_that_stalls_within_its_first_block(monkeypatch):
+    def peek(source, count, peek=Source.peek):
+        if count > 1000:  # more than was sent, so this would wait
+            signal.raise_signal(signal.SIGINT)
+            pytest.fail("the signal did not end the wait")
+        return peek(source, count)
+
+    def stalling(connection):
+        connection.sendall(bytes(1000))
+        with suppress(ConnectionError):
+            connection.recv(1)
+
+    monkeypatch.setattr(Source, "peek", peek)
+    monkeypatch.setattr(Recording, "would_wait", lambda recording: False)
+    with tcp_server(stalling) as address:
+        result = run("decode", "mca", f"tcp://{address}", "--format", "cs16", "--rate", RATE)
+    assert result.records == []
 
 
 def test_what_had_arrived_before_a_signal_is_still_taken():

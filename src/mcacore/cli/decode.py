@@ -172,9 +172,14 @@ def _run(
     samples = 0
     is_live = recording.length is None and not os.path.isfile(recording.name)
     interrupts = Interrupts()
+
+    def has_arrived() -> bool:
+        # The first block may wait although some of it is there: it also shows the DC level.
+        return is_live and samples > 0 and not recording.would_wait()
+
     with handling_signals(interrupts), progress(recording.length, unit="samples") as advance:
         try:
-            for block in interrupts.watch(blocks, lambda: is_live and not recording.would_wait()):
+            for block in interrupts.watch(blocks, has_arrived):
                 printer(reception.feed(block))
                 samples += block.shape[-1]
                 advance(block.shape[-1])
