@@ -100,7 +100,6 @@ def test_an_hour_of_flex(race, program, off_air, raw_file):
         ours,
         {"multimon-ng": theirs},
         targets={"multimon-ng": 1.5},
-        laps=3,
         clock=children_clock,
     )
 

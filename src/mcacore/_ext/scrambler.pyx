@@ -1,11 +1,11 @@
 """PN9 scrambling of rows of hard or soft bits, with one seed for all rows or one for each."""
 
-from libc.stdint cimport int8_t, uint8_t, uint16_t
+from libc.stdint cimport int8_t, int64_t, uint8_t
 
 
 cdef extern from "simd/scrambler.h" nogil:
     struct scrambling:
-        const uint16_t *seeds
+        const int64_t *seeds
         size_t seed_step, rows, length
         int tap
 
@@ -18,7 +18,7 @@ cdef extern from "simd/scrambler.h" nogil:
 
 
 cdef scrambling describe(
-    const uint16_t[::1] seeds, int tap, const Py_ssize_t *shape
+    const int64_t[::1] seeds, int tap, const Py_ssize_t *shape
 ) noexcept nogil:
     cdef scrambling job
     job.seeds = &seeds[0]
@@ -29,8 +29,18 @@ cdef scrambling describe(
     return job
 
 
+def union_of_seeds(int backend, const int64_t[::1] seeds):
+    """Returns their OR, which shows whether any is out of range. NumPy takes longer for it."""
+    cdef int64_t seen = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(seeds.shape[0]):
+            seen |= seeds[i]
+    return seen
+
+
 def scramble_bits(
-    int backend, const uint8_t[:, ::1] bits, const uint16_t[::1] seeds, int tap,
+    int backend, const uint8_t[:, ::1] bits, const int64_t[::1] seeds, int tap,
     uint8_t[:, ::1] out,
 ):
     """Returns the OR of the input, which is above 1 if it was not binary."""
@@ -42,7 +52,7 @@ def scramble_bits(
 
 
 def scramble_int8(
-    int backend, const int8_t[:, ::1] soft, const uint16_t[::1] seeds, int tap, int8_t[:, ::1] out
+    int backend, const int8_t[:, ::1] soft, const int64_t[::1] seeds, int tap, int8_t[:, ::1] out
 ):
     cdef scrambling job = describe(seeds, tap, soft.shape)
     with nogil:
@@ -50,7 +60,7 @@ def scramble_int8(
 
 
 def scramble_float(
-    int backend, const float[:, ::1] soft, const uint16_t[::1] seeds, int tap, float[:, ::1] out
+    int backend, const float[:, ::1] soft, const int64_t[::1] seeds, int tap, float[:, ::1] out
 ):
     cdef scrambling job = describe(seeds, tap, soft.shape)
     with nogil:

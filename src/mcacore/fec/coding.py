@@ -25,7 +25,7 @@ from mcacore.fec.stages import (
     unknown,
 )
 
-_Seeds = NDArray[np.uint16] | None  # one for all rows, or one for each
+_Seeds = NDArray[np.int64] | None  # one for all rows, or one for each
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class ChannelCoding:
             yield name, rows.reshape(*frames.shape[:-1], rows.shape[1])
 
     def _seeds(self, seed: Seed, frames: NDArray[Any]) -> _Seeds:
-        return None if seed is None else scrambler.frame_seeds(seed, frames)
+        return None if seed is None else scrambler.frame_seeds(seed, frames).copy()
 
 
 class Decoded:

@@ -11,6 +11,7 @@ from mcacore._arrays import Bits, T
 from mcacore._dispatch import kernel
 from mcacore._ext import scrambler
 
+_union_of_seeds = kernel(scrambler.union_of_seeds)
 _scramble_bits = kernel(scrambler.scramble_bits)
 _scramble_int8 = kernel(scrambler.scramble_int8)
 _scramble_float = kernel(scrambler.scramble_float)
@@ -44,13 +45,11 @@ def scramble_soft(
     return _apply(_scramble_float, frames, np.float32, seed, tap, workers)
 
 
-def frame_seeds(seed: ArrayLike, frames: NDArray[Any]) -> NDArray[np.uint16]:
+def frame_seeds(seed: ArrayLike, frames: NDArray[Any]) -> NDArray[np.int64]:
     """One seed for all frames, or one for each."""
     seeds = np.asarray(seed)
     if seeds.dtype.kind not in "ui" or seeds.ndim == 0:
-        return np.array([_arrays.whole_number(seeds[()], "seed", 0, 511)], np.uint16)
-    if not 0 <= np.bitwise_or.reduce(seeds, axis=None) <= 511:
-        raise ValueError(f"seed must be from 0 to 511, got {seeds.min()} to {seeds.max()}")
+        return np.array([_arrays.whole_number(seeds[()], "seed", 0, 511)], np.int64)
     if seeds.size != 1 and seeds.shape != frames.shape[:-1]:
         try:
             seeds = np.broadcast_to(seeds, frames.shape[:-1])
@@ -59,7 +58,10 @@ def frame_seeds(seed: ArrayLike, frames: NDArray[Any]) -> NDArray[np.uint16]:
                 f"seed must be one number or have the batch's shape {frames.shape[:-1]}, "
                 f"got {seeds.shape}"
             ) from None
-    return seeds.astype(np.uint16).ravel()
+    flat = _arrays.plain(seeds, np.int64).ravel()
+    if not 0 <= _union_of_seeds(flat) <= 511:
+        raise ValueError(f"seed must be from 0 to 511, got {seeds.min()} to {seeds.max()}")
+    return flat
 
 
 def _apply(

@@ -35,58 +35,31 @@ SPECIALISED void gather_rest(size_t value_bytes, struct gathering job, size_t do
 }
 
 /* With one row in each lane, moving a column is moving one vector. Returns the rows done. */
-static size_t gather_bytes_in_lanes(struct gathering job, const uint8_t *in, uint8_t *out)
+SPECIALISED size_t gather_in_lanes(size_t value_bytes, struct gathering job, const uint8_t *in, uint8_t *out)
 {
-    void *const block = malloc(CACHE_LINE + (1 + job.in_length + TILE) * sizeof(ivec));
-    size_t row = 0;
+    const size_t in_bytes = job.in_length * value_bytes, out_bytes = job.out_length * value_bytes;
+    const size_t parts = columns_of_value(value_bytes), count = job.in_length * parts;
+    if (job.rows < LANES || out_bytes < TILE || count > MAX_LANE_COLUMNS || job.in_length > 8 * job.out_length)
+        return 0;
+    void *const block = malloc(CACHE_LINE + (parts + count + TILE) * sizeof(ivec));
     if (!block)
         return 0;
-    ivec *const columns = (ivec *)cache_aligned(block) + 1;
-    columns[-1] = i16_splat(0);
+    ivec *const columns = (ivec *)cache_aligned(block) + parts;
+    memset(columns - parts, 0, parts * sizeof(ivec)); /* the value at index -1 */
+    size_t row = 0;
     for (; row + LANES <= job.rows; row += LANES) {
-        rows_to_lanes(in + row * job.in_length, LANES, job.in_length, 0, columns);
-        lanes_to_rows(columns, job.indices, out + row * job.out_length, LANES, job.out_length);
+        rows_to_lanes(in + row * in_bytes, LANES, in_bytes, value_bytes > 1, columns);
+        lanes_to_rows(value_bytes, columns, job.indices, out + row * out_bytes, LANES, out_bytes);
     }
     free(block);
     return row;
 }
 
-/* Words in runs, each of which the compiler joins into one store. Returns the rows done. */
-static size_t gather_words_in_runs(struct gathering job, const uint32_t *restrict in, uint32_t *restrict out)
-{
-    enum { ROWS = 4, RUN = 4 }; /* together a cache line */
-    int32_t any = 0;
-    for (size_t i = 0; i < job.out_length; i++)
-        any |= job.indices[i];
-    if (any < 0 || job.out_length < RUN)
-        return 0;
-    const size_t last = job.out_length - RUN; /* the last run overlaps the one before */
-    size_t done = 0;
-    for (; done + ROWS <= job.rows; done += ROWS, in += ROWS * job.in_length, out += ROWS * job.out_length)
-        for (size_t next = 0; next < job.out_length; next += RUN) {
-            const size_t at = next < last ? next : last;
-            ptrdiff_t source[RUN];
-            UNROLL for (int i = 0; i < RUN; i++) source[i] = job.indices[at + i];
-            prefetch(in, ROWS * (job.in_length + at) * sizeof *in);
-            prefetch(out, ROWS * (job.out_length + at) * sizeof *out);
-            const uint32_t *from = in;
-            uint32_t *to = out + at;
-            for (size_t row = 0; row < ROWS; row++, from += job.in_length, to += job.out_length) {
-                uint32_t run[RUN];
-                UNROLL for (int i = 0; i < RUN; i++) run[i] = from[source[i]];
-                UNROLL for (int i = 0; i < RUN; i++) to[i] = run[i];
-            }
-        }
-    return done;
-}
-
 static void gather(const struct gathering *job, const uint8_t *in, uint8_t *out)
 {
-    const int suits_lanes = job->rows >= LANES && job->in_length <= MAX_LANE_COLUMNS &&
-                            job->in_length <= 8 * job->out_length;
     switch (job->value_bytes) {
-    case 1: gather_rest(1, *job, suits_lanes ? gather_bytes_in_lanes(*job, in, out) : 0, in, out); break;
-    case 4: gather_rest(4, *job, gather_words_in_runs(*job, (const void *)in, (void *)out), in, out); break;
+    case 1: gather_rest(1, *job, gather_in_lanes(1, *job, in, out), in, out); break;
+    case 4: gather_rest(4, *job, gather_in_lanes(4, *job, in, out), in, out); break;
     case 8: gather_rest(8, *job, 0, in, out); break;
     default: gather_rest(job->value_bytes, *job, 0, in, out); break;
     }

@@ -44,7 +44,6 @@ SPECIALISED void scramble_bytes(int soft, const uint8_t *in, const uint8_t *patt
     size_t at = 0;
     for (; at + CACHE_LINE <= count; at += CACHE_LINE) {
         prefetch(in + at, AHEAD);
-        prefetch(out + at, AHEAD);
         UNROLL for (size_t part = 0; part < CACHE_LINE; part += VECTOR_BYTES)
             scramble_vector(soft, in + at + part, pattern + at + part, out + at + part, seen);
     }

@@ -3,7 +3,7 @@
 #include "backend.h"
 
 struct scrambling {
-    const uint16_t *seeds;
+    const int64_t *seeds;
     size_t seed_step, rows, length;
     int tap; /* s[n] = s[n - 9] ^ s[n - tap]; 4 or 5 */
 };

@@ -65,10 +65,19 @@ static void rows_to_lanes(const void *rows, size_t count, size_t row_bytes, int 
     }
 }
 
-/* Byte c of each row is the low byte of its lane in columns[order[c]]; without an `order`,
- * in columns[c]. */
-SPECIALISED void lanes_to_rows(const ivec *columns, const int32_t *order, void *rows, size_t count,
-                               size_t row_bytes)
+/* A byte fills a column of 16-bit lanes, and a longer value one for each two of its bytes. */
+SPECIALISED size_t columns_of_value(size_t value_bytes) { return (value_bytes + 1) / 2; }
+
+/* The first column of the value that goes to place `at` of a row. */
+SPECIALISED const ivec *column_for(size_t value_bytes, const ivec *columns, const int32_t *order, size_t at)
+{
+    return columns + (order ? order[at] : (ptrdiff_t)at) * (ptrdiff_t)columns_of_value(value_bytes);
+}
+
+/* Undoes rows_to_lanes, and picks the values by `order` if there is one. Rows of values longer
+ * than a byte are at least TILE bytes long. */
+SPECIALISED void lanes_to_rows(size_t value_bytes, const ivec *columns, const int32_t *order, void *rows,
+                               size_t count, size_t row_bytes)
 {
     const int whole = count == LANES && row_bytes >= TILE;
     const size_t stride = whole ? row_bytes : TILE;
@@ -81,10 +90,14 @@ SPECIALISED void lanes_to_rows(const ivec *columns, const int32_t *order, void *
         prefetch_next_rows(rows, row_bytes, next);
         ivec v[8];
         UNROLL for (size_t i = 0; i < 8; i++) {
-            const size_t even = at + (2 * i < last ? 2 * i : last);
-            const size_t odd = at + (2 * i + 1 < last ? 2 * i + 1 : last);
-            v[i] = i_select(i16_splat(0xFF), order ? columns[order[even]] : columns[even],
-                            i16_shift_left(order ? columns[order[odd]] : columns[odd], 8));
+            if (value_bytes > 1) {
+                const size_t parts = columns_of_value(value_bytes);
+                v[i] = column_for(value_bytes, columns, order, at / value_bytes + i / parts)[i % parts];
+                continue;
+            }
+            const ivec even = *column_for(1, columns, order, at + (2 * i < last ? 2 * i : last));
+            const ivec odd = *column_for(1, columns, order, at + (2 * i + 1 < last ? 2 * i + 1 : last));
+            v[i] = i_select(i16_splat(0xFF), even, i16_shift_left(odd, 8));
         }
         transpose_blocks(v);
         UNROLL for (int i = 0; i < 8; i++)

@@ -141,7 +141,7 @@ static int decode_batch(const struct trellis *trellis, const void *soft, size_t 
         const size_t count = frames - first < LANES ? frames - first : LANES;
         rows_to_lanes((const char *)soft + first * row_bytes, count, row_bytes, trellis->wide, batch->columns);
         WITH_CONSTANT_K(k, decode_lanes, trellis, batch);
-        lanes_to_rows(batch->columns, NULL, bits + first * trellis->unknown_count, count, trellis->unknown_count);
+        lanes_to_rows(1, batch->columns, NULL, bits + first * trellis->unknown_count, count, trellis->unknown_count);
     }
     free(block);
     return 0;
