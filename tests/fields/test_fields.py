@@ -217,3 +217,14 @@ def test_described_messages_share_no_parts():
     first["inner"]["slots"].clear()
     first["slots"].clear()
     assert Outer.describe(0b0110) == {"inner": {"slots": [0]}, "slots": [1]}
+
+
+def test_a_message_is_made_copied_and_shown_as_a_dataclass_is():
+    point = Point(x=1)
+    assert repr(point) == "Point(x=1, y=0)"
+    assert dataclasses.replace(point, y=-1) == Point(y=-1, x=1) != point
+    assert len({point, Point.from_int(point.to_int()), pickle.loads(pickle.dumps(point))}) == 1
+    with pytest.raises(TypeError, match="Point needs x"):
+        Point(y=0)
+    with pytest.raises(TypeError, match="Header has no field type"):
+        Header(type=1)

@@ -141,7 +141,8 @@ def _place(
                 setattr(cls, field.name, default)
         except (TypeError, ValueError) as error:
             raise TypeError(f"{cls.__name__}.{field.name}: {error}") from None
-        placed.append(Placed(field.name, codec, shift, default, field.metadata["quiet"]))
+        quiet = field.metadata["quiet"]
+        placed.append(Placed(field.name, codec, shift, default, quiet, field.init))
         shift += codec.width
     return placed if lsb_first else placed[::-1]
 
@@ -166,8 +167,8 @@ def message(
     """
 
     def declare(cls: type[_M]) -> type[_M]:
-        # `Message` compares and prints: writing those for each class would slow every import.
-        declared: Any = dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+        # `Message` has the methods: writing them anew for each class would slow every import.
+        declared: Any = dataclass(init=False, eq=False, repr=False, kw_only=True)(cls)
         cls.NAME = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         cls.TYPE_CODE, cls.CLAUSE = type_code, clause
         cls._layout = Layout(cls, _place(cls, dataclasses.fields(declared), lsb_first), lsb_first)

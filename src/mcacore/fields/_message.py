@@ -1,7 +1,7 @@
 """The base class of messages, the layout behind each, and registries by type code."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, FrozenInstanceError, dataclass
 from functools import cached_property
 from operator import index
 from typing import ClassVar, Generic, Self, SupportsIndex, TypeVar
@@ -30,6 +30,7 @@ class Placed:
     shift: int
     default: object
     quiet: bool  # left out of JSON while it has its default value
+    given: bool  # an argument of the constructor, which a type code is not
 
     def step(self, convert: Callable[[int], object], *, unless_zero: bool = False) -> Step:
         """Return how to read the field, with no call at all for a plain number."""
@@ -50,6 +51,8 @@ class Layout(Codec):
         self._fixed_mask = ~self.mask | sum(field.codec.mask << field.shift for field in codes)
         self._fixed_bits = sum(field.codec.encode(field.default) << field.shift for field in codes)
         self._variable = [field for field in fields if field not in codes]
+        self.arguments = {field.name for field in fields if field.given}
+        self.defaults = {f.name: f.default for f in fields if f.given and f.default is not MISSING}
 
     def checked(self, value: SupportsIndex) -> int:
         """Refuse an integer that is too long, or that has another message's type code."""
@@ -121,6 +124,21 @@ class Message:
     CLAUSE: ClassVar[str]
     _layout: ClassVar[Layout]
 
+    def __init__(self, /, **values: object) -> None:
+        own, arguments = vars(self), self._layout.arguments
+        own.update(self._layout.defaults, **values)
+        if own.keys() != arguments:
+            unknown, missing = own.keys() - arguments, arguments - own.keys()
+            problem = "has no field" if unknown else "needs"
+            names = ", ".join(sorted(unknown or missing))
+            raise TypeError(f"{type(self).__name__} {problem} {names}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError(f"cannot delete field {name!r}")
+
     def __eq__(self, other: object) -> bool:
         return vars(self) == vars(other) if type(other) is type(self) else NotImplemented
 
@@ -134,7 +152,7 @@ class Message:
     @classmethod
     def from_int(cls, value: SupportsIndex) -> Self:
         """Parse the message from an integer of `LENGTH` bits."""
-        parsed = object.__new__(cls)  # several times as fast as a frozen dataclass's __init__
+        parsed = object.__new__(cls)  # the layout gives every field, so nothing needs checking
         vars(parsed).update(cls._layout.python_values(cls._layout.checked(value)))
         return parsed
 
