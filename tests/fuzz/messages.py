@@ -115,7 +115,7 @@ def pocsag(data):
     while choices:
         found, runner_up, margin = map(np.array, _words(choices, 17))
         batch = SimpleNamespace(data=found, runner_up=runner_up, margin=margin)
-        records += assembler.add_batch(batch, 0.0, 0.0625)
+        records += assembler.add_batch(batch, batch.margin, 0.0, 0.0625)
     show("pocsag", records + assembler.end())
 
 
