@@ -1,8 +1,9 @@
+import io
 import json
 import tomllib
+from contextlib import redirect_stdout
 
 import pytest
-from click.testing import CliRunner
 
 from mcacore.cli.simulate import command
 from mcacore.errors import InputError
@@ -25,7 +26,10 @@ do = "call"
 
 
 def simulate(*arguments):
-    return CliRunner().invoke(command, ["mca", *arguments], catch_exceptions=False).stdout
+    """Mistakes come out as exceptions."""
+    with redirect_stdout(io.StringIO()) as out:
+        command.main(["mca", *arguments], standalone_mode=False)
+    return out.getvalue()
 
 
 def test_the_same_seed_gives_the_same_run():

@@ -94,10 +94,9 @@ class _FlacSamples(Source):
 
 def write_flac(file: BinaryIO, pieces: Iterable[bytes], rate: int, channels: int) -> None:
     """Compress 16-bit samples into a seekable file."""
+    descriptor = os.dup(file.fileno())  # on failure an older libsndfile closes it, asked or not
     try:
-        with soundfile.SoundFile(
-            file.fileno(), "w", rate, channels, "PCM_16", format="FLAC", closefd=False
-        ) as flac:
+        with soundfile.SoundFile(descriptor, "w", rate, channels, "PCM_16", format="FLAC") as flac:
             for piece in pieces:
                 flac.buffer_write(piece, "int16")
     except soundfile.SoundFileError as error:
