@@ -12,11 +12,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv-test"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+# One would hide the installed package; with the other, every command would compile NumPy again.
+UNWANTED = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
 
 
 def passes(program: str, *arguments: str | Path) -> bool:
     print("+", program, *arguments, flush=True)
-    variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    variables = {name: value for name, value in os.environ.items() if name not in UNWANTED}
     variables["PATH"] = f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}"
     return not subprocess.call([SCRIPTS / program, *arguments], cwd=ROOT, env=variables)
 
