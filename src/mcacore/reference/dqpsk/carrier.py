@@ -1,0 +1,110 @@
+"""Following a continuous carrier, a group of slots at a time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore.reference.dqpsk.symbols import (
+    BINS,
+    BLOCK,
+    GROUP,
+    LEAST_LINE,
+    MARGIN,
+    TINY,
+    Complex,
+    Floats,
+    as_complex,
+    conditioned,
+    detect,
+    filter_rows,
+    strongest_line,
+)
+
+SLACK = 12  # samples that a stream's last slot may lack
+
+
+def follow(
+    samples: Floats,
+    origin: float,
+    last: bool,
+    bank: Floats,
+    words: Floats,
+    word_at: int,
+    mirrored: bool,
+    lock: NDArray[np.float64],
+    soft: Floats,
+    slots: NDArray[np.float64],
+) -> tuple[int, bool]:
+    """Read groups of slots, and steer `lock`: the next slot's index, start, period and frequency.
+
+    A row of `slots` is start, frequency, noise over power, word, clear, and first of its group.
+    """
+    signal, done, nominal = as_complex(samples), 0, 2 * soft.shape[1]
+    end = origin + len(signal)
+    while done + GROUP <= len(soft):
+        _, start, period, _ = lock
+        first, needed = (
+            max(np.floor(start - MARGIN), origin),
+            np.floor(start + GROUP * period + MARGIN),
+        )
+        count = int(min((end + SLACK - start) // period, GROUP))
+        if (needed > end and not last) or count < 1 or min(needed, end) - first < MARGIN:
+            break
+        window = conditioned(signal[int(first - origin) : int(needed - origin)])
+        rows = soft[done : done + count], slots[done : done + count]
+        reading = (window, first, bank, words, word_at, mirrored, lock, *rows)
+        lateness, offset, symbols = read_group(*reading)
+        height, jump = strongest_line(symbols[-BINS:], expected=True)
+        if height > LEAST_LINE and abs(jump) > 8e-4:  # kept if the group is cleaner there
+            scatter, frequency = rows[1][:, 2].sum(), lock[3]
+            lock[3] += jump
+            read_group(*reading)
+            lock[3] = lock[3] if rows[1][:, 2].sum() < scatter else frequency
+            lateness, offset, _ = read_group(*reading)
+        if abs(lateness) > 0.4 or abs(offset) > 8e-4:
+            lock += [0, lateness, 0, offset]
+            lateness, offset, _ = read_group(*reading)
+        kept = certain_slots(rows[1][:, 4] == 1)
+        if not kept:
+            return done, True
+        lock += [kept, kept * period + 0.8 * lateness, 0.2 * lateness / GROUP, 0.5 * offset]
+        lock[2] = np.clip(lock[2], nominal * (1 - 5e-4), nominal * (1 + 5e-4))
+        done += kept
+    return done, False
+
+
+def read_group(
+    window: Floats,
+    origin: float,
+    bank: Floats,
+    words: Floats,
+    word_at: int,
+    mirrored: bool,
+    lock: NDArray[np.float64],
+    soft: Floats,
+    slots: NDArray[np.float64],
+) -> tuple[float, float, Complex]:
+    """Fill the rows, and return the errors of timing and frequency, and the symbols."""
+    index, start, period, frequency = lock
+    n = np.arange(len(soft))
+    starts, frequencies = start + n * period, np.full(len(n), frequency)
+    symbols, lines = np.empty_like(soft), np.empty((len(n), 2), np.float32)
+    filter_rows(window, starts - origin, frequencies, bank, 4, symbols, lines)
+    power, noise = np.empty((2, 1, soft.size // 2 // BLOCK), np.float32)
+    drifts = np.empty(1, np.float32)
+    detect(symbols.reshape(1, -1), soft.reshape(1, -1), power, noise, drifts)
+    soft[:, 0::2] *= -1 if mirrored else 1
+    heard = soft[:, word_at : word_at + words.shape[2]]
+    fits = (words[(int(index) + n) % len(words)] * heard[:, None]).sum(2)
+    clear = fits.max(1) > 0.75 * abs(heard).sum(1) + 1e-3
+    scatter = noise.reshape(len(n), -1).sum(1) / (power.reshape(len(n), -1).sum(1) + TINY)
+    slots[:] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear, n == 0])
+    lateness = float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi
+    return lateness, float(drifts[0]) / 4, as_complex(symbols).ravel()
+
+
+def certain_slots(clear: NDArray[np.bool_]) -> int:
+    """Those up to the last two clear ones in a row, or all at the end of the stream."""
+    pairs = np.flatnonzero(clear[:-1] & clear[1:])
+    if not len(pairs):
+        return int(len(clear) == 1 and clear[0])
+    return len(clear) if len(clear) < GROUP else int(pairs[-1]) + 2

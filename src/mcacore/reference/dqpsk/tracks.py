@@ -1,0 +1,124 @@
+"""Sorting bursts into tracks, which come a whole number of frames apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcacore.reference.dqpsk.bursts import OVERLAP, Burst, Layout, Reader
+from mcacore.reference.dqpsk.symbols import (
+    GROUP,
+    MARGIN,
+    Floats,
+    as_complex,
+)
+
+WANDER = 36  # samples by which a burst may miss its track
+
+
+def track_bursts(
+    samples: Floats,
+    origin: float,
+    steps: int,
+    wary: bool,
+    bank: Floats,
+    words: Floats,
+    layout: Layout,
+    progress: NDArray[np.float64],
+    tracks: NDArray[np.float64],
+    table: NDArray[np.float64],
+    soft: NDArray[np.int8],
+    fits: Floats,
+) -> tuple[int, int | None]:
+    """Read the bursts of some steps, and sort them into tracks. `words` is signs, then phase steps.
+
+    `progress` is where the next step and the last burst start, and the tracks now and ever. Returns
+    the number of rows, and the first row of a step that stopped it with an unexplained signal.
+    """
+    known = [Burst(*row) for row in tracks[: int(progress[2])]]
+    tracker = Tracker(known, progress[1], progress[3], 4 * layout[0], layout[5])
+    signal, rows, doubtful = as_complex(samples), list[Burst](), None
+    for _ in range(steps):
+        begin, end, first_row = progress[0], progress[0] + GROUP * tracker.slot, len(rows)
+        first = max(np.floor(begin - 2 * MARGIN), origin)
+        window = signal[int(first - origin) : max(int(end + 2 * tracker.slot + MARGIN - origin), 0)]
+        unexplained = 0.0
+        if len(window) >= MARGIN and (search_end := end + OVERLAP * tracker.slot) > first:
+            reader = Reader(window, first, search_end, bank, words, layout)
+            found, unexplained = tracker.search(reader, begin - 8, end + tracker.slot)
+            rows += [tracker.assign(burst) for burst in found if begin - 16 < burst.start < end]
+        rows += tracker.end_silent(end)
+        progress[:] = end, tracker.latest, len(tracker.tracks), tracker.numbered
+        if wary and unexplained > 1 / 12:
+            doubtful = first_row
+            break
+    for array, bursts in ((tracks, tracker.tracks), (table, rows)):
+        for row, burst in zip(array, bursts, strict=False):
+            row[:] = list(vars(burst).values())[: len(row)]
+    for n, burst in enumerate(rows):
+        soft[n], fits[n] = burst.soft, burst.fits
+    return len(rows), doubtful
+
+
+@dataclass
+class Tracker:
+    tracks: list[Burst]  # the last of each
+    latest: float
+    numbered: float
+    slot: int  # in samples
+    frame_slots: int
+
+    def frames_to(self, track: Burst, burst: Burst) -> int:
+        """How many frames later a burst comes; 0 if it is not of this track."""
+        frame, apart = self.slot * self.frame_slots, burst.start - track.start
+        return round(apart / frame) if abs(apart - round(apart / frame) * frame) < WANDER else 0
+
+    def on_track(self, burst: Burst) -> bool:
+        return any(track.frame and self.frames_to(track, burst) for track in self.tracks)
+
+    def search(self, reader: Reader, first: float, reach: float) -> tuple[list[Burst], float]:
+        """The bursts that are due, then any others, then those that the others make due."""
+        frame, taken = self.slot * self.frame_slots, list[float]()
+
+        def read_due(known: list[Burst]) -> None:
+            for burst in known:
+                for start in np.arange(first + (burst.start - first) % frame, reach, frame):
+                    if all(abs(start - other) > WANDER for other in taken):
+                        taken.append(float(start))
+                        reader.read(Burst(taken[-1], burst.frequency, burst.mirrored), True)
+
+        reader.explain(self.latest)
+        read_due(self.tracks)
+        unexplained = reader.read_unexpected()
+        reader.found = self.without_overlaps(reader.found)
+        newcomers = [burst for burst in reader.found if not self.on_track(burst)]
+        taken += [burst.start for burst in newcomers]
+        read_due(newcomers)
+        return self.without_overlaps(reader.found), unexplained
+
+    def without_overlaps(self, rivals: list[Burst]) -> list[Burst]:
+        overlap, kept = OVERLAP * self.slot, list[Burst]()
+        for burst in sorted(rivals, key=lambda each: -each.merit - 0.1 * self.on_track(each)):
+            clear = all(abs(burst.start - other.start) > overlap for other in kept)
+            if clear and burst.start > self.latest + overlap:
+                kept.append(burst)
+        return sorted(kept, key=lambda each: each.start)
+
+    def assign(self, burst: Burst) -> Burst:
+        self.latest = burst.start
+        for n, track in enumerate(self.tracks):
+            if track.mirrored == burst.mirrored and (frames := self.frames_to(track, burst)):
+                burst.track, burst.frame = track.track, track.frame + frames
+                self.tracks[n] = burst
+                return burst
+        burst.track, self.numbered = self.numbered, self.numbered + 1
+        self.tracks.append(burst)
+        return burst
+
+    def end_silent(self, now: float) -> list[Burst]:
+        def silent(track: Burst) -> bool:
+            return now - track.start > self.slot * self.frame_slots * (12 if track.frame else 3)
+
+        ends = [Burst(0, 0, 0, track.track, frame=-1) for track in self.tracks if silent(track)]
+        self.tracks = [track for track in self.tracks if not silent(track)]
+        return ends
