@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcacore._arrays import ceil_div
 from mcacore._dispatch import kernel
 from mcacore._ext import filters
 from mcacore.dsp._polyphase import Stream
@@ -68,7 +69,7 @@ class Channeliser(Stateful):
         if signal.ndim != 1:
             raise ValueError(f"samples must have one axis, got shape {signal.shape}")
         owed = self._owed + len(signal) * self._ratio[0]
-        out, filled = np.empty((self._carriers, -(-owed // self._ratio[1])), np.complex64), 0
+        out, filled = np.empty((self._carriers, ceil_div(owed, self._ratio[1])), np.complex64), 0
         for start in range(0, len(signal), self._piece):
             piece = self._tuners.feed(self._split(signal[start : start + self._piece]))
             out[:, filled : filled + piece.shape[1]] = piece
@@ -82,7 +83,7 @@ class Channeliser(Stateful):
         if self._bank:
             tail.append(self._tuners.feed(self._bank.flush()))
         out = np.concatenate([*tail, self._tuners.flush()], axis=1)
-        count, self._owed = -(-self._owed // self._ratio[1]), 0
+        count, self._owed = ceil_div(self._owed, self._ratio[1]), 0
         return out[:, :count].copy()
 
     def _split(self, signal: Samples) -> Samples:
@@ -107,7 +108,7 @@ class _FilterBank:
         self.turns = self._bins * self.lead / size  # the transform's phase is 0 at the first tap
 
     def total(self, samples: int) -> int:
-        return -(-samples // self.down)
+        return ceil_div(samples, self.down)
 
     def run(
         self, history: Samples, samples: Samples, clock: int, first: int, count: int

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcacore._arrays import PIECE_BYTES, as_rows, ceil_div, check_finite, in_pieces, whole_number
+from mcacore._arrays import (
+    PIECE_BYTES,
+    as_rows,
+    ceil_div,
+    check_finite,
+    copied_bytes,
+    in_pieces,
+    whole_number,
+)
 from mcacore.dsp._polyphase import Polyphase, Stream
 from mcacore.dsp._signals import COMPLEX, REAL, Samples, as_samples, single, single_type
 from mcacore.dsp._streaming import Stateful
@@ -117,7 +125,7 @@ def _filter_whole(filter: Polyphase, rows: NDArray[Any], workers: int) -> Sample
 
 def _piece_bytes(rows: NDArray[Any], total: int, workers: int) -> int:
     """Pieces that need no copy can be larger, so that threads seldom wait for the GIL."""
-    if rows.dtype != single_type(rows) or not (rows.flags.c_contiguous and rows.flags.aligned):
+    if copied_bytes(rows, single_type(rows)):
         return PIECE_BYTES
     quarter_of_a_share = total // (4 * whole_number(workers, "workers", 1))
     return min(max(quarter_of_a_share, PIECE_BYTES), 16 * PIECE_BYTES)

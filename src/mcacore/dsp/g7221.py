@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays
+from mcacore._arrays import ceil_div
 from mcacore._dispatch import kernel
 from mcacore._ext import g7221
 
@@ -67,7 +68,7 @@ def encode(audio: ArrayLike, *, frame_bytes: int = 40, forward_bits: int = 0) ->
     if samples.ndim != 1:
         raise ValueError(f"audio must have one axis, got shape {samples.shape}")
     _arrays.check_finite(samples, "audio")
-    count = -(-len(samples) // FRAME_SAMPLES) + 1
+    count = ceil_div(len(samples), FRAME_SAMPLES) + 1
     padded = np.zeros((count + 1) * FRAME_SAMPLES, np.float32)
     padded[FRAME_SAMPLES:][: len(samples)] = np.clip(samples, -32768, 32767)
     blocks = np.lib.stride_tricks.sliding_window_view(padded, 2 * FRAME_SAMPLES)[::FRAME_SAMPLES]

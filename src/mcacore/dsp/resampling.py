@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcacore._arrays import check_finite
+from mcacore._arrays import ceil_div, check_finite
 from mcacore._dispatch import kernel
 from mcacore._ext import filters
 from mcacore.dsp._polyphase import Polyphase, Stream, blanked
@@ -46,7 +46,7 @@ class Cascade:
         out = self._streams[0].flush()
         for stream in self._streams[1:]:
             out = np.concatenate([stream.feed(out), stream.flush()], axis=-1)
-        count, self._owed = -(-self._owed // self._down), 0  # each stage has rounded up
+        count, self._owed = ceil_div(self._owed, self._down), 0  # each stage has rounded up
         return np.ascontiguousarray(out[..., :count])
 
 

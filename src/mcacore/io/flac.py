@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import soundfile
 
+from mcacore._arrays import ceil_div
 from mcacore.errors import InputError
 from mcacore.io.contents import Contents
 from mcacore.io.formats import SampleFormat
@@ -63,7 +64,7 @@ class _FlacSamples(Source):
     def _fetch(self, count: int) -> bytes:
         if self._ended:
             return b""
-        buffer = bytearray(-(-count // self._frame_bytes) * self._frame_bytes)
+        buffer = bytearray(ceil_div(count, self._frame_bytes) * self._frame_bytes)
         try:
             frames = self._file.buffer_read_into(buffer, f"int{self.bits}")
             self._ended = frames == 0

@@ -4,6 +4,7 @@ import math
 import re
 import struct
 
+from mcacore._arrays import ceil_div
 from mcacore.errors import InputError
 from mcacore.io import limits
 from mcacore.io.contents import Contents
@@ -84,7 +85,7 @@ def _read_format(body: bytes | None, name: str) -> tuple[SampleFormat, int, int]
         (tag,) = struct.unpack_from("<H", body, 24)
     limits.check_channels(channels, name)
     # 12 or 20 bits lie at the top of a wider word, and the frame's size tells how wide.
-    bits = max(-(-bits // 8), frame_bytes // channels) * 8
+    bits = max(ceil_div(bits, 8), frame_bytes // channels) * 8
     if tag == _PCM and bits == 8:
         return SampleFormat("u", 8, False, zero=128), channels, rate
     if (tag == _PCM and bits in (16, 24, 32)) or (tag == _FLOAT and bits in (32, 64)):

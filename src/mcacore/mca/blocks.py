@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcacore._arrays import Bits
+from mcacore._arrays import Bits, ceil_div
 from mcacore.mca import messages, slots
 from mcacore.mca.messages import CacType, Concatenation, UscType
 from mcacore.mca.messages.elements import CAC_BITS
@@ -107,7 +107,7 @@ def assignment_in(rcch2: int, value: int) -> tuple[int, int, int] | None:
 
 def to_bits(values: Iterable[int], length: int) -> Bits:
     """A row of bits for each value, the highest first."""
-    octets = -(-length // 8)
+    octets = ceil_div(length, 8)
     packed = np.frombuffer(b"".join(value.to_bytes(octets) for value in values), np.uint8)
     return np.unpackbits(packed.reshape(-1, octets), axis=1)[:, -length % 8 :]
 

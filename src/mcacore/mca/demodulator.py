@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays, dsp
+from mcacore._arrays import ceil_div
 from mcacore.dsp.slot_sync import Doubles, Reception
 from mcacore.mca import acquisition, modem
 from mcacore.mca.acquisition import Run
@@ -96,7 +97,7 @@ class Demodulator:
             self._start(len(rows))
         if len(rows) != self._antennas:
             raise ValueError(f"the stream began with {self._antennas} antennas, got {len(rows)}")
-        count = -(-rows.shape[1] // self._piece)
+        count = ceil_div(rows.shape[1], self._piece)
         pieces = np.array_split(rows, count, axis=1) if count > 1 else [rows]
         return [slots for piece in pieces for slots in self._advance(self._tuned(piece))]
 

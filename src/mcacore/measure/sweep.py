@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import _arrays
+from mcacore._arrays import ceil_div
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.measure import links
@@ -104,7 +105,7 @@ def error_rates(
 
 
 def rounded_up(blocks: int) -> int:
-    return -(-blocks // GROUP_BLOCKS) * GROUP_BLOCKS
+    return ceil_div(blocks, GROUP_BLOCKS) * GROUP_BLOCKS
 
 
 def _reported(

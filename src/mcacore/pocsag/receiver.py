@@ -61,12 +61,9 @@ class Receiver(StreamReceiver[Record]):
 
     def _advance(self, stream: Stream) -> list[Record]:
         records: list[Record] = []
-        while unfinished := [
-            tracker for tracker in self._trackers if tracker.position < stream.end
-        ]:
-            tracker = min(
-                unfinished, key=_RateTracker.needs
-            )  # one order of events, however the input is cut
+        while unfinished := [each for each in self._trackers if each.position < stream.end]:
+            # One order of events, however the input is cut.
+            tracker = min(unfinished, key=_RateTracker.needs)
             if not stream.has(tracker.needs()):
                 break
             records += tracker.step(stream)

@@ -226,9 +226,8 @@ def _rank_frequencies(
     """Those that the sync words allow, likeliest first by how near the data fall to the grid."""
     # How strongly the words pin down a frequency: their energy times its spread in time.
     inertia = bursts.SYNC_ENERGY * _WORD_SYMBOLS.var() * len(positions)
-    spread = (
-        HZ_PER_RADIAN * np.sqrt(noise / (2 * inertia)) + 5
-    )  # the Cramér-Rao bound, and the fine step
+    # The Cramér-Rao bound, and the fine step.
+    spread = HZ_PER_RADIAN * np.sqrt(noise / (2 * inertia)) + 5
     steps = min(int(3 * spread / _FREQUENCY_STEP), 15)
     offsets = _FREQUENCY_STEP * np.arange(-steps, steps + 1)
     symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, SLOT_SYMBOLS)

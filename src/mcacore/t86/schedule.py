@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle, islice
 
+from mcacore._arrays import ceil_div
 from mcacore.errors import RecordError
 from mcacore.fields import Message
 from mcacore.t86 import messages, slots
@@ -70,7 +71,7 @@ def broadcast(given: Sequence[Outgoing], voice: list[bytes], municipality: int) 
     plan = [_idle(frame, settings, None) for frame in range(_SUPERFRAME)]
     plan += opening + [start] * (_REPEATS - opening.count(start))
     first_busy = len(plan)
-    for frame in range(first_busy, first_busy + -(-len(traffic) // VOICE_SLOTS)):
+    for frame in range(first_busy, first_busy + ceil_div(len(traffic), VOICE_SLOTS)):
         is_reminder = frame % _SUPERFRAME == _PCH_FRAMES[0]  # for those who tune in late
         plan.append(start if is_reminder else _idle(frame, settings, announced))
     plan += [release] * (_REPEATS - closing.count(release)) + closing

@@ -9,6 +9,7 @@ from math import floor, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore._arrays import ceil_div
 from mcacore.t86.heard import Heard
 from mcacore.t86.modem import HZ_PER_RADIAN, PULSE_SLOPE, SYMBOL_ENERGY
 from mcacore.t86.slots import (
@@ -64,7 +65,7 @@ class Line:
         self, slots: NDArray[np.int64], values: NDArray[np.float64], variances: NDArray[np.float64]
     ) -> None:
         """Take measurements in a few groups, each at its weighted mean."""
-        groups = np.arange(0, len(slots), -(-len(slots) // _GROUPS))
+        groups = np.arange(0, len(slots), ceil_div(len(slots), _GROUPS))
         sums = np.add.reduceat(
             np.array([np.ones(len(slots)), slots, values]) / variances, groups, 1
         )
@@ -74,9 +75,8 @@ class Line:
     def _update(self, slot: float, value: float, variance: float) -> None:
         self._move_to(slot)
         error = value - self.value
-        if error**2 > _SURPRISE**2 * (
-            self.value_variance + variance
-        ):  # a jump: trust the past less
+        if error**2 > _SURPRISE**2 * (self.value_variance + variance):
+            # A jump: trust the past less.
             self.value_variance += error**2
             self.slope_variance += (error / SHORT_RUN) ** 2
         total = self.value_variance + variance

@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcacore._arrays import ceil_div
 from mcacore._dispatch import kernel
 from mcacore._ext import fsk
 
@@ -86,7 +87,7 @@ def fit_clock(filtered: Floats, middle: float, floor: float, error: float) -> tu
     """
     symbols = max(len(filtered) // PHASES, 1)
     step = _DRIFT_STEP / symbols
-    segment = -(-symbols // _SEGMENTS)
+    segment = ceil_div(symbols, _SEGMENTS)
     return _fit_clock(filtered, middle, floor + 1e-36, segment, step, round(error / step))
 
 

@@ -87,9 +87,8 @@ class ModemMedium(Medium):
         return None
 
     def _carry_inbound(self, answered: OutboundSlot, bursts: list[Sent]) -> list[Arrival]:
-        air = np.zeros(
-            round(3 * SLOT_SECONDS * SAMPLE_RATE), np.complex64
-        )  # the middle slot is theirs
+        # Three slots, of which the middle one is theirs.
+        air = np.zeros(round(3 * SLOT_SECONDS * SAMPLE_RATE), np.complex64)
         for sent in bursts:
             self._add_burst(air, sent)
         arrivals = []

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from importlib import resources
 from typing import Self
 
+from mcacore._keys import inside
 from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT
 from mcacore.mca.procedures import MobileSettings, RepeaterSettings
@@ -72,13 +73,13 @@ class Plan:
         self._codes: set[int] = set()
         self._read_zones(tables)
         for key, table in schema.tables(tables, "mobile"):
-            with schema.under(key):
+            with inside(key):
                 self._add_mobile(table)
         for key, table in schema.tables(tables, "crowd"):
-            with schema.under(key):
+            with inside(key):
                 self._add_crowd(table)
         for key, table in schema.tables(tables, "event"):
-            with schema.under(key):
+            with inside(key):
                 self.script.add(table, self.duration_s)
 
     def _claim(self, name: str) -> None:
@@ -90,7 +91,7 @@ class Plan:
         if len(declared) > _MOST_ZONES:
             raise FieldError("repeater", f"more than the limit of {_MOST_ZONES}")
         for key, table in declared:
-            with schema.under(key):
+            with inside(key):
                 self._add_zone(table, "repeater" if len(declared) == 1 else key)
         codes = [zone.settings.system_code for zone in self.zones.values()]
         for (_, table), zone in zip(declared, list(self.zones.values()), strict=True):
@@ -111,7 +112,7 @@ class Plan:
         self.zones[zone.name] = zone
 
     def _zone_of(self, table: Table) -> Zone:
-        with schema.under("repeater"):
+        with inside("repeater"):
             name = schema.convert(str, table.get("repeater", next(iter(self.zones))))
         return look_up("repeater", str(name), self.zones)
 

@@ -5,27 +5,18 @@ import difflib
 import math
 import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from enum import Enum, IntFlag
 from functools import cache
 from types import UnionType
 from typing import TypeVar, get_args, get_origin, get_type_hints
 
+from mcacore._keys import inside
 from mcacore.fields import FieldError, Message, refuse
 
 Table = Mapping[str, object]
 _T = TypeVar("_T")
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a string"}
 _hints = cache(get_type_hints)
-
-
-@contextmanager
-def under(key: str) -> Iterator[None]:
-    """Put `key` in front of the key of any error."""
-    try:
-        yield
-    except FieldError as error:
-        raise error.under(key) from None
 
 
 def as_table(value: object) -> Table:
@@ -39,7 +30,7 @@ def tables(parent: Table, key: str) -> Iterator[tuple[str, Table]]:
     """Yield each `[[key]]` table with its path, counting from 1. A lone `[key]` is one of them."""
     found = parent.get(key, [])
     for number, item in enumerate(found if isinstance(found, list) else [found], start=1):
-        with under(f"{key}[{number}]"):
+        with inside(f"{key}[{number}]"):
             table = as_table(item)
         yield f"{key}[{number}]", table
 
@@ -64,7 +55,7 @@ def fill(cls: type[_T], table: Table, **defaults: object) -> _T:
     values = dict(defaults)
     for field in dataclasses.fields(cls):
         if field.name in table:
-            with under(field.name):
+            with inside(field.name):
                 values[field.name] = convert(_hints(cls)[field.name], table[field.name])
         elif field.name not in values and field.default is dataclasses.MISSING:
             raise FieldError(field.name, "missing")
@@ -100,7 +91,7 @@ def _items(kind: object, value: object) -> Iterator[object]:
     if not isinstance(value, list | tuple):
         raise refuse(value, "a list")
     for number, item in enumerate(value, start=1):
-        with under(f"[{number}]"):
+        with inside(f"[{number}]"):
             converted = convert(kind, item)
         yield converted
 

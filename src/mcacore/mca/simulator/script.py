@@ -6,6 +6,7 @@ from functools import partial
 from random import Random
 from typing import Generic, TypeVar
 
+from mcacore._keys import inside
 from mcacore.fields import FieldError
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET, Services, SystemStatus
 from mcacore.mca.procedures import Call, MobileStation, Repeater
@@ -52,7 +53,7 @@ class _Event:
         schema.check_keys(self.table, [*schema.keys_of(_Header), *keys])
 
     def get(self, key: str, kind: type[_T], default: _T) -> _T:
-        with schema.under(key):
+        with inside(key):
             value = schema.convert(kind, self.table[key]) if key in self.table else default
         assert isinstance(value, kind)
         return value
@@ -87,7 +88,7 @@ def _call(event: _Event) -> Callable[[MobileNode], object]:
     event.allow("to", "subgroup", "zones", "talk_s", *_CALL_KEYS)
     mobile = event.mobiles[event.who]
     others = {n: z.settings.system_code for n, z in event.zones.items() if n != mobile.repeater}
-    with schema.under("zones"):
+    with inside("zones"):
         names = schema.convert(tuple[str, ...], event.table.get("zones", ()))
     assert isinstance(names, tuple)
     zones = tuple(look_up("zones", name, others) for name in names)

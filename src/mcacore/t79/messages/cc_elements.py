@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 
+from mcacore._arrays import ceil_div
 from mcacore.fields import Message, bits, message, reserved, unsigned_value
 from mcacore.t79.messages import numbering
 from mcacore.t79.messages.framing import (
@@ -211,7 +212,7 @@ class Septets(Element):
 
     def write(self, value: object) -> bytes:
         number = unsigned_value(value, 7 * self._most)
-        septets = numbering.to_septets(number, max(-(-number.bit_length() // 7), self._fewest))
+        septets = numbering.to_septets(number, max(ceil_div(number.bit_length(), 7), self._fewest))
         return bytes([*septets[:-1], septets[-1] | 128])
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Self
 
+from mcacore._arrays import ceil_div
 from mcacore._keys import Fields, as_list, as_table, inside, octets, unsigned
 from mcacore.errors import InputError
 from mcacore.fields import (
@@ -82,7 +83,7 @@ class Address:
         if self.smsi is not None:
             data.append(self.smsi)
         if self.msi is not None:
-            needed = max(-(-self.msi.bit_length() // 7), 1)
+            needed = max(ceil_div(self.msi.bit_length(), 7), 1)
             count = self.msi_octets or (1 if self.msi == numbering.GLOBAL_MSI else max(needed, 7))
             if not needed <= count <= _LONGEST_MSI:
                 raise refuse(count, f"{needed} to {_LONGEST_MSI}").under("msi_octets")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mcacore._arrays import ceil_div
 from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import RelayModes, Services
@@ -144,8 +145,8 @@ class RepeaterSettings:
         long = len(self.cacs) > CACS_PER_SHORT_MESSAGE
         if long and self.bcch_slots == 1:
             raise FieldError("bcch_slots", "more than three CACs need at least two BCCH slots")
-        pages = 1 + long * -(-len(self.cacs) // CACS_PER_MESSAGE)
-        rounds = 3 if self.bcch_slots == 1 else -(-pages // (self.bcch_slots - 1))
+        pages = 1 + long * ceil_div(len(self.cacs), CACS_PER_MESSAGE)
+        rounds = 3 if self.bcch_slots == 1 else ceil_div(pages, self.bcch_slots - 1)
         interval = rounds * max(superframe_of(self, cac).period for cac in self.cacs)
         if interval > BCCH_INTERVAL.slots:
             raise FieldError(
