@@ -25,6 +25,7 @@ def scipy(python_peer):
 @pytest.fixture(scope="module")
 def limit(c_peer):
     """A contender that does nothing but the `multiply_adds` which a sample needs."""
+    # Built on the spot, for this processor's widest vectors. The package itself never is.
     library, count = c_peer("multiply_add", "-march=native", "-ffp-contract=fast"), 1 << 26
     arguments = ctypes.c_long(count), ctypes.c_float(0.5)
     return lambda multiply_adds: Contender(
