@@ -1,4 +1,4 @@
-"""Build every `_ext/NAME.pyx`, with `_ext/simd/NAME.c` compiled once for each back end."""
+"""Build every `_ext/NAME.pyx`, and `_ext/simd/*/NAME/NAME.c` once for each back end."""
 
 import os
 import platform
@@ -60,8 +60,9 @@ class BuildKernels(build_ext):
             *ext.define_macros,
             *((f"HAVE_{backend.upper()}", "1") for backend in target_backends()),
         ]
-        source = SIMD / f"{ext.name.rpartition('.')[2]}.c"
-        if source.exists():
+        ext.include_dirs = [*ext.include_dirs, str(KERNELS)]
+        name = ext.name.rpartition(".")[2]
+        for source in SIMD.glob(f"*/{name}/{name}.c"):
             ext.depends = [str(path) for path in (source, *SIMD.rglob("*.h"))]
             ext.extra_objects = [
                 self.compile_for(backend, source, family) for backend in target_backends()
@@ -73,6 +74,7 @@ class BuildKernels(build_ext):
             [str(source)],
             output_dir=os.path.join(self.build_temp, backend),
             macros=[(f"SIMD_{backend.upper()}", "1")],
+            include_dirs=[str(KERNELS)],
             extra_postargs=COMMON_FLAGS[family] + BACKEND_FLAGS[family].get(backend, []),
         )
         return str(compiled)

@@ -5,8 +5,9 @@ import pytest
 import soundfile
 
 from mcacore import t86
-from mcacore.dsp import g7221, propagation
+from mcacore.dsp import propagation
 from mcacore.io import open_recording, write_recording
+from mcacore.phy import g7221
 from tests.cli.running import run
 from tests.t86.common import vowel
 from tests.t86.link import send

@@ -5,8 +5,8 @@ import pytest
 
 from mcacore.cli import COMMANDS
 from mcacore.cli.options import hertz
+from mcacore.cli.render.terminal import printable, table
 from mcacore.cli.systems import NAMES
-from mcacore.cli.terminal import printable, table
 from tests.cli.running import run
 
 

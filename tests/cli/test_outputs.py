@@ -7,7 +7,7 @@ import pytest
 import sigmf
 
 from mcacore.cli import systems
-from mcacore.cli.rendering import Batch, renderer
+from mcacore.cli.render.records import Batch, renderer
 from mcacore.cli.tuning import Carrier
 from mcacore.io import limits, open_recording
 from mcacore.records import Record

@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pytest
 
-from mcacore.cli import terminal
 from mcacore.cli.interrupts import Interrupts
+from mcacore.cli.render import terminal
 from mcacore.io import Recording
 from mcacore.io.formats import FORMATS
 from mcacore.io.sources import Source

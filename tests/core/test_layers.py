@@ -12,7 +12,7 @@ PACKAGE = Path(mcacore.__file__).parent
 STANDARDS = {"mca", "flex", "pocsag", "t86", "t79", "lte"}
 BASE = {"errors", "_arrays", "_dispatch", "__init__"}
 KERNELS = BASE | {"fec", "dsp"}
-DECLARATIONS = KERNELS | {"fields", "records", "_keys"}
+DECLARATIONS = KERNELS | {"phy", "fields", "records", "_keys"}
 TOOLS = {"io", "plot", "measure", "verify"}
 
 MAY_IMPORT = {
@@ -23,6 +23,7 @@ MAY_IMPORT = {
     "_keys": {"fields", "errors"},
     "fields": {"errors"},
     "records": set(),
+    "phy": KERNELS | {"_ext"},
     "fec": BASE | {"_ext"},
     "dsp": BASE | {"_ext"},
     "__init__": {"_dispatch"},

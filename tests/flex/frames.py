@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mcacore.dsp.fsk.modulator import Run, dotting, modulate
 from mcacore.flex import modem, words
 from mcacore.flex.builder import Item, PhaseBuilder
 from mcacore.flex.capcodes import address_words
 from mcacore.flex.messages import Outgoing
 from mcacore.flex.pages import Payload, read_page
+from mcacore.phy.paging.modulator import Run, dotting, modulate
 from tests.flex.signals import RATE
 
 EMPTY = [0x00040B]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mcacore import dsp, flex
-from mcacore.dsp.fsk.burst import levels_of
-from mcacore.dsp.fsk.modulator import Run
 from mcacore.flex import modem, words
+from mcacore.phy.paging.burst import levels_of
+from mcacore.phy.paging.modulator import Run
 from tests.flex.frames import EMPTY, audio, frame, hex_words, items, phase, silence, with_word_lost
 from tests.flex.signals import RATE, decode, encode, full_frames, heard, with_noise
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcacore import t79
 from mcacore.cli import systems
-from mcacore.cli.rendering import STYLES, Batch, renderer
+from mcacore.cli.render.records import STYLES, Batch, renderer
 from mcacore.cli.tuning import Carrier
 from mcacore.errors import InputError
 from mcacore.flex import Capcode, assembly, parser, words

@@ -9,7 +9,8 @@ from xml.etree import ElementTree
 import pytest
 
 from mcacore import lte
-from mcacore.cli import lte_reports, main
+from mcacore.cli import main
+from mcacore.cli.render import lte_reports
 from mcacore.lte import events as ev
 from tests.lte import example, wire
 from tests.lte.synthetic import TERMINAL, Capture

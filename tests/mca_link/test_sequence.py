@@ -1,6 +1,6 @@
 """The printed message sequence."""
 
-from mcacore.cli.sequence import text
+from mcacore.cli.render.sequence import text
 from mcacore.mca.simulator import Scenario
 from tests.mca_link.world import Run, event, run
 

@@ -5,7 +5,7 @@ from contextlib import redirect_stdout
 
 import pytest
 
-from mcacore.cli.simulate import command
+from mcacore.cli.commands.simulate import command
 from mcacore.errors import InputError
 from mcacore.mca.simulator import Scenario, Simulation
 from tests.mca_link import theory

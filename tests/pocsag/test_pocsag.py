@@ -5,8 +5,8 @@ import pytest
 
 from mcacore import dsp, pocsag
 from mcacore.dsp import propagation
-from mcacore.dsp.fsk.modulator import Run, dotting, modulate
 from mcacore.errors import RecordError
+from mcacore.phy.paging.modulator import Run, dotting, modulate
 from tests.flex import signals
 from tests.flex.signals import RATE, heard, random_pages, tally, with_noise
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mcacore import dsp
-from mcacore.dsp import dqpsk, propagation
+from mcacore.dsp import propagation
+from mcacore.phy import dqpsk
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mcacore import fec, t79
-from mcacore.dsp import dqpsk
+from mcacore.phy import dqpsk
 from mcacore.t79 import blocks, coding, slots, transmitter
 from mcacore.t79.messages import words
 from mcacore.t79.slots import to_bits, to_number

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mcacore import t86
-from mcacore.dsp import g7221
+from mcacore.phy import g7221
 from mcacore.t86 import messages
 from mcacore.t86.calls import Listener
 from tests.t86.common import snr_db, vowel

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mcacore import dsp
-from mcacore.dsp import bursts
+from mcacore.phy import qam16_bursts as bursts
 
 SENT = dsp.qam16_map(np.random.default_rng(1).integers(2, size=(1, 600)))
 

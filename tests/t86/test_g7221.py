@@ -6,7 +6,7 @@ import pytest
 
 import mcacore
 from mcacore._ext import g7221 as native
-from mcacore.dsp import g7221
+from mcacore.phy import g7221
 from mcacore.reference import g7221 as twin
 from mcacore.reference import g7221_tables
 from tests.t86.common import bits_of, snr_db, vowel

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, uint8_t
 
 
-cdef extern from "simd/bursts.h" nogil:
+cdef extern from "simd/phy/bursts/bursts.h" nogil:
     struct burst:
         const float *symbols
         const float *known

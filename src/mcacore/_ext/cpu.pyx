@@ -1,6 +1,6 @@
 """Which back ends this build holds and this processor can run."""
 
-cdef extern from "simd/cpu.h":
+cdef extern from "simd/ops/cpu.h":
     enum:
         BACKEND_GENERIC, BACKEND_SSE2, BACKEND_AVX2, BACKEND_AVX512, BACKEND_NEON
     bint backend_runs(int backend)

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t
 
 
-cdef extern from "simd/crc.h" nogil:
+cdef extern from "simd/fec/crc/crc.h" nogil:
     struct crc_model:
         int width
         uint32_t polynomial, init

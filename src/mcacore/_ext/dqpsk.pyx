@@ -4,7 +4,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int8_t, uint8_t
 
 
-cdef extern from "simd/dqpsk.h" nogil:
+cdef extern from "simd/phy/dqpsk/dqpsk.h" nogil:
     enum:
         DQPSK_NO_MEMORY
         DQPSK_LOST

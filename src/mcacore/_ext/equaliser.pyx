@@ -6,7 +6,7 @@ Complex arrays arrive as float32 pairs, and `tables` holds the arrays of a `wien
 from libc.stdint cimport int8_t, int64_t
 
 
-cdef extern from "simd/equaliser.h" nogil:
+cdef extern from "simd/phy/equaliser/equaliser.h" nogil:
     struct wiener_bank:
         size_t cells, pilots, models, columns, ratios
         const int64_t *places

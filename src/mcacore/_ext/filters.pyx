@@ -19,7 +19,7 @@ from mcacore._ext.tables cimport (
 )
 
 
-cdef extern from "simd/filters.h" nogil:
+cdef extern from "simd/dsp/filters/filters.h" nogil:
     struct filtering:
         source source
         size_t rows

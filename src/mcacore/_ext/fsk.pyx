@@ -5,7 +5,7 @@ from libc.stdint cimport int8_t, int32_t, uint32_t
 from libc.stdlib cimport free, malloc
 
 
-cdef extern from "simd/fsk.h" nogil:
+cdef extern from "simd/phy/fsk/fsk.h" nogil:
     enum: SPARE_SUMS
 
     struct correlation:

@@ -1,4 +1,4 @@
-"""The ITU-T G.722.1 speech codec. A frame is a row of bytes; see `dsp.g7221` for `forward_bits`."""
+"""The ITU-T G.722.1 speech codec. A frame is a row of bytes; see `phy.g7221` for `forward_bits`."""
 
 from libc.math cimport M_PI, cos, pow, sin, sqrt
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 
-cdef extern from "simd/interleave.h" nogil:
+cdef extern from "simd/fec/interleave/interleave.h" nogil:
     struct gathering:
         const int32_t *indices
         size_t rows, in_length, out_length, value_bytes

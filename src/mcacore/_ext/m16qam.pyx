@@ -16,7 +16,7 @@ from mcacore._ext.tables cimport (
 )
 
 
-cdef extern from "simd/m16qam.h" nogil:
+cdef extern from "simd/dsp/m16qam/m16qam.h" nogil:
     struct modulation:
         const float *symbols
         size_t rows, length, subcarriers

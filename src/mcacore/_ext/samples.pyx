@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint8_t
 from mcacore._ext.tables cimport SUSPECT, outcome, raw_format
 
 
-cdef extern from "simd/samples.h" nogil:
+cdef extern from "simd/dsp/samples/samples.h" nogil:
     struct conversion:
         raw_format format
         double weight

@@ -3,7 +3,7 @@
 from libc.stdint cimport int8_t, int64_t, uint8_t
 
 
-cdef extern from "simd/scrambler.h" nogil:
+cdef extern from "simd/fec/scrambler/scrambler.h" nogil:
     struct scrambling:
         const int64_t *seeds
         size_t seed_step, rows, length

@@ -7,7 +7,7 @@ whose arrays the caller keeps alive.
 from libc.stdint cimport int64_t
 
 
-cdef extern from "simd/slot_sync.h" nogil:
+cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
     struct reception:
         const float *history
         const float *samples

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 
-cdef extern from "simd/signal/tables.h" nogil:
+cdef extern from "simd/dsp/signal/tables.h" nogil:
     enum outcome:
         SUSPECT
         OUT_OF_MEMORY

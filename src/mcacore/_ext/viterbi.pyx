@@ -1,7 +1,7 @@
 """Convolutional encoding, and Viterbi decoding of one best path or a list of them.
 
 A `code` is (K, generators). Soft bits are int8, or int16 from `quantise`. `known` is None, or 0, 1
-or -1 for each message bit; the decoders write the unknown bits only. simd/viterbi.h explains the
+or -1 for each message bit; the decoders write the unknown bits only. viterbi.h explains the
 trellis.
 """
 
@@ -12,7 +12,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 
-cdef extern from "simd/viterbi.h" nogil:
+cdef extern from "simd/fec/viterbi/viterbi.h" nogil:
     enum:
         BACKEND_AVX2, BACKEND_AVX512, BACKEND_SSE2, MAX_STATES, MAX_OUTPUTS, UNKNOWN
 
@@ -39,7 +39,7 @@ cdef extern from "simd/viterbi.h" nogil:
     const viterbi_kernels *viterbi_for(int backend)
 
 
-cdef extern from "simd/viterbi_list.h" nogil:
+cdef extern from "simd/fec/viterbi/list.h" nogil:
     int list_paths(const trellis *, const int16_t *, size_t, uint8_t *, int64_t *)
 
 

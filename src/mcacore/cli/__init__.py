@@ -1,4 +1,4 @@
-"""The `mcacore` command. Each subcommand is a module here that exposes `command`."""
+"""The `mcacore` command."""
 
 import atexit
 import gc
@@ -16,7 +16,7 @@ import click
 
 import mcacore
 from mcacore.cli.interrupts import handling_signals
-from mcacore.cli.terminal import note
+from mcacore.cli.render.terminal import note
 from mcacore.errors import InputError
 
 __all__ = ["main"]
@@ -47,7 +47,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        command: click.Command = import_module(f"{__name__}.commands.{cmd_name}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from mcacore.cli.terminal import note, warnings_held_back
+from mcacore.cli.render.terminal import note, warnings_held_back
 from mcacore.errors import InputError
 from mcacore.io import Recording, open_recording
 from mcacore.io.formats import FORMAT_CHOICES

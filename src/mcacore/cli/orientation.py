@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.cli.probe import Probe
+from mcacore.cli.render.terminal import note
 from mcacore.cli.systems import Channel, System
-from mcacore.cli.terminal import note
 from mcacore.cli.tuning import Backlog, Carrier, Rows, Stage
 
 _HELD_S = 16.0  # longer than any system takes to show itself

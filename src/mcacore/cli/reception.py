@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.cli.by_system import values_for
-from mcacore.cli.rendering import Batch
+from mcacore.cli.render.records import Batch
 from mcacore.cli.systems import Channel, System
 from mcacore.cli.tuning import Backlog, Carrier, Stage, Tuning, Untuned
 from mcacore.io import Recording

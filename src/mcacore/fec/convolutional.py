@@ -22,7 +22,7 @@ _compare = kernel(viterbi.compare)
 
 UNKNOWN = -1
 MAX_PATHS = 4096
-_RECENTRE_STEPS = 8  # as in simd/viterbi.h, which derives the bound on soft values
+_RECENTRE_STEPS = 8  # as in viterbi.h, which derives the bound on soft values
 
 
 class BestPath(NamedTuple):

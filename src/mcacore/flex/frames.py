@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcacore.dsp.fsk.burst import Reading
-from mcacore.dsp.fsk.kernels import NAT
 from mcacore.flex import information, parser, words
 from mcacore.flex.assembly import Assembler, Place
 from mcacore.flex.modem import (
@@ -22,6 +20,8 @@ from mcacore.flex.repeats import Combiner, decode_words
 from mcacore.flex.sync import BEYOND_DOUBT
 from mcacore.flex.tracking import Frame
 from mcacore.flex.words import FrameWord
+from mcacore.phy.paging.burst import Reading
+from mcacore.phy.paging.kernels import NAT
 from mcacore.records import Record
 
 _SURE = 5 * NAT  # the margin at which a word with a valid checksum proves a frame

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mcacore.dsp.fsk.burst import Layout, pattern_levels, word_bits
-from mcacore.dsp.fsk.kernels import Floats
-from mcacore.dsp.fsk.modulator import Run
 from mcacore.fec.bch import bch_31_21
+from mcacore.phy.paging.burst import Layout, pattern_levels, word_bits
+from mcacore.phy.paging.kernels import Floats
+from mcacore.phy.paging.modulator import Run
 
 DEVIATION = 4800
 SYNC_RATE = 1600  # sync 1 and the frame information word are always sent at 1600/2

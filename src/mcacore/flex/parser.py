@@ -11,12 +11,12 @@ from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
-from mcacore.dsp.fsk.burst import Decision
-from mcacore.dsp.fsk.kernels import NAT
 from mcacore.flex import capcodes, information, messages, numeric, words
 from mcacore.flex.messages import Fragment
 from mcacore.flex.modem import BLOCK_WORDS
 from mcacore.flex.words import BlockWord, VectorType
+from mcacore.phy.paging.burst import Decision
+from mcacore.phy.paging.kernels import NAT
 
 T = TypeVar("T", int, float)
 _Extent: TypeAlias = tuple[slice, slice]  # a message's words in the vector and the message field

@@ -2,11 +2,11 @@
 
 import math
 
-from mcacore.dsp.fsk.stream import Stream, StreamReceiver
 from mcacore.flex import modem
 from mcacore.flex.frames import FrameDecoder
 from mcacore.flex.sync import Sync
 from mcacore.flex.tracking import Frame, Silence, Tracker
+from mcacore.phy.paging.stream import Stream, StreamReceiver
 from mcacore.records import Record
 
 

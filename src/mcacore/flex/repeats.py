@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.fsk.kernels import NAT
 from mcacore.fec.bch import bch_31_21
 from mcacore.flex import parser
 from mcacore.flex.assembly import Place
 from mcacore.flex.modem import FRAMES_PER_CYCLE, FRAMES_PER_HOUR, PHASE_WORDS
 from mcacore.flex.parser import Contents, Entry, Words
 from mcacore.flex.words import ONES, FrameWord
+from mcacore.phy.paging.kernels import NAT
 
 _CERTAIN = 9 * NAT
 

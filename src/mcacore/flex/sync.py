@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcacore.dsp.fsk import kernels
-from mcacore.dsp.fsk.kernels import PHASES, Floats
-from mcacore.dsp.fsk.stream import Stream
 from mcacore.flex import modem
+from mcacore.phy.paging import kernels
+from mcacore.phy.paging.kernels import PHASES, Floats
+from mcacore.phy.paging.stream import Stream
 
 BIT_SECONDS = 1 / modem.SYNC_RATE
 LEEWAY = 16 * BIT_SECONDS

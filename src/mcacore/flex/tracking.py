@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcacore.dsp.fsk.burst import Clock, Reading
-from mcacore.dsp.fsk.demodulator import demodulate, read_if_clean
-from mcacore.dsp.fsk.kernels import NAT
-from mcacore.dsp.fsk.stream import Stream
 from mcacore.flex import modem, sync
 from mcacore.flex.modem import Mode
 from mcacore.flex.sync import BIT_SECONDS, LEEWAY, Sync
+from mcacore.phy.paging.burst import Clock, Reading
+from mcacore.phy.paging.demodulator import demodulate, read_if_clean
+from mcacore.phy.paging.kernels import NAT
+from mcacore.phy.paging.stream import Stream
 
 _SEARCH_SECONDS = 1.0  # less than a frame, so it delays nothing
 _DOTTING = modem.DOTTING_BITS * BIT_SECONDS

@@ -8,13 +8,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mcacore import _keys
-from mcacore.dsp.fsk import modulator, stream
-from mcacore.dsp.fsk.modulator import Run, dotting
 from mcacore.errors import InputError, RecordError
 from mcacore.flex import information, modem, words
 from mcacore.flex.modem import DEVIATION, FRAME_SECONDS, FRAMES_PER_CYCLE, MODES, SYNC_RATE
 from mcacore.flex.pages import Page, read_page
 from mcacore.flex.schedule import Frame, Network, Scheduler
+from mcacore.phy.paging import modulator, stream
+from mcacore.phy.paging.modulator import Run, dotting
 
 _LEAD_IN_BITS = 320  # of dotting, for decoders that need a running start
 _LEAD_OUT_BITS = 80

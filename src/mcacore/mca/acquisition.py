@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp import slot_sync
-from mcacore.dsp.equaliser import Equalised, Equaliser, Fading
-from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, Doubles, Reception, SyncPattern
 from mcacore.mca import modem
 from mcacore.mca.modem import SAMPLE_RATE, Complex, SlotFormat
+from mcacore.phy.m16qam_slots import slot_sync
+from mcacore.phy.m16qam_slots.equaliser import Equalised, Equaliser, Fading
+from mcacore.phy.m16qam_slots.slot_sync import SYMBOL_SAMPLES, Doubles, Reception, SyncPattern
 
 MARGIN = slot_sync.PULSE_REACH + 2 * SYMBOL_SAMPLES  # read on either side of what is examined
 

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from mcacore import fec
 from mcacore._arrays import Bits
-from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.fec.convolutional import agreement
 from mcacore.fec.interleave import Gather
 from mcacore.fec.stages import Convolutional, Scramble
@@ -18,6 +17,7 @@ from mcacore.mca.assumptions import Assumptions
 from mcacore.mca.demodulator import Slots
 from mcacore.mca.modem import SlotFormat
 from mcacore.mca.slots import Places
+from mcacore.phy.m16qam_slots.equaliser import SOFT_SCALE
 
 Rows = NDArray[np.intp]
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Reception
 from mcacore.mca import acquisition, burst
 from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
 from mcacore.mca.modem import (
@@ -20,6 +19,7 @@ from mcacore.mca.modem import (
     SUBSLOT,
     SlotFormat,
 )
+from mcacore.phy.m16qam_slots.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Reception
 
 _FORMATS = (SUBSLOT, INBOUND)
 _BEYOND_DOUBT = 2.5  # evidence that a signal with other pilots does not reach

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays, dsp
 from mcacore._arrays import ceil_div
-from mcacore.dsp.slot_sync import Doubles, Reception
 from mcacore.mca import acquisition, modem
 from mcacore.mca.acquisition import Run
 from mcacore.mca.burst_finder import BurstFinder
 from mcacore.mca.modem import SAMPLE_RATE, Complex, Direction, SlotFormat
 from mcacore.mca.tracking import CarrierTracker
+from mcacore.phy.m16qam_slots.slot_sync import Doubles, Reception
 
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
 _PIECE_SECONDS = 2048 * modem.SLOT_SECONDS

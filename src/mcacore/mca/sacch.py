@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.mca import coding
 from mcacore.mca.assumptions import Assumptions
 from mcacore.mca.blocks import to_values
 from mcacore.mca.coding import SEEDS
 from mcacore.mca.messages import UscType
+from mcacore.phy.m16qam_slots.equaliser import SOFT_SCALE
 
 _KINDS = tuple(UscType)
 _SLACK = 5 * SOFT_SCALE  # how much less likely than the best a word may be, and still be it

@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from mcacore.dsp.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Loop, Measured, Reception
 from mcacore.mca import acquisition
 from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
 from mcacore.mca.modem import OUTBOUND, SLOT_SAMPLES, Complex
+from mcacore.phy.m16qam_slots.slot_sync import (
+    SYMBOL_SAMPLES,
+    WINDOW,
+    Doubles,
+    Loop,
+    Measured,
+    Reception,
+)
 
 _LEAST_TRACKING_MATCH = 0.5  # lower than in the search, since we know where to look
 _LEAST_LEAD = 0.6  # of evidence over the mirrored reading: that choice lasts as long as the lock

@@ -7,8 +7,8 @@ is sure of each word, and its end was heard.
 from collections import Counter
 from dataclasses import dataclass, field
 
-from mcacore.dsp.fsk.burst import Decision
-from mcacore.dsp.fsk.kernels import NAT, Floats
+from mcacore.phy.paging.burst import Decision
+from mcacore.phy.paging.kernels import NAT, Floats
 from mcacore.pocsag import messages
 from mcacore.pocsag.modem import IDLE
 from mcacore.records import Record

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from mcacore.dsp.fsk.burst import Layout, levels_of, pattern_levels, word_bits
-from mcacore.dsp.fsk.modulator import Run, dotting
 from mcacore.fec.bch import bch_31_21
+from mcacore.phy.paging.burst import Layout, levels_of, pattern_levels, word_bits
+from mcacore.phy.paging.modulator import Run, dotting
 
 MODES = {"POCSAG512": 512, "POCSAG1200": 1200, "POCSAG2400": 2400}
 DEVIATION = -4500  # a 1 is the lower frequency

@@ -8,8 +8,8 @@ early or late. POCSAG has no checksum that would catch them.
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.fsk.burst import Reading
-from mcacore.dsp.fsk.kernels import NAT, Floats
+from mcacore.phy.paging.burst import Reading
+from mcacore.phy.paging.kernels import NAT, Floats
 from mcacore.pocsag.assembly import SURE
 
 _STRONG_ERROR = 8 * NAT  # a correction of this cost overrules more than noise usually flips

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from mcacore.dsp.fsk import kernels
-from mcacore.dsp.fsk.burst import Reading
-from mcacore.dsp.fsk.demodulator import demodulate
-from mcacore.dsp.fsk.kernels import PHASES, Floats
-from mcacore.dsp.fsk.stream import Stream, StreamReceiver
 from mcacore.errors import InputError
+from mcacore.phy.paging import kernels
+from mcacore.phy.paging.burst import Reading
+from mcacore.phy.paging.demodulator import demodulate
+from mcacore.phy.paging.kernels import PHASES, Floats
+from mcacore.phy.paging.stream import Stream, StreamReceiver
 from mcacore.pocsag import modem
 from mcacore.pocsag.assembly import SURE, Assembler
 from mcacore.pocsag.modem import BATCH_BITS

@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mcacore import _keys
-from mcacore.dsp.fsk import modulator, stream
-from mcacore.dsp.fsk.modulator import Run
 from mcacore.fields import FieldError
+from mcacore.phy.paging import modulator, stream
+from mcacore.phy.paging.modulator import Run
 from mcacore.pocsag import messages, modem
 
 MOST_CHARACTERS = 8000

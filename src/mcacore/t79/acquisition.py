@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import GROUP, Lock, Samples
+from mcacore.phy import dqpsk
+from mcacore.phy.dqpsk import GROUP, Lock, Samples
 from mcacore.t79.modem import (
     FRAME_SAMPLES,
     SAMPLE_RATE,

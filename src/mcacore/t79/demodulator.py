@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcacore.dsp.dqpsk import GROUP, MARGIN, Bursts, Lock, Samples
+from mcacore.phy.dqpsk import GROUP, MARGIN, Bursts, Lock, Samples
 from mcacore.t79 import acquisition, modem, tracking
 from mcacore.t79.modem import SLOT_SAMPLES, SPS
 from mcacore.t79.tracking import Run

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from mcacore import dsp
 from mcacore._arrays import Bits
-from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import Samples
 from mcacore.errors import InputError
+from mcacore.phy import dqpsk
+from mcacore.phy.dqpsk import Samples
 from mcacore.t79.slots import SLOT_BITS, SLOTS, Soft
 
 SYMBOL_RATE, ROLLOFF = 16_000, 0.5

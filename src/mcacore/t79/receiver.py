@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcacore import _arrays, dsp
-from mcacore.dsp.dqpsk import Samples
+from mcacore.phy.dqpsk import Samples
 from mcacore.records import Record
 from mcacore.t79 import modem
 from mcacore.t79.demodulator import Demodulator

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.dqpsk import Bursts, Floats
+from mcacore.phy.dqpsk import Bursts, Floats
 from mcacore.t79 import blocks, modem, slots
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter

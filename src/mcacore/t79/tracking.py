@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcacore.dsp import dqpsk
-from mcacore.dsp.dqpsk import Lock, Samples
+from mcacore.phy import dqpsk
+from mcacore.phy.dqpsk import Lock, Samples
 from mcacore.t79 import modem, slots
 from mcacore.t79.modem import SAMPLE_RATE, SLOT_SYMBOLS
 from mcacore.t79.slots import BURST_TAIL, DOWNLINK_TAIL, SLOTS, TAIL_SIGNS

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mcacore import _arrays
 from mcacore._arrays import Bits
 from mcacore._keys import Given
-from mcacore.dsp.dqpsk import Samples
+from mcacore.phy.dqpsk import Samples
 from mcacore.t79 import coding, modem, slots
 from mcacore.t79.messages import words
 from mcacore.t79.outgoing import read_items

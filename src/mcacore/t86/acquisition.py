@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.dsp.bursts import match_sync
+from mcacore.phy.qam16_bursts import match_sync
 from mcacore.t86 import bursts, slots
 from mcacore.t86.baseband import Baseband
 from mcacore.t86.bursts import SyncMatch

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mcacore import dsp
 from mcacore._arrays import Bits
-from mcacore.dsp.bursts import Equalised, Layouts
+from mcacore.phy.qam16_bursts import Equalised, Layouts
 from mcacore.t86 import slots
 from mcacore.t86.baseband import Baseband
 from mcacore.t86.heard import MOST_BYTES, NO_TYPE, NOTHING, Heard

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mcacore.dsp import g7221
 from mcacore.fields import Json, Message
+from mcacore.phy import g7221
 from mcacore.records import Record
 from mcacore.t86 import calls, coding, messages
 from mcacore.t86.heard import MOST_BYTES, NO_TYPE, Heard

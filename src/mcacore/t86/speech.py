@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcacore.dsp import g7221
+from mcacore.phy import g7221
 from mcacore.t86.coding import PROTECTED_BITS, VOICE
 from mcacore.t86.messages import ForcedRelease
 

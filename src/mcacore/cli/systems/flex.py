@@ -10,11 +10,11 @@ import click
 from numpy.typing import NDArray
 
 from mcacore import flex
+from mcacore.cli.render.terminal import counted, printable
 from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
-from mcacore.cli.terminal import counted, printable
-from mcacore.dsp.fsk import stream
 from mcacore.errors import RecordError
 from mcacore.flex import messages, modem
+from mcacore.phy.paging import stream
 from mcacore.records import Record
 
 _COLUMNS = ("capcode", "type", "text", "mode", "phase", "cycle", "frame", "damaged")

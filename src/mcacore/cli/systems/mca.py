@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from mcacore import mca
 from mcacore.cli.options import HERTZ
+from mcacore.cli.render.terminal import counted
 from mcacore.cli.systems import Channel, Decoder, System, Target
 from mcacore.cli.systems._mca_text import record_text
-from mcacore.cli.terminal import counted
 from mcacore.mca import demodulator, modem
 from mcacore.mca.blocks import MOST_LCN
 from mcacore.mca.receiver import SharingReceiver

@@ -9,9 +9,9 @@ import click
 from numpy.typing import NDArray
 
 from mcacore import pocsag
+from mcacore.cli.render.terminal import counted
 from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
-from mcacore.cli.terminal import counted
-from mcacore.dsp.fsk import stream
+from mcacore.phy.paging import stream
 from mcacore.pocsag import modem
 from mcacore.records import Record
 

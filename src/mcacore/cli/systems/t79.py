@@ -8,8 +8,8 @@ import click
 from numpy.typing import NDArray
 
 from mcacore import t79
+from mcacore.cli.render.terminal import counted
 from mcacore.cli.systems import Channel, Decoder, System, Target
-from mcacore.cli.terminal import counted
 from mcacore.records import Record
 from mcacore.t79 import modem, slots
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import t86
+from mcacore.cli.render.terminal import counted
 from mcacore.cli.systems import Channel, System, Target
 from mcacore.cli.systems._t86_speech import SpeechFiles, read_speech
-from mcacore.cli.terminal import counted
 from mcacore.records import Record
 from mcacore.t86 import messages, modem, slots
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp import bursts
+from mcacore.phy import qam16_bursts as bursts
 from mcacore.verify.case import Case
 
 

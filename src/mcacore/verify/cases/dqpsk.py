@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp import dqpsk, propagation, rrc_taps, upfirdn
+from mcacore.dsp import propagation, rrc_taps, upfirdn
+from mcacore.phy import dqpsk
 from mcacore.verify.case import Case
 
 

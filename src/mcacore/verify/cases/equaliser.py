@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcacore.dsp import propagation, qam16_demap
-from mcacore.dsp.equaliser import SOFT_SCALE
 from mcacore.mca import acquisition, modem
+from mcacore.phy.m16qam_slots.equaliser import SOFT_SCALE
 from mcacore.verify.case import Case
 
 

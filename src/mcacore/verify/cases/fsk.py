@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp.fsk import kernels
+from mcacore.phy.paging import kernels
 from mcacore.verify.case import Case
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp import g7221
+from mcacore.phy import g7221
 from mcacore.verify.case import Case
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcacore.dsp import propagation, slot_sync
+from mcacore.dsp import propagation
 from mcacore.mca import acquisition, modem
+from mcacore.phy.m16qam_slots import slot_sync
 from mcacore.verify.case import Case
 
 

@@ -1,0 +1,70 @@
+/* A pi/4-shift DQPSK modem. Complex numbers are pairs of floats, real part first.
+ * reference/dqpsk.py says the same in fewer words. */
+#include "simd/ops/backend.h"
+
+enum { DQPSK_TAPS = 32, DQPSK_LONGEST_WORD = 32, DQPSK_BLOCK = 8, DQPSK_GROUP = 16 };
+
+struct dqpsk_signal {
+    const float *samples; /* four to a symbol; zero outside the array */
+    ptrdiff_t sample_count;
+    const float *bank; /* [phases][DQPSK_TAPS], for delays of phase / phases of a sample */
+    size_t phases;
+};
+
+/* A continuous carrier of slots. */
+struct dqpsk_format {
+    const float *words; /* [cycle][choices][word_bits] signs of the words that a slot may have */
+    size_t cycle, choices, word_bits, word_at, symbols;
+    int mirrored;
+};
+
+struct dqpsk_lock { double index, start, period, frequency; }; /* of the next slot */
+struct dqpsk_slot { double start, frequency, scatter, choice, clear, opens_group; };
+
+/* Slots of 8 to 256 symbols, each with one of at most 32 words. The body is whole blocks. */
+struct dqpsk_burst_format {
+    const float *words, *steps; /* [word_count][word_bits] as signs, and as phase steps */
+    size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin, frame_slots;
+    double farthest_carrier;
+};
+
+/* Starts count from the beginning of the stream. */
+struct dqpsk_track { double start, frequency, mirrored, number, frame; }; /* of its last burst */
+struct dqpsk_burst { double start, frequency, mirrored, track, frame, scatter, evidence; };
+
+/* Where the next step and the last burst start; the tracks now, and all that there have been. */
+struct dqpsk_progress { double cursor, latest, tracks, numbered; };
+
+/* A row for each burst, and one with frame -1 for each track that ends. */
+struct dqpsk_bursts {
+    struct dqpsk_burst *bursts;
+    int8_t *soft;
+    float *fits;
+    size_t count, before_last_step;
+};
+
+enum { DQPSK_NO_MEMORY = -1, DQPSK_FOLLOWING, DQPSK_LOST, DQPSK_UNEXPLAINED };
+
+struct dqpsk_kernels {
+    /* Returns the last phase, in eighths of a turn. */
+    unsigned (*modulate)(const uint8_t *bits, size_t count, unsigned phase, float *symbols);
+    /* One row of outputs `stride` samples apart, and the symbol-rate line of their power. */
+    void (*filter)(const struct dqpsk_signal *, double start, double frequency, size_t count,
+                   size_t stride, float *out, float *line);
+    /* `count` scores from samples at two to a symbol; words[word_count][length] are phase steps. */
+    void (*search)(const float *samples, size_t count, const float *words, size_t word_count,
+                   size_t length, float *scores);
+    /* One row of whole blocks. Returns 0 or DQPSK_NO_MEMORY. */
+    int (*detect)(const float *symbols, size_t blocks, float *soft, float *power, float *noise,
+                  float *drift);
+    /* Group after group of slots from a signal that begins at sample `origin` of its stream.
+     * `count` goes in as the room in `soft` and `slots`, and comes out as the slots written. */
+    int (*follow)(const struct dqpsk_signal *, double origin, int last, const struct dqpsk_format *,
+                  struct dqpsk_lock *, float *soft, struct dqpsk_slot *slots, size_t *count);
+    /* The bursts of `steps` groups of slots. If `wary`, it stops with DQPSK_UNEXPLAINED after one
+     * with much signal that is no clear burst. There must be room for all rows and tracks. */
+    int (*track_bursts)(const struct dqpsk_signal *, double origin, size_t steps, int wary,
+                        const struct dqpsk_burst_format *, struct dqpsk_progress *,
+                        struct dqpsk_track *tracks, struct dqpsk_bursts *);
+};
+SIMD_DECLARE(dqpsk)

@@ -1,0 +1,38 @@
+/* Pilot-aided equalisation of 16QAM slots, each with the likeliest of some Wiener filters. */
+#include "simd/ops/backend.h"
+
+enum { PILOT_GROUP = 4, MOST_RATIOS = 8, MOST_CELLS = 256, MOST_COLUMNS = 128 };
+
+/* A slot is `cells` sub-symbols. Model i of the channel owns the columns from bounds[i] to
+ * bounds[i + 1]: the eigenvectors of its covariance at the pilots. Each model is tried at several
+ * ratios of signal to noise. */
+struct wiener_bank {
+    size_t cells, pilots, models, columns, ratios; /* pilots: a multiple of PILOT_GROUP */
+    const int64_t *places, *bounds;                /* [pilots], [models + 1] */
+    const float *known;                            /* [pilots], complex, of one magnitude */
+    const double *basis;                           /* [pilots][columns] */
+    const double *shrinks;       /* [columns][ratios]: the share that is signal */
+    const double *penalties;     /* [models][ratios]: the determinant's pilots-th root */
+    const float *shapes;         /* [columns][cells]: each column over the whole slot */
+    const double *data_energies; /* [columns]: of each shape times the data */
+    const int64_t *data_places;  /* [data]: the cells that are no pilots, in their bits' order */
+    float soft_scale;            /* steps of a soft bit for each unit of log-likelihood */
+};
+
+/* Of one antenna in one slot: the channel's mean power, the variance of the noise, and the log of
+ * how much likelier the pilots are under the chosen model than as noise. */
+struct estimate {
+    double power, noise, fit;
+};
+
+struct equaliser_kernels {
+    /* `received` is [slots][antennas][cells], and `soft` has four bits for each data cell.
+     * `symbols` and `weights` are [slots][cells], or NULL if they are not wanted. */
+    void (*equalise)(const struct wiener_bank *, const float *received, size_t slots,
+                     size_t antennas, int8_t *soft, struct estimate *, float *symbols,
+                     float *weights);
+    /* Only the `fit` of each of `count` rows of cells. */
+    void (*fit_pilots)(const struct wiener_bank *, const float *received, size_t count,
+                       double *fits);
+};
+SIMD_DECLARE(equaliser)

@@ -1,0 +1,117 @@
+/* The matched filter bank. All four subcarriers change sign after FOLD samples, so one pass of
+ * the pulse, wrapped onto FOLD points, serves them all. */
+#ifndef MCACORE_SLOTS_FILTER_BANK_H
+#define MCACORE_SLOTS_FILTER_BANK_H
+
+#include "simd/dsp/signal/fourier.h"
+#include "reception.h"
+
+enum { FOLD = 32, CYCLE = 2 * FOLD, PULSE_LEAD = PULSE_TAPS / 2 - 1 };
+static const int CYCLES[SUBCARRIERS] = {-9, -3, 3, 9};
+
+struct bank {
+    float tones[2 * CYCLE];                       /* exp(-2 pi j i / CYCLE) */
+    float turns[SUBCARRIERS][2 * MOST_SYMBOLS];   /* each subcarrier at each symbol's first tap */
+};
+
+static const float *tone_at(const struct bank *bank, int carrier, int sample)
+{
+    return bank->tones + 2 * ((unsigned)(CYCLES[carrier] * sample) % CYCLE);
+}
+
+static void start_bank(struct bank *bank)
+{
+    for (int i = 0; i < CYCLE; i++) {
+        bank->tones[2 * i] = (float)cos(TURN * i / CYCLE);
+        bank->tones[2 * i + 1] = (float)-sin(TURN * i / CYCLE);
+    }
+    for (int m = 0; m < SUBCARRIERS; m++)
+        for (int k = 0; k < MOST_SYMBOLS; k++)
+            memcpy(bank->turns[m] + 2 * k, tone_at(bank, m, k * SYMBOL_SAMPLES - PULSE_LEAD),
+                   2 * sizeof(float));
+}
+
+/* The pulse for symbols that are `late` by a fraction of a sample, with each tap twice. */
+static void shift_pulse(const struct slot_shape *shape, double late, float *taps)
+{
+    const double place = late * (double)shape->phases;
+    const size_t row = smaller((size_t)place, shape->phases - 1);
+    const fvec blend = f32_splat((float)(place - (double)row));
+    const float *before = shape->pulse + row * PULSE_TAPS, *after = before + PULSE_TAPS;
+    for (int n = 0; n < PULSE_TAPS; n += FLOAT_LANES) {
+        const fvec low = f32_load(before + n), rise = f32_sub(f32_load(after + n), low);
+        const fvec sign = f32_splat(n / FOLD % 2 ? -1.0f : 1.0f);
+        const fvec tap = f32_mul(f32_mul_add(rise, blend, low), sign);
+        f32_store(taps + 2 * n, f32_zip_low(tap, tap));
+        f32_store(taps + 2 * n + FLOAT_LANES, f32_zip_high(tap, tap));
+    }
+}
+
+/* Subcarriers m and 3 - m are conjugates, and share their sums of cosines and sines. */
+SPECIALISED void separate(const struct bank *bank, const fvec *points, fvec out[SUBCARRIERS])
+{
+    static const float J[2] = {0, 1};
+    fvec sums[4] = {f32_splat(0), f32_splat(0), f32_splat(0), f32_splat(0)};
+    UNROLL for (int n = 0; n < FOLD; n++)
+        UNROLL for (int i = 0; i < 4; i++)
+            sums[i] = f32_mul_add(points[n], f32_splat(tone_at(bank, i / 2, n)[i % 2]), sums[i]);
+    UNROLL for (int m = 0; m < 2; m++) {
+        const fvec quadrature = f32_complex_mul(sums[2 * m + 1], f32_splat_pair(J));
+        out[m] = f32_add(sums[2 * m], quadrature);
+        out[3 - m] = f32_sub(sums[2 * m], quadrature);
+    }
+}
+
+static void filter_window(const struct bank *bank, const float *samples, const float *taps,
+                          const float *phases, size_t symbols, const float *upcoming, float *out)
+{
+    for (size_t first = 0; first < symbols; first += FRAMES) {
+        fvec points[FOLD], carriers[SUBCARRIERS];
+        float lanes[SUBCARRIERS][FLOAT_LANES];
+        for (size_t i = first * SYMBOL_SAMPLES; i < (first + FRAMES) * SYMBOL_SAMPLES; i += 8)
+            prefetch(upcoming, 2 * i * sizeof(float)); /* the next slot arrives meanwhile */
+        fold_frames(samples + 2 * first * SYMBOL_SAMPLES, SYMBOL_SAMPLES, taps, 2 * PULSE_TAPS,
+                    FOLD, points);
+        separate(bank, points, carriers);
+        UNROLL for (int m = 0; m < SUBCARRIERS; m++) {
+            const fvec turn = f32_load(bank->turns[m] + 2 * first);
+            const fvec phasor = f32_complex_mul(turn, f32_splat_pair(phases + 2 * m));
+            f32_store(lanes[m], f32_complex_mul(phasor, carriers[m]));
+        }
+        for (size_t k = 0; k < smaller(FRAMES, symbols - first); k++)
+            UNROLL for (int m = 0; m < SUBCARRIERS; m++)
+                memcpy(out + 2 * ((first + k) * SUBCARRIERS + m), lanes[m] + 2 * k,
+                       2 * sizeof(float));
+    }
+}
+
+static void filter_slot(const struct reception *in, const struct slot_shape *shape,
+                        const struct bank *bank, struct position at, float *out)
+{
+    enum { LONGEST = MOST_SYMBOLS * SYMBOL_SAMPLES + PULSE_TAPS };
+    _Alignas(CACHE_LINE) float taps[2 * PULSE_TAPS], samples[2 * LONGEST];
+    const double whole = floor(at.start), late = at.start - whole;
+    /* Enough for the widest vector's frames, and the same on every back end. */
+    const size_t span = round_up(shape->symbols, 8) * SYMBOL_SAMPLES + PULSE_TAPS - 8;
+    float phases[2 * SUBCARRIERS];
+    for (int m = 0; m < 2; m++) {
+        const double angle = TURN * CYCLES[m] / CYCLE * late;
+        phases[2 * m] = phases[6 - 2 * m] = (float)cos(angle);
+        phases[2 * m + 1] = (float)sin(angle);
+        phases[7 - 2 * m] = -phases[2 * m + 1];
+    }
+    shift_pulse(shape, late, taps);
+
+    struct oscillator carrier;
+    const double turns = -at.frequency - floor(-at.frequency);
+    start_oscillator(&carrier, (struct tone){0, 2 * (uint64_t)(turns * 0x1p63)});
+    for (size_t antenna = 0; antenna < in->antennas; antenna++) {
+        const float *upcoming = read_samples(in, antenna, (int64_t)whole - PULSE_LEAD, span,
+                                             dc_at(in, antenna, (int64_t)whole), samples);
+        mix_samples(&carrier, 0, samples, samples, span, 0);
+        filter_window(bank, samples, taps, phases, shape->symbols, upcoming,
+                      out + 2 * antenna * shape->symbols * SUBCARRIERS);
+    }
+}
+
+#endif

@@ -1,0 +1,73 @@
+/* Finding and following slots of four-subcarrier QAM by their sync and pilot symbols.
+ * Times are in samples from the start of the stream, frequencies in cycles a sample. */
+#ifndef MCACORE_SLOT_SYNC_H
+#define MCACORE_SLOT_SYNC_H
+
+#include "simd/ops/backend.h"
+
+/* Subcarrier m lies at (2 m - 3) * 3 / 64 cycles a sample. */
+enum { SUBCARRIERS = 4, SYMBOL_SAMPLES = 12, PULSE_TAPS = 192, MOST_SYMBOLS = 64 };
+enum { SYNC_SYMBOLS = 3, DC_BLOCK_SAMPLES = 1024 };
+
+/* Each antenna has `kept` samples before number `origin` of the stream, and `length` from there on.
+ * All others count as zero, and so do NaN and infinity. A stretch of them that begins in block b
+ * of the stream has dc[antenna][b - first_block] taken off, or the nearest entry. */
+struct reception {
+    const float *history, *samples, *dc;
+    size_t antennas, kept, length, blocks;
+    int64_t origin, first_block;
+};
+
+struct slot_shape {
+    const float *pulse; /* [phases + 1][PULSE_TAPS]: row p is for symbols p / phases late */
+    size_t phases;
+    const float *known; /* [symbols][SUBCARRIERS], complex, and zero where there is data */
+    size_t symbols;
+};
+
+/* A window is CELLS cells of CELL_SAMPLES starts to try. Templates have unit energy and a tap for
+ * every other sample. Number i is tuned to (i + 1/2) * spacing; its conjugate is tried too. */
+enum { CELL_SAMPLES = 48, CELLS = 15, TEMPLATES = 6, TEMPLATE_TAPS = 16, FILTER_TAPS = 41 };
+struct sync_search {
+    const float *filter, *templates; /* [FILTER_TAPS], and complex [TEMPLATES][TEMPLATE_TAPS] */
+    double spacing, least_score;
+    int64_t first, step; /* of the windows */
+    size_t windows;
+};
+
+/* Where a slot is taken to be, and what its known symbols say of that. */
+struct position {
+    double start, frequency;
+};
+struct verdict {
+    double match, start_error, frequency_error;
+};
+
+/* The next slot's position, its change from slot to slot, and counts of slots: all that matched,
+ * and the latest ones that did not. The loop stops after `patience` of those. */
+struct loop {
+    struct position position, step;
+    double matched, missed;
+    double least_match, patience;
+};
+
+struct dc_level {
+    double re, im, weight, amount;
+};
+
+struct slot_sync_kernels {
+    /* `dc` is [antennas][count]: the level to take off after each block from number `first` on. */
+    void (*learn_dc)(const struct reception *, int64_t first, size_t count, struct dc_level *,
+                     float *dc);
+    /* Returns how many positions it wrote: at most one for each cell and antenna. */
+    size_t (*search)(const struct reception *, const struct sync_search *, struct position *);
+    /* `symbols` is [slots][antennas][symbols][SUBCARRIERS]. */
+    void (*measure)(const struct reception *, const struct slot_shape *, const struct position *,
+                    size_t count, float *symbols, struct verdict *);
+    size_t (*track)(const struct reception *, const struct slot_shape *, struct loop *,
+                    double last_start, size_t most, float *symbols, struct position *,
+                    double *matches);
+};
+SIMD_DECLARE(slot_sync)
+
+#endif

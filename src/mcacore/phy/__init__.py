@@ -1,0 +1,1 @@
+"""Private engines, each of which serves one waveform."""
