@@ -48,6 +48,24 @@
 #include "simd/ops/int/generic.h"
 #endif
 
+/* Loads and stores of the first `count` lanes, at most FLOAT_LANES. The others load as zero.
+ * Only AVX-512 uses masks for this: AVX's masked stores are slow on AMD processors. */
+#if !defined(SIMD_AVX512)
+static inline fvec f32_load_part(const float *from, size_t count)
+{
+    float lanes[FLOAT_LANES] = {0};
+    memcpy(lanes, from, count * sizeof *from);
+    return f32_load(lanes);
+}
+
+static inline void f32_store_part(float *to, fvec a, size_t count)
+{
+    float lanes[FLOAT_LANES];
+    f32_store(lanes, a);
+    memcpy(to, lanes, count * sizeof *to);
+}
+#endif
+
 /* Asks for the cache line that lies `ahead` bytes on, which need not exist. */
 static inline void prefetch(const void *from, size_t ahead)
 {

@@ -1,5 +1,8 @@
 /* Streaming filters. Each function handles `rows` streams that lie one after another, in the
  * history, the samples and the output alike. `start` is the first index that output 0 reads. */
+#ifndef MCACORE_FILTERS_H
+#define MCACORE_FILTERS_H
+
 #include "simd/dsp/signal/tables.h"
 
 struct filtering {
@@ -29,3 +32,5 @@ struct filters_kernels {
     enum outcome (*channelise)(const struct filtering *, const struct filter_bank *);
 };
 SIMD_DECLARE(filters)
+
+#endif

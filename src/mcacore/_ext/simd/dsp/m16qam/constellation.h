@@ -1,6 +1,6 @@
 /* Gray-coded 16QAM. On each axis, 00 is +3, 01 is +1, 11 is -1 and 10 is -3. */
-#ifndef MCACORE_SIGNAL_CONSTELLATION_H
-#define MCACORE_SIGNAL_CONSTELLATION_H
+#ifndef MCACORE_M16QAM_CONSTELLATION_H
+#define MCACORE_M16QAM_CONSTELLATION_H
 
 #include "simd/dsp/signal/source.h"
 

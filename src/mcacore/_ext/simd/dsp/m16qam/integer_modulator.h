@@ -1,6 +1,6 @@
 /* The int16 modulator. Plain loops over runs of symbols, which the compiler vectorises. */
-#ifndef MCACORE_SIGNAL_INTEGER_MODULATOR_H
-#define MCACORE_SIGNAL_INTEGER_MODULATOR_H
+#ifndef MCACORE_M16QAM_INTEGER_MODULATOR_H
+#define MCACORE_M16QAM_INTEGER_MODULATOR_H
 
 #include "m16qam.h"
 #include "simd/dsp/signal/source.h"

@@ -1,30 +1,15 @@
 /* Every width is computed as a 32-bit CRC, with the polynomial moved to the top. The register is
  * held in the order of the input stream, so that it can be XORed straight into the next word. */
 #include "crc.h"
+#include "fold.h"
+#include "register.h"
 #include "simd/ops/bytes.h"
 
 struct tables {
     uint32_t of_byte[8][256]; /* what each byte of a 64-bit word adds to the register */
 };
 
-static inline uint32_t swap_bytes(uint32_t x)
-{
-    return x << 24 | (x & 0xFF00) << 8 | (x >> 8 & 0xFF00) | x >> 24;
-}
-
-/* Its own inverse. */
-static inline uint32_t stream_order(uint32_t x, int lowest_bit_first)
-{
-    if (lowest_bit_first) {
-        x = (x & 0x55555555) << 1 | (x >> 1 & 0x55555555);
-        x = (x & 0x33333333) << 2 | (x >> 2 & 0x33333333);
-        x = (x & 0x0F0F0F0F) << 4 | (x >> 4 & 0x0F0F0F0F);
-    }
-    return swap_bytes(x);
-}
-
 static inline uint32_t at_top(const struct crc_model *model, uint32_t x) { return x << (32 - model->width); }
-static inline uint32_t times_x(uint32_t x, uint32_t polynomial) { return x << 1 ^ (x >> 31) * polynomial; }
 
 static void fill_tables(struct tables *tables, uint32_t polynomial, int lowest_bit_first)
 {
@@ -112,10 +97,6 @@ static uint32_t advance_bytes(const struct tables *tables, uint32_t reg, const u
     memcpy(&word, data, count);
     return advance_partly(tables, reg, word, 8 * count);
 }
-
-#if defined(SIMD_AVX2) || defined(SIMD_AVX512)
-#include "fold.h"
-#endif
 
 static void over_bytes(const struct crc_model *model, const uint8_t *data, size_t rows, size_t count,
                        uint32_t *out)

@@ -1,4 +1,7 @@
 /* CRCs of up to 32 bits. */
+#ifndef MCACORE_CRC_H
+#define MCACORE_CRC_H
+
 #include "simd/ops/backend.h"
 
 struct crc_model {
@@ -15,3 +18,5 @@ struct crc_kernels {
                        uint32_t *out);
 };
 SIMD_DECLARE(crc)
+
+#endif

@@ -1,5 +1,12 @@
-/* Part of crc.c. Carry-less multiplication folds a long message into a short one with the same
+/* Carry-less multiplication folds a long message into a short one with the same
  * remainder: a block is multiplied by x^(its distance) modulo the polynomial and added there. */
+#ifndef MCACORE_CRC_FOLD_H
+#define MCACORE_CRC_FOLD_H
+
+#include "register.h"
+#include "simd/ops/vector.h"
+
+#if defined(SIMD_AVX2) || defined(SIMD_AVX512)
 #define FOLD_BYTES 128
 
 struct folding {
@@ -50,3 +57,6 @@ static void fold(const struct folding *folding, uint32_t reg, const uint8_t *dat
     UNROLL for (int i = 0; i < BLOCKS; i++)
         _mm_storeu_si128((void *)(out + 16 * i), _mm_shuffle_epi8(sums[i], order));
 }
+#endif
+
+#endif

@@ -1,4 +1,7 @@
 /* out[row][i] = in[row][indices[i]], or zero where the index is -1. */
+#ifndef MCACORE_INTERLEAVE_H
+#define MCACORE_INTERLEAVE_H
+
 #include "simd/ops/backend.h"
 
 struct gathering {
@@ -10,3 +13,5 @@ struct interleave_kernels {
     void (*gather)(const struct gathering *, const uint8_t *in, uint8_t *out);
 };
 SIMD_DECLARE(interleave)
+
+#endif

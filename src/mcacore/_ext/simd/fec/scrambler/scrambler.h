@@ -1,5 +1,8 @@
 /* PN9 scrambling. Each function handles `rows` frames of `length` values; frame r starts its
  * register at seeds[r * seed_step], so a step of 0 gives all frames the same seed. */
+#ifndef MCACORE_SCRAMBLER_H
+#define MCACORE_SCRAMBLER_H
+
 #include "simd/ops/backend.h"
 
 struct scrambling {
@@ -15,3 +18,5 @@ struct scrambler_kernels {
     void (*soft_float)(const struct scrambling *, const float *in, float *out);
 };
 SIMD_DECLARE(scrambler)
+
+#endif

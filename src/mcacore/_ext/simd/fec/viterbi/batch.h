@@ -1,4 +1,7 @@
 /* Many frames at once: each lane of every vector belongs to one frame. */
+#ifndef MCACORE_VITERBI_BATCH_H
+#define MCACORE_VITERBI_BATCH_H
+
 #include "simd/ops/transpose.h"
 #include "viterbi.h"
 
@@ -146,3 +149,5 @@ static int decode_batch(const struct trellis *trellis, const void *soft, size_t 
     free(block);
     return 0;
 }
+
+#endif

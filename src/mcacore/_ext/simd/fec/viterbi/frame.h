@@ -1,4 +1,7 @@
 /* One frame alone: each lane holds one state. */
+#ifndef MCACORE_VITERBI_FRAME_H
+#define MCACORE_VITERBI_FRAME_H
+
 #include "simd/ops/vector.h"
 #include "viterbi.h"
 
@@ -160,3 +163,5 @@ static void measure_margins(const struct trellis *trellis, const void *soft, int
 {
     run_frame((struct frame){trellis, soft, NULL, margins});
 }
+
+#endif

@@ -1,6 +1,9 @@
 /* The best paths in order, from the margins of one forward pass (a tree-trellis search).
  * Traced back, the next best path follows a path already found, takes the losing
  * branch at one step, and follows the survivors from there. */
+#ifndef MCACORE_VITERBI_LIST_H
+#define MCACORE_VITERBI_LIST_H
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -70,3 +73,5 @@ static int list_paths(const struct trellis *trellis, const int16_t *margins, siz
     free(list.entries);
     return 0;
 }
+
+#endif

@@ -1,4 +1,7 @@
 /* Soft bits before and after decoding. Plain loops, which the compiler vectorises. */
+#ifndef MCACORE_VITERBI_SOFT_BITS_H
+#define MCACORE_VITERBI_SOFT_BITS_H
+
 #include <math.h>
 
 #include "simd/ops/vector.h"
@@ -88,3 +91,5 @@ static struct agreement compare_float(const float *soft, const uint8_t *bits, si
     }
     return sum;
 }
+
+#endif

@@ -18,6 +18,20 @@
 
 enum { MAX_K = 9, MAX_STATES = 1 << (MAX_K - 1), MAX_OUTPUTS = 4, RECENTRE_STEPS = 8, UNKNOWN = -1 };
 
+/* Calls a SPECIALISED function with the constraint length as a constant first argument. */
+#define WITH_CONSTANT_K(k, function, ...)         \
+    do {                                          \
+        switch (k) {                              \
+        case 3: function(3, __VA_ARGS__); break;  \
+        case 4: function(4, __VA_ARGS__); break;  \
+        case 5: function(5, __VA_ARGS__); break;  \
+        case 6: function(6, __VA_ARGS__); break;  \
+        case 7: function(7, __VA_ARGS__); break;  \
+        case 8: function(8, __VA_ARGS__); break;  \
+        default: function(9, __VA_ARGS__); break; \
+        }                                         \
+    } while (0)
+
 struct trellis {
     int constraint_length, outputs;
     uint8_t labels[2 * MAX_STATES]; /* the code bits for each content of the K-bit register */

@@ -1,4 +1,9 @@
 /* Float vectors in AVX2 with FMA. generic.h says what each operation does. */
+#ifndef MCACORE_FLOAT_AVX2_H
+#define MCACORE_FLOAT_AVX2_H
+
+#include <stdint.h>
+#include <string.h>
 #include <immintrin.h>
 
 enum { FLOAT_LANES = 8 };
@@ -6,7 +11,6 @@ typedef __m256 fvec;
 
 static inline fvec f32_load(const float *from) { return _mm256_loadu_ps(from); }
 static inline void f32_store(float *to, fvec a) { _mm256_storeu_ps(to, a); }
-#include "partial.h" /* AVX's masked stores are slow on AMD processors */
 
 static inline fvec f32_load_uint8(const uint8_t *from)
 {
@@ -80,3 +84,5 @@ static inline fvec f32_complex_mul(fvec a, fvec b)
     const fvec crossed = f32_mul(_mm256_permute_ps(a, 0xB1), _mm256_movehdup_ps(b));
     return _mm256_fmaddsub_ps(a, _mm256_moveldup_ps(b), crossed);
 }
+
+#endif

@@ -1,4 +1,10 @@
 /* Float vectors in AVX-512. generic.h says what each operation does. */
+#ifndef MCACORE_FLOAT_AVX512_H
+#define MCACORE_FLOAT_AVX512_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
 #include <immintrin.h>
 
 enum { FLOAT_LANES = 16 };
@@ -77,3 +83,5 @@ static inline fvec f32_complex_mul(fvec a, fvec b)
     const fvec crossed = f32_mul(_mm512_permute_ps(a, 0xB1), _mm512_movehdup_ps(b));
     return _mm512_fmaddsub_ps(a, _mm512_moveldup_ps(b), crossed);
 }
+
+#endif

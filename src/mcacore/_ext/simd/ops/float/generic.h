@@ -1,5 +1,10 @@
 /* Float vectors in portable C: the definition of what the other back ends do.
  * A vector is FLOAT_LANES lanes, or half as many pairs: complex numbers, real part first. */
+#ifndef MCACORE_FLOAT_GENERIC_H
+#define MCACORE_FLOAT_GENERIC_H
+
+#include <stdint.h>
+
 enum { FLOAT_LANES = 4 };
 typedef struct {
     float lane[FLOAT_LANES];
@@ -18,9 +23,6 @@ static inline void f32_store(float *to, fvec a)
     for (int i = 0; i < FLOAT_LANES; i++)
         to[i] = a.lane[i];
 }
-
-/* The same for the first `count` lanes, at most FLOAT_LANES. The others load as zero. */
-#include "partial.h"
 
 /* FLOAT_LANES integers, each to a float. */
 static inline fvec f32_load_uint8(const uint8_t *from) { LANEWISE(from[i]); }
@@ -69,3 +71,5 @@ static inline fvec f32_complex_mul(fvec a, fvec b)
 }
 
 #undef LANEWISE
+
+#endif

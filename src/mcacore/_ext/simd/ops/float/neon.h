@@ -1,4 +1,9 @@
 /* Float vectors in 64-bit Arm's NEON. generic.h says what each operation does. */
+#ifndef MCACORE_FLOAT_NEON_H
+#define MCACORE_FLOAT_NEON_H
+
+#include <stdint.h>
+#include <string.h>
 #include <arm_neon.h>
 
 enum { FLOAT_LANES = 4 };
@@ -6,7 +11,6 @@ typedef float32x4_t fvec;
 
 static inline fvec f32_load(const float *from) { return vld1q_f32(from); }
 static inline void f32_store(float *to, fvec a) { vst1q_f32(to, a); }
-#include "partial.h"
 
 static inline uint64_t load_four_bytes(const void *from)
 {
@@ -67,3 +71,5 @@ static inline fvec f32_complex_mul(fvec a, fvec b)
     const fvec imaginary = vtrn2q_f32(vnegq_f32(b), b);
     return f32_mul_add(a, vtrn1q_f32(b, b), f32_mul(vrev64q_f32(a), imaginary));
 }
+
+#endif

@@ -1,4 +1,9 @@
 /* Float vectors in SSE2. generic.h says what each operation does. */
+#ifndef MCACORE_FLOAT_SSE2_H
+#define MCACORE_FLOAT_SSE2_H
+
+#include <stdint.h>
+#include <string.h>
 #include <emmintrin.h>
 
 enum { FLOAT_LANES = 4 };
@@ -6,7 +11,6 @@ typedef __m128 fvec;
 
 static inline fvec f32_load(const float *from) { return _mm_loadu_ps(from); }
 static inline void f32_store(float *to, fvec a) { _mm_storeu_ps(to, a); }
-#include "partial.h"
 
 /* Each of four bytes fills a lane, and each of four 16-bit words: a shift then extends them. */
 static inline __m128i spread_words(__m128i words) { return _mm_unpacklo_epi16(words, words); }
@@ -66,3 +70,5 @@ static inline fvec f32_complex_mul(fvec a, fvec b)
     return f32_mul_add(a, _mm_shuffle_ps(b, b, 0xA0),
                        f32_mul(_mm_shuffle_ps(a, a, 0xB1), imaginary));
 }
+
+#endif

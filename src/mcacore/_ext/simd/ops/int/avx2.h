@@ -1,4 +1,9 @@
 /* Integer vectors on AVX2. See generic.h. */
+#ifndef MCACORE_INT_AVX2_H
+#define MCACORE_INT_AVX2_H
+
+#include <stddef.h>
+#include <stdint.h>
 #include <immintrin.h>
 
 enum { LANES = 16 };
@@ -53,3 +58,5 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm256_subs_epi8(a, b); }
 
 static inline uint64_t i8_low_bits(ivec a) { return (uint32_t)_mm256_movemask_epi8(i16_shift_left(a, 7)); }
+
+#endif

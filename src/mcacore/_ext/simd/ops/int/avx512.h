@@ -1,4 +1,9 @@
 /* Integer vectors on AVX-512 (F, BW, DQ and VL). See generic.h. */
+#ifndef MCACORE_INT_AVX512_H
+#define MCACORE_INT_AVX512_H
+
+#include <stddef.h>
+#include <stdint.h>
 #include <immintrin.h>
 
 enum { LANES = 32 };
@@ -55,3 +60,5 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm512_subs_epi8(a, b); }
 
 static inline uint64_t i8_low_bits(ivec a) { return _mm512_test_epi8_mask(a, _mm512_set1_epi8(1)); }
+
+#endif

@@ -1,5 +1,12 @@
 /* Integer vectors in portable C: the definition of what the other back ends do.
  * A vector is LANES 16-bit lanes, or twice as many bytes, in blocks of 16 bytes. */
+#ifndef MCACORE_INT_GENERIC_H
+#define MCACORE_INT_GENERIC_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
 enum { LANES = 8 };
 typedef struct { int16_t lane[LANES]; } ivec;
 
@@ -91,3 +98,5 @@ static inline uint64_t i8_low_bits(ivec a)
 }
 
 #undef LANEWISE
+
+#endif

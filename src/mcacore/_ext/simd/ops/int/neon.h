@@ -1,4 +1,9 @@
 /* Integer vectors on 64-bit NEON. See generic.h. */
+#ifndef MCACORE_INT_NEON_H
+#define MCACORE_INT_NEON_H
+
+#include <stddef.h>
+#include <stdint.h>
 #include <arm_neon.h>
 
 enum { LANES = 8 };
@@ -50,3 +55,5 @@ static inline uint64_t i8_low_bits(ivec a)
     const uint8x16_t bits = vshlq_u8(vandq_u8(vreinterpretq_u8_s16(a), vdupq_n_u8(1)), vld1q_s8(places));
     return vaddv_u8(vget_low_u8(bits)) | (uint64_t)vaddv_u8(vget_high_u8(bits)) << 8;
 }
+
+#endif

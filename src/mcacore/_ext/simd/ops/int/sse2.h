@@ -1,4 +1,9 @@
 /* Integer vectors on SSE2. See generic.h. */
+#ifndef MCACORE_INT_SSE2_H
+#define MCACORE_INT_SSE2_H
+
+#include <stddef.h>
+#include <stdint.h>
 #include <emmintrin.h>
 
 enum { LANES = 8 };
@@ -44,3 +49,5 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm_subs_epi8(a, b); }
 
 static inline uint64_t i8_low_bits(ivec a) { return _mm_movemask_epi8(i16_shift_left(a, 7)); }
+
+#endif

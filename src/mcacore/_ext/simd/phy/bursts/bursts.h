@@ -1,4 +1,14 @@
-/* Finding and equalising bursts of single-carrier 16QAM. Complex numbers are pairs of floats. */
+/* Finding and equalising bursts of single-carrier 16QAM. Complex numbers are pairs of floats.
+ *
+ * `match` correlates the turns between samples a symbol apart with those of each sync word. A
+ * carrier offset adds one angle to every turn, so the size of the sum does not depend on it.
+ *
+ * `equalise` is one round of decision-directed estimation. It guesses the unknown symbols softly,
+ * fits a gain and its slope over the burst to all of them, and divides that channel out. What is
+ * left measures the noise, and its lean towards the neighbouring symbols the error of timing. */
+#ifndef MCACORE_BURSTS_H
+#define MCACORE_BURSTS_H
+
 #include "simd/ops/backend.h"
 
 enum { MAX_BURST = 256, MAX_WORD = 16, MAX_SPACING = 8 };
@@ -26,3 +36,5 @@ struct bursts_kernels {
     void (*match)(const struct sync_words *, const float *samples, size_t count, float *scores);
 };
 SIMD_DECLARE(bursts)
+
+#endif

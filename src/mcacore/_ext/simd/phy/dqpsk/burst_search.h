@@ -1,6 +1,13 @@
 /* Finding bursts where none is due. Three tests follow each other, each dearer and rarer than the
  * one before: an envelope steadier than that of noise, a sync word in the phase steps, and
  * demodulation. */
+#ifndef MCACORE_DQPSK_BURST_SEARCH_H
+#define MCACORE_DQPSK_BURST_SEARCH_H
+
+#include "bursts.h"
+#include "common.h"
+#include "filter.h"
+#include "search.h"
 
 #define LEAST_RATIO 0.6f /* so that an edge, a click or silence spoils only its own block */
 #define STEADY 0.857f    /* noise has 0.81, and a clean signal 1 */
@@ -174,3 +181,5 @@ static size_t read_unexpected(struct reader *reader)
         unexplained += reader->steadiness[b] > SURELY_STEADY;
     return unexplained;
 }
+
+#endif

@@ -1,6 +1,14 @@
 /* Demodulating one burst, from a guess of its timing and carrier. */
+#ifndef MCACORE_DQPSK_BURSTS_H
+#define MCACORE_DQPSK_BURSTS_H
+
+#include "common.h"
+#include "detect.h"
+#include "filter.h"
+#include "spectrum.h"
 
 #define LEAST_FIT 0.8f
+#define LEAST_WORD_SIZE 1e-6f /* so that silence fits no word */
 #define MOST_SCATTER 0.3f /* noise alone mostly has more */
 #define GUARD_WEIGHT 0.2f
 #define SMALL_LATENESS 0.25 /* samples; up to this or the next, the symbols are not taken again */
@@ -44,18 +52,20 @@ struct reader {
 /* Everything is in one allocation, which begins with `readings`. */
 static int open_reader(struct reader *reader, const struct dqpsk_burst_format *format)
 {
+    enum { FLOATS_FOR_SAMPLE = 6 }; /* as taken below */
     const size_t samples = (DQPSK_GROUP + 2) * 4 * format->symbols + 4 * (size_t)MARGIN + TILE;
+    const size_t sample_bytes = sizeof(struct candidate) + FLOATS_FOR_SAMPLE * sizeof(float);
     reader->format = format;
-    reader->readings = malloc(MOST_READINGS * sizeof(struct reading) +
-                              samples * (sizeof(struct candidate) + 6 * sizeof(float)));
+    reader->readings = malloc(MOST_READINGS * sizeof(struct reading) + samples * sample_bytes);
     if (!reader->readings)
         return 0;
     reader->candidates = (struct candidate *)(reader->readings + MOST_READINGS);
-    reader->levelled = (float *)(reader->candidates + samples);
-    reader->halves = reader->levelled + 2 * samples;
-    reader->ratios = reader->halves + samples;
-    reader->scores = reader->ratios + samples;
-    reader->steadiness = reader->scores + samples;
+    float *space = (float *)(reader->candidates + samples);
+    reader->levelled = take_floats(&space, 2 * samples);
+    reader->halves = take_floats(&space, samples);
+    reader->ratios = take_floats(&space, samples);
+    reader->scores = take_floats(&space, samples);
+    reader->steadiness = take_floats(&space, samples);
     plan_transform(&reader->plan);
     return 1;
 }
@@ -120,7 +130,7 @@ static void explain(struct reader *reader, double start)
 
 static void fit_words(const struct dqpsk_burst_format *format, const float *soft, float *fits)
 {
-    float size = 1e-6f;
+    float size = LEAST_WORD_SIZE;
     for (size_t i = 0; i < format->word_bits; i++)
         size += fabsf(soft[i]);
     for (size_t w = 0; w < format->word_count; w++) {
@@ -200,3 +210,5 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
     explain(reader, burst.start);
     return 1;
 }
+
+#endif

@@ -1,4 +1,13 @@
-/* Coherent detection. */
+/* Coherent detection.
+ *
+ * Without the pi/4 shift, the symbols' fourth powers all point one way, whatever the data. They are
+ * summed in blocks and averaged over the neighbouring blocks, as far as the fading allows. A fourth
+ * root of that average is the carrier, up to a quarter turn, which does not matter since the bits
+ * lie in the steps. What then falls between the axes measures the noise. */
+#ifndef MCACORE_DQPSK_DETECT_H
+#define MCACORE_DQPSK_DETECT_H
+
+#include "common.h"
 
 enum { MEMORIES = 4, DRIFT_MEMORY = 1 };
 static const float DECAY[MEMORIES] = {0.25f, 0.6f, 0.8f, 0.92f}; /* from block to block */
@@ -141,13 +150,14 @@ static void unwrap(struct plane root, size_t blocks)
 static void spread(struct plane carrier, const float *amplitude, size_t blocks, float *restrict re,
                    float *restrict im, float *restrict weights)
 {
-    for (size_t b = 0; b < blocks; b++, re += 8, im += 8, weights += 8) {
+    for (size_t b = 0; b < blocks; b++) {
         const float c = carrier.re[b], s = carrier.im[b], weight = amplitude[b];
         for (int i = 0; i < DQPSK_BLOCK; i++) {
             re[i] = c * COSINE[i] - s * SINE[i];
             im[i] = c * SINE[i] + s * COSINE[i];
             weights[i] = weight;
         }
+        re += DQPSK_BLOCK, im += DQPSK_BLOCK, weights += DQPSK_BLOCK;
     }
 }
 
@@ -179,32 +189,64 @@ static void decide_steps(struct plane v, size_t count, float scale, float *restr
     }
 }
 
-enum { SPACE_FOR_BLOCK = 7 * DQPSK_BLOCK + 3 }; /* floats */
+struct scratch {
+    struct plane y;       /* for each symbol: as received, then equalised */
+    struct plane work;    /* its fourth power, then its carrier */
+    float *sizes;         /* its power, then its weight, then its noise */
+    float *spare;         /* for add_blocks and smooth */
+    struct sums *around;  /* for each block: the sums of its neighbours */
+    float *amplitude;     /* the size of its carrier */
+    struct plane carrier; /* its fourth power, then the unit root of that */
+};
 
-/* Returns the drift. */
+/* In floats: `y`, `work`, `sizes` and `spare`; `around`; `amplitude` and `carrier`. */
+enum { SUMS_FLOATS = sizeof(struct sums) / sizeof(float) };
+enum { SPACE_FOR_BLOCK = 6 * DQPSK_BLOCK + SUMS_FLOATS + 3 };
+
+static inline struct plane take_plane(float **space, size_t count)
+{
+    float *re = take_floats(space, count), *im = take_floats(space, count);
+    return (struct plane){re, im};
+}
+
+static inline struct scratch lay_out(float *space, size_t blocks)
+{
+    const size_t count = blocks * DQPSK_BLOCK;
+    struct scratch scratch;
+    scratch.y = take_plane(&space, count);
+    scratch.work = take_plane(&space, count);
+    scratch.sizes = take_floats(&space, count);
+    scratch.spare = take_floats(&space, count);
+    scratch.around = (struct sums *)take_floats(&space, blocks * SUMS_FLOATS);
+    scratch.amplitude = take_floats(&space, blocks);
+    scratch.carrier = take_plane(&space, blocks);
+    return scratch;
+}
+
+/* `space` has SPACE_FOR_BLOCK floats for each block. Returns the drift. */
 static float detect_within(float *space, const float *symbols, size_t blocks, float *soft,
                            float *power, float *noise)
 {
     const size_t count = blocks * DQPSK_BLOCK;
-    float *squares = space + 4 * count, *spare = space + 5 * count;
-    float *amplitude = space + 7 * count, total_noise = 0;
-    const struct plane y = {space, space + count}, q = {space + 2 * count, space + 3 * count};
-    const struct plane carrier = {amplitude + blocks, amplitude + 2 * blocks};
+    const struct scratch s = lay_out(space, blocks);
+    float total_noise = 0;
 
-    split(symbols, count, y.re, y.im);
-    fourth_powers(y.re, y.im, count, q.re, q.im, squares);
-    add_blocks(q.re, blocks, spare, carrier.re);
-    add_blocks(q.im, blocks, spare, carrier.im);
-    add_blocks(squares, blocks, spare, power);
-    const float drift = smooth(carrier, blocks, (struct sums *)(space + 6 * count), spare);
-    take_roots(carrier.re, carrier.im, blocks, amplitude);
-    unwrap(carrier, blocks);
-    spread(carrier, amplitude, blocks, q.re, q.im, squares);
-    equalise(y.re, y.im, count, q.re, q.im, squares);
-    add_blocks(squares, blocks, spare, noise);
+    split(symbols, count, s.y.re, s.y.im);
+    fourth_powers(s.y.re, s.y.im, count, s.work.re, s.work.im, s.sizes);
+    add_blocks(s.work.re, blocks, s.spare, s.carrier.re);
+    add_blocks(s.work.im, blocks, s.spare, s.carrier.im);
+    add_blocks(s.sizes, blocks, s.spare, power);
+
+    const float drift = smooth(s.carrier, blocks, s.around, s.spare);
+    take_roots(s.carrier.re, s.carrier.im, blocks, s.amplitude);
+    unwrap(s.carrier, blocks);
+    spread(s.carrier, s.amplitude, blocks, s.work.re, s.work.im, s.sizes);
+
+    equalise(s.y.re, s.y.im, count, s.work.re, s.work.im, s.sizes);
+    add_blocks(s.sizes, blocks, s.spare, noise);
     for (size_t b = 0; b < blocks; b++)
         total_noise += noise[b];
-    decide_steps(y, count, 2 * SOFT_SCALE / (total_noise / (float)blocks + TINY), soft);
+    decide_steps(s.y, count, 2 * SOFT_SCALE / (total_noise / (float)blocks + TINY), soft);
     return drift;
 }
 
@@ -218,3 +260,5 @@ static int detect(const float *symbols, size_t blocks, float *soft, float *power
     free(space);
     return 0;
 }
+
+#endif

@@ -1,25 +1,8 @@
-#include "dqpsk.h"
-#include "simd/ops/vector.h"
-
-#include <math.h>
-
-#define TURN 6.283185307179586
-#define HALF_ROOT 0.70710678f
-#define TINY 1e-18f
-
-static const float COSINE[8] = {1, HALF_ROOT, 0, -HALF_ROOT, -1, -HALF_ROOT, 0, HALF_ROOT};
-static const float SINE[8] = {0, HALF_ROOT, 1, HALF_ROOT, 0, -HALF_ROOT, -1, -HALF_ROOT};
-
-static inline float larger(float a, float b) { return a > b ? a : b; }
-static inline float smaller(float a, float b) { return a < b ? a : b; }
-
-#include "filter.h"
-#include "search.h"
+#include "common.h"
 #include "detect.h"
-#include "spectrum.h"
+#include "filter.h"
 #include "follow.h"
-#include "bursts.h"
-#include "burst_search.h"
+#include "search.h"
 #include "tracks.h"
 
 static unsigned modulate(const uint8_t *bits, size_t count, unsigned phase, float *symbols)

@@ -1,5 +1,12 @@
 /* A pi/4-shift DQPSK modem. Complex numbers are pairs of floats, real part first.
- * reference/dqpsk.py says the same in fewer words. */
+ *
+ * filter.h takes symbols at a given timing and frequency, and detect.h makes soft bits of them.
+ * Two receivers supply that timing and frequency. follow.h steers them along a continuous carrier.
+ * tracks.h finds them anew for each burst: from an earlier burst, or else by burst_search.h.
+ * reference/dqpsk/ says the same in fewer words. */
+#ifndef MCACORE_DQPSK_H
+#define MCACORE_DQPSK_H
+
 #include "simd/ops/backend.h"
 
 enum { DQPSK_TAPS = 32, DQPSK_LONGEST_WORD = 32, DQPSK_BLOCK = 8, DQPSK_GROUP = 16 };
@@ -68,3 +75,5 @@ struct dqpsk_kernels {
                         struct dqpsk_track *tracks, struct dqpsk_bursts *);
 };
 SIMD_DECLARE(dqpsk)
+
+#endif

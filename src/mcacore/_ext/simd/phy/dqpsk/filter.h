@@ -1,4 +1,8 @@
 /* The matched filter. */
+#ifndef MCACORE_DQPSK_FILTER_H
+#define MCACORE_DQPSK_FILTER_H
+
+#include "common.h"
 
 enum { TILE = 640, RUN = 16, ABREAST = 8 }; /* samples at once; per phasor; vectors in flight */
 enum { PAIRS = FLOAT_LANES / 2, MIXED = TILE + DQPSK_TAPS };
@@ -7,6 +11,31 @@ struct tuning {
     double frequency;
     float dc[2], gain;
 };
+
+#define DC_SHARE 0.004f    /* of the power: a smaller mean may be the signal's own */
+#define LEAST_POWER 1e-30f /* beyond this or the next, single precision cannot measure it */
+#define MOST_POWER 1e30f
+
+/* Unit power, and no DC beyond what the signal itself may have. */
+static void condition(const struct dqpsk_signal *window, struct tuning *tuning)
+{
+    enum { WIDE = 32 };
+    const size_t count = 2 * (size_t)window->sample_count / WIDE * WIDE;
+    float sums[WIDE] = {0}, squares[WIDE] = {0}, mean[2] = {0, 0}, power = 0;
+    for (size_t at = 0; at < count; at += WIDE)
+        for (int i = 0; i < WIDE; i++) {
+            sums[i] += window->samples[at + i];
+            squares[i] += window->samples[at + i] * window->samples[at + i];
+        }
+    for (int i = 0; i < WIDE; i++) {
+        mean[i % 2] += 2 * sums[i] / (float)count;
+        power += 2 * squares[i] / (float)count;
+    }
+    const int has_dc = mean[0] * mean[0] + mean[1] * mean[1] > DC_SHARE * power;
+    tuning->dc[0] = has_dc ? mean[0] : 0;
+    tuning->dc[1] = has_dc ? mean[1] : 0;
+    tuning->gain = power > LEAST_POWER && power < MOST_POWER ? 1 / sqrtf(power) : 0;
+}
 
 /* mixed[n] = (samples[first + n] - dc) * gain * exp(-j 2 pi frequency (first + n)) */
 static void mix_down(const struct dqpsk_signal *job, const struct tuning *tuning, ptrdiff_t first,
@@ -114,6 +143,8 @@ static void filter_tuned(const struct dqpsk_signal *job, const struct tuning *tu
 static void filter(const struct dqpsk_signal *job, double start, double frequency, size_t count,
                    size_t stride, float *out, float *line)
 {
-    const struct tuning tuning = {frequency, {0, 0}, 1};
+    const struct tuning tuning = {.frequency = frequency, .gain = 1};
     filter_tuned(job, &tuning, start, count, stride, out, line);
 }
+
+#endif

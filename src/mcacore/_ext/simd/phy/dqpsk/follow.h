@@ -1,9 +1,20 @@
-/* Following a continuous carrier: groups of slots, each with one timing and one frequency. */
+/* Following a continuous carrier: groups of slots, each with one timing and one frequency.
+ *
+ * A group is read where the lock expects it. The symbol-rate line of the slots with a clear sync
+ * word tells how late that was, and the detector's drift how far off frequency. After a large error
+ * the group is read again. The errors then steer the lock: timing by a loop of the second order,
+ * frequency by one of the first. A group without two clear slots in a row loses the carrier. */
+#ifndef MCACORE_DQPSK_FOLLOW_H
+#define MCACORE_DQPSK_FOLLOW_H
 
-#define MARGIN 64.0 /* samples around a group, for the filter and for corrections */
-#define SLACK 12.0  /* samples that the last slot of a stream may lack */
-#define DC_SHARE 0.004f
+#include "common.h"
+#include "detect.h"
+#include "filter.h"
+#include "spectrum.h"
+
+#define SLACK 12.0 /* samples that the last slot of a stream may lack */
 #define CLEAR_FIT 0.75f
+#define LEAST_CLEAR 1e-3f /* so that silence is no clear word */
 #define LARGE_LATENESS 0.4 /* samples; beyond this or the next, a group is read again */
 #define LARGE_DRIFT 8e-4   /* turns a sample */
 #define TIMING_GAIN 0.8
@@ -21,27 +32,6 @@ struct group {
     double lateness, drift;
 };
 
-/* Unit power, and no DC beyond what the signal itself may have. */
-static void condition(const struct dqpsk_signal *window, struct tuning *tuning)
-{
-    enum { WIDE = 32 };
-    const size_t count = 2 * (size_t)window->sample_count / WIDE * WIDE;
-    float sums[WIDE] = {0}, squares[WIDE] = {0}, mean[2] = {0, 0}, power = 0;
-    for (size_t at = 0; at < count; at += WIDE)
-        for (int i = 0; i < WIDE; i++) {
-            sums[i] += window->samples[at + i];
-            squares[i] += window->samples[at + i] * window->samples[at + i];
-        }
-    for (int i = 0; i < WIDE; i++) {
-        mean[i % 2] += 2 * sums[i] / (float)count;
-        power += 2 * squares[i] / (float)count;
-    }
-    const int has_dc = mean[0] * mean[0] + mean[1] * mean[1] > DC_SHARE * power;
-    tuning->dc[0] = has_dc ? mean[0] : 0;
-    tuning->dc[1] = has_dc ? mean[1] : 0;
-    tuning->gain = power > 1e-30f && power < 1e30f ? 1 / sqrtf(power) : 0;
-}
-
 /* Says which of the slot's words its soft bits hold, and whether they do so clearly. */
 static void choose_word(const float *soft, const float *words, const struct dqpsk_format *format,
                         struct dqpsk_slot *slot)
@@ -56,7 +46,7 @@ static void choose_word(const float *soft, const float *words, const struct dqps
         if (choice == 0 || earlier + later > best)
             best = earlier + later, slot->choice = (double)choice;
     }
-    slot->clear = best > CLEAR_FIT * size + 1e-3f;
+    slot->clear = best > CLEAR_FIT * size + LEAST_CLEAR;
 }
 
 static int read_group(struct group *group, const struct dqpsk_format *format,
@@ -67,7 +57,8 @@ static int read_group(struct group *group, const struct dqpsk_format *format,
     group->tuning.frequency = lock->frequency;
     for (size_t n = 0; n < group->count; n++) {
         const double start = lock->start + (double)n * lock->period;
-        group->slots[n] = (struct dqpsk_slot){start, lock->frequency, 0, 0, 0, n == 0};
+        group->slots[n] = (struct dqpsk_slot){
+            .start = start, .frequency = lock->frequency, .opens_group = n == 0};
         filter_tuned(&group->window, &group->tuning, start - group->origin, format->symbols, 4,
                      group->symbols + n * bits, lines[n]);
     }
@@ -191,3 +182,5 @@ static int follow(const struct dqpsk_signal *signal, double origin, int last,
     free(group.symbols);
     return status;
 }
+
+#endif

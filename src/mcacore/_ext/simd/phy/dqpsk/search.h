@@ -1,4 +1,8 @@
 /* The search for sync words. */
+#ifndef MCACORE_DQPSK_SEARCH_H
+#define MCACORE_DQPSK_SEARCH_H
+
+#include "common.h"
 
 enum { PLACES = 512, REACH = PLACES + 2 * DQPSK_LONGEST_WORD };
 
@@ -45,3 +49,5 @@ static void search(const float *samples, size_t count, const float *words, size_
             scores[done + n] = sqrtf(squared[n]);
     }
 }
+
+#endif

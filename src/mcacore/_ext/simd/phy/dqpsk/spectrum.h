@@ -1,4 +1,9 @@
 /* The carrier's line in the spectrum of the fourth power. 256 bins are two transforms of 16. */
+#ifndef MCACORE_DQPSK_SPECTRUM_H
+#define MCACORE_DQPSK_SPECTRUM_H
+
+#include "common.h"
+#include "detect.h"
 
 #define LEAST_LINE 9.0f /* that noise seldom reaches */
 
@@ -132,3 +137,5 @@ static float strongest_line(const struct transform *plan, const float *symbols, 
     *offset = bin / (16.0 * BINS);
     return height / energy;
 }
+
+#endif

@@ -1,5 +1,23 @@
-/* Sorting bursts into tracks, a step of DQPSK_GROUP slots at a time. Bursts are looked for first
- * where they are due, a whole number of frames after the last. */
+/* Sorting bursts into tracks, a step of DQPSK_GROUP slots at a time.
+ *
+ * A station sends in the same slot of each frame, so a track is bursts that come a whole number of
+ * frames apart, with one spectral sense. It keeps only its last burst, which predicts the timing
+ * and frequency of the next.
+ *
+ * A step reads in three rounds. First it reads where a track is due: that needs no search, and
+ * accepts a weaker carrier. Then it searches what no clear burst explains. Last, it reads whole
+ * frames before and after each newcomer, for weaker bursts that the search missed. Data can look
+ * like a sync word, so of readings that overlap only the one of most merit is kept.
+ *
+ * A step looks past its end, so that its last burst meets its rivals, but leaves the bursts that
+ * start there to the next step. Each burst that it keeps joins a track or opens one. A track ends
+ * after PATIENCE frames of silence, which bounds their number. */
+#ifndef MCACORE_DQPSK_TRACKS_H
+#define MCACORE_DQPSK_TRACKS_H
+
+#include "burst_search.h"
+#include "bursts.h"
+#include "common.h"
 
 #define WANDER 36.0 /* samples by which a burst may miss its track */
 #define MERIT_OF_TRACK 0.1
@@ -60,15 +78,15 @@ static int best_first(const void *a, const void *b)
     return (first < second) - (first > second);
 }
 
-/* Data can look like a sync word, so of overlapping readings only the best is kept. Those from
- * `first` on are new. */
+/* Keeps the best of overlapping readings. Those from `first` on are new. */
 static void keep_best(struct tracker *tracker, size_t first)
 {
     const double overlap = OVERLAP * tracker->slot;
     struct reading **kept = tracker->kept;
     size_t rivals = tracker->kept_count, count = 0;
     for (size_t n = first; n < tracker->reader.count; n++) {
-        struct reading *reading = kept[rivals++] = tracker->reader.readings + n;
+        struct reading *reading = tracker->reader.readings + n;
+        kept[rivals++] = reading;
         reading->merit += MERIT_OF_TRACK * on_track(tracker, reading->burst.start);
     }
     qsort(kept, rivals, sizeof *kept, best_first);
@@ -160,8 +178,9 @@ static int take_step(struct tracker *tracker, const struct dqpsk_signal *signal,
         explain(reader, tracker->progress->latest);
         for (size_t n = 0; n < tracker->progress->tracks; n++) {
             const struct dqpsk_track *track = tracker->tracks + n;
-            read_due(tracker, (struct dqpsk_burst){track->start, track->frequency, track->mirrored},
-                     reach);
+            const struct dqpsk_burst last = {
+                .start = track->start, .frequency = track->frequency, .mirrored = track->mirrored};
+            read_due(tracker, last, reach);
         }
         unexplained = read_unexpected(reader);
         keep_best(tracker, 0);
@@ -196,3 +215,5 @@ static int track_bursts(const struct dqpsk_signal *signal, double origin, size_t
     free(tracker.reader.readings);
     return status;
 }
+
+#endif

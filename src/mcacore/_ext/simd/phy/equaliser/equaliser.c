@@ -3,6 +3,14 @@
 #include "equaliser.h"
 #include "simd/ops/vector.h"
 
+#define LEAST_NOISE 1e-74 /* beyond this or the next, 1 / sqrt(noise) is no normal float */
+#define MOST_NOISE 1e74
+#define MOST_CELL 1e5f /* this and the next are in units of the noise */
+#define MOST_PULL 16.0f
+#define SIDE_SLOPE 1.6f /* of the ramp that stands in for tanh */
+#define LEAST_WEIGHT 1e-12f
+#define MOST_SYMBOL 64.0f
+
 /* The choice of a model rests on small differences of large energies, so it is made in double. */
 struct projection {
     double re[MOST_COLUMNS], im[MOST_COLUMNS], energy;
@@ -98,7 +106,7 @@ static void add_shape(const struct wiener_bank *bank, int64_t column, double re,
 }
 
 /* The mean of the sign of (level - threshold), from weight * their difference as received. */
-static inline float side_of(float lead) { return held(1.6f * lead, 1); }
+static inline float side_of(float lead) { return held(SIDE_SLOPE * lead, 1); }
 
 /* The gradient of each data cell's log-likelihood in its gain h, from a soft decision x on its
  * 16QAM point: conj(E x) y - E |x|^2 h. What noise could not cause is an impulse, and is cut. */
@@ -113,8 +121,8 @@ static void find_pulls(const struct wiener_bank *bank, const struct cells *restr
         const float v_high = side_of(v - 2 * weight), v_low = side_of(v + 2 * weight);
         const float re = u_high + u_low + side_of(u), im = v_high + v_low + side_of(v);
         const float energy = 18 + 4 * (u_high - u_low + v_high - v_low);
-        pulls->re[i] = held(re * y->re[i] + im * y->im[i] - energy * h->re[i], 16);
-        pulls->im[i] = held(re * y->im[i] - im * y->re[i] - energy * h->im[i], 16);
+        pulls->re[i] = held(re * y->re[i] + im * y->im[i] - energy * h->re[i], MOST_PULL);
+        pulls->im[i] = held(re * y->im[i] - im * y->re[i] - energy * h->im[i], MOST_PULL);
     }
     for (size_t p = 0; p < bank->pilots; p++)
         pulls->re[bank->places[p]] = pulls->im[bank->places[p]] = 0;
@@ -156,7 +164,7 @@ static struct estimate judge(const struct wiener_bank *bank, const struct projec
                              struct choice choice)
 {
     const double noise = choice.residue / ((double)bank->pilots * pilot_power(bank));
-    if (!(noise > 1e-74 && noise < 1e74))
+    if (!(noise > LEAST_NOISE && noise < MOST_NOISE))
         return (struct estimate){0, 0, 0};
     return (struct estimate){0, noise, (double)bank->pilots * log(seen->energy / choice.cost)};
 }
@@ -186,8 +194,8 @@ static struct estimate add_antenna(const struct wiener_bank *bank, const float *
     const double unit = 1 / sqrt(estimate.noise);
     _Alignas(CACHE_LINE) struct cells y, h = {0};
     for (size_t i = 0; i < bank->cells; i++) {
-        y.re[i] = held((float)unit * received[2 * i], 1e5f);
-        y.im[i] = held((float)unit * received[2 * i + 1], 1e5f);
+        y.re[i] = held((float)unit * received[2 * i], MOST_CELL);
+        y.im[i] = held((float)unit * received[2 * i + 1], MOST_CELL);
     }
     find_gains(bank, &seen, choice, unit, pilot_power(bank), &y, &h);
     for (size_t i = 0; i < bank->cells; i++) {
@@ -203,7 +211,7 @@ static struct estimate add_antenna(const struct wiener_bank *bank, const float *
 /* Adding 1.5 * 2^23 leaves the nearest integer in a float's low bits. */
 static inline uint32_t soft_bit(float value)
 {
-    const float shifted = held(value, 127) + 0x1.8p23f;
+    const float shifted = held(value, INT8_MAX) + 0x1.8p23f;
     uint32_t bits;
     memcpy(&bits, &shifted, sizeof bits);
     return bits & 0xFF;
@@ -242,8 +250,9 @@ static void equalise(const struct wiener_bank *bank, const float *received, size
             *estimates++ = add_antenna(bank, received, &sums, weight);
         demap(bank, &sums, weight, soft);
         for (size_t i = 0; symbols && i < cells; i++) {
-            symbols[2 * (slot * cells + i)] = held(sums.re[i] / (weight[i] + 1e-12f), 64);
-            symbols[2 * (slot * cells + i) + 1] = held(sums.im[i] / (weight[i] + 1e-12f), 64);
+            const float divisor = weight[i] + LEAST_WEIGHT;
+            symbols[2 * (slot * cells + i)] = held(sums.re[i] / divisor, MOST_SYMBOL);
+            symbols[2 * (slot * cells + i) + 1] = held(sums.im[i] / divisor, MOST_SYMBOL);
             weights[slot * cells + i] = weight[i];
         }
     }

@@ -1,4 +1,13 @@
-/* Pilot-aided equalisation of 16QAM slots, each with the likeliest of some Wiener filters. */
+/* Pilot-aided equalisation of 16QAM slots, each with the likeliest of some Wiener filters.
+ *
+ * In the eigenvectors of a model's covariance, its Wiener filter only shrinks each coefficient. So
+ * one projection of the pilots gives the likelihood of every model at every ratio of signal to
+ * noise. The likeliest pair gives the noise, and the gain of each cell. If the model has many
+ * columns, soft decisions on the data then refine those gains. The antennas are combined at maximal
+ * ratio, and the soft bits are max-log likelihoods of that sum. */
+#ifndef MCACORE_EQUALISER_H
+#define MCACORE_EQUALISER_H
+
 #include "simd/ops/backend.h"
 
 enum { PILOT_GROUP = 4, MOST_RATIOS = 8, MOST_CELLS = 256, MOST_COLUMNS = 128 };
@@ -36,3 +45,5 @@ struct equaliser_kernels {
                        double *fits);
 };
 SIMD_DECLARE(equaliser)
+
+#endif

@@ -199,12 +199,17 @@ static inline float mean_error(const uint32_t *centre, int reach)
     return (float)sum / (float)((2 * reach + 1) * ERROR_STEPS);
 }
 
+#define UNDERSTATEMENT 6.25f /* at a mean error of 0.4, the noise is taken as twice that */
+#define LEAST_BURST 0.05f    /* a mean error close by */
+#define NOISE_FLOOR (1 / 6.0f)
+
 /* Distances to the nearest level understate strong noise, hence `excess`. The floor keeps a clean
  * symbol from counting as certain, since a discriminator's clicks are not Gaussian. */
 static inline float noise_power(float close, float wide)
 {
-    const float excess = wide * wide * 6.25f, burst = larger(close / (2 * wide + 0.05f), 1);
-    return larger(wide * (1 + excess * excess), 1 / 6.0f) * burst * burst;
+    const float excess = wide * wide * UNDERSTATEMENT;
+    const float burst = larger(close / (2 * wide + LEAST_BURST), 1);
+    return larger(wide * (1 + excess * excess), NOISE_FLOOR) * burst * burst;
 }
 
 static inline int8_t saturate(float value)

@@ -1,4 +1,12 @@
-/* The parts of an FSK receiver in which no symbol waits for the one before. */
+/* The parts of an FSK receiver in which no symbol waits for the one before.
+ *
+ * `interval_means` integrates the signal over steps that need not be whole samples: a sample counts
+ * by its overlap with the step. `correlate` scores sync patterns against such means, whatever their
+ * level and offset. `soft_bits` weighs each symbol by the noise around it, which it takes from the
+ * distances to the nearest level: over a wide span, and more if a close one shows a burst. */
+#ifndef MCACORE_FSK_H
+#define MCACORE_FSK_H
+
 #include "simd/ops/backend.h"
 
 enum { CLOSE = 4, WIDE = 64 }; /* symbols on either side that show a burst, and the general noise */
@@ -22,3 +30,5 @@ struct fsk_kernels {
                       int8_t *soft);
 };
 SIMD_DECLARE(fsk)
+
+#endif

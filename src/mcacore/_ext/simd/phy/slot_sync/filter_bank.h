@@ -1,12 +1,13 @@
 /* The matched filter bank. All four subcarriers change sign after FOLD samples, so one pass of
  * the pulse, wrapped onto FOLD points, serves them all. */
-#ifndef MCACORE_SLOTS_FILTER_BANK_H
-#define MCACORE_SLOTS_FILTER_BANK_H
+#ifndef MCACORE_SLOT_SYNC_FILTER_BANK_H
+#define MCACORE_SLOT_SYNC_FILTER_BANK_H
 
 #include "simd/dsp/signal/fourier.h"
 #include "reception.h"
 
 enum { FOLD = 32, CYCLE = 2 * FOLD, PULSE_LEAD = PULSE_TAPS / 2 - 1 };
+enum { WIDEST_PAIRS = 8, LINE_SAMPLES = CACHE_LINE / (2 * sizeof(float)) };
 static const int CYCLES[SUBCARRIERS] = {-9, -3, 3, 9};
 
 struct bank {
@@ -68,7 +69,8 @@ static void filter_window(const struct bank *bank, const float *samples, const f
     for (size_t first = 0; first < symbols; first += FRAMES) {
         fvec points[FOLD], carriers[SUBCARRIERS];
         float lanes[SUBCARRIERS][FLOAT_LANES];
-        for (size_t i = first * SYMBOL_SAMPLES; i < (first + FRAMES) * SYMBOL_SAMPLES; i += 8)
+        for (size_t i = first * SYMBOL_SAMPLES; i < (first + FRAMES) * SYMBOL_SAMPLES;
+             i += LINE_SAMPLES)
             prefetch(upcoming, 2 * i * sizeof(float)); /* the next slot arrives meanwhile */
         fold_frames(samples + 2 * first * SYMBOL_SAMPLES, SYMBOL_SAMPLES, taps, 2 * PULSE_TAPS,
                     FOLD, points);
@@ -92,7 +94,8 @@ static void filter_slot(const struct reception *in, const struct slot_shape *sha
     _Alignas(CACHE_LINE) float taps[2 * PULSE_TAPS], samples[2 * LONGEST];
     const double whole = floor(at.start), late = at.start - whole;
     /* Enough for the widest vector's frames, and the same on every back end. */
-    const size_t span = round_up(shape->symbols, 8) * SYMBOL_SAMPLES + PULSE_TAPS - 8;
+    const size_t span =
+        round_up(shape->symbols, WIDEST_PAIRS) * SYMBOL_SAMPLES + PULSE_TAPS - WIDEST_PAIRS;
     float phases[2 * SUBCARRIERS];
     for (int m = 0; m < 2; m++) {
         const double angle = TURN * CYCLES[m] / CYCLE * late;

@@ -1,11 +1,12 @@
 /* Reading a stream without its bad samples, its impulses and its DC. */
-#ifndef MCACORE_SLOTS_RECEPTION_H
-#define MCACORE_SLOTS_RECEPTION_H
+#ifndef MCACORE_SLOT_SYNC_RECEPTION_H
+#define MCACORE_SLOT_SYNC_RECEPTION_H
 
 #include "simd/dsp/signal/source.h"
 #include "slot_sync.h"
 
 #define TURN 6.283185307179586
+#define LARGEST_PART 1e30f /* from here on, half a sample counts as bad, like NaN */
 
 /* Ignition noise would swamp a slot's pilots. An impulse is IMPULSE times the mean size of the
  * parts in the loudest stretch, which no sum of subcarriers comes near. */
@@ -51,7 +52,7 @@ static inline const float *read_samples(const struct reception *in, size_t anten
                                   .length = (int64_t)in->length,
                                   .channels = 2};
     const float *from = window(&source, NULL, first - in->origin, count, out);
-    const fvec level = f32_splat_pair(dc), largest = f32_splat(1e30f), zero = f32_splat(0);
+    const fvec level = f32_splat_pair(dc), largest = f32_splat(LARGEST_PART), zero = f32_splat(0);
     fvec sizes = zero, peaks = zero;
     for (size_t i = 0; i < 2 * count; i += FLOAT_LANES) {
         const fvec value = f32_load(from + i), size = f32_abs(value);
@@ -72,8 +73,14 @@ static inline const float *dc_at(const struct reception *in, size_t antenna, int
     return in->dc + 2 * (antenna * in->blocks + (size_t)block);
 }
 
-/* Stretches count by the inverse of their variance, so a strong burst does not pass for DC. */
-enum { PROBE = 128 };
+/* DC is a running mean over probes of PROBE samples. `amount` counts those that it remembers. */
+enum { PROBE = 128, YOUNG_AMOUNT = 100 };
+#define DC_MEMORY 0.995           /* from probe to probe */
+#define POWER_HEADROOM 1.000001   /* leaves pure DC a variance, and so a finite weight */
+#define CHANCE_LEVEL 0.12         /* power times weight that the signal's own mean may reach */
+#define SPECTRAL_LINE_SHARE 0.003 /* of the variance, that one of its lines may have */
+
+/* Probes count by the inverse of their variance, so a strong burst does not pass for DC. */
 static inline void add_probe(const float *probe, struct dc_level *level)
 {
     enum { WAYS = 16 };
@@ -89,17 +96,25 @@ static inline void add_probe(const float *probe, struct dc_level *level)
         mean[k % 2] += sums[k] / PROBE;
         power += squares[k] / PROBE;
     }
-    const double variance = 1.000001 * power - mean[0] * mean[0] - mean[1] * mean[1];
+    const double variance = POWER_HEADROOM * power - mean[0] * mean[0] - mean[1] * mean[1];
     if (variance > 0) {
-        level->amount = 0.995 * level->amount + 1;
-        level->weight = 0.995 * level->weight + 1 / variance;
+        level->amount = DC_MEMORY * level->amount + 1;
+        level->weight = DC_MEMORY * level->weight + 1 / variance;
         level->re += (mean[0] - level->re) / (variance * level->weight);
         level->im += (mean[1] - level->im) / (variance * level->weight);
     }
 }
 
-/* A young stream is read whole, and later only the start of each block. A level is left alone if it
- * could be the signal's own mean, or one of its spectral lines. */
+/* How much of a level to take off: none if it could be the signal's own mean or one of its spectral
+ * lines, and all from twice that power on. */
+static inline double sure_share(const struct dc_level *level)
+{
+    const double power = level->re * level->re + level->im * level->im;
+    const double innocent = CHANCE_LEVEL + SPECTRAL_LINE_SHARE * level->amount;
+    return fmin(fmax(power * level->weight / innocent - 1, 0), 1);
+}
+
+/* A young stream is read whole, and later only the start of each block. */
 static void learn_dc(const struct reception *in, int64_t first, size_t count,
                      struct dc_level *levels, float *dc)
 {
@@ -108,13 +123,13 @@ static void learn_dc(const struct reception *in, int64_t first, size_t count,
     for (size_t antenna = 0; antenna < in->antennas; antenna++) {
         struct dc_level *level = levels + antenna;
         for (int64_t block = first; block < first + (int64_t)count; block++, dc += 2) {
-            for (int at = 0; at < (level->amount < 100 ? DC_BLOCK_SAMPLES : PROBE); at += PROBE) {
+            for (int at = 0; at < DC_BLOCK_SAMPLES; at += PROBE) {
                 read_samples(in, antenna, block * DC_BLOCK_SAMPLES + at, PROBE, NONE, probe);
                 add_probe(probe, level);
+                if (level->amount >= YOUNG_AMOUNT)
+                    break;
             }
-            const double power = level->re * level->re + level->im * level->im;
-            const double excess = power * level->weight / (0.12 + 0.003 * level->amount) - 1;
-            const double share = fmin(fmax(excess, 0), 1);
+            const double share = sure_share(level);
             dc[0] = (float)(share * level->re);
             dc[1] = (float)(share * level->im);
         }

@@ -18,6 +18,10 @@ static inline struct number add_product(struct number sum, struct number a, stru
 /* Phase steps from the lowest subcarrier to the highest, and then over 1 to LAGS symbols. */
 enum { LAGS = 4, STEPS = 1 + LAGS };
 
+#define LEAST_AGREEMENT 0.5 /* between pairs of pilots, as a share of the sync symbols' match */
+#define SETTLED_GAIN 0.15   /* of the loops */
+#define STEP_SHARE 0.07     /* of that gain, for the change from slot to slot */
+
 /* The symbols that hold anything known, and for each which subcarriers do. */
 struct pilot_list {
     size_t count, times[MOST_SYMBOLS];
@@ -84,7 +88,8 @@ static double add_steps(const struct slot_shape *shape, const struct pilot_list 
         steps[i] = add_product(steps[i], own[i], (struct number){1 / energy, 0});
     const double match = norm(sync) / (sync_energy * list->sync_energy);
     const double pair_energy = 2 * list->sync_energy / (SYNC_SYMBOLS * SUBCARRIERS);
-    return locked && own[LAGS].re < 0.5 * match * pair_energy * (energy - sync_energy) ? 0 : match;
+    const double least_step = LEAST_AGREEMENT * match * pair_energy * (energy - sync_energy);
+    return locked && own[LAGS].re < least_step ? 0 : match;
 }
 
 /* What stays the same from slot to slot. */
@@ -139,7 +144,7 @@ static void measure(const struct reception *in, const struct slot_shape *shape,
 /* A second-order loop for each of the two errors, which starts wide and narrows. */
 static void steer(struct loop *loop, struct verdict verdict)
 {
-    const double gain = fmax(1 / (loop->matched + 2), 0.15), step_gain = gain * 0.07;
+    const double gain = fmax(1 / (loop->matched + 2), SETTLED_GAIN), step_gain = gain * STEP_SHARE;
     loop->position.start += gain * verdict.start_error;
     loop->position.frequency += gain * verdict.frequency_error;
     loop->step.start += step_gain * verdict.start_error;

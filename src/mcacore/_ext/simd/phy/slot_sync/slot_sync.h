@@ -1,4 +1,11 @@
 /* Finding and following slots of four-subcarrier QAM by their sync and pilot symbols.
+ *
+ * `search` correlates the stream with the sync symbols at several tunings, and offers the best
+ * start of each cell that scores enough. `measure` filters a slot at such a position. Its known
+ * symbols, with their modulation removed, then give both errors: a wrong start turns the phase from
+ * the lowest subcarrier to the highest, and a wrong frequency turns it from symbol to symbol.
+ * `track` does that for slot after slot, steers by those that match, and coasts over the others.
+ *
  * Times are in samples from the start of the stream, frequencies in cycles a sample. */
 #ifndef MCACORE_SLOT_SYNC_H
 #define MCACORE_SLOT_SYNC_H

@@ -1,12 +1,15 @@
 /* The search for sync symbols over time and frequency. */
-#ifndef MCACORE_SLOTS_SYNC_SEARCH_H
-#define MCACORE_SLOTS_SYNC_SEARCH_H
+#ifndef MCACORE_SLOT_SYNC_SYNC_SEARCH_H
+#define MCACORE_SLOT_SYNC_SYNC_SEARCH_H
 
 #include "reception.h"
 
 /* A template starts TEMPLATE_LEAD samples before the first symbol. Lengths are whole vectors. */
 enum { STARTS = CELLS * CELL_SAMPLES, TEMPLATE_LEAD = 3, GROUP = 3 };
 enum { FILTERED = STARTS + 3 * TEMPLATE_TAPS, UNFILTERED = FILTERED + 48 };
+
+#define LEAST_PEAK 1e-37f   /* whose inverse is still finite */
+#define LEAST_ENERGY 1e-12f /* with the peak at 1; so that silence scores 0 */
 
 struct parts {
     _Alignas(CACHE_LINE) float re[UNFILTERED], im[UNFILTERED];
@@ -15,7 +18,7 @@ struct parts {
 /* Scaled so that no level overflows their squares. */
 static inline void split_parts(const float *restrict samples, struct parts *restrict out)
 {
-    float lanes[FLOAT_LANES], peak = 1e-37f;
+    float lanes[FLOAT_LANES], peak = LEAST_PEAK;
     fvec peaks = f32_splat(0);
     for (int i = 0; i < 2 * UNFILTERED; i += FLOAT_LANES)
         peaks = f32_max(peaks, f32_abs(f32_load(samples + i)));
@@ -85,7 +88,7 @@ static inline void score_starts(const float *re, const float *im, const float *t
             best = f32_max(best, powers[i % 2][i / 2]);
         }
     }
-    fvec energy[2] = {f32_splat(1e-12f), f32_splat(0)};
+    fvec energy[2] = {f32_splat(LEAST_ENERGY), f32_splat(0)};
     UNROLL for (int i = 0; i < 2 * TEMPLATE_TAPS; i++) {
         const fvec part = f32_load((i % 2 ? im : re) + i / 2 * 2);
         energy[i % 2] = f32_mul_add(part, part, energy[i % 2]);
