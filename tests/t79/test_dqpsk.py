@@ -1,6 +1,7 @@
 """The modem kernel against theory. `mcacore verify` compares it with its twin."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -54,8 +55,12 @@ def test_a_burst_is_found_with_its_timing_and_carrier_and_noise_is_not(backend, 
     assert (found.frequency[0], found.mirrored[0]) == (pytest.approx(-0.03, abs=2e-4), 0)
     assert np.array_equal(found.soft[0, 2:300] < 0, bits[2:300])
     assert len(tracker.track(samples[:1900], int(tracker.cursor), steps=3)[0].soft) == 0
-    with pytest.raises(ValueError, match="do not fit"):
+    with pytest.raises(ValueError, match="too far from sample"):
         tracker.track(samples, 2**40, steps=1)
+    with pytest.raises(ValueError, match="steps must be at least 1, got 0"):
+        tracker.track(samples, 0, steps=0)
+    with pytest.raises(ValueError, match="no samples"):
+        tracker.track(samples[:0], 0, steps=1)
 
 
 def test_arguments_that_a_kernel_cannot_take():
@@ -68,3 +73,61 @@ def test_arguments_that_a_kernel_cannot_take():
         dqpsk.detect(samples[None])
     with pytest.raises(ValueError, match="1 to 32"):
         dqpsk.search(samples, samples[None])
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"symbols": 60}, "slot must be a multiple of 8 symbols, got 60"),
+        ({"symbols": 264}, "at most 256 symbols, got 264"),
+        ({"body": range(4, 56)}, "body must be whole blocks"),
+        ({"body": range(50)}, "body must be whole blocks"),
+        ({"body": range(8, 8)}, "body must be whole blocks"),
+        ({"guard": 55}, "guard must start .* got 55"),
+        ({"guard": 64}, "guard must start .* got 64"),
+        ({"words": np.ones((0, 20))}, "no words"),
+        ({"words": np.ones((33, 20))}, "at most 32 words, got 33"),
+        ({"words": np.ones((1, 66))}, "at most 64 bits, got 66"),
+        ({"words": np.ones((1, 19))}, "whole symbols, got 19 bits"),
+        ({"word_at": 110}, "from bit 110 on lies outside"),
+        ({"word_at": 61}, "after the first, got bit 61"),
+        ({"word_at": 0}, "after the first, got bit 0"),
+        ({"frame_slots": 0}, "frame_slots must be at least 1"),
+    ],
+)
+def test_a_bad_burst_format_is_refused_with_its_cause(change, cause):
+    form = dqpsk.BurstFormat(64, 3, np.ones((3, 20)), 60, range(56), 61, farthest_carrier=0.06)
+    with pytest.raises(ValueError, match=cause):
+        replace(form, **change)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"period": 98}, "period must be within 1% of 96 samples, got 98"),
+        ({"start": np.nan}, "too far from sample"),
+        ({"index": -1}, "index must not be negative"),
+    ],
+)
+def test_a_bad_lock_is_refused_with_its_cause(change, cause):
+    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), 24, np.ones((1, 1, 20)), 10)
+    lock = replace(dqpsk.Lock(0, 0, 96, 0, mirrored=False), **change)
+    with pytest.raises(ValueError, match=cause):
+        follower.follow(lock, np.zeros(100, np.complex64), 0, last=True)
+
+
+@pytest.mark.parametrize(
+    ("rows", "count", "stride", "cause"),
+    [(1, 8, 3, "stride must be"), (1, 0, 4, "count must be"), (2, 8, 4, "for each start")],
+)
+def test_a_bad_filter_call_is_refused_with_its_cause(rows, count, stride, cause):
+    samples = np.zeros(100, np.complex64)
+    with pytest.raises(ValueError, match=cause):
+        dqpsk.MatchedFilter(0.5)(samples, np.zeros(rows), np.zeros(1), count, stride)
+
+
+def test_a_lock_may_hold_only_integers():
+    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), 24, np.ones((1, 1, 20)), 10)
+    lock = dqpsk.Lock(0, 0, 96, 0, mirrored=False)
+    slots, lost = follower.follow(lock, np.zeros(400, np.complex64), 0, last=True)
+    assert (len(slots.soft), lost) == (0, True)

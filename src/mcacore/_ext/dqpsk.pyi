@@ -1,6 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore.reference.dqpsk.bursts import Layout
+
 def modulate(
     backend: int, bits: NDArray[np.uint8], phase: int, symbols: NDArray[np.float32]
 ) -> int: ...
@@ -49,7 +51,7 @@ def track_bursts(
     wary: bool,
     bank: NDArray[np.float32],
     words: NDArray[np.float32],
-    layout: tuple[int, int, int, int, int, int, float],
+    layout: Layout,
     progress: NDArray[np.float64],
     tracks: NDArray[np.float64],
     table: NDArray[np.float64],

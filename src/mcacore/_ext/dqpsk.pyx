@@ -69,14 +69,19 @@ cdef dqpsk_signal signal_of(const float[::1] samples, const float[:, ::1] bank) 
     return signal
 
 
-cdef dqpsk_burst_format burst_format(const float[:, :, ::1] words, tuple layout) except *:
+cdef dqpsk_burst_format burst_format(const float[:, :, ::1] words, object layout) except *:
     cdef dqpsk_burst_format format
     format.words = &words[0, 0, 0]
     format.steps = &words[1, 0, 0]
     format.word_count = words.shape[1]
     format.word_bits = words.shape[2]
-    format.symbols, format.word_at, format.body_begin, format.body_end = layout[:4]
-    format.guard_begin, format.frame_slots, format.farthest_carrier = layout[4:]
+    format.symbols = layout.symbols
+    format.word_at = layout.word_at
+    format.body_begin = layout.body.start
+    format.body_end = layout.body.stop
+    format.guard_begin = layout.guard
+    format.frame_slots = layout.frame_slots
+    format.farthest_carrier = layout.farthest_carrier
     return format
 
 
@@ -154,7 +159,7 @@ def follow(
 
 def track_bursts(
     int backend, const float[::1] samples, double origin, size_t steps, bint wary,
-    const float[:, ::1] bank, const float[:, :, ::1] words, tuple layout, double[::1] progress,
+    const float[:, ::1] bank, const float[:, :, ::1] words, object layout, double[::1] progress,
     double[:, ::1] tracks, double[:, ::1] table, int8_t[:, ::1] soft, float[:, ::1] fits,
 ):
     """Returns the number of rows written, and the first row of an unexplained step or None."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import count, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -90,12 +89,8 @@ class BlockDecoder:
         # Bursts of the two formats come in separate batches, but calls must be followed in order.
         work: list[tuple[float, ReceivedSlot, Batch, int]] = []  # time, slot, its batch and row
         for each in batches:
-            columns = [getattr(each, name).tolist() for name in ReceivedSlot._fields[1:-1]]
-            blocks: list[list[Block]] = [[] for _ in range(len(each))]
-            received = map(ReceivedSlot, repeat(each.format), *columns, blocks)
-            work += zip(
-                each.time.tolist(), received, repeat(Batch(each, self._assumptions)), count()
-            )
+            batch = Batch(each, self._assumptions)
+            work += [(slot.time, slot, batch, row) for row, slot in enumerate(_unread_slots(each))]
         work.sort(key=itemgetter(0))
         for _, slot, batch, row in work:
             if slot.format is OUTBOUND:
@@ -203,6 +198,24 @@ class BlockDecoder:
             lcn = message.lcn
         ending = isinstance(message, messages.CallDisconnect)
         return self._links.found(now, lcn, user, ending=ending)
+
+
+def _unread_slots(received: Slots) -> list[ReceivedSlot]:
+    """A slot for each row, with plain Python values and no blocks yet."""
+    rows = zip(
+        received.number.tolist(),
+        received.subslot.tolist(),
+        received.time.tolist(),
+        received.frequency_offset_hz.tolist(),
+        received.mirrored.tolist(),
+        received.snr_db.tolist(),
+        received.level_db.tolist(),
+        strict=True,
+    )
+    return [
+        ReceivedSlot(received.format, number, subslot, time, offset, mirrored, snr, level, [])
+        for number, subslot, time, offset, mirrored, snr, level in rows
+    ]
 
 
 def _sacch_block(sacch: Sacch, field: UserField, lcn: int, kind: UscType) -> Block:

@@ -23,11 +23,15 @@ BLOCK = 8  # symbols that share one estimate of the carrier
 GROUP = 16  # slots that `follow` reads with one timing and frequency, and `track` in one step
 MARGIN = 64  # samples that it needs around them
 
-_SPAN, _PHASES, _LONGEST_WORD, _LONGEST_BURST = 8, 16, 32, 256
+_SPAN = 8  # of the matched filter, in symbols
+_PHASES = 16  # of the matched filter, in a sample
+_LONGEST_WORD, _LONGEST_BURST = 32, 256  # symbols
 _MOST_WORDS = 32
 _OVERLAP = 0.8  # of a slot: bursts do not start closer together
 _PATIENCE = 12  # frames without a burst that end a track
 _FARTHEST = 2.0**30  # of a row's start, in samples
+_PERIOD_RANGE = 0.01  # by which a lock's period may differ from the nominal one
+_SLOT_COLUMNS, _BURST_COLUMNS, _TRACK_COLUMNS = 6, 7, 5  # the fields of the structs in dqpsk.h
 
 _modulate = kernel(dqpsk.modulate)
 _filter_rows = kernel(dqpsk.filter_rows)
@@ -78,8 +82,13 @@ class MatchedFilter:
         Frequencies are in turns a sample, with phase 0 at sample 0, so rows can be joined.
         Samples outside the array are 0. `lateness` reads the clock line, or a sum of them.
         """
-        if stride not in (1, 2, 4) or count < 1 or starts.shape != frequencies.shape:
-            raise ValueError("expected a stride of 1, 2 or 4, some outputs, and a frequency a row")
+        if stride not in (1, 2, 4):
+            raise ValueError(f"stride must be 1, 2 or 4, got {stride}")
+        if count < 1:
+            raise ValueError(f"count must be at least 1, got {count}")
+        if starts.shape != frequencies.shape:
+            shapes = f"{frequencies.shape} for {starts.shape}"
+            raise ValueError(f"expected a frequency for each start, got {shapes}")
         if not (abs(starts) < _FARTHEST).all():
             raise ValueError(f"starts must be finite and within {_FARTHEST:g} samples")
         out = np.zeros((len(starts), count), np.complex64)
@@ -157,16 +166,9 @@ class Follower:
     ) -> None:
         self._bank, self._symbols, self._word_at = matched.bank, symbols, word_at
         self._words = _arrays.plain(np.asarray(words), np.float32)
-        _, _, bits = self._words.shape
-        if (
-            symbols % BLOCK
-            or bits % 2
-            or not self._words.size
-            or not 0 <= word_at <= 2 * symbols - bits
-        ):
-            raise ValueError(
-                "expected slots of whole blocks, and words of whole symbols inside them"
-            )
+        if self._words.ndim != 3:
+            raise ValueError(f"words must be [slots, choices, bits], got {self._words.shape}")
+        _check_slot(symbols, self._words, word_at)
 
     def follow(
         self, lock: Lock, samples: Samples, origin: int, *, last: bool, groups: int | None = None
@@ -177,15 +179,17 @@ class Follower:
         Unclear slots at a group's end are read again with the next.
         """
         nominal = SAMPLES_PER_SYMBOL * self._symbols
-        if not (
-            0.99 < lock.period / nominal < 1.01
-            and abs(lock.start - origin) < _FARTHEST
-            and lock.index >= 0
-        ):
-            raise ValueError(f"{lock} does not fit these samples")
-        room = GROUP * groups if groups else int(1.02 * len(samples) / nominal) + 2 * GROUP
-        soft, table = np.empty((room, 2 * self._symbols), np.float32), np.empty((room, 6))
-        state = np.array([lock.index, lock.start, lock.period, lock.frequency])
+        if not abs(lock.period / nominal - 1) < _PERIOD_RANGE:
+            allowed = f"within {_PERIOD_RANGE:.0%} of {nominal} samples"
+            raise ValueError(f"the lock's period must be {allowed}, got {lock.period}")
+        if lock.index < 0:
+            raise ValueError(f"the lock's index must not be negative, got {lock.index}")
+        _check_near(lock.start, origin)
+        most_slots = int((1 + 2 * _PERIOD_RANGE) * len(samples) / nominal)
+        room = GROUP * groups if groups else most_slots + 2 * GROUP
+        soft = np.empty((room, 2 * self._symbols), np.float32)
+        table = np.empty((room, _SLOT_COLUMNS))
+        state = np.array([lock.index, lock.start, lock.period, lock.frequency], np.float64)
         count, lost = 0, False
         if len(samples):
             form = self._bank, self._words, self._word_at, lock.mirrored
@@ -232,14 +236,21 @@ class BurstFormat:
 
     def __post_init__(self) -> None:
         (count, bits), body = self.words.shape, self.body
-        if (
-            any(edge % BLOCK for edge in (self.symbols, body.start, body.stop))
-            or not 0 <= body.start < body.stop <= self.guard < self.symbols <= _LONGEST_BURST
-            or not (0 < count <= _MOST_WORDS and 0 < bits <= 2 * _LONGEST_WORD)
-            or not (bits % 2 == self.word_at % 2 == 0 < self.word_at <= 2 * self.symbols - bits)
-            or self.frame_slots < 1
-        ):
-            raise ValueError("expected a body of whole blocks, words and a guard within the slot")
+        _check_slot(self.symbols, self.words, self.word_at)
+        if self.symbols > _LONGEST_BURST:
+            raise ValueError(f"a slot has at most {_LONGEST_BURST} symbols, got {self.symbols}")
+        if body.start % BLOCK or body.stop % BLOCK or not 0 <= body.start < body.stop:
+            raise ValueError(f"the body must be whole blocks of {BLOCK} symbols, got {body}")
+        if not body.stop <= self.guard < self.symbols:
+            raise ValueError(f"the guard must start after the body, in the slot, got {self.guard}")
+        if count > _MOST_WORDS:
+            raise ValueError(f"expected at most {_MOST_WORDS} words, got {count}")
+        if bits > 2 * _LONGEST_WORD:
+            raise ValueError(f"a word has at most {2 * _LONGEST_WORD} bits, got {bits}")
+        if self.word_at % 2 or self.word_at == 0:
+            raise ValueError(f"a word must start a symbol after the first, got bit {self.word_at}")
+        if self.frame_slots < 1:
+            raise ValueError(f"frame_slots must be at least 1, got {self.frame_slots}")
 
 
 class BurstTracker:
@@ -251,15 +262,12 @@ class BurstTracker:
     def __init__(self, matched: MatchedFilter, form: BurstFormat, start: float = 0.0) -> None:
         signs = _arrays.plain(form.words, np.float32)
         steps = signs.reshape(-1, 2)[:, ::-1].reshape(signs.shape) * np.sqrt(0.5)
-        layout = form.symbols, form.word_at, form.body.start, form.body.stop, form.guard
-        self._form = form
-        self._description = (
-            matched.bank,
-            np.array([signs, steps], np.float32),
-            (*layout, form.frame_slots, form.farthest_carrier),
-        )
-        self._progress = np.array([start, -math.inf, 0, 0])
-        self._tracks = np.zeros((_most_bursts(_PATIENCE * form.frame_slots + GROUP), 5))
+        self._bank, self._form = matched.bank, form
+        self._words = np.array([signs, steps], np.float32)
+        cursor, latest, tracks, numbered = start, -math.inf, 0, 0
+        self._progress = np.array([cursor, latest, tracks, numbered])
+        most_tracks = _most_bursts(_PATIENCE * form.frame_slots + GROUP)
+        self._tracks = np.zeros((most_tracks, _TRACK_COLUMNS))
 
     @property
     def cursor(self) -> float:
@@ -275,16 +283,38 @@ class BurstTracker:
         Level and DC offset do not matter. If `wary`, it stops after a step with much signal that is
         no clear burst, and also returns the first row of that step.
         """
-        if not (len(samples) and abs(self.cursor - origin) < _FARTHEST and steps > 0):
-            raise ValueError(f"{steps} steps from sample {self.cursor} do not fit these samples")
+        if not len(samples):
+            raise ValueError("there are no samples to read bursts from")
+        if steps < 1:
+            raise ValueError(f"steps must be at least 1, got {steps}")
+        _check_near(self.cursor, origin)
         room = 2 * _most_bursts(steps * GROUP) + len(self._tracks)
-        table, soft = np.empty((room, 7)), np.empty((room, 2 * self._form.symbols), np.int8)
+        table = np.empty((room, _BURST_COLUMNS))
+        soft = np.empty((room, 2 * self._form.symbols), np.int8)
         fits = np.empty((room, len(self._form.words)), np.float32)
+        description = self._bank, self._words, self._form
         state = self._progress, self._tracks
         count, unexplained = _track_bursts(
-            _pairs(samples), origin, steps, wary, *self._description, *state, table, soft, fits
+            _pairs(samples), origin, steps, wary, *description, *state, table, soft, fits
         )
         return Bursts(soft[:count], fits[:count], *table[:count].T), unexplained
+
+
+def _check_slot(symbols: int, words: NDArray[np.generic], word_at: int) -> None:
+    bits = words.shape[-1]
+    if symbols % BLOCK:
+        raise ValueError(f"a slot must be a multiple of {BLOCK} symbols, got {symbols}")
+    if not words.size:
+        raise ValueError("there are no words")
+    if bits % 2:
+        raise ValueError(f"a word must be whole symbols, got {bits} bits")
+    if not 0 <= word_at <= 2 * symbols - bits:
+        raise ValueError(f"a word of {bits} bits from bit {word_at} on lies outside the slot")
+
+
+def _check_near(start: float, origin: int) -> None:
+    if not abs(start - origin) < _FARTHEST:
+        raise ValueError(f"a start at {start} is too far from sample {origin}, the first given")
 
 
 def _most_bursts(slots: int) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 TINY = float(np.finfo(np.float32).tiny)
+IMPULSE = 8  # a level beyond this is no symbol, and is clipped
 
 
 def guess(
@@ -28,7 +29,7 @@ def equalise(
 ) -> None:
     for row, kind in enumerate(kinds):
         heard = symbols[row].view(np.complex64).astype(complex) * complex(*scales[row])
-        heard = heard.view(float).clip(-8, 8).view(complex)
+        heard = heard.view(float).clip(-IMPULSE, IMPULSE).view(complex)
         level_i, doubt_i = guess(heard.real, float(noise[row]))
         level_q, doubt_q = guess(heard.imag, float(noise[row]))
         sent = np.where(blind[kind], level_i + 1j * level_q, known[kind].view(np.complex64))

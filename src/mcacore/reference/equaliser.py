@@ -11,6 +11,11 @@ Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Tables = tuple[NDArray[Any], ...]
 
+# equaliser.c explains these.
+LEAST_NOISE, MOST_NOISE = 1e-74, 1e74
+MOST_CELL, MOST_PULL, SIDE_SLOPE, FEW_COLUMNS = 1e5, 16, 1.6, 4
+LEAST_WEIGHT, MOST_SYMBOL = 1e-12, 64
+
 
 def held(values: Complex, limit: float) -> Complex:
     return np.clip(values.view(np.float64), -limit, limit).view(np.complex128)
@@ -20,9 +25,11 @@ def data_pulls(y: Complex, h: Complex) -> Complex:
     """conj(E x) y - E |x|^2 h, for soft decisions x on the 16QAM points in noise of variance 1."""
     seen: Complex = y * h.conj()
     unit: Complex = (1 + 1j) * h * h.conj()
-    low, middle, high = (held(1.6 * (seen - threshold * unit), 1) for threshold in (-2, 0, 2))
+    low, middle, high = (
+        held(SIDE_SLOPE * (seen - threshold * unit), 1) for threshold in (-2, 0, 2)
+    )
     energy = 18 + 4 * ((high - low).real + (high - low).imag)
-    return held((low + middle + high).conj() * y - energy * h, 16)
+    return held((low + middle + high).conj() * y - energy * h, MOST_PULL)
 
 
 def likelihood_ratios(points: Complex, weights: Doubles) -> Doubles:
@@ -45,7 +52,7 @@ def likeliest_model(y: Complex, tables: Tables) -> tuple[slice, int, Complex, fl
     costs = residues * penalties
     model, ratio = np.unravel_index(costs.argmin(), costs.shape)
     noise = residues[model, ratio] / (len(pilots) * abs(pilots[0]) ** 2)
-    if not 1e-74 < noise < 1e74:
+    if not LEAST_NOISE < noise < MOST_NOISE:
         return None
     fit = len(pilots) * np.log(energy / costs.min())
     return models[model], int(ratio), z[models[model]], noise, fit
@@ -53,8 +60,10 @@ def likeliest_model(y: Complex, tables: Tables) -> tuple[slice, int, Complex, fl
 
 def fit_pilots(received: Floats, tables: Tables, fits: Doubles) -> None:
     for row, y in enumerate(received.view(np.complex64).astype(np.complex128)):
-        model = likeliest_model(y, tables)
-        fits[row] = model[-1] if model else 0
+        fit = 0.0
+        if model := likeliest_model(y, tables):
+            *_, fit = model
+        fits[row] = fit
 
 
 def equalise(
@@ -75,10 +84,10 @@ def equalise(
             if (model := likeliest_model(y, tables)) is None:
                 continue
             m, ratio, z, noise, fit = model
-            y = held(y / noise**0.5, 1e5)
+            y = held(y / noise**0.5, MOST_CELL)
             shrink = shrinks[m, ratio]
             h = (z * shrink) @ shapes[m] / (pilot_power * noise**0.5)
-            if len(shrink) > 4:
+            if len(shrink) > FEW_COLUMNS:
                 pulls = data_pulls(y, h)
                 pulls[places] = 0
                 steps = shrink / (pilot_power + shrink * data_energies[m])
@@ -86,8 +95,8 @@ def equalise(
             combined += h.conj() * y
             weight += abs(h) ** 2
             estimates[slot, antenna] = noise * np.mean(abs(h) ** 2), noise, fit
-        equalised = combined / (weight + 1e-12)
+        equalised = combined / (weight + LEAST_WEIGHT)
         ratios = likelihood_ratios(equalised[data_places], weight[data_places])
         soft[slot] = np.rint(np.clip(soft_scale * ratios, -127, 127))
         if len(symbols):
-            symbols[slot], weights[slot] = held(equalised, 64).view(np.float64), weight
+            symbols[slot], weights[slot] = held(equalised, MOST_SYMBOL).view(np.float64), weight

@@ -5,6 +5,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 
+# fsk.h and fsk.c explain these.
+CLOSE, WIDE, ERROR_STEPS = 4, 64, 4096
+UNDERSTATEMENT, LEAST_BURST, NOISE_FLOOR = 6.25, 0.05, 1 / 6
+
 
 def interval_means(samples: Floats, start: float, step: float, span: int, means: Floats) -> None:
     sums = np.cumsum(np.append(0, samples), dtype=np.float64)
@@ -69,17 +73,18 @@ def restore_baseline(
 
 def mean_around(errors: NDArray[np.int64], reach: int) -> Floats:
     sums = np.convolve(np.pad(errors, reach, "symmetric"), np.ones(2 * reach + 1, int), "valid")
-    return sums.astype(np.float32) / np.float32((2 * reach + 1) * 4096)
+    return sums.astype(np.float32) / np.float32((2 * reach + 1) * ERROR_STEPS)
 
 
 def soft_bits(values: Floats, levels: int, scale: float, soft: NDArray[np.int8]) -> None:
     """All in single precision, so that the rounding is the same."""
     size = np.abs(values) * (levels - 1)
     distance = (size if levels == 2 else np.abs(size - 2)) - 1
-    errors = (np.minimum(distance * distance, 4) * 4096).astype(np.int64)
-    close, wide = mean_around(errors, 4), mean_around(errors, 64)
-    burst = np.maximum(close / (2 * wide + 0.05), 1)
-    power = np.maximum(wide * (1 + np.square(wide * wide * 6.25)), 1 / 6) * burst * burst
+    errors = (np.minimum(distance * distance, 4) * ERROR_STEPS).astype(np.int64)
+    close, wide = mean_around(errors, CLOSE), mean_around(errors, WIDE)
+    burst = np.maximum(close / (2 * wide + LEAST_BURST), 1)
+    excess = wide * wide * UNDERSTATEMENT
+    power = np.maximum(wide * (1 + excess * excess), NOISE_FLOOR) * burst * burst
     size = np.minimum(size, levels - 0.5)
     sign_bit = np.copysign(np.maximum(size, 2 * size - 2), -values)
     for column, evidence in enumerate([sign_bit, size - 2][: levels // 2]):

@@ -15,6 +15,14 @@ SYNC_SYMBOLS = 3
 DC_BLOCK, PROBE = 1024, 128
 WINDOW, CELL = 720, 48
 
+# The kernel's sources explain these under the same names.
+LARGEST_PART, IMPULSE, STRETCH = 1e30, 10, 128
+DC_MEMORY, POWER_HEADROOM, YOUNG_AMOUNT = 0.995, 1.000001, 100
+CHANCE_LEVEL, SPECTRAL_LINE_SHARE = 0.12, 0.003
+TEMPLATE_LEAD, UNFILTERED, LEAST_PEAK, LEAST_ENERGY = 3, WINDOW + 96, 1e-37, 1e-12
+WIDEST_PAIRS, LAGS, LEAST_AGREEMENT = 8, 4, 0.5
+SETTLED_GAIN, STEP_SHARE = 0.15, 0.07
+
 
 def as_complex(pairs: Floats) -> Complex:
     return pairs.view(np.complex64).astype(np.complex128)
@@ -28,30 +36,33 @@ def read(stream: Stream, first: int, count: int, dc_at: int | None) -> Complex:
         index = 2 * first + np.arange(2 * count) - start
         inside = (index >= 0) & (index < piece.shape[1])
         parts[:, inside] = piece[:, index[inside]]
-    good = (abs(parts) < 1e30) & (parts != 0)
+    good = (abs(parts) < LARGEST_PART) & (parts != 0)
     parts[~good] = 0
     if dc_at is not None:
         block = np.clip(dc_at // DC_BLOCK - first_block, 0, dc.shape[1] // 2 - 1)
         parts -= good * np.tile(dc[:, 2 * block : 2 * block + 2], count)
-    loudest = np.add.reduceat(abs(parts), range(0, 2 * count, 128), axis=1).max(axis=1) / 128
-    impulses = abs(parts).reshape(-1, count, 2).max(axis=2) > 10 * loudest[:, None]
+    stretches = np.add.reduceat(abs(parts), range(0, 2 * count, STRETCH), axis=1)
+    loudest = stretches.max(axis=1) / STRETCH
+    impulses = abs(parts).reshape(-1, count, 2).max(axis=2) > IMPULSE * loudest[:, None]
     return np.where(impulses, 0, as_complex(parts))
 
 
 def learn_dc(stream: Stream, first: int, levels: Doubles, dc: Floats) -> None:
     for antenna, state in enumerate(levels):
-        level, weight, amount = complex(*state[:2]), state[2], state[3]
+        real, imaginary, weight, amount = state
+        level = complex(real, imaginary)
         for block in range(dc.shape[1] // 2):
             for start in range((first + block) * DC_BLOCK, (first + block + 1) * DC_BLOCK, PROBE):
                 probe = read(stream, start, PROBE, None)[antenna]
-                variance = 1.000001 * np.mean(abs(probe) ** 2) - abs(probe.mean()) ** 2
+                variance = POWER_HEADROOM * np.mean(abs(probe) ** 2) - abs(probe.mean()) ** 2
                 if variance > 0:
-                    amount = 0.995 * amount + 1
-                    weight = 0.995 * weight + 1 / variance
+                    amount = DC_MEMORY * amount + 1
+                    weight = DC_MEMORY * weight + 1 / variance
                     level += (probe.mean() - level) / (variance * weight)
-                if amount >= 100:
+                if amount >= YOUNG_AMOUNT:
                     break
-            share = np.clip(abs(level) ** 2 * weight / (0.12 + 0.003 * amount) - 1, 0, 1)
+            innocent = CHANCE_LEVEL + SPECTRAL_LINE_SHARE * amount
+            share = np.clip(abs(level) ** 2 * weight / innocent - 1, 0, 1)
             dc.view(np.complex64)[antenna, block] = share * level
         state[:] = level.real, level.imag, weight, amount
 
@@ -71,11 +82,11 @@ def search(
     tunings = np.outer([1, -1], np.arange(len(templates)) + 0.5).ravel()
     found = []
     for window in range(first, first + windows * step, step):
-        for row in read(stream, window - 3 - len(taps) // 2, WINDOW + 96, window):
-            scaled = row / max(abs(row.view(np.float64)).max(), 1e-37)
+        for row in read(stream, window - TEMPLATE_LEAD - len(taps) // 2, UNFILTERED, window):
+            scaled = row / max(abs(row.view(np.float64)).max(), LEAST_PEAK)
             filtered = np.correlate(scaled, taps)
             spans = sliding_window_view(filtered, 2 * shapes.shape[1])[:WINDOW, ::2]
-            energies = (abs(spans) ** 2).sum(axis=1, keepdims=True) + 1e-12
+            energies = (abs(spans) ** 2).sum(axis=1, keepdims=True) + LEAST_ENERGY
             scores = abs(spans @ shapes.T) ** 2 / energies
             for cell, values in enumerate(np.split(scores, WINDOW // CELL)):
                 start, shape = divmod(int(values.argmax()), len(shapes))
@@ -92,7 +103,8 @@ def filter_slot(
     whole, late, width = int(start // 1), start % 1, pulse.shape[1]
     row, blend = divmod(late * (len(pulse) - 1), 1)
     taps = (1 - blend) * pulse[int(row)].astype(float) + blend * pulse[int(row) + 1]
-    n = np.arange(-(-count // 8) * 8 * SYMBOL_SAMPLES + width - 8)  # what impulses stand out from
+    padded = count + -count % WIDEST_PAIRS
+    n = np.arange(padded * SYMBOL_SAMPLES + width - WIDEST_PAIRS)  # what impulses stand out from
     first = whole - (width // 2 - 1)
     x = read(stream, first, len(n), whole) * np.exp(-2j * np.pi * frequency * n)
     tones = np.exp(-2j * np.pi * np.outer(first - start + n, SUBCARRIERS))
@@ -103,7 +115,7 @@ def filter_slot(
 
 def judge(symbols: Complex, known: Complex, locked: bool) -> tuple[float, float, float]:
     """How well the sync symbols match, and the errors of the slot's start and frequency."""
-    lags = np.arange(1, 5)
+    lags = np.arange(1, LAGS + 1)
     match, across, along = 0.0, 0j, np.zeros(len(lags), np.complex128)
     for seen in symbols * (known != 0):
         scale = np.sum(abs(seen[:SYNC_SYMBOLS]) ** 2) * np.sum(abs(known[:SYNC_SYMBOLS]) ** 2)
@@ -115,7 +127,7 @@ def judge(symbols: Complex, known: Complex, locked: bool) -> tuple[float, float,
             steady = (
                 2 * np.mean(abs(known[:SYNC_SYMBOLS]) ** 2) * np.sum(abs(seen[SYNC_SYMBOLS:]) ** 2)
             )
-            if not locked or steps[-1].real >= 0.5 * own * steady:
+            if not locked or steps[-1].real >= LEAST_AGREEMENT * own * steady:
                 match = max(match, own)
             across += np.vdot(gains[:, 0], gains[:, -1]) / energy
             along += steps / energy
@@ -154,13 +166,13 @@ def track(
     count = 0
     while count < len(matches) and missed < patience and position[0] <= last_start:
         slot = filter_slot(stream, pulse, len(known), position[0], position[1])
-        verdict = judge(slot, as_complex(known), locked=matched[0] > 0)
+        match, *errors = judge(slot, as_complex(known), locked=matched[0] > 0)
         symbols[count].view(np.complex64)[:] = slot
-        positions[count], matches[count], errors = position, verdict[0], np.array(verdict[1:])
-        if matches[count] >= least_match:
-            gain = max(1 / (matched[0] + 2), 0.15)
-            position += gain * errors
-            step += 0.07 * gain * errors
+        positions[count], matches[count] = position, match
+        if match >= least_match:
+            gain = max(1 / (matched[0] + 2), SETTLED_GAIN)
+            position += gain * np.array(errors)
+            step += STEP_SHARE * gain * np.array(errors)
             matched += 1
             missed[:] = 0
         else:

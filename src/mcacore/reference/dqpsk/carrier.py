@@ -20,6 +20,13 @@ from mcacore.reference.dqpsk.symbols import (
 )
 
 SLACK = 12  # samples that a stream's last slot may lack
+CLEAR_FIT, LEAST_CLEAR = 0.75, 1e-3
+LARGE_LATENESS, LARGE_DRIFT = 0.4, 8e-4  # beyond either, a group is read again
+TIMING_GAIN, PERIOD_GAIN, FREQUENCY_GAIN = 0.8, 0.2, 0.5
+CLOCK_RANGE = 5e-4
+
+INDEX, START, PERIOD, FREQUENCY = range(4)  # the places in a lock
+SCATTER, CLEAR = 2, 4  # columns of the slots
 
 
 def follow(
@@ -42,32 +49,35 @@ def follow(
     end = origin + len(signal)
     while done + GROUP <= len(soft):
         _, start, period, _ = lock
-        first, needed = (
-            max(np.floor(start - MARGIN), origin),
-            np.floor(start + GROUP * period + MARGIN),
-        )
+        first = max(np.floor(start - MARGIN), origin)
+        needed = np.floor(start + GROUP * period + MARGIN)
         count = int(min((end + SLACK - start) // period, GROUP))
         if (needed > end and not last) or count < 1 or min(needed, end) - first < MARGIN:
             break
         window = conditioned(signal[int(first - origin) : int(needed - origin)])
-        rows = soft[done : done + count], slots[done : done + count]
-        reading = (window, first, bank, words, word_at, mirrored, lock, *rows)
+        group_soft, group = soft[done : done + count], slots[done : done + count]
+        reading = (window, first, bank, words, word_at, mirrored, lock, group_soft, group)
         lateness, offset, symbols = read_group(*reading)
         height, jump = strongest_line(symbols[-BINS:], expected=True)
-        if height > LEAST_LINE and abs(jump) > 8e-4:  # kept if the group is cleaner there
-            scatter, frequency = rows[1][:, 2].sum(), lock[3]
-            lock[3] += jump
+        if height > LEAST_LINE and abs(jump) > LARGE_DRIFT:  # kept if the group is cleaner there
+            scatter, frequency = group[:, SCATTER].sum(), lock[FREQUENCY]
+            lock[FREQUENCY] += jump
             read_group(*reading)
-            lock[3] = lock[3] if rows[1][:, 2].sum() < scatter else frequency
+            if not group[:, SCATTER].sum() < scatter:
+                lock[FREQUENCY] = frequency
             lateness, offset, _ = read_group(*reading)
-        if abs(lateness) > 0.4 or abs(offset) > 8e-4:
-            lock += [0, lateness, 0, offset]
+        if abs(lateness) > LARGE_LATENESS or abs(offset) > LARGE_DRIFT:
+            lock[START] += lateness
+            lock[FREQUENCY] += offset
             lateness, offset, _ = read_group(*reading)
-        kept = certain_slots(rows[1][:, 4] == 1)
+        kept = certain_slots(group[:, CLEAR] == 1)
         if not kept:
             return done, True
-        lock += [kept, kept * period + 0.8 * lateness, 0.2 * lateness / GROUP, 0.5 * offset]
-        lock[2] = np.clip(lock[2], nominal * (1 - 5e-4), nominal * (1 + 5e-4))
+        steered = period + PERIOD_GAIN * lateness / GROUP
+        lock[INDEX] += kept
+        lock[START] += kept * period + TIMING_GAIN * lateness
+        lock[PERIOD] = np.clip(steered, nominal * (1 - CLOCK_RANGE), nominal * (1 + CLOCK_RANGE))
+        lock[FREQUENCY] += FREQUENCY_GAIN * offset
         done += kept
     return done, False
 
@@ -95,7 +105,7 @@ def read_group(
     soft[:, 0::2] *= -1 if mirrored else 1
     heard = soft[:, word_at : word_at + words.shape[2]]
     fits = (words[(int(index) + n) % len(words)] * heard[:, None]).sum(2)
-    clear = fits.max(1) > 0.75 * abs(heard).sum(1) + 1e-3
+    clear = fits.max(1) > CLEAR_FIT * abs(heard).sum(1) + LEAST_CLEAR
     scatter = noise.reshape(len(n), -1).sum(1) / (power.reshape(len(n), -1).sum(1) + TINY)
     slots[:] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear, n == 0])
     lateness = float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi

@@ -13,6 +13,10 @@ TINY = 1e-18
 GROUP = 16  # slots that share one timing and one frequency
 MARGIN = 64  # samples around a group
 LEAST_LINE, BINS = 9, 256
+SOFT_SCALE, SOFT_LIMIT = 4, 127
+DC_SHARE = 0.004  # of the power: a smaller mean may be the signal's own
+LEAST_POWER, MOST_POWER = 1e-30, 1e30  # that single precision can measure
+SUMMED_AT_ONCE = 16  # samples
 
 
 def as_complex(pairs: Floats) -> Complex:
@@ -66,7 +70,7 @@ def detect(symbols: Floats, soft: Floats, power: Floats, noise: Floats, drifts: 
         power[row] = (abs(u) ** 2).mean(1)
         noise[row] = 2 * np.minimum(v.real**2, v.imag**2).mean(1)
         weighted = v * np.sqrt(abs(average))[:, None] * 2 / (noise[row].mean() + TINY)
-        soft[row] = (4 * step_ratios(weighted.ravel())).clip(-127, 127)
+        soft[row] = (SOFT_SCALE * step_ratios(weighted.ravel())).clip(-SOFT_LIMIT, SOFT_LIMIT)
         drifts[row] = drift(fourth, DECAYS[1])
 
 
@@ -102,12 +106,16 @@ def step_ratios(v: Complex) -> NDArray[np.float64]:
     return np.append([0.0, 0.0], np.stack([earlier, later], 1))
 
 
+def measured_part(window: Complex) -> Complex:
+    return window[: len(window) // SUMMED_AT_ONCE * SUMMED_AT_ONCE]
+
+
 def conditioned(window: Complex) -> Floats:
     """Unit power, and no DC beyond what the signal itself may have."""
-    measured = window[: len(window) // 16 * 16]
+    measured = measured_part(window)
     mean, power = measured.mean(), (abs(measured) ** 2).mean()
-    centred = window - mean if abs(mean) ** 2 > 0.004 * power else window
-    scaled: Complex = centred * (power**-0.5 if 1e-30 < power < 1e30 else 0)
+    centred = window - mean if abs(mean) ** 2 > DC_SHARE * power else window
+    scaled: Complex = centred * (power**-0.5 if LEAST_POWER < power < MOST_POWER else 0)
     return scaled.astype(np.complex64).view(np.float32)
 
 

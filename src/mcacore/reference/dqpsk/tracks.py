@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.reference.dqpsk.bursts import OVERLAP, Burst, Layout, Reader
-from mcacore.reference.dqpsk.symbols import (
-    GROUP,
-    MARGIN,
-    Floats,
-    as_complex,
-)
+from mcacore.reference.dqpsk.symbols import GROUP, MARGIN, Floats, as_complex
 
 WANDER = 36  # samples by which a burst may miss its track
+EARLY = 8  # samples before a step in which a burst of it may be due
+MERIT_OF_TRACK = 0.1
+UNEXPLAINED_SHARE = 1 / 12
+FIRST_PATIENCE, PATIENCE = 3, 12  # frames that end a track of one burst, and of more
 
 
 def track_bursts(
@@ -35,27 +34,31 @@ def track_bursts(
     `progress` is where the next step and the last burst start, and the tracks now and ever. Returns
     the number of rows, and the first row of a step that stopped it with an unexplained signal.
     """
-    known = [Burst(*row) for row in tracks[: int(progress[2])]]
-    tracker = Tracker(known, progress[1], progress[3], 4 * layout[0], layout[5])
+    cursor, latest, track_count, numbered = progress
+    known = [Burst(*row) for row in tracks[: int(track_count)]]
+    slot = 4 * layout.symbols
+    tracker = Tracker(known, latest, numbered, slot, frame=slot * layout.frame_slots)
     signal, rows, doubtful = as_complex(samples), list[Burst](), None
     for _ in range(steps):
-        begin, end, first_row = progress[0], progress[0] + GROUP * tracker.slot, len(rows)
+        begin, end, first_row = cursor, cursor + GROUP * slot, len(rows)
+        search_end, reach = end + OVERLAP * slot, end + slot
         first = max(np.floor(begin - 2 * MARGIN), origin)
-        window = signal[int(first - origin) : max(int(end + 2 * tracker.slot + MARGIN - origin), 0)]
+        window = signal[int(first - origin) : max(int(reach + slot + MARGIN - origin), 0)]
         unexplained = 0.0
-        if len(window) >= MARGIN and (search_end := end + OVERLAP * tracker.slot) > first:
+        if len(window) >= MARGIN and search_end > first:
             reader = Reader(window, first, search_end, bank, words, layout)
-            found, unexplained = tracker.search(reader, begin - 8, end + tracker.slot)
-            rows += [tracker.assign(burst) for burst in found if begin - 16 < burst.start < end]
+            found, unexplained = tracker.search(reader, begin - EARLY, reach)
+            rows += [tracker.assign(each) for each in found if begin - 2 * EARLY < each.start < end]
         rows += tracker.end_silent(end)
-        progress[:] = end, tracker.latest, len(tracker.tracks), tracker.numbered
-        if wary and unexplained > 1 / 12:
+        cursor = end
+        if wary and unexplained > UNEXPLAINED_SHARE:
             doubtful = first_row
             break
-    for array, bursts in ((tracks, tracker.tracks), (table, rows)):
-        for row, burst in zip(array, bursts, strict=False):
-            row[:] = list(vars(burst).values())[: len(row)]
+    progress[:] = cursor, tracker.latest, len(tracker.tracks), tracker.numbered
+    for n, last in enumerate(tracker.tracks):
+        tracks[n] = last.as_track()
     for n, burst in enumerate(rows):
+        table[n] = *burst.as_track(), burst.scatter, burst.evidence
         soft[n], fits[n] = burst.soft, burst.fits
     return len(rows), doubtful
 
@@ -66,19 +69,20 @@ class Tracker:
     latest: float
     numbered: float
     slot: int  # in samples
-    frame_slots: int
+    frame: int  # in samples
 
     def frames_to(self, track: Burst, burst: Burst) -> int:
         """How many frames later a burst comes; 0 if it is not of this track."""
-        frame, apart = self.slot * self.frame_slots, burst.start - track.start
-        return round(apart / frame) if abs(apart - round(apart / frame) * frame) < WANDER else 0
+        apart = burst.start - track.start
+        frames = round(apart / self.frame)
+        return frames if abs(apart - frames * self.frame) < WANDER else 0
 
     def on_track(self, burst: Burst) -> bool:
         return any(track.frame and self.frames_to(track, burst) for track in self.tracks)
 
     def search(self, reader: Reader, first: float, reach: float) -> tuple[list[Burst], float]:
         """The bursts that are due, then any others, then those that the others make due."""
-        frame, taken = self.slot * self.frame_slots, list[float]()
+        frame, taken = self.frame, list[float]()
 
         def read_due(known: list[Burst]) -> None:
             for burst in known:
@@ -97,8 +101,11 @@ class Tracker:
         return self.without_overlaps(reader.found), unexplained
 
     def without_overlaps(self, rivals: list[Burst]) -> list[Burst]:
+        def merit(burst: Burst) -> float:
+            return burst.merit + MERIT_OF_TRACK * self.on_track(burst)
+
         overlap, kept = OVERLAP * self.slot, list[Burst]()
-        for burst in sorted(rivals, key=lambda each: -each.merit - 0.1 * self.on_track(each)):
+        for burst in sorted(rivals, key=merit, reverse=True):
             clear = all(abs(burst.start - other.start) > overlap for other in kept)
             if clear and burst.start > self.latest + overlap:
                 kept.append(burst)
@@ -117,7 +124,7 @@ class Tracker:
 
     def end_silent(self, now: float) -> list[Burst]:
         def silent(track: Burst) -> bool:
-            return now - track.start > self.slot * self.frame_slots * (12 if track.frame else 3)
+            return now - track.start > self.frame * (PATIENCE if track.frame else FIRST_PATIENCE)
 
         ends = [Burst(0, 0, 0, track.track, frame=-1) for track in self.tracks if silent(track)]
         self.tracks = [track for track in self.tracks if not silent(track)]
