@@ -42,3 +42,10 @@ class Record(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return f"Record({self.system!r}, {self.time!r}, {self._values!r})"
+
+
+def with_keys(records: list[Record], keys: Mapping[str, Any]) -> list[Record]:
+    """The records, each with these keys as well."""
+    if not keys:
+        return records
+    return [Record(each.system, each.time, {**each._values, **keys}) for each in records]

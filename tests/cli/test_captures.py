@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from mcacore import pocsag
-from mcacore.cli.systems import NAMES
+from mcacore.air.systems import NAMES
 from tests.cli.running import run
 from tests.cli.scenes import RATE, capture, contents, pages, saved, signal_of
 

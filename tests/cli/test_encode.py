@@ -3,7 +3,7 @@ import json
 import pytest
 import soundfile
 
-from mcacore.cli.systems import NAMES
+from mcacore.air.systems import NAMES
 from tests.cli.running import run
 from tests.cli.scenes import RECORDS, contents, records_of
 

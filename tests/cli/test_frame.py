@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
+from mcacore.air.systems import NAMES
 from mcacore.cli import COMMANDS
 from mcacore.cli.options import hertz
 from mcacore.cli.render.terminal import printable, table
-from mcacore.cli.systems import NAMES
 from tests.cli.running import run
 
 

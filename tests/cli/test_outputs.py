@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import sigmf
 
-from mcacore.cli import systems
-from mcacore.cli.render.records import Batch, renderer
-from mcacore.cli.tuning import Carrier
+from mcacore.air import systems
+from mcacore.air.carriers import Carrier
+from mcacore.air.reception import Batch
+from mcacore.cli.render.records import renderer
 from mcacore.io import limits, open_recording
 from mcacore.records import Record
 from tests.cli.running import run

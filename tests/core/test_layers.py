@@ -17,7 +17,8 @@ TOOLS = {"io", "plot", "measure", "verify"}
 
 MAY_IMPORT = {
     "__main__": {"cli"},
-    "cli": TOOLS | STANDARDS | DECLARATIONS,
+    "cli": {"air"} | TOOLS | STANDARDS | DECLARATIONS,
+    "air": {"io"} | STANDARDS | DECLARATIONS,
     **dict.fromkeys(TOOLS, STANDARDS | DECLARATIONS),
     **dict.fromkeys(STANDARDS, DECLARATIONS),
     "_keys": {"fields", "errors"},

@@ -8,9 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 
 from mcacore import t79
+from mcacore.air.carriers import Carrier
+from mcacore.air.reception import Batch
 from mcacore.cli import systems
-from mcacore.cli.render.records import STYLES, Batch, renderer
-from mcacore.cli.tuning import Carrier
+from mcacore.cli.render.records import STYLES, renderer
 from mcacore.errors import InputError
 from mcacore.flex import Capcode, assembly, parser, words
 from mcacore.lte.sip import message as sip
@@ -35,14 +36,15 @@ MARGINS = (1000, 1000, 1000, 20, 5, 0)
 
 def show(name, records):
     """Whatever was heard can be printed in every style, as one harmless line."""
-    system, carrier = systems.load(name), Carrier()
-    for style in (*STYLES, *system.outputs):
+    adapter, carrier = systems.load(name), Carrier()
+    system = adapter.system
+    for style in (*STYLES, *adapter.outputs):
         lines = renderer(style, [system], [carrier]).lines(Batch(records, system, carrier))
         assert len(lines) == len(records)
         assert not any(CONTROL.search(line[:-1]) for line in lines)
     for record in records:
-        assert min(system.extent(record)) > -1
-        assert isinstance(system.label(record), str)
+        assert min(adapter.extent(record)) > -1
+        assert isinstance(adapter.label(record), str)
 
 
 def survives(build, fields):

@@ -5,8 +5,9 @@ from functools import cache, partial
 import click
 import numpy as np
 
+from mcacore.air.systems import NAMES, Channel
 from mcacore.cli import systems
-from mcacore.cli.systems import Channel, Target
+from mcacore.cli.systems import Target
 from mcacore.errors import InputError
 from tests.cli.scenes import RATE, signal_of
 from tests.fuzz.choices import Choices, edited
@@ -23,16 +24,17 @@ def _options(options, choices):
 
 
 def _decode(name, samples, choices, cuts=()):
-    system = systems.load(name)
+    adapter = systems.load(name)
+    system = adapter.system
     direction, keep_failed = choices.pick(system.directions), choices.pick((False, True))
     channel = Channel(RATE, direction=direction, keep_failed=keep_failed)
     try:
-        decoder = system.decoder(channel, **_options(system.decode_options, choices))
+        decoder = system.decoder(channel, **_options(adapter.decode_options, choices))
         records = [record for piece in np.split(samples, cuts) for record in decoder.feed(piece)]
         records += decoder.flush()
     except InputError as error:
         raise AssertionError("radio damage is no error") from error
-    system.summary(decoder.counts)
+    adapter.summary(decoder.counts)
     show(name, records)
     return [record.to_dict() for record in records]
 
@@ -44,12 +46,12 @@ def _heard(name):
 
 def records(name, data):
     """Edited records are refused by name, or make a signal that the receiver takes."""
-    choices, system = Choices(data), systems.load(name)
+    choices, adapter = Choices(data), systems.load(name)
     omitted = choices.pick(((), ("hex",), ("message", "fields", "layer2", "layer3"), ("time",)))
     chosen = [{k: v for k, v in record.items() if k not in omitted} for record in _heard(name)]
     given = [record for record in edited(chosen, choices) if isinstance(record, dict)]
     samples = np.empty(0, np.complex64)
-    for block in system.encoder(given, Target(RATE), **_options(system.encode_options, choices)):
+    for block in adapter.encoder(given, Target(RATE), **_options(adapter.encode_options, choices)):
         samples = np.concatenate([samples, block])
         if len(samples) > LONGEST:
             break
@@ -86,6 +88,6 @@ def _spoilt(samples, choices):
 
 TARGETS = {
     f"{name}_{target.__name__}": (partial(target, name), lambda: [b"\0", bytes(range(3, 250, 7))])
-    for name in systems.NAMES
+    for name in NAMES
     for target in (records, receiver)
 }

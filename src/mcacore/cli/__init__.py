@@ -73,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         warnings.catch_warnings(),
         handling_signals(signal.default_int_handler),
     ):
-        warnings.filterwarnings("always", module=r"mcacore\.io")
+        warnings.filterwarnings("always", module=r"mcacore\.(io|air)")
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         try:
             sys.exit(_run(list(sys.argv[1:] if arguments is None else arguments)))

@@ -1,6 +1,5 @@
 """Option types, and the options and checks that commands share."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Callable
@@ -94,14 +93,6 @@ def output_style(output: str | None, as_json: bool) -> str:
     if as_json and output not in (None, "json"):
         raise InputError(f"give either --json or --output {output}")
     return "json" if as_json else output or "text"
-
-
-def check_not_input(output: str | None, *inputs: str | None) -> None:
-    """Refuse to write over a file that the command reads."""
-    if not (output and os.path.isfile(output)):
-        return
-    if any(path and os.path.isfile(path) and os.path.samefile(path, output) for path in inputs):
-        raise InputError(f"writing {output} would overwrite an input; name another file")
 
 
 def open_input(source: str, **options: Any) -> Recording:

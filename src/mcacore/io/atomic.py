@@ -47,3 +47,11 @@ def _through_draft(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             os.unlink(draft)
+
+
+def check_not_input(output: str | None, *inputs: str | None) -> None:
+    """Refuse to write over a file that the command reads."""
+    if not (output and os.path.isfile(output)):
+        return
+    if any(path and os.path.isfile(path) and os.path.samefile(path, output) for path in inputs):
+        raise InputError(f"writing {output} would overwrite an input; name another file")

@@ -65,7 +65,17 @@ def open_recording(
             format_origin,
             *_settle_tuning(contents, tags, sample_rate, center_frequency, name),
         ]
-        return Recording(name, contents, layout, origins, stack.pop_all())
+        opened = Recording(name, contents, layout, origins, stack.pop_all())
+    if path != "-" and (os.path.isfile(path) or contents.dataset):
+        opened._reopen = lambda: open_recording(
+            source,
+            sample_rate=sample_rate,
+            format=format,
+            center_frequency=center_frequency,
+            channel=channel,
+            recording=recording,
+        )
+    return opened
 
 
 def is_rtl_tcp(source: str) -> bool:

@@ -1,7 +1,11 @@
 """An open recording, read in blocks."""
 
+import io
+import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +16,14 @@ from mcacore.dsp.convert import SampleConverter, packed
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMATS
 from mcacore.io.layout import Layout
-from mcacore.io.sources import warn
+from mcacore.io.sources import FileSource, RecordingWarning, warn
 
 _BLOCK_SAMPLES = 1 << 18
 _BLOCK_BYTES = 1 << 22
 _DC_TIME_S = 0.5  # a notch 0.6 Hz wide
 _DC_PREVIEW_S = 0.1
 _DC_PREVIEW_SAMPLES = 1 << 16
+_LOOK_AHEAD_BYTES = 1 << 27
 _INTEGER_IQ = ("cu8", "cs8", "cs16")  # what the kernels read as it is
 
 
@@ -55,6 +60,7 @@ class Recording:
         self.length = None if size is None else size // layout.frame_bytes
         self._contents, self._layout, self._origins, self._stack = contents, layout, origins, stack
         self._partial_frame = b""
+        self._reopen: Callable[[], Recording] | None = None  # a file can be read twice
 
     def __enter__(self) -> Self:
         return self
@@ -179,3 +185,22 @@ def unconverted_blocks(recording: Recording, size: int) -> Iterator[NDArray[Any]
         return recording.blocks(size)
     numbers = map(stored.unpack, recording._pieces(size))
     return map(packed, numbers) if stored.is_complex else numbers
+
+
+def is_stream(recording: Recording) -> bool:
+    """Whether the samples come from a pipe or the network, with no end in sight."""
+    return recording.length is None and not os.path.isfile(recording.name)
+
+
+def looking_ahead(recording: Recording, seconds: float) -> Recording:
+    """A second reading that leaves `recording` unread: all of a file, or a stream's `seconds`."""
+    if recording._reopen:
+        with warnings.catch_warnings():  # they have been given once
+            warnings.simplefilter("ignore", RecordingWarning)
+            return recording._reopen()
+    layout = recording._layout
+    frames = min(round(seconds * recording.sample_rate), _LOOK_AHEAD_BYTES // layout.frame_bytes)
+    begun = recording._partial_frame
+    data = begun + recording._contents.samples.peek(frames * layout.frame_bytes - len(begun))
+    contents = replace(recording._contents, samples=FileSource(io.BytesIO(data)))
+    return Recording(recording.name, contents, layout, recording._origins, ExitStack())

@@ -35,7 +35,7 @@ class Source(ABC):
 
     def __init__(self) -> None:
         self.position = 0
-        self._ahead = b""
+        self._ahead = memoryview(b"")  # taking from its front copies nothing
 
     @abstractmethod
     def _fetch(self, count: int) -> bytes:
@@ -52,19 +52,22 @@ class Source(ABC):
     def read(self, count: int) -> bytes:
         """Return up to `count` bytes, waiting only for the first. Nothing means the end."""
         if count and not self._ahead:
-            self._ahead = self._fetch(count)
-        data, self._ahead = self._ahead[:count], self._ahead[count:]
+            fetched = self._fetch(count)
+            data, self._ahead = fetched[:count], memoryview(fetched[count:])
+        else:
+            data, self._ahead = bytes(self._ahead[:count]), self._ahead[count:]
         self.position += len(data)
         return data
 
     def peek(self, count: int) -> bytes:
         """Return the next `count` bytes, or all that are left, and leave them to be read."""
-        pieces, missing = [self._ahead], count - len(self._ahead)
+        pieces, missing = [], count - len(self._ahead)
         while missing > 0 and (data := self._fetch(missing)):
             pieces.append(data)
             missing -= len(data)
-        self._ahead = b"".join(pieces)
-        return self._ahead[:count]
+        if pieces:
+            self._ahead = memoryview(b"".join([self._ahead, *pieces]))
+        return bytes(self._ahead[:count])
 
     def take(self, count: int) -> bytes:
         """Return the next `count` bytes, or all that are left."""

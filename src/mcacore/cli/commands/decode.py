@@ -1,48 +1,50 @@
 """`mcacore decode`: a recording or a stream to records."""
 
 import io
-import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
 import click
-from numpy.typing import NDArray
 
-from mcacore.cli import inputs
+from mcacore.air import inputs, planning
+from mcacore.air.reception import Reception, Settings
+from mcacore.air.systems import NAMES, System
 from mcacore.cli.by_system import SystemCommands, direction_option, merged
 from mcacore.cli.interrupts import Interrupts, handling_signals
 from mcacore.cli.options import (
     FREQUENCY,
     HERTZ,
-    check_not_input,
     open_input,
     output_style,
     recording_options,
     swap_option,
 )
-from mcacore.cli.reception import Reception
 from mcacore.cli.render.printer import Printer
 from mcacore.cli.render.records import STYLES, renderer
 from mcacore.cli.render.terminal import counted, note, progress, warnings_held_back
-from mcacore.cli.systems import Channel, System
+from mcacore.cli.systems import Adapter, load
 from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.annotations import annotating
+from mcacore.io.atomic import check_not_input
+from mcacore.io.recording import is_stream
 
 _HELP = """Turn a recording or a stream into records.
 
 INPUT is a WAV, FLAC, SigMF or raw file, - for standard input, or tcp://, tcp_listen://, udp:// or
-rtl_tcp://HOST:PORT. Several systems can share a channel, as in flex,pocsag.
+rtl_tcp://HOST:PORT. Several systems can share a channel, as in flex,pocsag. With auto for the
+system, every carrier that a scan identifies is decoded.
 """
 
 
-def _build(systems: list[System]) -> click.Command:
-    styles = [*STYLES, *(s for s in systems[0].outputs if all(s in x.outputs for x in systems))]
-    own_options = merged(system.decode_options for system in systems)
+def _build(adapters: list[Adapter], is_auto: bool = False) -> click.Command:
+    systems = [adapter.system for adapter in adapters]
+    shared_styles = (s for s in adapters[0].outputs if all(s in x.outputs for x in adapters))
+    styles = [*STYLES, *shared_styles]
+    own_options = merged(adapter.decode_options for adapter in adapters)
 
-    @direction_option(systems)
     @click.command(help=_HELP)
     @recording_options
     @click.option(
@@ -50,6 +52,7 @@ def _build(systems: list[System]) -> click.Command:
         "offsets",
         type=HERTZ,
         multiple=True,
+        hidden=is_auto,
         help="Carrier from the centre; repeatable.",
     )
     @click.option(
@@ -57,13 +60,14 @@ def _build(systems: list[System]) -> click.Command:
         "frequencies",
         type=FREQUENCY,
         multiple=True,
+        hidden=is_auto,
         help="Carrier, as in 60.1M; repeatable.",
     )
     @swap_option
     @click.option(
         "--second-antenna",
         metavar="FILE",
-        hidden=systems[0].antennas < 2,
+        hidden=is_auto or systems[0].antennas < 2,
         help="A recording of the same moments, for diversity.",
     )
     @click.option(
@@ -84,17 +88,23 @@ def _build(systems: list[System]) -> click.Command:
     )
     def decode(output: str | None, as_json: bool, **options: Any) -> None:
         own = {option.name: options.pop(option.name) for option in own_options if option.name}
-        _decode(systems, output_style(output, as_json), own, **options)
+        _decode(None if is_auto else systems, output_style(output, as_json), own, **options)
 
     decode.params += own_options
-    return decode
+    return decode if is_auto else direction_option(systems)(decode)
 
 
-command = SystemCommands("decode", _build, usage="SYSTEM INPUT [OPTIONS]", help=_HELP)
+command = SystemCommands(
+    "decode",
+    _build,
+    usage="SYSTEM INPUT [OPTIONS]",
+    help=_HELP,
+    auto=lambda: _build([load(name) for name in NAMES], is_auto=True),
+)
 
 
 def _decode(
-    systems: list[System],
+    systems: list[System] | None,
     style: str,
     own_options: dict[str, object],
     *,
@@ -105,46 +115,39 @@ def _decode(
     show_failed: bool,
     annotations: str | None,
     audio: str | None,
-    direction: str | None,
+    direction: str | None = None,
     **input_options: Any,
 ) -> None:
-    antennas = min(system.antennas for system in systems)
-    if second_antenna and antennas < 2:
-        raise InputError(f"{systems[0].name} is received with one antenna; drop --second-antenna")
-    if audio is not None:
-        _check_audio(audio, systems, input_options["source"], len(offsets) + len(frequencies))
-
+    settings = Settings(swap_iq, show_failed, audio, may_share=True, note=note)
+    carriers = [*offsets, *frequencies]
+    planning.check_request(systems, carriers, direction, settings, bool(second_antenna))
+    check_not_input(audio, input_options["source"])
+    if systems is None:
+        inputs.check_tuned(input_options["source"], input_options)
     with ExitStack() as stack:
         with warnings_held_back():
             recording = stack.enter_context(inputs.open_for(frequencies, **input_options))
-            inputs.check_suits(recording, systems)
-            carriers = inputs.find_carriers(recording, offsets, frequencies)
-        channel = Channel(
-            recording.sample_rate,
-            recording.is_complex,
-            2 if second_antenna else min(antennas, recording.antennas),
-            direction,
-            show_failed,
-            audio,
-        )
-        reception = Reception(recording, systems, carriers, channel, own_options, swap_iq)
-        blocks = _first_antennas(reception.blocks(recording), 1 if second_antenna else antennas)
+            tasks, settings = planning.plan(
+                recording, systems, offsets, frequencies, direction, own_options, settings
+            )
+        if not tasks:
+            return
+        second = None
         if second_antenna:
             second = stack.enter_context(open_input(**input_options | {"source": second_antenna}))
-            inputs.check_second_antenna(recording, second)
-            blocks = inputs.side_by_side(blocks, _first_antennas(reception.blocks(second), 1))
+        reception = Reception(recording, tasks, settings, second)
         printer = Printer(
-            renderer(style, systems, carriers),
+            renderer(style, reception.systems, reception.carriers),
             sys.stderr if audio == "-" else sys.stdout,
             stack.enter_context(annotating(annotations, recording)) if annotations else None,
         )
         note(recording.describe())  # only now, so that a refusal is the only line
         if style == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
-        seconds, interrupted = _run(recording, blocks, reception, printer)
+        seconds, interrupted = _run(recording, reception, printer)
 
-    for system in systems:
-        note(f"{system.name}: {system.summary(reception.counts(system))}")
+    for system in reception.systems:
+        note(f"{system.name}: {load(system.name).summary(reception.counts(system))}")
     note(f"{counted(printer.count, 'record')} from {seconds:.1f} s")
     if printer.is_closed:
         raise BrokenPipeError
@@ -152,25 +155,10 @@ def _decode(
         raise KeyboardInterrupt
 
 
-def _check_audio(audio: str, systems: Sequence[System], source: str, carriers: int) -> None:
-    if not any(system.speech for system in systems):
-        raise InputError(f"{systems[0].name} has no speech that can be decoded; drop --audio")
-    if audio == "-" and carriers > 1:
-        raise InputError("several carriers cannot share --audio -; name a file or a folder")
-    check_not_input(audio, source)
-
-
-def _first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDArray[Any]]:
-    for block in blocks:
-        yield block if block.ndim == 1 else block[0] if count == 1 else block[:count]
-
-
-def _run(
-    recording: Recording, blocks: Iterator[NDArray[Any]], reception: Reception, printer: Printer
-) -> tuple[float, bool]:
+def _run(recording: Recording, reception: Reception, printer: Printer) -> tuple[float, bool]:
     """Return the seconds decoded, and whether the user cut a file short."""
     samples = 0
-    is_live = recording.length is None and not os.path.isfile(recording.name)
+    is_live = is_stream(recording)
     interrupts = Interrupts()
 
     def has_arrived() -> bool:
@@ -179,7 +167,7 @@ def _run(
 
     with handling_signals(interrupts), progress(recording.length, unit="samples") as advance:
         try:
-            for block in interrupts.watch(blocks, has_arrived):
+            for block in interrupts.watch(reception.blocks(), has_arrived):
                 printer(reception.feed(block))
                 samples += block.shape[-1]
                 advance(block.shape[-1])

@@ -9,12 +9,14 @@ from typing import Any
 import click
 from numpy.typing import NDArray
 
-from mcacore.cli.by_system import SystemCommands, check_rate, direction_option
-from mcacore.cli.options import FREQUENCY, HERTZ, check_not_input
+from mcacore.air.systems import NAMES, System
+from mcacore.cli.by_system import SystemCommands, direction_option
+from mcacore.cli.options import FREQUENCY, HERTZ
 from mcacore.cli.render.terminal import counted, note, progress
-from mcacore.cli.systems import NAMES, System, Target
+from mcacore.cli.systems import Adapter, Target
 from mcacore.errors import InputError, RecordError
 from mcacore.io import limits, write_recording
+from mcacore.io.atomic import check_not_input
 from mcacore.io.formats import FORMAT_CHOICES
 from mcacore.io.names import read_name
 from mcacore.io.text import read_json_lines
@@ -27,12 +29,12 @@ chooses its kind: .wav, .flac, .sigmf, .sigmf-data, or bare samples such as .cu8
 """
 
 
-def _build(systems: list[System]) -> click.Command:
-    if len(systems) > 1:
+def _build(adapters: list[Adapter]) -> click.Command:
+    if len(adapters) > 1:
         raise InputError("encode makes one system's signal; name one")
-    (system,) = systems
+    (adapter,) = adapters
 
-    @direction_option(systems)
+    @direction_option([adapter.system])
     @click.command(help=_HELP)
     @click.argument("records")
     @click.option("-o", "--output", required=True, metavar="OUTPUT", help="A file, or -.")
@@ -40,9 +42,9 @@ def _build(systems: list[System]) -> click.Command:
     @click.option("--format", metavar=FORMAT_CHOICES, help="Type of the samples.")
     @click.option("--center-frequency", type=FREQUENCY, help="To note in WAV or SigMF metadata.")
     def encode(**options: Any) -> None:
-        _encode(system, **options)
+        _encode(adapter, **options)
 
-    encode.params += system.encode_options
+    encode.params += adapter.encode_options
     return encode
 
 
@@ -50,7 +52,7 @@ command = SystemCommands("encode", _build, usage="SYSTEM RECORDS -o OUTPUT [OPTI
 
 
 def _encode(
-    system: System,
+    adapter: Adapter,
     *,
     records: str,
     output: str,
@@ -60,14 +62,15 @@ def _encode(
     direction: str | None,
     **own_options: object,
 ) -> None:
+    system = adapter.system
     check_not_input(output, records, *(v for v in own_options.values() if isinstance(v, str)))
     is_raw_audio = system.audio_rate and output.lower().endswith(".raw")  # as multimon-ng reads it
     if is_raw_audio and not requested_format(output, format):
         format = "s16"
     target = _target(system, output, rate, format, direction)
-    reader = _RecordReader(records, system)
+    reader = _RecordReader(records, adapter)
     try:
-        blocks = system.encoder(reader.records(), target, **own_options)
+        blocks = adapter.encoder(reader.records(), target, **own_options)
         count = write_recording(
             output,
             _with_progress(blocks),
@@ -108,7 +111,7 @@ def _target(
     elif named_rate not in (None, rate):
         note(f"warning: the name {output} says {named_rate:.10g} samples/s; read it with --rate")
     limits.check_rate(rate)
-    check_rate(system, rate, cure="give a higher --rate")
+    system.check_rate(rate, cure="give a higher --rate")
     return Target(rate, audio, direction)
 
 
@@ -122,8 +125,8 @@ def _with_progress(blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[Any]]:
 class _RecordReader:
     """Hands a system its records, and remembers the line of each."""
 
-    def __init__(self, path: str, system: System) -> None:
-        self._system = system
+    def __init__(self, path: str, adapter: Adapter) -> None:
+        self._system, self._carried = adapter.system, adapter.carries
         self._name = "standard input" if path == "-" else path
         self._lines = array("Q")
         self._skipped = 0
@@ -149,7 +152,7 @@ class _RecordReader:
         return counted(len(self._lines), "record") + skipped
 
     def _usable(self) -> Iterator[dict[str, Any]]:
-        ours = (self._system.name, *self._system.carries)
+        ours = (self._system.name, *self._carried)
         for line, record in self._objects:
             system = record.get("system", self._system.name)
             if system not in NAMES:
@@ -160,7 +163,7 @@ class _RecordReader:
             if system not in ours or record.get("failed"):
                 self._skipped += 1
                 continue
-            record.pop("frequency_hz", None)
-            record.pop("offset_hz", None)
+            for key in ("frequency_hz", "offset_hz"):  # where it was heard
+                record.pop(key, None)
             self._lines.append(line)
             yield record

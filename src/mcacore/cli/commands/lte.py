@@ -7,11 +7,11 @@ from datetime import datetime
 import click
 
 from mcacore import lte
-from mcacore.cli.options import F, check_not_input, together
+from mcacore.cli.options import F, together
 from mcacore.cli.render import lte_reports
 from mcacore.cli.render.terminal import note, progress
 from mcacore.errors import InputError
-from mcacore.io.atomic import replacing
+from mcacore.io.atomic import check_not_input, replacing
 from mcacore.io.text import read_toml
 from mcacore.lte.addresses import Endpoint, endpoint
 from mcacore.lte.sip import server

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import dsp
-from mcacore.cli import inputs, systems
+from mcacore.air import inputs, systems
 from mcacore.cli.options import FREQUENCY, HERTZ, recording_options
 from mcacore.cli.render import pictures
 from mcacore.cli.render.terminal import note, table, warnings_held_back

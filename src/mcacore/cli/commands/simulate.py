@@ -7,12 +7,13 @@ from typing import Any
 
 import click
 
-from mcacore.cli.options import HERTZ, check_not_input
+from mcacore.cli.options import HERTZ
 from mcacore.cli.render import sequence
 from mcacore.cli.render.terminal import clear_of_progress, note, printable, progress, table
 from mcacore.errors import InputError
 from mcacore.fields import FieldError
 from mcacore.io import write_recording
+from mcacore.io.atomic import check_not_input
 from mcacore.io.formats import FORMAT_CHOICES
 from mcacore.io.text import read_toml
 from mcacore.mca.modem import SAMPLE_RATE, Complex

@@ -1,11 +1,12 @@
 """Sending records on as soon as they are decoded."""
 
 from collections.abc import Iterable
-from itertools import accumulate
 from typing import TextIO
 
-from mcacore.cli.render.records import Batch, Renderer
+from mcacore.air.reception import Batch, merged
+from mcacore.cli.render.records import Renderer
 from mcacore.cli.render.terminal import clear_of_progress
+from mcacore.cli.systems import load
 from mcacore.io.annotations import Annotations
 
 _LINES_AT_ONCE = 1024
@@ -21,32 +22,17 @@ class Printer:
         self.is_closed = False
 
     def __call__(self, batches: Iterable[Batch]) -> None:
-        lines: list[str] = []
-        times: list[float] = []
-        for batch in batches:
-            self.count += len(batch.records)
-            self._annotate(batch)
-            lines += self._render(batch)
-            # A record that sums up a call is timed at its start, but keeps its place.
-            times += accumulate([record.time for record in batch.records], max)
-        order = sorted(range(len(lines)), key=times.__getitem__)
+        lines = merged(batches, self._lines)
         self._write(self._header)
         self._header = ""
-        for start in range(0, len(order), _LINES_AT_ONCE):
-            self._write("".join([lines[index] for index in order[start : start + _LINES_AT_ONCE]]))
+        for start in range(0, len(lines), _LINES_AT_ONCE):
+            self._write("".join(lines[start : start + _LINES_AT_ONCE]))
 
-    def _annotate(self, batch: Batch) -> None:
-        records, system, carrier = batch
-        if self._annotations is None:
-            return
-        for record in records:
-            self._annotations.add(
-                *system.extent(record),
-                offset=carrier.offset,
-                bandwidth=system.bandwidth,
-                label=system.label(record),
-                comment=system.text(record),
-            )
+    def _lines(self, batch: Batch) -> list[str]:
+        self.count += len(batch.records)
+        if self._annotations:
+            _annotate(self._annotations, batch)
+        return self._render(batch)
 
     def _write(self, text: str) -> None:
         if self.is_closed or not text:
@@ -57,3 +43,16 @@ class Printer:
                 self._output.flush()
         except BrokenPipeError:
             self.is_closed = True
+
+
+def _annotate(annotations: Annotations, batch: Batch) -> None:
+    records, system, carrier = batch
+    adapter = load(system.name)
+    for record in records:
+        annotations.add(
+            *adapter.extent(record),
+            offset=carrier.offset,
+            bandwidth=system.bandwidth,
+            label=adapter.label(record),
+            comment=adapter.text(record),
+        )

@@ -10,11 +10,11 @@ import click
 from numpy.typing import NDArray
 
 from mcacore import flex
+from mcacore.air.systems.flex import SYSTEM
 from mcacore.cli.render.terminal import counted, printable
-from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
+from mcacore.cli.systems import Adapter, Target, _paging
 from mcacore.errors import RecordError
 from mcacore.flex import messages, modem
-from mcacore.phy.paging import stream
 from mcacore.records import Record
 
 _COLUMNS = ("capcode", "type", "text", "mode", "phase", "cycle", "frame", "damaged")
@@ -32,15 +32,6 @@ _OTHERS = (
     ("instructions", "short instructions"),
     ("resyncs", "emergency resynchronisations"),
 )
-
-
-def _decoder(
-    channel: Channel, *, capcodes: Sequence[range] | None, kanji: bool, system_info: bool
-) -> Decoder:
-    receiver = flex.Receiver(
-        channel.sample_rate, keep_failed=channel.keep_failed, kanji=kanji, system_info=system_info
-    )
-    return _paging.CapcodeFilter(receiver, capcodes)
 
 
 def _encoder(
@@ -134,15 +125,8 @@ def _summary(counts: Counter[str]) -> str:
     return "no pages: no FLEX sync pattern was found; check the frequency, sample rate and format"
 
 
-SYSTEM = System(
-    name="flex",
-    title="FLEX and FLEX-TD paging (RCR STD-43)",
-    bandwidth=stream.BANDWIDTH,
-    raster=_paging.RASTER,
-    sample_rate=stream.IQ_RATE,
-    minimum_rate=stream.MINIMUM_AUDIO_RATE,
-    audio_rate=_paging.AUDIO_RATE,
-    decoder=_decoder,
+ADAPTER = Adapter(
+    system=SYSTEM,
     decode_options=(
         _paging.CAPCODE_OPTION,
         click.Option(["--kanji"], is_flag=True, help="Read FLEX binary pages as Shift JIS."),
@@ -188,5 +172,4 @@ SYSTEM = System(
     extent=lambda record: (record.time, modem.FRAME_SECONDS),
     label=lambda record: str(record["capcode"] or record["type"]),
     outputs={"multimon": _multimon_line},
-    recognises=lambda counts: counts["frames"] > 0,
 )

@@ -10,39 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import mca
+from mcacore.air.systems.mca import SYSTEM
 from mcacore.cli.options import HERTZ
 from mcacore.cli.render.terminal import counted
-from mcacore.cli.systems import Channel, Decoder, System, Target
+from mcacore.cli.systems import Adapter, Target
 from mcacore.cli.systems._mca_text import record_text
-from mcacore.mca import demodulator, modem
+from mcacore.mca import modem
 from mcacore.mca.blocks import MOST_LCN
-from mcacore.mca.receiver import SharingReceiver
 from mcacore.records import Record
-
-
-class _CallDecoder:
-    """The receiver, with its records summed up as calls."""
-
-    def __init__(self, receiver: mca.Receiver, assumptions: mca.Assumptions) -> None:
-        self._receiver, self._log = receiver, mca.CallLog(assumptions=assumptions)
-        self.counts = receiver.counts
-
-    def feed(self, samples: NDArray[Any], /) -> list[Record]:
-        return self._log.feed(self._receiver.feed(samples))
-
-    def flush(self) -> list[Record]:
-        return self._log.feed(self._receiver.flush()) + self._log.flush()
-
-
-def _decoder(channel: Channel, *, lcn: int | None, calls: bool, assume: mca.Assumptions) -> Decoder:
-    receiver = SharingReceiver(
-        channel.sample_rate,
-        direction=modem.check_direction(channel.direction or "outbound"),
-        lcn=lcn,
-        keep_failed=channel.keep_failed and not calls,
-        assumptions=assume,
-    )
-    return _CallDecoder(receiver, assume) if calls else receiver
 
 
 def _encoder(
@@ -135,16 +110,8 @@ def _extent(record: Record) -> tuple[float, float]:
     return record.time, format.symbols / modem.SYMBOL_RATE
 
 
-SYSTEM = System(
-    name="mca",
-    title="Digital MCA (RCR STD-32A)",
-    bandwidth=demodulator.BANDWIDTH,
-    raster=12_500,
-    sample_rate=modem.SAMPLE_RATE,
-    minimum_rate=modem.MINIMUM_RATE,
-    directions=("outbound", "inbound"),
-    antennas=2,
-    decoder=_decoder,
+ADAPTER = Adapter(
+    system=SYSTEM,
     decode_options=(
         *_options("Read only the call with this link channel number, instead of finding each."),
         click.Option(["--calls"], is_flag=True, help="Print one record for each call."),

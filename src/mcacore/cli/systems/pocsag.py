@@ -2,16 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import click
 from numpy.typing import NDArray
 
 from mcacore import pocsag
+from mcacore.air.systems.pocsag import SYSTEM
 from mcacore.cli.render.terminal import counted
-from mcacore.cli.systems import Channel, Decoder, System, Target, _paging
-from mcacore.phy.paging import stream
+from mcacore.cli.systems import Adapter, Target, _paging
 from mcacore.pocsag import modem
 from mcacore.records import Record
 
@@ -21,18 +21,6 @@ _FAILURES = (
     ("codeword_failed", "with an unreadable word"),
 )
 _MULTIMON_LABELS = {"alpha": " Alpha:   ", "numeric": " Numeric: ", "tone": ""}
-
-
-def _decoder(
-    channel: Channel,
-    *,
-    capcodes: Sequence[range] | None,
-    text_type: Literal["alpha", "numeric"] | None,
-) -> Decoder:
-    receiver = pocsag.Receiver(
-        channel.sample_rate, keep_failed=channel.keep_failed, text_type=text_type
-    )
-    return _paging.CapcodeFilter(receiver, capcodes)
 
 
 def _encoder(
@@ -71,15 +59,8 @@ def _extent(record: Record) -> tuple[float, float]:
     return record.time, 32 * words / modem.MODES[record["mode"]]
 
 
-SYSTEM = System(
-    name="pocsag",
-    title="POCSAG paging (ITU-R M.584)",
-    bandwidth=stream.BANDWIDTH,
-    raster=_paging.RASTER,
-    sample_rate=stream.IQ_RATE,
-    minimum_rate=stream.MINIMUM_AUDIO_RATE,
-    audio_rate=_paging.AUDIO_RATE,
-    decoder=_decoder,
+ADAPTER = Adapter(
+    system=SYSTEM,
     decode_options=(
         _paging.CAPCODE_OPTION,
         click.Option(
@@ -103,5 +84,4 @@ SYSTEM = System(
     extent=_extent,
     label=lambda record: str(record["capcode"]),
     outputs={"multimon": _multimon_line},
-    recognises=lambda counts: counts["batches"] > 0,
 )

@@ -8,12 +8,12 @@ import click
 from numpy.typing import NDArray
 
 from mcacore import t79
+from mcacore.air.systems.t79 import SYSTEM
 from mcacore.cli.render.terminal import counted
-from mcacore.cli.systems import Channel, Decoder, System, Target
+from mcacore.cli.systems import Adapter, Target
 from mcacore.records import Record
-from mcacore.t79 import modem, slots
+from mcacore.t79 import slots
 
-_LONGEST_DELAY = 3.0  # seconds for which the receiver may hold a record back
 _ARROWS = {
     "outbound": "down",
     "inbound": "up",
@@ -31,37 +31,6 @@ _COUNTS = {
     "frames_invalid": "invalid frame",
     "layer3_malformed": "malformed layer-3 message",
 }
-
-
-class _CallDecoder:
-    """A receiver whose records are summed up."""
-
-    def __init__(self, receiver: t79.Receiver, sample_rate: float) -> None:
-        self._receiver, self._log = receiver, t79.CallLog()
-        self._sample_rate, self._heard = sample_rate, 0
-        self.counts = receiver.counts
-
-    def feed(self, samples: NDArray[Any]) -> list[Record]:
-        self._heard += len(samples)
-        until = self._heard / self._sample_rate - _LONGEST_DELAY
-        return self._log.feed(self._receiver.feed(samples), until=until)
-
-    def flush(self) -> list[Record]:
-        return self._log.feed(self._receiver.flush()) + self._log.flush()
-
-
-def _decoder(
-    channel: Channel, *, calls: bool, layer1: bool, traffic: bool, scramble_code: int | None
-) -> Decoder:
-    receiver = t79.Receiver(
-        channel.sample_rate,
-        keep_failed=channel.keep_failed,
-        direction=slots.check_direction(channel.direction),
-        layer1=layer1 or calls,
-        traffic=traffic or calls,
-        scramble_code=scramble_code,
-    )
-    return _CallDecoder(receiver, channel.sample_rate) if calls else receiver
 
 
 def _encoder(
@@ -115,15 +84,8 @@ def _summary(counts: Counter[str]) -> str:
     return f"{line}; no frame was sent (--layer1 and --traffic show the rest)"
 
 
-SYSTEM = System(
-    name="t79",
-    title="ARIB STD-T79 digital mobile radio",
-    bandwidth=modem.BANDWIDTH,
-    raster=12_500,
-    sample_rate=modem.SAMPLE_RATE,
-    minimum_rate=modem.MINIMUM_RATE,
-    directions=slots.DIRECTIONS,
-    decoder=_decoder,
+ADAPTER = Adapter(
+    system=SYSTEM,
     decode_options=(
         click.Option(
             ["--calls"], is_flag=True, help="Sum up calls, registrations and short messages."
@@ -154,6 +116,4 @@ SYSTEM = System(
     columns=("direction", "slot", "channel", "station", "summary", "hex"),
     extent=lambda record: (record.time, record.get("duration_s") or slots.SLOT_SECONDS),
     label=lambda record: str(record.get("channel") or record["event"]),
-    # A lone burst's sync word is too short to go by: pager signals imitate it.
-    recognises=lambda counts: counts["slots"] > 0 or counts["units"] + counts["sync_bursts"] > 2,
 )

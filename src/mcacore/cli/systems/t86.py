@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from itertools import compress
 from typing import Any
 
 import click
@@ -10,52 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import t86
+from mcacore.air.systems.t86 import SYSTEM
 from mcacore.cli.render.terminal import counted
-from mcacore.cli.systems import Channel, System, Target
-from mcacore.cli.systems._t86_speech import SpeechFiles, read_speech
-from mcacore.records import Record
-from mcacore.t86 import messages, modem, slots
+from mcacore.cli.systems import Adapter, Target
+from mcacore.cli.systems._t86_speech import read_speech
+from mcacore.t86 import messages, slots
 
 _Values = dict[str, Any]  # a record's, which are much faster to search than the record
-
-
-class _Decoder:
-    """The receiver, with its speech written out and its records filtered."""
-
-    def __init__(
-        self, channel: Channel, *, municipality: int | None, voice: bool, broadcasts: bool
-    ) -> None:
-        self._receiver = t86.Receiver(
-            channel.sample_rate,
-            municipality=municipality,
-            voice=voice or channel.audio is not None,
-            keep_failed=channel.keep_failed,
-        )
-        self.counts = self._receiver.counts
-        self._files = None if channel.audio is None else SpeechFiles(channel.audio)
-        self._voice, self._only_broadcasts = voice, broadcasts
-
-    def feed(self, samples: NDArray[Any], /) -> list[Record]:
-        return self._handle(self._receiver.feed(samples))
-
-    def flush(self) -> list[Record]:
-        records = self._handle(self._receiver.flush())
-        if self._files:
-            self._files.close()
-        return records
-
-    def _handle(self, records: list[Record]) -> list[Record]:
-        values = [record.to_dict() for record in records]
-        if self._files:
-            self._files.write(values)
-        return list(compress(records, map(self._is_shown, values)))
-
-    def _is_shown(self, record: _Values) -> bool:
-        if "failed" in record:
-            return True
-        if record["message"] == "voice":
-            return self._voice
-        return not self._only_broadcasts or "broadcast" in record
 
 
 def _encoder(
@@ -145,15 +105,8 @@ def _summary(counts: Counter[str]) -> str:
     return "no sync words: check --rate and --offset; `mcacore scan` shows where the carriers are"
 
 
-SYSTEM = System(
-    name="t86",
-    title="ARIB STD-T86 municipal broadcast",
-    bandwidth=modem.BANDWIDTH,
-    raster=15_000,
-    sample_rate=modem.SAMPLE_RATE,
-    minimum_rate=modem.MINIMUM_RATE,
-    speech=True,
-    decoder=_Decoder,
+ADAPTER = Adapter(
+    system=SYSTEM,
     decode_options=(
         _municipality_option("Take the scrambler seed from this code, instead of finding it."),
         click.Option(["--voice"], is_flag=True, help="Also print a record for each speech frame."),

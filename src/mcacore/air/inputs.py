@@ -1,33 +1,53 @@
-"""Checking that a recording holds what `decode` was asked for."""
+"""Opening a recording, and checking that it holds what was asked for."""
 
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.cli.by_system import check_rate
-from mcacore.cli.systems import System
-from mcacore.cli.tuning import Carrier
+from mcacore.air.systems import System
 from mcacore.errors import InputError
-from mcacore.io import Recording, limits, open_recording
+from mcacore.io import Recording, open_recording
 from mcacore.io.opening import is_rtl_tcp
-from mcacore.io.sources import warn
 
 _RTL_RATES = (1_024_000, 1_440_000, 2_048_000, 2_400_000)
 _RTL_FLAT_SHARE = 0.85  # of the band; the dongle's filter falls off beyond
 _DC_CLEARANCE_HZ = 100_000
 
 
+Source = str | os.PathLike[str] | Recording
+
+
+def opened(
+    source: Source, frequencies: Sequence[float], options: dict[str, Any]
+) -> AbstractContextManager[Recording]:
+    """The source as a recording, which the context closes only if it opened it."""
+    if not isinstance(source, Recording):
+        return open_for(frequencies, os.fspath(source), **options)
+    if options:
+        raise InputError(f"{source.name} is open already; give {min(options)} to open_recording")
+    return nullcontext(source)
+
+
 def open_for(frequencies: Sequence[float], source: str, **options: Any) -> Recording:
     """Open the input. A dongle that the user has not tuned is tuned to take in `frequencies`."""
-    if is_rtl_tcp(source) and options["center_frequency"] is None:
+    if is_rtl_tcp(source) and options.get("center_frequency") is None:
         if not frequencies:
             raise InputError("rtl_tcp has to be tuned; give --frequency or --center-frequency")
-        plan = _plan_dongle(frequencies, options["sample_rate"])
+        plan = _plan_dongle(frequencies, options.get("sample_rate"))
         options["center_frequency"], options["sample_rate"] = plan
     return open_recording(source, **options)
+
+
+def check_tuned(source: Source, input_options: dict[str, Any]) -> None:
+    """Refuse a dongle that has not been told where to listen."""
+    is_dongle = isinstance(source, str) and is_rtl_tcp(source)
+    if is_dongle and input_options.get("center_frequency") is None:
+        raise InputError("rtl_tcp has to be tuned; give --center-frequency")
 
 
 def _plan_dongle(frequencies: Sequence[float], rate: float | None) -> tuple[float, float]:
@@ -49,56 +69,7 @@ def check_suits(recording: Recording, systems: Sequence[System]) -> None:
                 f"{recording.name} is audio, but {system.name} needs I/Q samples; record the "
                 "baseband, or give --format cs16 if these are I/Q"
             )
-        check_rate(system, recording.sample_rate, cure="check --rate, or record again")
-
-
-def find_carriers(
-    recording: Recording, offsets: Sequence[float], frequencies: Sequence[float]
-) -> list[Carrier]:
-    """Turn --offset and --frequency into carriers that lie inside the recording."""
-    if len(offsets) + len(frequencies) > limits.MAX_CARRIERS:
-        raise InputError(f"more than the limit of {limits.MAX_CARRIERS} carriers; decode fewer")
-    if not recording.is_complex:
-        if any(offsets) or len(frequencies) > 1:
-            raise InputError(f"{recording.name} is audio, which cannot be tuned; record I/Q")
-        return [Carrier(0, {"frequency_hz": _tidy(frequencies[0])} if frequencies else {})]
-
-    center = recording.center_frequency
-    if center is None and frequencies:
-        raise InputError(
-            f"{recording.name} does not say where it was tuned; give --center-frequency, "
-            "or use --offset"
-        )
-    if recording.retunes and not frequencies:
-        warn(f"{recording.name} was retuned on the way; --frequency would follow a carrier")
-    if center is not None and (frequencies or len(offsets) > 1):
-        wanted = dict.fromkeys([*frequencies, *(center + offset for offset in offsets)])
-        carriers = [Carrier(hz - center, {"frequency_hz": _tidy(hz)}) for hz in wanted]
-    elif len(offsets) > 1:
-        carriers = [Carrier(hz, {"offset_hz": _tidy(hz)}) for hz in dict.fromkeys(offsets)]
-    else:
-        carriers = [Carrier(offsets[0] if offsets else 0)]
-    for carrier in carriers:
-        _check_inside(recording, carrier)
-    return carriers
-
-
-def _check_inside(recording: Recording, carrier: Carrier) -> None:
-    half = recording.sample_rate / 2
-    if abs(carrier.offset) <= half:
-        return
-    if carrier.frequency is None or recording.center_frequency is None:
-        span = f"±{half / 1e3:.10g} kHz; check --offset and --rate"
-    elif any(abs(carrier.frequency - center) <= half for _, center in recording.retunes):
-        return
-    else:
-        low, high = ((recording.center_frequency + edge) / 1e6 for edge in (-half, half))
-        span = f"{low:.10g} to {high:.10g} MHz; check --frequency and --rate"
-    raise InputError(f"{carrier.title} lies outside {recording.name}, which spans {span}")
-
-
-def _tidy(hertz: float) -> float:
-    return int(hertz) if hertz.is_integer() else hertz
+        system.check_rate(recording.sample_rate, cure="check --rate, or record again")
 
 
 def check_second_antenna(first: Recording, second: Recording) -> None:
@@ -119,3 +90,9 @@ def side_by_side(
         yield np.stack([block, np.pad(other, (0, len(block) - len(other)))])
     for block in chain([spare], second):
         yield np.stack([np.zeros_like(block), block])
+
+
+def first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDArray[Any]]:
+    """Keep `count` antennas of each block, or as many as it has."""
+    for block in blocks:
+        yield block if block.ndim == 1 else block[0] if count == 1 else block[:count]

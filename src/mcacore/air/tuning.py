@@ -1,35 +1,17 @@
 """From a recording's samples to a row of samples for each carrier."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import dsp
+from mcacore.air.carriers import Carrier
 from mcacore.io import Recording
 
 Rows = NDArray[Any]  # (carriers, n), or (carriers, antennas, n)
-
-
-@dataclass(frozen=True)
-class Carrier:
-    """One channel to decode."""
-
-    offset: float = 0.0  # from the recording's first centre frequency
-    keys: dict[str, float] = field(default_factory=dict)  # added to each of its records
-
-    @property
-    def frequency(self) -> float | None:
-        return self.keys.get("frequency_hz")
-
-    @property
-    def title(self) -> str:
-        if self.frequency is None:
-            return f"{self.offset / 1e3:+.3f} kHz"
-        return f"{self.frequency / 1e6:.6f} MHz"
 
 
 class Stage(Protocol):
@@ -114,29 +96,3 @@ class Tuning:
             rows[self._out_of_band] = 0
         self._made += rows.shape[-1]
         return rows
-
-
-class Backlog:
-    """Rows waiting to be handed on in one piece, since each call of a receiver has a cost."""
-
-    def __init__(self) -> None:
-        self._pieces: list[Rows] = []
-        self.length = 0
-
-    def add(self, rows: Rows) -> None:
-        if rows.shape[-1]:
-            self._pieces.append(rows)
-            self.length += rows.shape[-1]
-
-    def take(self) -> Rows | None:
-        """Return all that waits, if anything does."""
-        pieces, self._pieces, self.length = self._pieces, [], 0
-        if len(pieces) > 1:
-            return np.concatenate(pieces, axis=-1)
-        return pieces[0] if pieces else None
-
-    def take_rows(self) -> Iterator[NDArray[Any]]:
-        """The same row by row, which needs no second copy of the whole."""
-        pieces, self._pieces, self.length = self._pieces, [], 0
-        for parts in zip(*pieces, strict=True):
-            yield parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)

@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-import click
 from numpy.typing import NDArray
 
-from mcacore.cli.systems import Channel, System
+from mcacore.air.systems import Channel, System
 from mcacore.records import Record
 
 
@@ -19,9 +18,7 @@ class Probe:
         self.tuning_error = 0.0  # Hz, where the system's records tell it
         # Mobiles' links may look alike, so that only a record tells them apart.
         self.direction = channel.direction if channel.direction == system.directions[0] else None
-        defaults = click.Command(None, params=list(system.decode_options)).make_context(None, [])
-        plain = replace(channel, keep_failed=False, audio=None)
-        self._decoder = system.decoder(plain, **defaults.params)
+        self._decoder = system.decoder(replace(channel, keep_failed=False, audio=None))
 
     def feed(self, samples: NDArray[Any]) -> None:
         self._note(self._decoder.feed(samples))

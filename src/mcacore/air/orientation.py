@@ -4,17 +4,19 @@ A receiver copes with a mirrored signal, but only once it is tuned to it. So bot
 and held back until a signal on either shows which way round the recording is.
 """
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.cli.probe import Probe
-from mcacore.cli.render.terminal import note
-from mcacore.cli.systems import Channel, System
-from mcacore.cli.tuning import Backlog, Carrier, Rows, Stage
+from mcacore.air.carriers import Carrier
+from mcacore.air.probe import Probe
+from mcacore.air.systems import Channel, System
+from mcacore.air.tuning import Rows, Stage
+from mcacore.dsp._buffer import StreamBuffer
+
+Listeners = Sequence[Sequence[tuple[System, Channel]]]  # the receivers of each carrier
 
 _HELD_S = 16.0  # longer than any system takes to show itself
 _HELD_BYTES = 16 << 20  # on each side
@@ -32,29 +34,25 @@ class _Heard(NamedTuple):
 class _Side:
     """The carriers as they would lie one way round."""
 
-    def __init__(self, tuning: Stage, systems: Sequence[System], channel: Channel) -> None:
+    def __init__(self, tuning: Stage, listeners: Listeners) -> None:
         self.tuning = tuning
-        self.held: deque[Rows] = deque()
-        self.unprobed = Backlog()
-        self._systems, self._channel = systems, channel
+        antennas = listeners[0][0][1].antennas
+        shape = (len(listeners), antennas) if antennas > 1 else (len(listeners),)
+        self.held = StreamBuffer(np.complex64, shape)
+        self._listeners = listeners
         self._probes: dict[int, list[Probe]] = {}
 
-    def add(self, rows: Rows) -> None:
-        self.held.append(rows)
-        self.unprobed.add(rows)
-
-    def listen(self, index: int, rows: Rows | None, last: bool) -> _Heard | None:
-        """Try the receivers on more of carrier `index`, until one of them hears it."""
+    def listen(self, index: int, start: int, last: bool) -> _Heard | None:
+        """Try the receivers on carrier `index` from `start` on, until one of them hears it."""
         if index not in self._probes:
-            self._probes[index] = [Probe(system, self._channel) for system in self._systems]
+            self._probes[index] = [Probe(*listener) for listener in self._listeners[index]]
         for probe in self._probes[index]:
-            if rows is not None:
-                probe.feed(rows[index])
+            probe.feed(self.held.view(start)[index])
             if last:
                 probe.flush()
             if probe.heard:
-                power = sum(float(np.vdot(held[index], held[index]).real) for held in self.held)
-                return _Heard(power, probe.mirrored)
+                held = self.held.view()[index]
+                return _Heard(float(np.vdot(held, held).real), probe.mirrored)
         return None
 
 
@@ -65,19 +63,20 @@ class Orientation:
         self,
         tuning: Callable[[bool], Stage],
         carriers: Sequence[Carrier],
-        systems: Sequence[System],
-        channel: Channel,
+        listeners: Listeners,
         is_urgent: Callable[[], bool],
+        note: Callable[[str], None],
     ) -> None:
-        self._sides = [_Side(tuning(swapped), systems, channel) for swapped in (False, True)]
+        self._sides = [_Side(tuning(swapped), listeners) for swapped in (False, True)]
         self._settled: Stage | None = None
-        self._carriers, self._is_urgent = carriers, is_urgent
-        self._bandwidth = max(system.bandwidth for system in systems)
+        self._carriers, self._is_urgent, self._note = carriers, is_urgent, note
+        self._bandwidth = max(system.bandwidth for own in listeners for system, _ in own)
+        channel = listeners[0][0][1]
         self._rate = channel.sample_rate
         row_bytes = len(carriers) * channel.antennas * np.dtype(np.complex64).itemsize
-        self._capacity = min(_HELD_S * self._rate, _HELD_BYTES // row_bytes)
+        self._capacity = int(min(_HELD_S * self._rate, _HELD_BYTES // row_bytes))
         self._step = _PROBE_STEP_S * self._rate
-        self._held = self._made = 0  # tuned samples: those held back, and all so far
+        self._probed = 0
         self._give_up_at: float | None = None
 
     def feed(self, samples: NDArray[Any]) -> Rows:
@@ -93,33 +92,32 @@ class Orientation:
     def _weigh(self, tuned: list[Rows], last: bool) -> Rows:
         """Hold both sides' new rows, and release those of the right side once it is known."""
         for side, rows in zip(self._sides, tuned, strict=True):
-            side.add(rows)
-        self._held += tuned[0].shape[-1]
-        self._made += tuned[0].shape[-1]
+            side.held.append(rows)
+        made = self._sides[0].held.end
         swapped = None
-        if last or self._sides[0].unprobed.length >= self._step or self._is_urgent():
-            swapped = self._verdict(last)
+        if last or made - self._probed >= self._step or self._is_urgent():
+            swapped, self._probed = self._verdict(last), made
             self._step = min(2 * self._step, self._capacity / 4)
-        if swapped is None and (last or self._made > (self._give_up_at or np.inf)):
+        if swapped is None and (last or made > (self._give_up_at or np.inf)):
             swapped = False
             if self._give_up_at:
-                note("the signal is mirrored; if it is not the carrier you want, add --swap-iq")
+                self._note(
+                    "the signal is mirrored; if it is not the carrier you want, add --swap-iq"
+                )
         if swapped is None:
-            return self._overflow(tuned[0][..., :0])
+            return self._overflow(made - self._capacity)
         if swapped:
-            note("I and Q are swapped: the carriers were found on the other side of the centre")
+            self._note(
+                "I and Q are swapped: the carriers were found on the other side of the centre"
+            )
         side, self._sides = self._sides[swapped], []
         self._settled = side.tuning
-        return np.concatenate(side.held, axis=-1)
+        return side.held.view()
 
     def _verdict(self, last: bool) -> bool | None:
         """Whether I and Q are swapped, or None while no carrier has shown it."""
-        fresh = [side.unprobed.take() for side in self._sides]
         for index, carrier in enumerate(self._carriers):
-            here, opposite = (
-                side.listen(index, rows, last)
-                for side, rows in zip(self._sides, fresh, strict=True)
-            )
+            here, opposite = (side.listen(index, self._probed, last) for side in self._sides)
             if carrier.offset == 0 or not (here or opposite):
                 continue
             # A receiver's own faint image of a carrier is mirrored too: believe the stronger side.
@@ -130,14 +128,13 @@ class Orientation:
             if opposite and opposite.mirrored:
                 return True
             # Either an inverted transmitter, or the offset was read off the mirrored spectrum.
-            self._give_up_at = self._give_up_at or self._made + _PATIENCE_S * self._rate
+            patience = _PATIENCE_S * self._rate
+            self._give_up_at = self._give_up_at or self._sides[0].held.end + patience
         return None
 
-    def _overflow(self, nothing: Rows) -> Rows:
+    def _overflow(self, before: int) -> Rows:
         """What has been held too long had no signal, and goes on to keep the time running."""
-        oldest = [nothing]
-        while self._held > self._capacity:
-            oldest.append(self._sides[0].held.popleft())
-            self._sides[1].held.popleft()
-            self._held -= oldest[-1].shape[-1]
-        return np.concatenate(oldest, axis=-1)
+        oldest = self._sides[0].held.view(stop=before)
+        for side in self._sides:
+            side.held.discard(before)
+        return oldest

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import dsp
-from mcacore.cli.probe import Probe
-from mcacore.cli.systems import Channel, System
-from mcacore.cli.tuning import Backlog
-from mcacore.dsp.carriers import Peak, find_peaks
+from mcacore.air.peaks import Peak, find_peaks
+from mcacore.air.probe import Probe
+from mcacore.air.systems import Channel, System
+from mcacore.dsp._buffer import StreamBuffer
 from mcacore.io import limits
 
 _WINDOW_S = 1.0
@@ -90,15 +90,14 @@ class Survey:
         self._bandwidth = max(system.bandwidth for system in systems)
         self._kinds = _kinds(systems, _CHANNEL_RATE, is_complex=True)
         self._window = min(_WINDOW_S * sample_rate, _WINDOW_SAMPLES)
-        self._backlog = Backlog()
-        self._previous = np.empty(0, np.complex64)
-        self._time = 0.0
+        self._samples = StreamBuffer(np.complex64)  # the window, and the one before it
+        self._window_start = 0
         self._findings: list[Finding] = []
         self._batches: list[_Batch] = []
 
     def feed(self, samples: NDArray[Any]) -> None:
-        self._backlog.add(samples)
-        if self._backlog.length >= self._window:
+        self._samples.append(samples)
+        if self._samples.end - self._window_start >= self._window:
             self._step(last=False)
 
     def flush(self) -> list[Finding]:
@@ -111,15 +110,18 @@ class Survey:
                 distinct.append(finding)
         return distinct
 
+    @property
+    def _time(self) -> float:
+        return self._window_start / self._rate
+
     def _step(self, last: bool) -> None:
-        window = self._backlog.take()
-        window = self._previous[:0] if window is None else window
+        window = self._samples.view(self._window_start)
         self._batches = [batch for batch in self._batches if self._advance(batch, window, last)]
         due = [finding for peak in find_peaks(window, self._rate) if (finding := self._due(peak))]
         for start in range(0, len(due), _TRIALS_AT_ONCE):
-            self._begin(due[start : start + _TRIALS_AT_ONCE], window, last)
-        self._previous = window
-        self._time += len(window) / self._rate
+            self._begin(due[start : start + _TRIALS_AT_ONCE], last)
+        self._samples.discard(self._window_start)
+        self._window_start = self._samples.end
 
     def _due(self, peak: Peak) -> Finding | None:
         """Note a peak, and return its finding if a new trial is to begin on it."""
@@ -137,13 +139,13 @@ class Survey:
         finding.peak = peak
         return finding
 
-    def _begin(self, findings: list[Finding], window: NDArray[Any], last: bool) -> None:
+    def _begin(self, findings: list[Finding], last: bool) -> None:
         offsets = [finding.offset for finding in findings]
         channeliser = dsp.Channeliser(self._rate, _CHANNEL_RATE, offsets, bandwidth=self._bandwidth)
         trials = [_Trial(finding, self._kinds) for finding in findings]
         batch = _Batch(channeliser, trials, self._time + _TRIAL_S)
         # A transmission may have begun, too briefly to be seen, in the window before.
-        if not self._advance(batch, np.concatenate([self._previous, window]), last):
+        if not self._advance(batch, self._samples.view(), last):
             return
         if len(self._open_trials()) < _TRIALS_AT_ONCE:
             self._batches.append(batch)
