@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 import mcacore
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+VECTORS = Path(__file__).resolve().parent / "vectors"
+CASES = VECTORS.with_name("cases")
 
 settings.register_profile(
     "seeded",
@@ -31,7 +33,9 @@ def missing(reason):
 def shared():
     """The folder of standards and outside test vectors, beside the checkout."""
     if not (SHARED / "vectors").is_dir():
-        missing("needs the test vectors in ../shared")
+        if os.environ.get("MCACORE_WITHOUT_SHARED"):  # a hosted runner, which cannot have them
+            pytest.skip("needs others' test vectors in ../shared")
+        missing("needs others' test vectors in ../shared")
     return SHARED
 
 

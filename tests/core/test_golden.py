@@ -1,12 +1,13 @@
 import json
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
-from mcacore.cli import systems
+from mcacore.air import systems
 from mcacore.verify import golden
 from tests.cli.running import run
+from tests.conftest import VECTORS
+from tests.promises.store import RELEASE
 
 CHANNELS = [
     (system, channel)
@@ -41,14 +42,14 @@ def test_every_channel_writes_vectors_that_check(system, channel):
 
 
 def test_stored_vectors_of_format_1_are_still_written_and_read():
-    stored = Path(__file__).with_name("vectors_format_1.jsonl")
+    stored = RELEASE / "vectors.jsonl"
     assert run("verify", "--against", stored).status == 0
     for vector in map(json.loads, stored.read_text().splitlines()):
         assert run("vectors", vector["system"], vector["channel"], "--count", 1).records == [vector]
 
 
-def test_another_model_of_the_transmitter_passes(shared):
-    theirs = json.loads((shared / "vectors/mca/coding.json").read_text())
+def test_another_model_of_the_transmitter_passes():
+    theirs = json.loads((VECTORS / "mca/coding.json").read_text())
     vectors = [
         {
             "format_version": 1,
@@ -63,8 +64,8 @@ def test_another_model_of_the_transmitter_passes(shared):
     assert f"checked: {len(theirs)}; differing: 0" in against(*vectors).err
 
 
-def test_mca_s_interleaved_stage_is_in_the_order_of_annex_3(shared):
-    labels = json.loads((shared / "vectors/mca/annex3.json").read_text())["3-1"]
+def test_mca_s_interleaved_stage_is_in_the_order_of_annex_3():
+    labels = json.loads((VECTORS / "mca/annex3.json").read_text())["3-1"]
     for channel, letter in (("rcch1", "a"), ("cac_outbound", "b")):
         order = golden.find_coding("mca", channel).stages[-1].order
         legible = [int(label[1:]) - 1 for label in labels if label and label[0] == letter]

@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 from mcacore import dsp
+from tests.conftest import VECTORS
 from tests.dsp.signals import MCA, assert_close, assert_same_bits, noise, run, tone
 
 MODEM = dsp.M16qam(48_000, **MCA)
@@ -37,8 +38,8 @@ def outbound_slot(bits):
 
 
 @pytest.fixture(scope="module")
-def ideal(shared):
-    folder = shared / "vectors/mca"
+def ideal():
+    folder = VECTORS / "mca"
     about = json.loads((folder / "expected.json").read_text())["ideal_48k.cf32"]
     slots = np.array([outbound_slot([int(bit) for bit in bits]) for bits in about["slot_bits"]])
     return slots, np.fromfile(folder / "ideal_48k.cf32", np.complex64)

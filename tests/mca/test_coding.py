@@ -9,6 +9,7 @@ from mcacore import fec, mca
 from mcacore.mca import blocks, coding, modem, slots
 from mcacore.mca.blocks import Block
 from mcacore.mca.encoder import encode_slots
+from tests.conftest import VECTORS
 from tests.mca import signals
 
 
@@ -17,8 +18,8 @@ def bits_of(text):
 
 
 @pytest.fixture(scope="module")
-def vectors(shared):
-    return json.loads((shared / "vectors/mca/coding.json").read_text())
+def vectors():
+    return json.loads((VECTORS / "mca/coding.json").read_text())
 
 
 def test_codings_match_the_vectors(vectors, backend):
@@ -57,8 +58,8 @@ ANNEX_3 = {
 
 
 @pytest.mark.parametrize("table", ANNEX_3)
-def test_layouts_match_annex_3(shared, table):
-    printed = json.loads((shared / "vectors/mca/annex3.json").read_text())[table]
+def test_layouts_match_annex_3(table):
+    printed = json.loads((VECTORS / "mca/annex3.json").read_text())[table]
     ours = [[] for _ in printed]
     for letter, places in zip("abcdefghi", ANNEX_3[table], strict=False):
         for number, place in enumerate(places, 1):

@@ -8,6 +8,7 @@ import pytest
 from mcacore import mca
 from mcacore.io import write_recording
 from tests.cli.running import run
+from tests.conftest import VECTORS
 from tests.mca import signals
 from tests.mca.signals import RATE, contents_of
 
@@ -22,9 +23,9 @@ EXAMPLE = Path(__file__).parents[2] / "examples/mca_call.jsonl"
         ("requests_48k.wav", ["--direction", "inbound"]),
     ],
 )
-def test_vectors_decode_and_come_back_through_encode(shared, tmp_path, name, options):
-    expected = json.loads((shared / "vectors/mca/expected.json").read_text())[name]["messages"]
-    decoded = run("decode", "mca", shared / "vectors/mca" / name, "--json", *options)
+def test_vectors_decode_and_come_back_through_encode(tmp_path, name, options):
+    expected = json.loads((VECTORS / "mca/expected.json").read_text())[name]["messages"]
+    decoded = run("decode", "mca", VECTORS / "mca" / name, "--json", *options)
     assert contents_of(decoded.records) == contents_of(expected)
     assert "(0 failed)" in decoded.err
     copy = tmp_path / "copy.wav"

@@ -8,6 +8,7 @@ from scipy import signal
 
 from mcacore import mca
 from mcacore.mca import modem
+from tests.conftest import VECTORS
 from tests.mca import signals
 
 
@@ -15,8 +16,8 @@ def random_bits(count, format):
     return np.random.default_rng(0).integers(2, size=(count, format.bits), dtype=np.uint8)
 
 
-def test_slots_match_the_ideal_recording(shared):
-    folder = shared / "vectors/mca"
+def test_slots_match_the_ideal_recording():
+    folder = VECTORS / "mca"
     slots = json.loads((folder / "expected.json").read_text())["ideal_48k.cf32"]["slot_bits"]
     bits = np.array([list(slot) for slot in slots], np.uint8)
     ours = mca.modulate_slots(bits)

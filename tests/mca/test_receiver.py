@@ -12,6 +12,7 @@ from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.io import open_recording
 from mcacore.mca.receiver import SharingReceiver
+from tests.conftest import VECTORS
 from tests.mca import signals
 from tests.mca.signals import RATE, channel, contents_of, receive
 
@@ -25,15 +26,15 @@ def carrier():
     return samples, heard
 
 
-def recording(shared, name):
-    expected = json.loads((shared / "vectors/mca/expected.json").read_text())[name]
-    with open_recording(shared / "vectors/mca" / name, sample_rate=expected.get("rate")) as file:
+def recording(name):
+    expected = json.loads((VECTORS / "mca/expected.json").read_text())[name]
+    with open_recording(VECTORS / "mca" / name, sample_rate=expected.get("rate")) as file:
         return file.read(), file.sample_rate, expected
 
 
 @pytest.mark.parametrize("name", ["control_48k.wav", "fading_250k.cu8", "requests_48k.wav"])
-def test_recordings_give_their_blocks_and_nothing_else(shared, name):
-    samples, rate, expected = recording(shared, name)
+def test_recordings_give_their_blocks_and_nothing_else(name):
+    samples, rate, expected = recording(name)
     records = receive(samples, rate, direction=expected["direction"], keep_failed=True)
     records = [record for record in records if record["channel"] != "SACCH"]
     assert contents_of(records) == contents_of(expected["messages"])
@@ -45,8 +46,8 @@ def test_recordings_give_their_blocks_and_nothing_else(shared, name):
         assert record["frequency_offset_hz"] == pytest.approx(expected["offset_hz"], abs=40)
 
 
-def test_a_listener_who_missed_the_assignment_finds_the_lcn_from_the_crc(shared):
-    samples, rate, expected = recording(shared, "control_48k.wav")
+def test_a_listener_who_missed_the_assignment_finds_the_lcn_from_the_crc():
+    samples, rate, expected = recording("control_48k.wav")
     records = receive(samples[int(0.28 * rate) :], rate)
     calls = [record for record in records if record["channel"] in ("TCH", "FACCH1")]
     wanted = [each for each in expected["messages"] if each["channel"] in ("TCH", "FACCH1")]

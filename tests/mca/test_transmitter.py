@@ -7,6 +7,7 @@ import pytest
 
 from mcacore import mca
 from mcacore.errors import InputError, RecordError
+from tests.conftest import VECTORS
 from tests.mca import signals
 from tests.mca.signals import RATE, assignment, contents_of, receive, send, talking, traffic
 
@@ -52,8 +53,8 @@ def test_what_was_decoded_can_be_sent_again(records, direction):
 
 
 @pytest.mark.parametrize("name", ["control_48k.wav", "requests_48k.wav"])
-def test_the_vectors_lists_can_be_sent(shared, name):
-    expected = json.loads((shared / "vectors/mca/expected.json").read_text())[name]
+def test_the_vectors_lists_can_be_sent(name):
+    expected = json.loads((VECTORS / "mca/expected.json").read_text())[name]
     heard = receive(send(expected["messages"]), direction=expected["direction"])
     assert contents_of(heard) == contents_of(expected["messages"])
 

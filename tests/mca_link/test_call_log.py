@@ -9,6 +9,7 @@ from mcacore.io import open_recording
 from mcacore.mca import CallLog
 from mcacore.mca.procedures import Repeater, RepeaterSettings
 from mcacore.mca.simulator import Recorder, Scenario, Simulation
+from tests.conftest import VECTORS
 from tests.mca_link.test_simulator import simulate
 from tests.mca_link.world import PAIR, event
 
@@ -167,8 +168,8 @@ def test_an_optional_reason_is_not_taken_for_silence_while_there_is_traffic(grou
     assert calls_in([*without_traffic, disconnect])[0]["ended"] == "silence"
 
 
-def test_the_call_in_the_vectors(shared):
-    [call] = calls_in(decode_file(shared / "vectors/mca/control_48k.wav"))
+def test_the_call_in_the_vectors():
+    [call] = calls_in(decode_file(VECTORS / "mca/control_48k.wav"))
     assert (call["subscriber_unit_code"], call["lcn"]) == (1153695898, 414)
     assert call["channels"] == [{"slots": [3], "frequency_number": 675}]
     assert (call["duration_s"], call["ended"]) == (pytest.approx(51 * 0.015, abs=0.01), "requested")

@@ -9,6 +9,7 @@ import pytest
 from mcacore.fields import FieldError
 from mcacore.mca import messages
 from mcacore.mca.messages.catalogue import _RADIO_CONTROL, _STANDARD, choice_for
+from tests.conftest import VECTORS
 
 # Called party 0x21234 puts binary 10 into octet 1, behind the type.
 PARTY = "1234 89abcdef"
@@ -175,9 +176,9 @@ def test_any_bits_survive_json(channel, direction):
             assert (built.LENGTH, built.to_int()) == (length, value)
 
 
-def test_names_and_values_of_the_vectors(shared):
+def test_names_and_values_of_the_vectors():
     named = 0
-    for scene in json.loads((shared / "vectors/mca/expected.json").read_text()).values():
+    for scene in json.loads((VECTORS / "mca/expected.json").read_text()).values():
         for record in scene.get("messages", ()):
             if "message" in record:
                 value = int(record["hex"], 16) >> -record["bits"] % 8

@@ -11,6 +11,7 @@ from mcacore.errors import InputError
 from mcacore.mca import modem, slots
 from mcacore.measure import measure_mca
 from tests.cli.running import run
+from tests.conftest import VECTORS
 
 RATE = 96_000
 SLOT_BITS = fec.pn9(0x1FF, 16 * 800).reshape(16, 800)
@@ -51,13 +52,13 @@ def test_our_transmitter_passes_everything(samples):
     assert report["occupied_bandwidth"].value == pytest.approx(17.45, abs=0.15)
 
 
-def test_another_model_of_the_transmitter(shared):
-    ideal = measure_mca(np.fromfile(shared / "vectors/mca/ideal_48k.cf32", np.complex64), 48_000)
+def test_another_model_of_the_transmitter():
+    ideal = measure_mca(np.fromfile(VECTORS / "mca/ideal_48k.cf32", np.complex64), 48_000)
     assert not failed(ideal)
     assert ideal["modulation_accuracy"].value == pytest.approx(1.9, abs=0.15)
-    results = run("measure", "mca", shared / "vectors/mca/control_48k.wav", "--json").out
+    results = run("measure", "mca", VECTORS / "mca/control_48k.wav", "--json").out
     values = {result["id"]: result["value"] for result in map(json.loads, results.splitlines())}
-    made = json.loads((shared / "vectors/mca/expected.json").read_text())["control_48k.wav"]
+    made = json.loads((VECTORS / "mca/expected.json").read_text())["control_48k.wav"]
     assert values["frequency_error"] == pytest.approx(made["offset_hz"], abs=0.5)
 
 

@@ -2,7 +2,9 @@ import json
 
 import pytest
 
+from tests.conftest import VECTORS
+
 
 @pytest.fixture(scope="session")
-def expected(shared):
-    return json.loads((shared / "vectors/t79/expected.json").read_text("utf-8"))
+def expected():
+    return json.loads((VECTORS / "t79/expected.json").read_text("utf-8"))

@@ -11,6 +11,7 @@ from mcacore.t79 import coding, modem, slots
 from mcacore.t79.messages import Address, Frame
 from mcacore.t79.procedures.retransmission import resend
 from mcacore.t79.procedures.segmentation import segment, unit_sizes
+from tests.conftest import VECTORS
 from tests.t79.signals import (
     BROADCAST,
     RATE,
@@ -44,10 +45,10 @@ def silence_slot(samples, frame, slot):
     samples[start : start + 640] = 0
 
 
-def test_the_waveform_is_that_of_the_recordings(shared):
+def test_the_waveform_is_that_of_the_recordings():
     """Our modulator on a recording's own bits, against its samples."""
 
-    folder = shared / "vectors/t79"
+    folder = VECTORS / "t79"
     lines = (folder / "control_48k.slots.txt").read_text().splitlines()[:40]
     bits = np.unpackbits(np.frombuffer(bytes.fromhex("".join(x.split()[2] for x in lines)), "u1"))
     ours = np.concatenate(list(modem.modulate([(bits, np.ones(len(bits) // 2, bool))], 48_000)))

@@ -9,6 +9,7 @@ import pytest
 from mcacore import dsp, t79
 from mcacore.io import write_recording
 from tests.cli.running import run
+from tests.conftest import VECTORS
 from tests.t79.signals import (
     BROADCAST,
     assignment,
@@ -34,8 +35,8 @@ def matches(found, wanted):
     )
 
 
-def test_decode_encode_decode(shared, tmp_path):
-    first = run("decode", "t79", shared / "vectors/t79/control_96k_noisy.wav", "--json")
+def test_decode_encode_decode(tmp_path):
+    first = run("decode", "t79", VECTORS / "t79/control_96k_noisy.wav", "--json")
     assert run("encode", "t79", "-", "-o", tmp_path / "again.wav", stdin=first.raw).status == 0
     second = run("decode", "t79", tmp_path / "again.wav", "--json")
     assert len(first.records) == 10
@@ -79,8 +80,8 @@ def test_decode_encode_decode(shared, tmp_path):
         ("direct_64k", [{"caller": "105", "called": "12", "duration_s": 1.32, "end": "released"}]),
     ],
 )
-def test_calls_in_the_recordings(shared, name, wanted):
-    found = run("decode", "t79", shared / f"vectors/t79/{name}.wav", "--calls", "--json").records
+def test_calls_in_the_recordings(name, wanted):
+    found = run("decode", "t79", VECTORS / f"t79/{name}.wav", "--calls", "--json").records
     assert matches(found, wanted), found
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.conftest import VECTORS
 from tests.t79.signals import hexes, receive
 
 RATE, SYMBOL_RATE = 50_000, 16_000
@@ -47,8 +48,8 @@ def bursts(link, slots, rng):
     return samples
 
 
-def transmitted(shared, truth, rng):
-    path = (shared / "vectors/t79" / truth["file"]).with_suffix(".slots.txt")
+def transmitted(truth, rng):
+    path = (VECTORS / "t79" / truth["file"]).with_suffix(".slots.txt")
     rows = [line.split() for line in path.read_text().splitlines()]
     slots = [
         (int(frame), int(slot), np.unpackbits(np.frombuffer(bytes.fromhex(digits), np.uint8)))
@@ -60,10 +61,10 @@ def transmitted(shared, truth, rng):
 
 
 @pytest.mark.parametrize("recording", range(4), ids=["control", "noisy", "uplink", "direct"])
-def test_every_message_is_read(shared, expected, recording):
+def test_every_message_is_read(expected, recording):
     """Through a saturated amplifier and an echo, into a receiver with DC and unequal I and Q."""
     truth, rng = expected["iq"][recording], np.random.default_rng(1)
-    sent = transmitted(shared, truth, rng)
+    sent = transmitted(truth, rng)
     sent = 2 * np.tanh(abs(sent) / 2) * np.exp(1j * np.angle(sent))
     heard = sent + 0.3j * np.roll(sent, 1) + rng.normal(0, 0.1, (len(sent), 2)) @ [1, 1j]
     assert hexes(receive(heard + 0.05 * heard.conj() + 0.2, RATE)) == hexes(truth["messages"])

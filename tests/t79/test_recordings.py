@@ -10,6 +10,7 @@ import mcacore
 from mcacore import t79
 from mcacore.dsp import propagation
 from mcacore.io import open_recording
+from tests.conftest import VECTORS
 from tests.t79.signals import hexes, receive, send
 
 NAMES = ["control_48k", "control_96k_noisy", "uplink_64k", "direct_64k"]
@@ -18,9 +19,9 @@ MEASURED = ("time", "snr_db", "frequency_offset_hz")
 
 
 @pytest.fixture(scope="module", params=NAMES)
-def recording(request, shared, expected):
+def recording(request, expected):
     (truth,) = (entry for entry in expected["iq"] if entry["file"] == f"{request.param}.wav")
-    with open_recording(shared / "vectors/t79" / truth["file"]) as source:
+    with open_recording(VECTORS / "t79" / truth["file"]) as source:
         return source.read(), source.sample_rate, truth
 
 
