@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 from mcacore._ext import cpu
 from mcacore.errors import InputError
@@ -44,8 +44,10 @@ def use_backend(name: str) -> Iterator[None]:
         _chosen.reset(token)
 
 
-def kernel(native: Callable[Concatenate[int, P], R]) -> Callable[P, R]:
+def kernel(native: Callable[P, R]) -> Callable[P, R]:
     """Bind `_ext.module.function` and its twin `reference.module.function` to the back end."""
+
+    with_backend: Callable[..., R] = native  # typed as its twin, but takes the back end first
 
     def twin() -> Callable[P, R]:
         module = import_module(native.__module__.replace("._ext.", ".reference."))
@@ -58,7 +60,7 @@ def kernel(native: Callable[Concatenate[int, P], R]) -> Callable[P, R]:
             raise _unavailable(f"MCACORE_BACKEND={_chosen.get()}")
         if number == _REFERENCE:
             return twin()(*args, **kwargs)
-        return native(number, *args, **kwargs)
+        return with_backend(number, *args, **kwargs)
 
     return run
 

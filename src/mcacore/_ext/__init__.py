@@ -1,1 +1,1 @@
-"""Cython kernels. They trust their arguments: call them through `fec` and `dsp`."""
+"""Cython kernels. They trust their arguments: call them through `fec`, `dsp` and `phy`."""
