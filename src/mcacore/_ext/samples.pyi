@@ -11,6 +11,15 @@ def convert(
     sums: NDArray[np.float32],
     out: NDArray[np.float32],
 ) -> None: ...
+def condition(
+    backend: int,
+    state: NDArray[np.float64],
+    values: NDArray[np.float32],
+    channels: int,
+    largest: float,
+    removes_dc: bool,
+    last: bool,
+) -> int: ...
 def discriminate(
     backend: int,
     previous: NDArray[np.float32],

@@ -1,4 +1,4 @@
-"""Conversion of raw I/Q samples, and FM discrimination. Complex is two floats."""
+"""Conversion of raw I/Q samples, conditioning, and FM discrimination. Complex is two floats."""
 
 from libc.stdint cimport int64_t, uint8_t
 
@@ -13,7 +13,11 @@ cdef extern from "simd/dsp/samples/samples.h" nogil:
         double *level
         float *sums
 
+    struct conditioning:
+        pass
+
     struct samples_kernels:
+        size_t (*condition)(conditioning *, float *, size_t, size_t, float, int, int) noexcept nogil
         void (*convert)(const conversion *, const void *, float *, size_t) noexcept nogil
         outcome (*discriminate)(const float *, const float *, float, float *, size_t) noexcept nogil
 
@@ -33,6 +37,19 @@ def convert(
     job.sums = &sums[0]
     with nogil:
         samples_for(backend).convert(&job, &raw[0], &out[0], out.shape[0] // 2)
+
+
+def condition(
+    int backend, double[::1] state, float[::1] values, int channels, float largest,
+    bint removes_dc, bint last,
+):
+    """Returns how many samples are done. `state` is a `struct conditioning`."""
+    cdef size_t done, count = values.shape[0] // channels
+    with nogil:
+        done = samples_for(backend).condition(
+            <conditioning *>&state[0], &values[0], count, channels, largest, removes_dc, last
+        )
+    return done
 
 
 def discriminate(

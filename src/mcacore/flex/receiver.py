@@ -1,4 +1,17 @@
-"""The FLEX receiver: samples in, pages out."""
+"""The FLEX receiver: samples in, pages out.
+
+1. `phy/paging/stream.py` keeps the input without its outliers, and hands out windows of
+   discriminator audio. For I/Q it discriminates each window, and keeps the I/Q beside it.
+2. `sync` finds sync 1, which has one speed in all modes and names the mode of the rest. After a
+   frame, `tracking` looks only where the next is due.
+3. `phy/paging/demodulator.py` reads a frame whole, since its blocks are interleaved and one clock
+   fits them all. It spends only what the signal needs: first the last frame's clock, then a fitted
+   clock and baseline, then for I/Q a filter for each tone, and last an equaliser that learns from
+   the words already decoded. It stops at the first reading that is clean.
+4. The BCH words are decoded from soft bits, and each keeps a margin that says how sure it is.
+5. `frames` turns the words of each phase into pages, and `assembly` joins their fragments and names
+   the members of groups.
+"""
 
 import math
 

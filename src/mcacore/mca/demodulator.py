@@ -99,28 +99,22 @@ class Demodulator:
             raise ValueError(f"the stream began with {self._antennas} antennas, got {len(rows)}")
         count = ceil_div(rows.shape[1], self._piece)
         pieces = np.array_split(rows, count, axis=1) if count > 1 else [rows]
-        return [slots for piece in pieces for slots in self._advance(self._tuned(piece))]
+        return [slots for piece in pieces for slots in self._advance(piece)]
 
     def flush(self) -> list[Slots]:
         """End the stream. The demodulator can then take another."""
-        tail = self._tuner.flush() if self._tuner else np.zeros(0)
-        rest = self._advance(tail, last=True) if self._antennas else []
+        nothing = np.empty((self._antennas, 0), np.complex64)
+        rest = self._advance(nothing, last=True) if self._antennas else []
         self._start(antennas=0)
         return rest
 
     def _start(self, antennas: int) -> None:
         self._antennas = antennas
-        self._reception = Reception(antennas, modem.ROLLOFF)
+        self._reception = Reception(antennas, modem.ROLLOFF, self._tuner)
         self._finder = self._finder_class(self.counts)
 
-    def _tuned(self, samples: NDArray[Any]) -> NDArray[Any]:
-        if self._tuner:
-            return self._tuner.feed(samples)
-        with np.errstate(over="ignore"):  # what is too large for single precision counts as 0
-            return samples.astype(np.complex64, copy=False)
-
     def _advance(self, samples: NDArray[Any], last: bool = False) -> list[Slots]:
-        self._reception.append(samples.reshape(self._antennas, -1), last=last)
+        self._reception.append(samples, last=last)
         batches = [_describe(run) for run in self._finder.advance(self._reception, last)]
         self.counts["slots"] += sum(map(len, batches))
         return batches

@@ -1,4 +1,20 @@
-"""From samples to records."""
+"""The Digital MCA receiver: samples in, records out.
+
+1. The front end (`dsp/_front_end.py`) brings each antenna to 12 samples a symbol, and blanks
+   outliers. DC is learnt from the quietest stretches, and taken out as each slot is read.
+2. `acquisition` searches for the three sync symbols on a coarse grid of times and frequencies. They
+   are the same in every format and in a mirrored spectrum, so one search serves all. The pilots
+   then tell the format, the spectral sense, and whether it was only noise.
+3. Outbound, `tracking` follows the carrier from slot to slot, which costs less than a search and
+   holds through weaker signals. Inbound, `burst_finder` finds each burst by itself, since the
+   stations share neither clock nor frequency.
+4. The equaliser estimates the channel from the sync and pilot symbols, under the best of several
+   models of fading. Its soft bits are log-likelihood ratios, so a faded symbol counts for little.
+5. `decoder` reads each slot's blocks and follows the calls on the way, and `reporter` makes records
+   of them.
+
+Stages 1 to 4 are the `Demodulator`. Each stage takes all the slots that have arrived as one batch.
+"""
 
 from numpy.typing import ArrayLike
 

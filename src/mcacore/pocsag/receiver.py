@@ -1,4 +1,17 @@
-"""The POCSAG receiver: samples in, pages out."""
+"""The POCSAG receiver: samples in, pages out.
+
+1. `phy/paging/stream.py` keeps the input without its outliers, and hands out windows of
+   discriminator audio. For I/Q it discriminates each window, and keeps the I/Q beside it.
+2. Nothing announces the bit rate, so a tracker for each of the three reads the same stream. The one
+   that needs the least input goes next, which fixes the order of records however the input is cut.
+3. A tracker correlates with the sync word, plain and de-emphasised. The sign gives the polarity. A
+   weaker match will do behind a preamble, and a weaker one still where a batch is due.
+4. `phy/paging/demodulator.py` reads the batch whole, with more care for as long as that helps, and
+   decodes its BCH words from soft bits.
+5. Noise matches 32 bits now and then, so a first batch is believed only if its words are sure too.
+6. POCSAG has no checksum. `plausibility` distrusts words that may have passed the code by accident,
+   and `assembly` calls a page whole only if each word is sure and its end was heard.
+"""
 
 from collections import Counter
 from typing import Literal

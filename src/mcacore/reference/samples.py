@@ -1,4 +1,4 @@
-"""Conversion of raw I/Q samples, and FM discrimination. Complex is two floats."""
+"""Conversion of raw I/Q samples, conditioning, and FM discrimination. Complex is two floats."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,11 @@ from numpy.typing import NDArray
 # Of cf32, cu8, cs8 and cs16: dtype, zero, full scale.
 FORMATS = (("f4", 0, 1), ("u1", 127.5, 128), ("i1", 0, 128), ("i2", 0, 32768))
 DC_BLOCK = 1024
+
+BLOCK, LOOK_AHEAD, LONGEST_OUTLIER, OUTLIER_RATIO = 128, 512, 128, 16
+YOUNG_PROBES, PROBE_PERIOD = 100, 8
+LEVEL_DECAY, PROBE_DECAY = 0.99, 0.995
+LEAST_VARIANCE, CHANCE_MEAN, LASTING_MEAN = 1e-6, 0.12, 0.003
 
 
 def convert(
@@ -30,6 +35,66 @@ def convert(
             pace = max(weight, DC_BLOCK / (clock + block.stop)) if weight else 0
             level += pace * sums.reshape(-1, 2).sum(axis=0, dtype=np.float64) / DC_BLOCK
             sums[:] = 0
+
+
+def condition(
+    state: NDArray[np.float64],
+    values: NDArray[np.float32],
+    channels: int,
+    largest: float,
+    removes_dc: bool,
+    last: bool,
+) -> int:
+    samples, done = values.reshape(-1, channels), 0
+    while done < len(samples):
+        clock, level = state[:2]
+        rest = samples[done : done + BLOCK - int(clock) % BLOCK]
+        usual = min(OUTLIER_RATIO * level, largest)
+        within = np.logical_and.accumulate(abs(rest).max(axis=1) <= np.float32(usual))
+        if within[0]:
+            rest, dc = rest[: within.sum()], certain_dc(state)
+            learn(state, rest, removes_dc)
+        else:
+            ahead = abs(samples[done : done + LOOK_AHEAD])
+            if len(ahead) < LOOK_AHEAD and not last:
+                break
+            sizes = np.sort(np.where(ahead <= largest, ahead, 0), axis=None)
+            lasting = float(sizes[: -channels * LONGEST_OUTLIER].max(initial=2.0**-127))
+            state[1] = max(level, 2 ** np.floor(np.log2(lasting) + 1))
+            limit = np.float32(min(OUTLIER_RATIO * state[1], largest))
+            rest[~(abs(rest).max(axis=1) <= limit)] = 0
+            learn(state, rest, removes_dc)
+            dc = certain_dc(state)
+        if removes_dc:
+            rest[rest.any(axis=1)] -= dc
+        done += len(rest)
+    return done
+
+
+def learn(state: NDArray[np.float64], samples: NDArray[np.float32], removes_dc: bool) -> None:
+    clock, level, dc, weight, probes = state[0], state[1], state[2:4], state[4], state[5]
+    block = state[6:].view(np.float32).reshape(-1, samples.shape[1])[:BLOCK]
+    number, filled = divmod(int(clock), BLOCK)
+    if len(samples) == BLOCK:
+        block = samples
+    else:
+        block[filled : filled + len(samples)] = samples
+    if filled + len(samples) == BLOCK:
+        level = max(abs(block).mean(dtype=np.float64), LEVEL_DECAY * level)
+        mean = block.mean(axis=0, dtype=np.float64)
+        power = np.square(block, dtype=np.float64).sum() / BLOCK
+        variance = (1 + LEAST_VARIANCE) * power - mean @ mean
+        if removes_dc and variance > 0 and (probes < YOUNG_PROBES or number % PROBE_PERIOD == 0):
+            probes = PROBE_DECAY * probes + 1
+            weight = PROBE_DECAY * weight + 1 / variance
+            dc += (mean - dc) / (variance * weight)
+    state[:6] = clock + len(samples), level, *dc, weight, probes
+
+
+def certain_dc(state: NDArray[np.float64]) -> NDArray[np.float32]:
+    dc, weight, probes = state[2:4], state[4], state[5]
+    share = np.clip(dc @ dc * weight / (CHANCE_MEAN + LASTING_MEAN * probes) - 1, 0, 1)
+    return np.asarray(share * dc, np.float32)
 
 
 def discriminate(

@@ -32,8 +32,6 @@ _PROOF_SLOTS = 6  # in a row, of which all but one must have a downlink's word
 _UPLINK_GUARD = slice(139, 142)  # its last symbols, when its word is put where a downlink's is
 _EMPTY_GUARD, _FILLED_GUARD = 0.35, 0.65  # shares of the power that leave no doubt
 _SPECTRUM_SIZE = 256
-_USUAL_ENERGY = (1e-10, 1e14)  # of a search window
-_DC_SHARE = 0.004  # of the power; the signal's own mean has a tenth of it
 
 
 def _phase_steps(bits: NDArray[np.uint8]) -> Samples:
@@ -54,28 +52,6 @@ class Hits(NamedTuple):
     inverted: NDArray[np.bool_]
     mirrored: NDArray[np.bool_]
     frequency: NDArray[np.float64]  # in turns a sample, good to about 700 Hz on weak signals
-
-
-def conditioned(samples: Samples) -> Samples:
-    """The samples at unit power, without a DC offset."""
-    samples = _levelled(samples)
-    mean, power = samples.mean(), float(np.vdot(samples, samples).real) / len(samples)
-    centred = samples - mean if abs(mean) ** 2 > _DC_SHARE * power else samples
-    return np.asarray(centred * np.float32(power**-0.5 if power else 1), np.complex64)
-
-
-def _levelled(samples: Samples) -> Samples:
-    """The samples at a level whose fourth power floats can hold.
-
-    Scaling goes by the median, so that a few wild values cost only their own slots.
-    """
-    if _USUAL_ENERGY[0] < np.vdot(samples, samples).real < _USUAL_ENERGY[1]:
-        return samples
-    parts = samples.view(np.float32)
-    if not len(sizes := abs(parts[parts != 0])):
-        return samples
-    scaled = parts.astype(np.float64) / np.median(sizes)
-    return np.asarray(scaled.clip(-1e5, 1e5), np.float32).view(np.complex64)
 
 
 def find_words(window: Samples) -> Hits:

@@ -7,8 +7,7 @@ depend on how the stream is cut.
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
+from mcacore.dsp._front_end import FrontEnd, levelled
 from mcacore.phy.dqpsk import GROUP, MARGIN, Bursts, Lock, Samples
 from mcacore.t79 import acquisition, modem, tracking
 from mcacore.t79.modem import SLOT_SAMPLES, SPS
@@ -20,16 +19,16 @@ _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
 _KEPT = 2 * MARGIN  # samples before a window
 _ABSENCE = 7  # steps after which a downlink counts as gone
+_DC_SHARE = 0.004  # of a window's power; the signal's own mean has a tenth of it
 
 
 class Demodulator:
-    """Takes samples at four to a symbol."""
+    """Reads a front end that has four samples to a symbol."""
 
-    def __init__(self, *, downlink: bool) -> None:
+    def __init__(self, front: FrontEnd, *, downlink: bool) -> None:
+        self._front = front
         self._downlink = downlink  # whether to look for one
         self._tracker = tracking.burst_tracker(0.0)
-        self._samples: Samples = np.empty(0, np.complex64)
-        self._origin = 0  # of those samples in the stream
         self._cursor = 0.0  # slots that start before this sample are done
         self._lock: Lock | None = None  # kept when the downlink is lost, to go on counting slots
         self._following = False
@@ -44,14 +43,13 @@ class Demodulator:
     def downlink_gone(self) -> bool:
         return self._steps_without_downlink() >= _ABSENCE
 
-    def feed(self, samples: Samples, last: bool = False) -> Iterator[Run | Bursts]:
+    def advance(self, last: bool = False) -> Iterator[Run | Bursts]:
         """A `Run` ends all tracks of bursts, and the numbers of later ones start again."""
-        self._samples = np.concatenate([self._samples, samples]) if len(self._samples) else samples
-        end = self._origin + len(self._samples)
+        front, end = self._front, self._front.end
         while self._cursor + (SLOT_SAMPLES / 2 if last else _STEP) <= end:
             needed = SLOT_SAMPLES / 2 if last else _STEP + _LOOK_AHEAD
             if self._lock and self._following:
-                run, lost = tracking.follow(self._lock, self._samples, self._origin, last=last)
+                run, lost = tracking.follow(self._lock, front.view(), front.start, last=last)
                 self._cursor = self._followed_to = self._lock.start
                 self._following = not lost
                 if len(run.slots.soft):
@@ -62,18 +60,16 @@ class Demodulator:
                 yield from self._search(1 + int((end - needed - self._cursor) // _STEP))
             else:
                 break
-        begin = min(max(int(self._oldest()) - 2 * _KEPT, self._origin), end)
-        self._samples, self._origin = self._samples[begin - self._origin :].copy(), begin
+        front.discard(int(self._oldest()) - 2 * _KEPT)
 
     def _steps_without_downlink(self) -> int:
         return round((self._cursor - self._followed_to) / _STEP)
 
     def _window(self, start: float) -> tuple[Samples, int]:
         """The samples for a search from `start` on, and the number of the first."""
-        begin = max(int(start) - _KEPT, self._origin)
+        begin = max(int(start) - _KEPT, self._front.start)
         end = int(min(start, self._cursor)) + _STEP + _LOOK_AHEAD  # more may not have come yet
-        window = self._samples[begin - self._origin : end - self._origin]
-        return acquisition.conditioned(window), begin
+        return levelled(self._front.view(begin, end), own_mean=_DC_SHARE), begin
 
     def _search(self, steps: int) -> Iterator[Run | Bursts]:
         """Read bursts. Look for a downlink at first, and where a signal is no clear burst."""
@@ -85,7 +81,7 @@ class Demodulator:
         if not self.downlink_gone:  # so that it goes between the same bursts, however they are cut
             steps = min(steps, _ABSENCE - self._steps_without_downlink())
         bursts, doubtful = self._tracker.track(
-            self._samples, self._origin, steps, wary=self._downlink
+            self._front.view(), self._front.start, steps, wary=self._downlink
         )
         if doubtful is not None:
             self._cursor = self._tracker.cursor - _STEP

@@ -1,13 +1,27 @@
-"""From samples to records."""
+"""The STD-T79 receiver: samples in, records out.
+
+1. The front end (`dsp/_front_end.py`) brings the input to four samples a symbol, and blanks
+   outliers. Level and DC are then measured anew for each group of 16 slots.
+2. `acquisition` looks for a downlink. It correlates phase steps with the sync words, since a
+   carrier offset turns all steps alike. Hits on one slot grid propose a lock, and whole slots must
+   prove it: uplink bursts have the same words, but leave the guard time empty.
+3. While there is a downlink, `tracking` follows its clock and frequency group by group. Otherwise
+   it reads bursts, each with its own timing and frequency, and `demodulator` tries stage 2 again
+   wherever there is signal that is no clear burst.
+4. Detection is coherent, which is more sensitive than comparing neighbouring symbols. The carrier
+   comes from fourth powers, averaged for as long as the fading allows.
+5. `downlink` sorts slots into the control channel and the calls. `stations` sorts bursts into
+   uplink, direct mode and relay, which takes a few of them. So `reporter` holds records until both
+   have settled, and releases them in the order of time.
+"""
 
 import math
 from collections import Counter
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mcacore import _arrays, dsp
-from mcacore.phy.dqpsk import Samples
+from mcacore.dsp._front_end import FrontEnd
 from mcacore.records import Record
 from mcacore.t79 import modem
 from mcacore.t79.demodulator import Demodulator
@@ -58,12 +72,14 @@ class Receiver:
             raise ValueError(f"samples must have one axis, got the shape {signal.shape}")
         records = []
         for start in range(0, len(signal), _PIECE):
-            records += self._decode(self._tuner.feed(signal[start : start + _PIECE]))
+            self._front.feed(signal[start : start + _PIECE])
+            records += self._decode()
         return records
 
     def flush(self) -> list[Record]:
         """Return the last records. The receiver is then ready for another stream."""
-        records = self._decode(self._tuner.flush().astype(np.complex64), last=True)
+        self._front.finish()
+        records = self._decode(last=True)
         self._downlink.close()
         self._stations.close(self._demodulator.time)
         self._restart()
@@ -71,13 +87,14 @@ class Receiver:
 
     def _restart(self) -> None:
         direction, code = self._direction, self._scramble_code
-        self._demodulator = Demodulator(downlink=direction in (None, OUTBOUND))
+        self._front = FrontEnd(self._tuner)
+        self._demodulator = Demodulator(self._front, downlink=direction in (None, OUTBOUND))
         self._downlink = Downlink(self._reporter, code)
         self._stations = Stations(self._reporter, code, uplink=direction != "direct")
 
-    def _decode(self, samples: Samples, last: bool = False) -> list[Record]:
+    def _decode(self, last: bool = False) -> list[Record]:
         records = []
-        for found in self._demodulator.feed(samples, last):
+        for found in self._demodulator.advance(last):
             if isinstance(found, Run):
                 self._stations.end_tracks()
                 self._downlink.read(found)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore.dsp._front_end import levelled
 from mcacore.phy.qam16_bursts import match_sync
 from mcacore.t86 import bursts, slots
 from mcacore.t86.baseband import Baseband
@@ -142,11 +143,11 @@ def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
     The rows are one burst at several frequencies. The result is row * len(seeds) + seed's index.
     """
     found = SyncMatch.of(symbols)
-    levelled = bursts.level(symbols, found, bursts.noise_of(found.match)).symbols
+    scaled = bursts.level(symbols, found, bursts.noise_of(found.match)).symbols
     form = slots.CONTROL
     if found.syncs[0] == Sync.TRAFFIC:
-        form = slots.VOICE if slots.channel_types(levelled)[0] >= ChannelType.TCH_B else slots.FACCH
-    soft = np.repeat(bursts.data_bits(bursts.demap(levelled), form), len(seeds), axis=0)
+        form = slots.VOICE if slots.channel_types(scaled)[0] >= ChannelType.TCH_B else slots.FACCH
+    soft = np.repeat(bursts.data_bits(bursts.demap(scaled), form), len(seeds), axis=0)
     tried = np.tile(seeds, len(symbols))
     passed = np.flatnonzero(form.coding.decode(soft, tried).ok)
     if not len(passed):
@@ -163,11 +164,7 @@ def _candidates(baseband: Baseband, start: int, fruitless: Sequence[float]) -> l
     signal = baseband.oversampled(
         start - 1, _OVERSAMPLING * (BLOCK + len(_WORD_SYMBOLS) + 1), _OVERSAMPLING
     )
-    parts = signal.view(np.float32)
-    peak = max(parts.max(), -parts.min())
-    if peak < 1e-30:
-        return []
-    parts *= 1e4 / peak  # so that its fourth power fits a float
+    signal = levelled(signal)  # so that its fourth power fits a float
     scores = match_sync(signal, SYNC_SIGNS, _OVERSAMPLING)
     peaks = np.flatnonzero(scores[1:-1] > _ROUGH_MATCH) + 1
     peaks = peaks[(scores[peaks] > scores[peaks - 1]) & (scores[peaks] >= scores[peaks + 1])]

@@ -1,4 +1,18 @@
-"""From samples to records."""
+"""The STD-T86 receiver: samples in, records out.
+
+1. The front end (`dsp/_front_end.py`) takes out outliers and DC. `baseband` runs the matched filter
+   on demand, at the position and frequency that a later stage asks for, so empty slots cost little.
+2. `acquisition` looks for sync words. Their ten symbols prove little, and the scrambler's seed is
+   unknown, so a candidate counts only when bursts on its slot grid decode, under some seed and
+   spectral sense.
+3. `tracking` predicts each slot's position and frequency from the bursts that decoded.
+4. `bursts` finds the gain and phase of each burst afresh, since nothing promises a coherent carrier
+   between bursts. Then it demaps and decodes them, a run of slots in one batch.
+5. `demodulator` steers stages 2 to 4. It searches again where bursts stop decoding, and holds back
+   the doubtful ones, which a better track may read again. A new track is also followed backwards,
+   to recover what went by before it was found.
+6. `reporter` makes records of the bursts, and follows each broadcast from its start to its end.
+"""
 
 from collections import Counter
 

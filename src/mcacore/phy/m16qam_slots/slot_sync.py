@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore import _arrays
 from mcacore._dispatch import kernel
 from mcacore._ext import slot_sync
-from mcacore.dsp import rrc_taps
+from mcacore.dsp import Tuner, rrc_taps
+from mcacore.dsp._front_end import FrontEnd
 
 _learn_dc = kernel(slot_sync.learn_dc)
 _search = kernel(slot_sync.search)
@@ -84,44 +84,43 @@ class Loop:
 class Reception:
     """The recent part of a stream from one or more antennas, read without DC, NaNs or impulses.
 
-    Each `append` only borrows its samples, until the `keep_from` that must follow it. Those before
-    number `ready` may be used.
+    Samples before number `ready` may be used.
     """
 
-    def __init__(self, antennas: int, rolloff: float) -> None:
-        self.ready = 0
-        self._history = self._samples = np.zeros((antennas, 0), np.complex64)
-        self._origin = 0
+    def __init__(self, antennas: int, rolloff: float, tuner: Tuner | None = None) -> None:
+        self._front = FrontEnd(tuner, rows=(antennas,))
+        self._antennas = antennas
+        self._pulse = _pulse_table(rolloff)
+        self._no_history = np.zeros((antennas, 0), np.float32)
         # Entry b is learnt from the blocks before b, but entry 0 has to wait for its own.
         self._dc = np.zeros((antennas, 1), np.complex64)
         self._first_block = 0
         self._dc_levels = np.zeros((antennas, 4))
-        self._pulse = _pulse_table(rolloff)
+        self._samples, self._origin, self.ready = self._no_history, 0, 0
 
     def append(self, samples: Complex, *, last: bool = False) -> None:
         """Add `samples[antenna, n]`, which are the stream's `last` or not."""
-        self._samples = _arrays.plain(samples, np.complex64)
-        end = self._origin + self._samples.shape[1]
+        self._front.feed(samples)
+        if last:
+            self._front.finish()
+        self._samples = _as_floats(self._front.view())
+        self._origin, end = self._front.start, self._front.end
         self.ready = end if last or end >= _DC_BLOCK else 0
         learnt = self._first_block + self._dc.shape[1] - 1
         if (count := end // _DC_BLOCK - learnt) > 0:
-            levels = np.empty((len(samples), count), np.complex64)
+            levels = np.empty((self._antennas, count), np.complex64)
             _learn_dc(self._stream(), learnt, self._dc_levels, levels.view(np.float32))
             self._dc = np.hstack([self._dc if learnt else levels[:, :1], levels])
 
     def keep_from(self, sample: float) -> None:
-        """Let go of the samples before this one, and copy the others."""
-        end = self._origin + self._samples.shape[1]
-        block = max(min(int(sample), end) // _DC_BLOCK, self._first_block)
-        first = block * _DC_BLOCK - self._origin
-        older = self._history[:, max(self._history.shape[1] + first, 0) :]
-        self._history = np.hstack([older, self._samples[:, max(first, 0) :]])
-        self._samples, self._origin = self._history[:, :0], end
+        """Let go of the samples before this one."""
+        block = max(min(int(sample), self._front.end) // _DC_BLOCK, self._first_block)
+        self._front.discard(block * _DC_BLOCK)
         self._dc, self._first_block = self._dc[:, block - self._first_block :].copy(), block
 
     def search(self, pattern: SyncPattern, windows: range) -> Doubles:
         """Rough positions of the pattern in the windows that start at these samples, in turn."""
-        positions = np.empty((len(windows) * len(self._samples) * WINDOW // _CELL, 2))
+        positions = np.empty((len(windows) * self._antennas * WINDOW // _CELL, 2))
         count = _search(
             self._stream(),
             pattern.taps,
@@ -165,11 +164,16 @@ class Reception:
     def _empty_slots(self, slots: int, known: Complex) -> Complex:
         if known.shape[1:] != (4,) or not 3 <= len(known) <= 64:
             raise ValueError(f"a slot must be 3 to 64 symbols of 4 subcarriers, got {known.shape}")
-        return np.empty((slots, len(self._samples), *known.shape), np.complex64)
+        return np.empty((slots, self._antennas, *known.shape), np.complex64)
 
     def _stream(self) -> tuple[Floats, Floats, int, Floats, int]:
-        history, samples, dc = map(_as_floats, (self._history, self._samples, self._dc))
-        return history, samples, self._origin, dc, self._first_block
+        return (
+            self._no_history,
+            self._samples,
+            self._origin,
+            _as_floats(self._dc),
+            self._first_block,
+        )
 
 
 def _as_floats(values: Complex) -> Floats:

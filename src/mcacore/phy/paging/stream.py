@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays, dsp
+from mcacore.dsp._front_end import FrontEnd
 from mcacore.errors import InputError
 from mcacore.phy.paging import kernels
 from mcacore.phy.paging.kernels import Floats
@@ -65,69 +66,50 @@ class Stream:
         self.is_complex = is_complex
         self.finished = False
         self._rate = float(sample_rate)
-        self._converter: dsp.Tuner | dsp.Resampler | None = None
+        tuner = None
         if is_complex:
             self._rate = IQ_RATE
             stopband = _STOPBAND if sample_rate > _STOPBAND else None
-            self._converter = dsp.Tuner(
-                sample_rate, IQ_RATE, bandwidth=BANDWIDTH, stopband=stopband
-            )
+            tuner = dsp.Tuner(sample_rate, IQ_RATE, bandwidth=BANDWIDTH, stopband=stopband)
         elif not _DIRECT_AUDIO_RATES[0] <= sample_rate <= _DIRECT_AUDIO_RATES[1]:
             self._rate = _RESAMPLED_AUDIO_RATE
-            self._converter = dsp.Resampler(sample_rate, self._rate, bandwidth=BANDWIDTH)
-        self._buffer: NDArray[Any] = np.empty(0, np.complex64 if is_complex else np.float32)
-        self._first = self._needed = self._end = 0  # in samples from the start of the input
+            tuner = dsp.Tuner(sample_rate, self._rate, bandwidth=BANDWIDTH)
+        self._front = FrontEnd(tuner, is_complex=is_complex, largest=_LARGEST_SAMPLE)
 
     @property
     def end(self) -> float:
         """How far the input has arrived."""
-        return self._end / self._rate
+        return self._front.end / self._rate
 
     def has(self, time: float) -> bool:
         """Whether a window can reach `time`, or must wait for more input."""
-        return self.finished or math.ceil(time * self._rate) <= self._end
+        return self.finished or math.ceil(time * self._rate) <= self._front.end
 
     def append(self, samples: NDArray[Any]) -> None:
-        """Take in samples. NaN and infinities become 0, which the demodulator takes as erased."""
-        if samples.dtype.kind in "fc":
-            with np.errstate(all="ignore"):
-                usable = np.abs(samples) < np.float32(_LARGEST_SAMPLE)
-            samples = samples if usable.all() else np.where(usable, samples, 0)
-        self._store(self._converter.feed(samples) if self._converter else samples)
+        """Take in samples. Outliers become 0, which the demodulator takes as erased."""
+        self._front.feed(samples)
 
     def finish(self) -> None:
         """End the input."""
-        if self._converter:
-            self._store(self._converter.flush())
+        self._front.finish()
         self.finished = True
 
     def release(self, time: float) -> None:
         """No window will start before `time` any more."""
-        self._needed = min(max(math.floor(time * self._rate), self._needed), self._end)
+        self._front.discard(math.floor(time * self._rate))
 
     def window(self, start: float, stop: float) -> Window:
         """The stretch between two times, as far as the input has it."""
-        first = max(math.floor(start * self._rate), 0)
-        last = min(math.ceil(stop * self._rate), self._end)
-        samples = self._buffer[first - self._first : max(first, last) - self._first]
+        first = max(math.floor(start * self._rate), self._front.start)
+        samples = self._front.view(first, math.ceil(stop * self._rate))
         if len(samples) < 2:
             samples = np.zeros(2, samples.dtype)
         if not self.is_complex:
             return Window(first / self._rate, self._rate, samples)
-        iq = samples - samples.mean()  # a receiver's DC spike
+        # A tone may dwell at 0 Hz, so only the mean of a whole window tells a DC spike.
+        iq = samples - samples.mean()
         audio = dsp.FmDiscriminator(self._rate).feed(iq)[1:]
         return Window(first / self._rate, self._rate, audio, iq)
-
-    def _store(self, samples: NDArray[Any]) -> None:
-        used = self._end - self._first
-        if used + len(samples) > len(self._buffer):
-            kept = self._buffer[self._needed - self._first : used]
-            self._first, used = self._needed, len(kept)
-            if used + len(samples) > len(self._buffer):
-                self._buffer = np.empty(2 * (used + len(samples)), kept.dtype)
-            self._buffer[:used] = kept
-        self._buffer[used : used + len(samples)] = samples
-        self._end += len(samples)
 
 
 class StreamReceiver(ABC, Generic[R]):

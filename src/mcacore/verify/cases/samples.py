@@ -1,9 +1,10 @@
-"""Conversion of raw samples, and FM discrimination."""
+"""Conversion of raw samples, conditioning, and FM discrimination."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcacore import dsp
+from mcacore.dsp._front_end import FrontEnd
 from mcacore.dsp.convert import DTYPES, SampleConverter
 from mcacore.verify.case import Case
 
@@ -17,6 +18,20 @@ def conversion(rng: np.random.Generator) -> list[ArrayLike]:
     return outputs
 
 
+def conditioning(rng: np.random.Generator) -> list[ArrayLike]:
+    outputs: list[ArrayLike] = []
+    for is_complex in (False, True):
+        values = rng.normal(0.5, 1, 2 * rng.integers(15_000, 16_000)).astype(np.float32)
+        values[:2000] /= 100
+        values[rng.integers(len(values), size=8)] = [np.nan, np.inf, 1e35, 1e9] * 2
+        front = FrontEnd(is_complex=is_complex, removes_dc=is_complex)
+        for piece in np.split(values.view(np.complex64) if is_complex else values, [777]):
+            front.feed(piece)
+        front.finish()
+        outputs.append(front.view())
+    return outputs
+
+
 def discrimination(rng: np.random.Generator) -> list[ArrayLike]:
     shape = (2, rng.integers(40, 300))
     steps = rng.uniform(-3.14, 3.14, shape)  # at pi itself, rounding may pick either sign
@@ -25,4 +40,8 @@ def discrimination(rng: np.random.Generator) -> list[ArrayLike]:
     return [np.hstack([discriminator.feed(piece) for piece in np.hsplit(samples, [21])])]
 
 
-CASES = (Case("sample conversion", conversion, rounds=2), Case("fm discriminator", discrimination))
+CASES = (
+    Case("sample conversion", conversion, rounds=2),
+    Case("conditioning", conditioning, rounds=1),
+    Case("fm discriminator", discrimination),
+)

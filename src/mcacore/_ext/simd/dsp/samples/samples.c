@@ -1,4 +1,4 @@
-#include "samples.h"
+#include "conditioning.h"
 #include "simd/dsp/signal/source.h"
 
 /* Puts the DC level, which comes out as 0, in place of samples that are NaN or absurdly large. */
@@ -114,4 +114,4 @@ static enum outcome discriminate(const float *previous, const float *in, float s
     return inspect(in, 2 * count);
 }
 
-SIMD_EXPORT(samples) = {convert, discriminate};
+SIMD_EXPORT(samples) = {condition, convert, discriminate};
