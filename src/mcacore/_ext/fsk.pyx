@@ -58,27 +58,6 @@ def correlate(
         fsk_for(backend).correlate(&job, &scores[0, 0])
 
 
-def best_match(
-    int backend, const float[::1] values, const int32_t[::1] offsets, const float[:, ::1] patterns,
-    Py_ssize_t count,
-):
-    """Returns the row, the position and the value of the largest of `correlate`'s scores."""
-    cdef Py_ssize_t k, best = 0, rows = patterns.shape[0]
-    cdef correlation job = correlation(
-        &values[0], &offsets[0], &patterns[0, 0], offsets.shape[0], rows, count
-    )
-    cdef float score
-    cdef float *scores = <float *>allocate(rows * count * sizeof(float))
-    with nogil:
-        fsk_for(backend).correlate(&job, scores)
-        score = scores[0]
-        for k in range(rows * count):
-            if fabs(scores[k]) > fabs(score):
-                best, score = k, scores[k]
-        free(scores)
-    return best // count, best % count, score
-
-
 cdef (double, double) fit_line(
     const float *values, Py_ssize_t stride, const float[::1] known
 ) noexcept nogil:

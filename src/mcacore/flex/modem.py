@@ -65,14 +65,8 @@ class Mode:
         places = np.arange(PHASE_WORDS * 32 * len(self.phases)) + len(header) * self.levels // 2
         by_phase = places.reshape(BLOCKS, 32, BLOCK_WORDS, -1).transpose(3, 0, 2, 1)
         symbols = np.arange(len(header))[self.frame_word_symbols][:: self._symbols_per_sync_bit]
-        return Layout(
-            self.symbol_rate,
-            self.levels,
-            training.astype(np.float32),
-            np.vstack([by_phase.reshape(-1, 32), symbols * self.levels // 2]),
-            bch_31_21,
-            CLOCK_ERROR,
-        )
+        positions = np.vstack([by_phase.reshape(-1, 32), symbols * self.levels // 2])
+        return Layout(self.symbol_rate, self.levels, training.astype("f4"), positions, CLOCK_ERROR)
 
     @property
     def frame_word_symbols(self) -> slice:

@@ -11,11 +11,11 @@ from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
+from mcacore.fec.bch import SoftDecision
 from mcacore.flex import capcodes, information, messages, numeric, words
 from mcacore.flex.messages import Fragment
 from mcacore.flex.modem import BLOCK_WORDS
 from mcacore.flex.words import BlockWord, VectorType
-from mcacore.phy.paging.burst import Decision
 from mcacore.phy.paging.kernels import NAT
 
 T = TypeVar("T", int, float)
@@ -36,7 +36,7 @@ class Words(NamedTuple):
     margin: "array[float]"
 
     @classmethod
-    def of(cls, decided: Decision) -> Self:
+    def of(cls, decided: SoftDecision) -> Self:
         return cls(
             array("I", decided.data.tobytes()),
             array("I", decided.runner_up.tobytes()),

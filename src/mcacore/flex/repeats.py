@@ -12,9 +12,7 @@ from mcacore.flex.assembly import Place
 from mcacore.flex.modem import FRAMES_PER_CYCLE, FRAMES_PER_HOUR, PHASE_WORDS
 from mcacore.flex.parser import Contents, Entry, Words
 from mcacore.flex.words import ONES, FrameWord
-from mcacore.phy.paging.kernels import NAT
-
-_CERTAIN = 9 * NAT
+from mcacore.phy.paging.burst import CERTAIN
 
 
 def decode_words(soft: NDArray[np.int8]) -> Words:
@@ -50,7 +48,7 @@ class _Subframe:
             for new, old, *margins in zip(
                 copy.data, self.combined.data, copy.margin, self.combined.margin, strict=True
             )
-            if new != old and min(margins) >= _CERTAIN
+            if new != old and min(margins) >= CERTAIN
         )
         return sum(pair != {0, ONES} for pair in differing) >= 2  # the idle fill may differ
 
@@ -101,7 +99,7 @@ class Combiner:
         """The frames from one copy to the next, or None while the collapse is unknown."""
         surest = max(copies, key=lambda words: words.margin[0])
         block = parser.read_block_word(surest)
-        if block and (self._collapse is None or surest.margin[0] >= _CERTAIN / 2):
+        if block and (self._collapse is None or surest.margin[0] >= CERTAIN / 2):
             self._collapse = block.collapse
         collapse = frame_word.td_collapse or self._collapse
         return None if collapse is None else 1 << collapse

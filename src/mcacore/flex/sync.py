@@ -79,8 +79,9 @@ def _filtered(stream: Stream, start: float, positions: int) -> Floats:
 
 
 def _best(filtered: Floats, start: float, codes: int = len(_CODES)) -> Sync:
-    row, position, match = kernels.best_match(filtered, _OFFSETS, _PATTERNS[:codes])
-    return Sync(start + position * _STEP, _CODES[row], match)
+    scores = kernels.correlate(filtered, _OFFSETS, _PATTERNS[:codes])
+    row, position = divmod(int(np.abs(scores).argmax()), scores.shape[1])
+    return Sync(start + position * _STEP, _CODES[row], scores.item(row, position))
 
 
 def _is_found(sync: Sync) -> bool:

@@ -7,7 +7,7 @@ is sure of each word, and its end was heard.
 from collections import Counter
 from dataclasses import dataclass, field
 
-from mcacore.phy.paging.burst import Decision
+from mcacore.fec.bch import SoftDecision
 from mcacore.phy.paging.kernels import NAT, Floats
 from mcacore.pocsag import messages
 from mcacore.pocsag.modem import IDLE
@@ -41,7 +41,7 @@ class Assembler:
         self._was_lost = False  # the word before
 
     def add_batch(
-        self, words: Decision, margins: Floats, start: float, word_seconds: float
+        self, words: SoftDecision, margins: Floats, start: float, word_seconds: float
     ) -> list[Record]:
         """`words` begin with the sync word, at the time `start`. `margins` say how sure each is."""
         data, runners_up = words.data.tolist(), words.runner_up.tolist()

@@ -32,7 +32,7 @@ def layout(bit_rate: int) -> Layout:
     """One batch. Its word 0 is the sync word."""
     training = np.append(SYNC_LEVELS, np.zeros(BATCH_BITS - 32, np.float32))
     positions = np.arange(BATCH_BITS).reshape(-1, 32)
-    return Layout(bit_rate, 2, training, positions, bch_31_21, CLOCK_ERROR)
+    return Layout(bit_rate, 2, training, positions, CLOCK_ERROR)
 
 
 def run(words: Sequence[int], bit_rate: int) -> Run:

@@ -8,6 +8,7 @@ early or late. POCSAG has no checksum that would catch them.
 import numpy as np
 from numpy.typing import NDArray
 
+from mcacore.fec.bch import bch_31_21
 from mcacore.phy.paging.burst import Reading
 from mcacore.phy.paging.kernels import NAT, Floats
 from mcacore.pocsag.assembly import SURE
@@ -43,11 +44,8 @@ def _beside(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def _words_before_slip(batch: Reading) -> int:
     """All of them, unless from some word on they fit much better a few bits away."""
-    layout, cost = batch.layout, batch.words.cost
-    shifted = np.pad(batch.soft.ravel(), (0, _SLIPS.max()))[
-        layout.positions + _SLIPS[:, None, None]
-    ]
-    shifted_cost = layout.code.decode_soft(shifted).cost
+    cost, soft = batch.words.cost, np.pad(batch.soft.ravel(), (0, _SLIPS.max()))
+    shifted_cost = bch_31_21.decode_soft(soft[batch.layout.positions + _SLIPS[:, None, None]]).cost
     gain_from_here_on = np.cumsum((cost - shifted_cost)[:, ::-1], axis=1)[:, ::-1]
     slip, first = divmod(int(gain_from_here_on.argmax()), len(cost))
     if gain_from_here_on[slip, first] < _SLIP_EVIDENCE:

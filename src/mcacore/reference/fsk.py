@@ -22,15 +22,6 @@ def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats, scor
     scores[:] = patterns @ taps / np.sqrt((taps**2).sum(axis=0) + np.finfo(np.float32).tiny)
 
 
-def best_match(
-    values: Floats, offsets: NDArray[np.int32], patterns: Floats, count: int
-) -> tuple[int, int, float]:
-    scores = np.empty((len(patterns), count), np.float32)
-    correlate(values, offsets, patterns, scores)
-    row, position = divmod(int(np.abs(scores).argmax()), count)
-    return row, position, float(scores[row, position])
-
-
 def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
     at = np.flatnonzero(known)
     gain, middle = np.polyfit(known[at].astype(np.float64), values[at].astype(np.float64), 1)

@@ -1,18 +1,31 @@
 """What the reception of FLEX and POCSAG shares."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from numpy.typing import NDArray
 
-from mcacore.air.systems import Decoder
+from mcacore.air.systems import Decoder, System
 from mcacore.errors import InputError
+from mcacore.phy.paging import stream
 from mcacore.records import Record
 
-AUDIO_RATE = 22_050
-RASTER = 12_500
-
 Capcodes = Iterable[int | range | str] | int | str
+
+
+def system(name: str, title: str, decoder: Callable[..., Decoder], bursts: str) -> System:
+    """A system on a paging channel. `bursts` names the count that proves its presence."""
+    return System(
+        name=name,
+        title=title,
+        bandwidth=stream.BANDWIDTH,
+        raster=12_500,
+        sample_rate=stream.IQ_RATE,
+        minimum_rate=stream.MINIMUM_AUDIO_RATE,
+        audio_rate=22_050,
+        decoder=decoder,
+        recognises=lambda counts: counts[bursts] > 0,
+    )
 
 
 def capcode_ranges(capcodes: Capcodes) -> list[range]:

@@ -1,8 +1,7 @@
 """Receiving FLEX."""
 
 from mcacore import flex
-from mcacore.air.systems import Channel, Decoder, System, _paging
-from mcacore.phy.paging import stream
+from mcacore.air.systems import Channel, Decoder, _paging
 
 
 def _decoder(
@@ -18,14 +17,4 @@ def _decoder(
     return _paging.CapcodeFilter(receiver, capcodes)
 
 
-SYSTEM = System(
-    name="flex",
-    title="FLEX and FLEX-TD paging (RCR STD-43)",
-    bandwidth=stream.BANDWIDTH,
-    raster=_paging.RASTER,
-    sample_rate=stream.IQ_RATE,
-    minimum_rate=stream.MINIMUM_AUDIO_RATE,
-    audio_rate=_paging.AUDIO_RATE,
-    decoder=_decoder,
-    recognises=lambda counts: counts["frames"] > 0,
-)
+SYSTEM = _paging.system("flex", "FLEX and FLEX-TD paging (RCR STD-43)", _decoder, "frames")

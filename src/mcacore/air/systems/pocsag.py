@@ -3,8 +3,7 @@
 from typing import Literal
 
 from mcacore import pocsag
-from mcacore.air.systems import Channel, Decoder, System, _paging
-from mcacore.phy.paging import stream
+from mcacore.air.systems import Channel, Decoder, _paging
 
 
 def _decoder(
@@ -19,14 +18,4 @@ def _decoder(
     return _paging.CapcodeFilter(receiver, capcodes)
 
 
-SYSTEM = System(
-    name="pocsag",
-    title="POCSAG paging (ITU-R M.584)",
-    bandwidth=stream.BANDWIDTH,
-    raster=_paging.RASTER,
-    sample_rate=stream.IQ_RATE,
-    minimum_rate=stream.MINIMUM_AUDIO_RATE,
-    audio_rate=_paging.AUDIO_RATE,
-    decoder=_decoder,
-    recognises=lambda counts: counts["batches"] > 0,
-)
+SYSTEM = _paging.system("pocsag", "POCSAG paging (ITU-R M.584)", _decoder, "batches")

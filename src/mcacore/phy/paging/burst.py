@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcacore.fec.bch import SoftDecision, bch_31_21
 from mcacore.phy.paging.kernels import NAT, Floats
 
 _TRUSTED = 3 * NAT  # a word with this margin may steer the next attempt
-_CERTAIN = 9 * NAT  # and with this one, needs no further attempt
+CERTAIN = 9 * NAT  # and with this one, needs no further attempt
 
 
 class Clock(NamedTuple):
@@ -22,26 +23,6 @@ class Clock(NamedTuple):
     def adjusted(self, delay: float, drift: float = 0) -> "Clock":
         """Later by `delay` symbols, and slower by the share `drift`."""
         return Clock(self.start + delay * self.period, self.period * (1 + drift))
-
-
-class Decision(Protocol):
-    """As `fec.bch_31_21.decode_soft` returns it. Costs and margins count in `NAT`s."""
-
-    @property
-    def data(self) -> NDArray[np.uint32]: ...
-    @property
-    def runner_up(self) -> NDArray[np.uint32]: ...
-    @property
-    def cost(self) -> Floats: ...
-    @property
-    def margin(self) -> Floats: ...
-
-
-class BlockCode(Protocol):
-    """A code of 32-bit words, sent from bit 0 up."""
-
-    def encode(self, data: ArrayLike) -> NDArray[np.uint32]: ...
-    def decode_soft(self, soft: ArrayLike) -> Decision: ...
 
 
 def word_bits(words: ArrayLike) -> NDArray[np.uint8]:
@@ -64,7 +45,7 @@ def pattern_levels(pattern: int, length: int, levels: int = 2) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """One kind of burst."""
+    """One kind of burst of BCH(31,21) words, each sent from bit 0 up."""
 
     symbol_rate: int
     levels: int
@@ -72,7 +53,6 @@ class Layout:
     """The level of every symbol, or 0 where it is not known in advance. It begins known."""
     positions: NDArray[np.intp]
     """For each bit of each word, its place among the bits of all symbols."""
-    code: BlockCode
     clock_error: float
     """The largest relative error of the clock to allow for."""
 
@@ -92,14 +72,14 @@ class Layout:
     def read(self, soft: NDArray[np.int8]) -> "Reading":
         """Decode the words from the soft bits of all symbols."""
         word_soft = soft.take(self.positions)
-        words = self.code.decode_soft(word_soft)
-        is_clean = not np.count_nonzero(words.margin < _CERTAIN)
+        words = bch_31_21.decode_soft(word_soft)
+        is_clean = not np.count_nonzero(words.margin < CERTAIN)
         return Reading(self, soft, word_soft, words, is_clean)
 
     def levels_where(self, data: ArrayLike, known: NDArray[np.bool_]) -> Floats:
         """As `modulate`, with 0 for each symbol that has a bit of a word that is not `known`."""
         bits = np.zeros((self.symbols, self.levels // 2), np.uint8)
-        bits.put(self.positions, word_bits(self.code.encode(data)))
+        bits.put(self.positions, word_bits(bch_31_21.encode(data)))
         covered = self.covered(known)
         return np.where(covered[:, 0] & covered[:, -1], levels_of(bits), self.training)
 
@@ -119,21 +99,21 @@ class Reading:
     """A row for each symbol."""
     word_soft: NDArray[np.int8]
     """A row for each word."""
-    words: Decision
+    words: SoftDecision
     is_clean: bool
     """Whether every word is so sure that no other attempt is needed."""
 
     @cached_property
     def informative(self) -> NDArray[np.bool_]:
         """The trusted words, except those of one bit value: a stuck slicer makes them too."""
-        codewords = self.layout.code.encode(self.words.data)
+        codewords = bch_31_21.encode(self.words.data)
         varied: NDArray[np.bool_] = (codewords != 0) & (codewords != 0xFFFFFFFF)
         return varied & (self.words.margin >= _TRUSTED)
 
     @cached_property
     def score(self) -> float:
         """Of two readings of one burst, the better has the higher score."""
-        return float(np.minimum(self.words.margin[self.informative], _CERTAIN).sum())
+        return float(np.minimum(self.words.margin[self.informative], CERTAIN).sum())
 
     def known_levels(self) -> Floats:
         """The levels of training and trusted words, and 0 elsewhere."""

@@ -57,9 +57,7 @@ class Equaliser:
 
         Each row of `groups` lists symbols that share a baseline, which its mean takes out.
         """
-        columns = np.dstack([self._taps[groups], self._charge[groups], wanted[groups]]).astype(
-            float
-        )
+        columns = np.column_stack([self._taps, self._charge, wanted])[groups].astype(float)
         rows = (columns - columns.mean(axis=1, keepdims=True)).reshape(-1, columns.shape[-1])
         products = rows.T @ rows
         normal, cross, power = products[:-1, :-1], products[:-1, -1], products[-1, -1]

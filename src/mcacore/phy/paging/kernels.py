@@ -23,7 +23,6 @@ _DRIFT_STEP = 1 / 16  # of a symbol, over the whole burst
 
 _interval_means = kernel(fsk.interval_means)
 _correlate = kernel(fsk.correlate)
-_best_match = kernel(fsk.best_match)
 _fit_levels = kernel(fsk.fit_levels)
 _fit_clock = kernel(fsk.fit_clock)
 _restore_baseline = kernel(fsk.restore_baseline)
@@ -58,16 +57,6 @@ def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats) -> F
     scores = np.empty((len(patterns), max(len(values) - int(offsets[-1]), 0)), np.float32)
     _correlate(values, offsets, patterns, scores)
     return scores
-
-
-def best_match(
-    values: Floats, offsets: NDArray[np.int32], patterns: Floats
-) -> tuple[int, int, float]:
-    """The row, the position and the score of `correlate`'s strongest match, of either sign."""
-    count = len(values) - int(offsets[-1])
-    if count < 1 or not len(patterns):
-        raise ValueError(f"expected a pattern and over {offsets[-1]} values, got {len(values)}")
-    return _best_match(values, offsets, patterns, count)
 
 
 def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:

@@ -17,8 +17,7 @@ def correlation(rng: np.random.Generator) -> list[ArrayLike]:
     values = rng.normal(3, 1, rng.integers(200, 500)).astype(np.float32)
     offsets = np.sort(rng.choice(200, 48, replace=False)).astype(np.int32)
     patterns = kernels.unit_patterns(rng.normal(size=(3, 48)))
-    row, position, score = kernels.best_match(values, offsets, patterns)
-    return [kernels.correlate(values, offsets, patterns), [row, position], [score]]
+    return [kernels.correlate(values, offsets, patterns)]
 
 
 def timing(rng: np.random.Generator) -> list[ArrayLike]:
