@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import mcacore
-from mcacore._ext import g7221 as native
 from mcacore.phy import g7221
 from mcacore.reference import g7221 as twin
 from mcacore.reference import g7221_tables
@@ -36,30 +35,19 @@ def published_codes(table):
     return envelope, vector
 
 
-def code_of_leaves(leaves, offset=0):
-    code, covered = {}, 0
-    for leaf in leaves.split():
-        length = ord(leaf[-1]) - ord("@")
-        code[tuple(int(digit, 24) + offset for digit in leaf[:-1])] = f"{covered:016b}"[:length]
-        covered += 1 << (16 - length)
-    return code
-
-
-def test_both_sets_of_codes_are_the_recommendations(table):
+def test_the_codes_are_the_recommendations(table):
     envelope, vector = published_codes(table)
-    assert [code_of_leaves(leaves, -12) for leaves in native.ENVELOPE_LEAVES] == envelope
-    assert [code_of_leaves(leaves) for leaves in native.VECTOR_LEAVES] == vector
     assert envelope == g7221_tables.ENVELOPE_CODES
     assert vector == g7221_tables.VECTOR_CODES
 
 
-def test_both_sets_of_levels_are_the_recommendations(table):
+def test_the_levels_are_the_recommendations(table):
     rows = table("levels")
     sizes = tuple(
         tuple(int(row["value_times_4096"]) for row in rows if row["category"] == str(category))
         for category in range(7)
     )
-    assert sizes == native.LEVEL_SIZES == g7221_tables.LEVELS
+    assert sizes == g7221_tables.LEVELS
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,12 @@ from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy, memset
 
-include "g7221_codes.pxi"
+include "../reference/g7221_tables.py"
 include "g7221_frames.pxi"
 include "g7221_transform.pxi"
 
 cdef enum:
     NOISE = 14  # stands for noise fill, one above the highest level
-
-NOISE_GAINS = (0, 0, 0, 0, 0, 0.176777, 0.25, 0.707107)
 
 
 cdef list signed_values(tuple sizes, double noise_gain):
@@ -22,12 +20,12 @@ cdef list signed_values(tuple sizes, double noise_gain):
 
 
 cdef float[8][2 * NOISE + 1] VALUES = [
-    signed_values(sizes, gain) for sizes, gain in zip((*LEVEL_SIZES, (0,)), NOISE_GAINS)
+    signed_values(sizes, gain) for sizes, gain in zip((*LEVELS, (0,)), NOISE_GAIN)
 ]
 cdef float[40] AMPLITUDES = [pow(2, 1 + power / 2) for power in tuple(range(-8, 32))]
 # The quantiser's step and rounding offset, in 4096ths of the band's amplitude.
 cdef int[7] STEP = [1448, 2048, 2896, 4096, 5793, 8192, 11585]
-cdef int[7] ROUNDING = [434, 676, 1043, 1597, 2433, 3686, 5792]
+cdef int[7] OFFSET = [434, 676, 1043, 1597, 2433, 3686, 5792]
 
 
 cdef inline int noise_word(uint16_t *history) noexcept nogil:
@@ -54,10 +52,10 @@ cdef void dequantise(const Frame *frame, uint16_t *noise, float *out) noexcept n
 cdef void quantise_vector(int category, const int32_t *scaled, int *levels) noexcept nogil:
     cdef int top = RADIX[category] - 1, level, i
     while True:  # a few vectors of high levels have no codeword
-        for i in range(VECTOR_LENGTH[category]):
-            level = min((abs(scaled[i]) + ROUNDING[category]) // STEP[category], top)
+        for i in range(DIMENSIONS[category]):
+            level = min((abs(scaled[i]) + OFFSET[category]) // STEP[category], top)
             levels[i] = level if scaled[i] > 0 else -level
-        if VECTOR_CODES[category].lengths[symbol_of(category, levels)]:
+        if VECTOR_TREES[category].lengths[symbol_of(category, levels)]:
             return
         top -= 1
 
@@ -70,7 +68,7 @@ cdef void quantise(const int32_t *scaled, Frame *frame) noexcept nogil:
             first += BAND_WIDTH
         else:
             quantise_vector(category, &scaled[first], &frame.levels[first])
-            first += VECTOR_LENGTH[category]
+            first += DIMENSIONS[category]
 
 
 cdef void encode_frame(

@@ -14,7 +14,7 @@ cdef enum:
     BAD = 1
     COLLIDED = 2
 
-cdef struct Code:
+cdef struct Tree:
     int16_t branches[MAX_SYMBOLS][2]  # the next node, or the complement of a symbol
     int16_t shortcuts[1 << SHORT]  # the same, after SHORT bits
     uint16_t words[MAX_SYMBOLS]
@@ -38,56 +38,51 @@ cdef struct Cursor:
     int size, forward_bits
     bint backwards
 
-cdef int[8] NOMINAL_BITS = [52, 47, 43, 37, 29, 22, 16, 0]
-cdef int[7] VECTOR_LENGTH = [2, 2, 2, 4, 4, 5, 5]
-cdef int[7] RADIX = [len(sizes) for sizes in LEVEL_SIZES]
-cdef Code[13] ENVELOPE_CODES
-cdef Code[7] VECTOR_CODES
+cdef int[8] BAND_COST = NOMINAL_BITS
+cdef int[7] DIMENSIONS = VECTOR_LENGTH
+cdef int[7] RADIX = [len(sizes) for sizes in LEVELS]
+cdef Tree[13] ENVELOPE_TREES
+cdef Tree[7] VECTOR_TREES
 
 
-cdef void add_codeword(Code *code, int symbol, int word, int length, int *nodes) noexcept:
+cdef void add_codeword(Tree *tree, int symbol, int word, int length, int *nodes) noexcept:
     cdef int node = 0, shift
-    code.words[symbol] = word
-    code.lengths[symbol] = length
+    tree.words[symbol] = word
+    tree.lengths[symbol] = length
     for shift in range(length - 1, 0, -1):
-        if code.branches[node][word >> shift & 1] == 0:
+        if tree.branches[node][word >> shift & 1] == 0:
             nodes[0] += 1
-            code.branches[node][word >> shift & 1] = nodes[0]
-        node = code.branches[node][word >> shift & 1]
-    code.branches[node][word & 1] = ~symbol
+            tree.branches[node][word >> shift & 1] = nodes[0]
+        node = tree.branches[node][word >> shift & 1]
+    tree.branches[node][word & 1] = ~symbol
 
 
-cdef void add_shortcuts(Code *code) noexcept:
+cdef void add_shortcuts(Tree *tree) noexcept:
     cdef int start, node, shift
     for start in range(1 << SHORT):
         node = 0
         for shift in range(SHORT - 1, -1, -1):
             if node >= 0:
-                node = code.branches[node][start >> shift & 1]
-        code.shortcuts[start] = node
+                node = tree.branches[node][start >> shift & 1]
+        tree.shortcuts[start] = node
 
 
-cdef build_code(Code *code, str leaves, int radix):
-    cdef int nodes = 0, covered = 0, length, symbol, i
-    for leaf in leaves.split():
-        digits, length = leaf[: len(leaf) - 1], ord(leaf[len(leaf) - 1]) - ord("@")
-        symbol = int(digits, radix)
-        add_codeword(code, symbol, covered >> (16 - length), length, &nodes)
-        covered += 1 << (16 - length)
+cdef build_tree(Tree *tree, dict words, int radix, int lowest):
+    cdef int nodes = 0, symbol, i
+    for digits, word in words.items():
+        symbol = 0
+        for digit in digits:
+            symbol = symbol * radix + digit - lowest
         for i in range(len(digits)):
-            code.digits[symbol][i] = int(digits[i], radix)
-    add_shortcuts(code)
+            tree.digits[symbol][i] = digits[i] - lowest
+        add_codeword(tree, symbol, int(word, 2), len(word), &nodes)
+    add_shortcuts(tree)
 
 
-cdef build_codes():
-    cdef int i
-    for i in range(BANDS - 1):
-        build_code(&ENVELOPE_CODES[i], ENVELOPE_LEAVES[i], 24)
-    for i in range(SILENT):
-        build_code(&VECTOR_CODES[i], VECTOR_LEAVES[i], RADIX[i])
-
-
-build_codes()
+for _band in range(BANDS - 1):
+    build_tree(&ENVELOPE_TREES[_band], ENVELOPE_CODES[_band], 24, -12)
+for _category in range(SILENT):
+    build_tree(&VECTOR_TREES[_category], VECTOR_CODES[_category], RADIX[_category], 0)
 
 
 cdef int categorise(const int *envelope, int offset, int *categories) noexcept nogil:
@@ -95,7 +90,7 @@ cdef int categorise(const int *envelope, int offset, int *categories) noexcept n
     cdef int band, cost = 0
     for band in range(BANDS):
         categories[band] = min(max(offset - envelope[band], 0) // 2, <int>SILENT)
-        cost += NOMINAL_BITS[categories[band]]
+        cost += BAND_COST[categories[band]]
     return cost
 
 
@@ -138,7 +133,7 @@ cdef bint allocate(const int *envelope, int available, Allocation *out) noexcept
         band = band_to_change(envelope, categories, step)
         if band < 0:
             return False
-        cost += NOMINAL_BITS[categories[band] + step] - NOMINAL_BITS[categories[band]]
+        cost += BAND_COST[categories[band] + step] - BAND_COST[categories[band]]
         categories[band] += step
         if step < 0:
             first -= 1
@@ -208,14 +203,14 @@ cdef inline int read_number(Cursor *cursor, int length) noexcept nogil:
     return value
 
 
-cdef inline int read_symbol(Cursor *cursor, const Code *code) noexcept nogil:
+cdef inline int read_symbol(Cursor *cursor, const Tree *tree) noexcept nogil:
     cdef uint32_t bits = peek(cursor)
-    cdef int node = code.shortcuts[bits >> (32 - SHORT)]
+    cdef int node = tree.shortcuts[bits >> (32 - SHORT)]
     bits <<= SHORT
     while node >= 0:
-        node = code.branches[node][bits >> 31]
+        node = tree.branches[node][bits >> 31]
         bits <<= 1
-    cursor.taken[cursor.backwards] += code.lengths[~node]
+    cursor.taken[cursor.backwards] += tree.lengths[~node]
     return ~node
 
 
@@ -226,7 +221,7 @@ cdef bint read_header(Cursor *cursor, Frame *frame) noexcept nogil:
     frame.envelope[0] = read_number(cursor, 5)
     for band in range(1, BANDS):
         frame.envelope[band] = (
-            frame.envelope[band - 1] + read_symbol(cursor, &ENVELOPE_CODES[band - 1]) - 12
+            frame.envelope[band - 1] + read_symbol(cursor, &ENVELOPE_TREES[band - 1]) - 12
         )
         if not -8 <= frame.envelope[band] <= 31:
             return False
@@ -238,12 +233,12 @@ cdef bint read_header(Cursor *cursor, Frame *frame) noexcept nogil:
 
 
 cdef void read_band(Cursor *cursor, int category, int *levels) noexcept nogil:
-    cdef const Code *code = &VECTOR_CODES[category]
-    cdef int length = VECTOR_LENGTH[category], first = 0, count, i
+    cdef const Tree *tree = &VECTOR_TREES[category]
+    cdef int length = DIMENSIONS[category], first = 0, count, i
     cdef const uint8_t *sizes
     cdef uint32_t signs
     while first < BAND_WIDTH:
-        sizes = code.digits[read_symbol(cursor, code)]
+        sizes = tree.digits[read_symbol(cursor, tree)]
         signs, count = peek(cursor), 0
         for i in range(length):
             levels[first + i] = sizes[i] * (2 * <int>(signs << count >> 31) - 1)
@@ -294,13 +289,13 @@ cdef inline void write_number(Cursor *cursor, int value, int length) noexcept no
         cursor.taken[cursor.backwards] += 1
 
 
-cdef inline void write_symbol(Cursor *cursor, const Code *code, int symbol) noexcept nogil:
-    write_number(cursor, code.words[symbol], code.lengths[symbol])
+cdef inline void write_symbol(Cursor *cursor, const Tree *tree, int symbol) noexcept nogil:
+    write_number(cursor, tree.words[symbol], tree.lengths[symbol])
 
 
 cdef inline int symbol_of(int category, const int *levels) noexcept nogil:
     cdef int symbol = 0, i
-    for i in range(VECTOR_LENGTH[category]):
+    for i in range(DIMENSIONS[category]):
         symbol = symbol * RADIX[category] + abs(levels[i])
     return symbol
 
@@ -310,7 +305,7 @@ cdef void write_header(Cursor *cursor, const Frame *frame) noexcept nogil:
     write_number(cursor, frame.envelope[0], 5)
     for band in range(1, BANDS):
         write_symbol(
-            cursor, &ENVELOPE_CODES[band - 1], frame.envelope[band] - frame.envelope[band - 1] + 12
+            cursor, &ENVELOPE_TREES[band - 1], frame.envelope[band] - frame.envelope[band - 1] + 12
         )
     write_number(cursor, frame.rate_index, 4)
 
@@ -318,11 +313,11 @@ cdef void write_header(Cursor *cursor, const Frame *frame) noexcept nogil:
 cdef void write_band(Cursor *cursor, int category, const int *levels) noexcept nogil:
     cdef int first = 0, i
     while first < BAND_WIDTH:
-        write_symbol(cursor, &VECTOR_CODES[category], symbol_of(category, &levels[first]))
-        for i in range(first, first + VECTOR_LENGTH[category]):
+        write_symbol(cursor, &VECTOR_TREES[category], symbol_of(category, &levels[first]))
+        for i in range(first, first + DIMENSIONS[category]):
             if levels[i]:
                 write_number(cursor, levels[i] > 0, 1)
-        first += VECTOR_LENGTH[category]
+        first += DIMENSIONS[category]
 
 
 cdef bint write_frame(const Frame *frame, uint8_t *data, int size, int forward_bits) noexcept nogil:

@@ -1,4 +1,4 @@
-"""The tables of G.722.1.
+"""The tables of G.722.1. The kernel is compiled from them too.
 
 The values are the normative numbers of ITU-T Recommendation G.722.1 (05/2005).
 A codeword is written in hexadecimal behind a leading 1 bit: 1a is 1010, and 4 is 00.

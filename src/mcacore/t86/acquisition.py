@@ -142,7 +142,7 @@ def _best_decoding(symbols: Samples, seeds: Sequence[int]) -> int | None:
 
     The rows are one burst at several frequencies. The result is row * len(seeds) + seed's index.
     """
-    found = SyncMatch.of(symbols)
+    found = SyncMatch.of(symbols[:, slots.SYNC_CELLS])
     scaled = bursts.level(symbols, found, bursts.noise_of(found.match)).symbols
     form = slots.CONTROL
     if found.syncs[0] == Sync.TRAFFIC:
@@ -197,7 +197,7 @@ def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.flo
     """The position, and frequencies to try in order, from all the sync words on the same grid."""
     grid = SLOT_SYMBOLS * np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
     symbols = baseband.sync_words(rough.position + grid, rough.frequency)
-    found = SyncMatch.of_words(symbols)
+    found = SyncMatch.of(symbols)
     rows = np.flatnonzero(found.match > _NEIGHBOUR_MATCH)
     if _NEIGHBOURS not in rows or (len(rows) == 1 and found.match[_NEIGHBOURS] < _LONE_MATCH):
         return None
@@ -208,9 +208,7 @@ def _refine(baseband: Baseband, rough: Candidate) -> tuple[float, NDArray[np.flo
     frequency = rough.frequency + _FINE_OFFSETS[np.sum(abs(words @ _FINE_TURNS) ** 2, 0).argmax()]
     shifts = np.linspace(-0.25, 0.25, 9)
     shifted = baseband.sync_words(rough.position + shifts[:, None] + grid[rows], frequency)
-    match = SyncMatch.of_words(shifted.reshape(-1, len(_WORD_SYMBOLS))).match.reshape(
-        len(shifts), -1
-    )
+    match = SyncMatch.of(shifted.reshape(-1, len(_WORD_SYMBOLS))).match.reshape(len(shifts), -1)
     best = match.mean(axis=1).argmax()
     position = rough.position + shifts[best]
     noise = float(bursts.noise_of(match[best]).mean()) + 0.01
@@ -228,7 +226,7 @@ def _rank_frequencies(
     steps = min(int(3 * spread / _FREQUENCY_STEP), 15)
     offsets = _FREQUENCY_STEP * np.arange(-steps, steps + 1)
     symbols = baseband.bursts(positions, centre + offsets[:, None]).reshape(-1, SLOT_SYMBOLS)
-    found = SyncMatch.of(symbols)
+    found = SyncMatch.of(symbols[:, slots.SYNC_CELLS])
     parts = (symbols / (found.gains[:, None] + 1e-300)).view(float)
     # On each axis, ||x| - 2| - 1 is the distance to the nearest of the levels ±1 and ±3.
     distances = np.square(abs(abs(parts) - 2) - 1).reshape(*symbols.shape, 2).sum(axis=2)

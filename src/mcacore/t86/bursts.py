@@ -58,13 +58,8 @@ class SyncMatch(NamedTuple):
     match: NDArray[np.float64]
 
     @classmethod
-    def of(cls, bursts: Samples) -> "SyncMatch":
-        """Compare each burst with all four words."""
-        return cls.of_words(bursts[:, SYNC_CELLS])
-
-    @classmethod
-    def of_words(cls, words: Samples) -> "SyncMatch":
-        """The same from the sync cells alone."""
+    def of(cls, words: Samples) -> "SyncMatch":
+        """Compare the sync cells of each burst with all four words."""
         heard = words.astype(complex)
         sums = heard @ SYNC_SIGNS.T
         syncs = abs(sums).argmax(axis=1)
@@ -128,7 +123,7 @@ def read(baseband: Baseband, track: Track, first: int, stop: int) -> Heard:
     symbols = baseband.bursts(positions, frequencies)
     if track.mirrored:
         symbols = mirror(symbols)
-    found = SyncMatch.of(symbols)
+    found = SyncMatch.of(symbols[:, SYNC_CELLS])
     power = np.square(abs(found.gains), dtype=float)
     is_strong = power * SYNC_ENERGY > _LEAST_SYNC_SNR * track.noise_power
     rows = np.flatnonzero(found.match > np.where(is_strong, _LEAST_MATCH, _CERTAIN_MATCH))

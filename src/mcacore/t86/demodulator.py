@@ -74,7 +74,7 @@ class Demodulator:
             self._end_run_at_trouble(track, heard, stop)
             if stop > self._run_end:
                 heard, stop = heard.only(heard.slots < self._run_end), self._run_end
-            self._run.append(heard.measurements())
+            self._run.append(heard)
             self._deliver(heard)
             self._next_slot = stop
         if self._next_slot < self._run_end:

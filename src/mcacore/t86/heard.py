@@ -43,10 +43,6 @@ class Heard(NamedTuple):
         """Some of the bursts."""
         return Heard._make(column[rows] for column in self)
 
-    def measurements(self) -> "Heard":
-        """Without the bits, which are costly to copy and of no use to a track."""
-        return self._replace(payloads=self.payloads[:, :0], soft=self.soft[:, :0])
-
     def split(self, position: float) -> tuple["Heard", "Heard"]:
         """Those before a position, and the others."""
         count = int(np.searchsorted(self.positions, position))
