@@ -1,7 +1,7 @@
 """Finding and following slots of four-subcarrier QAM by their sync and pilot symbols.
 
-Complex arrays arrive as float32 pairs. A `stream` is (history, samples, origin, dc, first_block),
-whose arrays the caller keeps alive.
+Complex arrays arrive as float32 pairs. A `stream` is (samples, origin), whose array the caller
+keeps alive.
 """
 
 from libc.stdint cimport int64_t
@@ -9,11 +9,9 @@ from libc.stdint cimport int64_t
 
 cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
     struct reception:
-        const float *history
         const float *samples
-        const float *dc
-        size_t antennas, kept, length, blocks
-        int64_t origin, first_block
+        size_t antennas, length
+        int64_t origin
 
     struct slot_shape:
         const float *pulse
@@ -37,11 +35,7 @@ cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
     struct loop:
         pass
 
-    struct dc_level:
-        pass
-
     struct slot_sync_kernels:
-        void (*learn_dc)(const reception *, int64_t, size_t, dc_level *, float *) noexcept nogil
         size_t (*search)(const reception *, const sync_search *, position *) noexcept nogil
         void (*measure)(
             const reception *, const slot_shape *, const position *, size_t, float *, verdict *
@@ -55,29 +49,12 @@ cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
 
 
 cdef reception reception_of(tuple stream):
-    cdef const float[:, ::1] history, samples, dc
-    cdef reception job
-    history, samples, job.origin, dc, job.first_block = stream
-    job.history = &history[0, 0]
-    job.samples = &samples[0, 0]
-    job.dc = &dc[0, 0]
-    job.antennas = samples.shape[0]
-    job.kept = history.shape[1] // 2
-    job.length = samples.shape[1] // 2
-    job.blocks = dc.shape[1] // 2
-    return job
+    cdef const float[:, ::1] samples = stream[0]
+    return reception(&samples[0, 0], samples.shape[0], samples.shape[1] // 2, stream[1])
 
 
 cdef slot_shape shape_of(const float[:, ::1] pulse, const float[:, ::1] known) noexcept nogil:
     return slot_shape(&pulse[0, 0], pulse.shape[0] - 1, &known[0, 0], known.shape[0])
-
-
-def learn_dc(int backend, tuple stream, int64_t first, double[:, ::1] levels, float[:, ::1] dc):
-    cdef reception job = reception_of(stream)
-    with nogil:
-        slot_sync_for(backend).learn_dc(
-            &job, first, dc.shape[1] // 2, <dc_level *>&levels[0, 0], &dc[0, 0]
-        )
 
 
 def search(

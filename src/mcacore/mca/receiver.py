@@ -1,7 +1,7 @@
 """The Digital MCA receiver: samples in, records out.
 
-1. The front end (`dsp/_front_end.py`) brings each antenna to 12 samples a symbol, and blanks
-   outliers. DC is learnt from the quietest stretches, and taken out as each slot is read.
+1. The front end (`dsp/_front_end.py`) brings each antenna to 12 samples a symbol, without outliers
+   or DC.
 2. `acquisition` searches for the three sync symbols on a coarse grid of times and frequencies. They
    are the same in every format and in a mirrored spectrum, so one search serves all. The pilots
    then tell the format, the spectral sense, and whether it was only noise.

@@ -7,18 +7,15 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-Stream = tuple[Floats, Floats, int, Floats, int]  # history, samples, origin, dc, first block
+Stream = tuple[Floats, int]  # samples, and the number of the first
 
 SUBCARRIERS = np.array([-9, -3, 3, 9]) / 64  # cycles a sample
 SYMBOL_SAMPLES = 12
 SYNC_SYMBOLS = 3
-DC_BLOCK, PROBE = 1024, 128
 WINDOW, CELL = 720, 48
 
 # The kernel's sources explain these under the same names.
-LARGEST_PART, IMPULSE, STRETCH = 1e30, 10, 128
-DC_MEMORY, POWER_HEADROOM, YOUNG_AMOUNT = 0.995, 1.000001, 100
-CHANCE_LEVEL, SPECTRAL_LINE_SHARE = 0.12, 0.003
+IMPULSE, STRETCH = 10, 128
 TEMPLATE_LEAD, UNFILTERED, LEAST_PEAK, LEAST_ENERGY = 3, WINDOW + 96, 1e-37, 1e-12
 WIDEST_PAIRS, LAGS, LEAST_AGREEMENT = 8, 4, 0.5
 SETTLED_GAIN, STEP_SHARE = 0.15, 0.07
@@ -28,43 +25,17 @@ def as_complex(pairs: Floats) -> Complex:
     return pairs.view(np.complex64).astype(np.complex128)
 
 
-def read(stream: Stream, first: int, count: int, dc_at: int | None) -> Complex:
-    """Samples [antenna, count], less the DC at sample `dc_at`. What is bad or absent is 0."""
-    history, samples, origin, dc, first_block = stream
+def read(stream: Stream, first: int, count: int) -> Complex:
+    """Samples [antenna, count]. Impulses and what is absent are 0."""
+    samples, origin = stream
     parts = np.zeros((len(samples), 2 * count), np.float32)
-    for piece, start in ((history, 2 * origin - history.shape[1]), (samples, 2 * origin)):
-        index = 2 * first + np.arange(2 * count) - start
-        inside = (index >= 0) & (index < piece.shape[1])
-        parts[:, inside] = piece[:, index[inside]]
-    good = (abs(parts) < LARGEST_PART) & (parts != 0)
-    parts[~good] = 0
-    if dc_at is not None:
-        block = np.clip(dc_at // DC_BLOCK - first_block, 0, dc.shape[1] // 2 - 1)
-        parts -= good * np.tile(dc[:, 2 * block : 2 * block + 2], count)
+    index = 2 * (first - origin) + np.arange(2 * count)
+    inside = (index >= 0) & (index < samples.shape[1])
+    parts[:, inside] = samples[:, index[inside]]
     stretches = np.add.reduceat(abs(parts), range(0, 2 * count, STRETCH), axis=1)
     loudest = stretches.max(axis=1) / STRETCH
     impulses = abs(parts).reshape(-1, count, 2).max(axis=2) > IMPULSE * loudest[:, None]
     return np.where(impulses, 0, as_complex(parts))
-
-
-def learn_dc(stream: Stream, first: int, levels: Doubles, dc: Floats) -> None:
-    for antenna, state in enumerate(levels):
-        real, imaginary, weight, amount = state
-        level = complex(real, imaginary)
-        for block in range(dc.shape[1] // 2):
-            for start in range((first + block) * DC_BLOCK, (first + block + 1) * DC_BLOCK, PROBE):
-                probe = read(stream, start, PROBE, None)[antenna]
-                variance = POWER_HEADROOM * np.mean(abs(probe) ** 2) - abs(probe.mean()) ** 2
-                if variance > 0:
-                    amount = DC_MEMORY * amount + 1
-                    weight = DC_MEMORY * weight + 1 / variance
-                    level += (probe.mean() - level) / (variance * weight)
-                if amount >= YOUNG_AMOUNT:
-                    break
-            innocent = CHANCE_LEVEL + SPECTRAL_LINE_SHARE * amount
-            share = np.clip(abs(level) ** 2 * weight / innocent - 1, 0, 1)
-            dc.view(np.complex64)[antenna, block] = share * level
-        state[:] = level.real, level.imag, weight, amount
 
 
 def search(
@@ -82,7 +53,7 @@ def search(
     tunings = np.outer([1, -1], np.arange(len(templates)) + 0.5).ravel()
     found = []
     for window in range(first, first + windows * step, step):
-        for row in read(stream, window - TEMPLATE_LEAD - len(taps) // 2, UNFILTERED, window):
+        for row in read(stream, window - TEMPLATE_LEAD - len(taps) // 2, UNFILTERED):
             scaled = row / max(abs(row.view(np.float64)).max(), LEAST_PEAK)
             filtered = np.correlate(scaled, taps)
             spans = sliding_window_view(filtered, 2 * shapes.shape[1])[:WINDOW, ::2]
@@ -106,7 +77,7 @@ def filter_slot(
     padded = count + -count % WIDEST_PAIRS
     n = np.arange(padded * SYMBOL_SAMPLES + width - WIDEST_PAIRS)  # what impulses stand out from
     first = whole - (width // 2 - 1)
-    x = read(stream, first, len(n), whole) * np.exp(-2j * np.pi * frequency * n)
+    x = read(stream, first, len(n)) * np.exp(-2j * np.pi * frequency * n)
     tones = np.exp(-2j * np.pi * np.outer(first - start + n, SUBCARRIERS))
     spans = sliding_window_view(x[..., None] * tones, width, axis=1)[:, ::SYMBOL_SAMPLES]
     symbols: Complex = spans[:, :count] @ taps

@@ -16,7 +16,6 @@ from mcacore._ext import slot_sync
 from mcacore.dsp import Tuner, rrc_taps
 from mcacore.dsp._front_end import FrontEnd
 
-_learn_dc = kernel(slot_sync.learn_dc)
 _search = kernel(slot_sync.search)
 _measure = kernel(slot_sync.measure)
 _track = kernel(slot_sync.track)
@@ -33,7 +32,6 @@ _TEMPLATES = 6  # tunings of the sync waveform, on each side of the centre
 _TEMPLATE_TAPS = 16  # one for every other sample
 _TEMPLATE_LEAD = 3  # samples from a template's first tap to the first symbol's peak
 _FILTER_TAPS = 41
-_DC_BLOCK = 1024  # samples that share one estimate of the DC level
 _PHASES = 16  # of the matched filter, within one sample
 # The search filter's edge in cycles a sample. It trims an off-centre signal a little, but keeps out
 # a strong neighbour that the same tuning error has moved towards the centre.
@@ -88,41 +86,29 @@ class Reception:
     """
 
     def __init__(self, antennas: int, rolloff: float, tuner: Tuner | None = None) -> None:
-        self._front = FrontEnd(tuner, rows=(antennas,))
+        self._front = FrontEnd(tuner, rows=(antennas,), removes_dc=True)
         self._antennas = antennas
         self._pulse = _pulse_table(rolloff)
-        self._no_history = np.zeros((antennas, 0), np.float32)
-        # Entry b is learnt from the blocks before b, but entry 0 has to wait for its own.
-        self._dc = np.zeros((antennas, 1), np.complex64)
-        self._first_block = 0
-        self._dc_levels = np.zeros((antennas, 4))
-        self._samples, self._origin, self.ready = self._no_history, 0, 0
+        self._stream = np.zeros((antennas, 0), np.float32), 0
+        self.ready = 0
 
     def append(self, samples: Complex, *, last: bool = False) -> None:
         """Add `samples[antenna, n]`, which are the stream's `last` or not."""
         self._front.feed(samples)
         if last:
             self._front.finish()
-        self._samples = _as_floats(self._front.view())
-        self._origin, end = self._front.start, self._front.end
-        self.ready = end if last or end >= _DC_BLOCK else 0
-        learnt = self._first_block + self._dc.shape[1] - 1
-        if (count := end // _DC_BLOCK - learnt) > 0:
-            levels = np.empty((self._antennas, count), np.complex64)
-            _learn_dc(self._stream(), learnt, self._dc_levels, levels.view(np.float32))
-            self._dc = np.hstack([self._dc if learnt else levels[:, :1], levels])
+        self._stream = _as_floats(self._front.view()), self._front.start
+        self.ready = self._front.end
 
     def keep_from(self, sample: float) -> None:
         """Let go of the samples before this one."""
-        block = max(min(int(sample), self._front.end) // _DC_BLOCK, self._first_block)
-        self._front.discard(block * _DC_BLOCK)
-        self._dc, self._first_block = self._dc[:, block - self._first_block :].copy(), block
+        self._front.discard(int(sample))
 
     def search(self, pattern: SyncPattern, windows: range) -> Doubles:
         """Rough positions of the pattern in the windows that start at these samples, in turn."""
         positions = np.empty((len(windows) * self._antennas * WINDOW // _CELL, 2))
         count = _search(
-            self._stream(),
+            self._stream,
             pattern.taps,
             pattern.templates,
             pattern.spacing,
@@ -141,7 +127,7 @@ class Reception:
         verdicts = np.empty((len(positions), 3))  # the match, and errors of start and frequency
         if len(positions):
             out = symbols.view(np.float32)
-            _measure(self._stream(), self._pulse, _as_floats(known), positions, out, verdicts)
+            _measure(self._stream, self._pulse, _as_floats(known), positions, out, verdicts)
         return Measured(positions, symbols, verdicts[:, 0]), positions + verdicts[:, 1:]
 
     def track(self, loop: Loop, known: Complex, last_start: float) -> Measured:
@@ -150,7 +136,7 @@ class Reception:
         symbols = self._empty_slots(room, known)
         positions, matches = np.empty((room, 2)), np.empty(room)
         count = _track(
-            self._stream(),
+            self._stream,
             self._pulse,
             _as_floats(known),
             loop.state,
@@ -165,15 +151,6 @@ class Reception:
         if known.shape[1:] != (4,) or not 3 <= len(known) <= 64:
             raise ValueError(f"a slot must be 3 to 64 symbols of 4 subcarriers, got {known.shape}")
         return np.empty((slots, self._antennas, *known.shape), np.complex64)
-
-    def _stream(self) -> tuple[Floats, Floats, int, Floats, int]:
-        return (
-            self._no_history,
-            self._samples,
-            self._origin,
-            _as_floats(self._dc),
-            self._first_block,
-        )
 
 
 def _as_floats(values: Complex) -> Floats:

@@ -93,6 +93,7 @@ static void filter_slot(const struct reception *in, const struct slot_shape *sha
     enum { LONGEST = MOST_SYMBOLS * SYMBOL_SAMPLES + PULSE_TAPS };
     _Alignas(CACHE_LINE) float taps[2 * PULSE_TAPS], samples[2 * LONGEST];
     const double whole = floor(at.start), late = at.start - whole;
+    const int64_t first = (int64_t)whole - PULSE_LEAD;
     /* Enough for the widest vector's frames, and the same on every back end. */
     const size_t span =
         round_up(shape->symbols, WIDEST_PAIRS) * SYMBOL_SAMPLES + PULSE_TAPS - WIDEST_PAIRS;
@@ -109,8 +110,7 @@ static void filter_slot(const struct reception *in, const struct slot_shape *sha
     const double turns = -at.frequency - floor(-at.frequency);
     start_oscillator(&carrier, (struct tone){0, 2 * (uint64_t)(turns * 0x1p63)});
     for (size_t antenna = 0; antenna < in->antennas; antenna++) {
-        const float *upcoming = read_samples(in, antenna, (int64_t)whole - PULSE_LEAD, span,
-                                             dc_at(in, antenna, (int64_t)whole), samples);
+        const float *upcoming = read_samples(in, antenna, first, span, samples);
         mix_samples(&carrier, 0, samples, samples, span, 0);
         filter_window(bank, samples, taps, phases, shape->symbols, upcoming,
                       out + 2 * antenna * shape->symbols * SUBCARRIERS);

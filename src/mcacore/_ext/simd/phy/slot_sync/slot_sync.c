@@ -173,4 +173,4 @@ static size_t track(const struct reception *in, const struct slot_shape *shape, 
     return count;
 }
 
-SIMD_EXPORT(slot_sync) = {learn_dc, search, measure, track};
+SIMD_EXPORT(slot_sync) = {search, measure, track};

@@ -14,15 +14,13 @@
 
 /* Subcarrier m lies at (2 m - 3) * 3 / 64 cycles a sample. */
 enum { SUBCARRIERS = 4, SYMBOL_SAMPLES = 12, PULSE_TAPS = 192, MOST_SYMBOLS = 64 };
-enum { SYNC_SYMBOLS = 3, DC_BLOCK_SAMPLES = 1024 };
+enum { SYNC_SYMBOLS = 3 };
 
-/* Each antenna has `kept` samples before number `origin` of the stream, and `length` from there on.
- * All others count as zero, and so do NaN and infinity. A stretch of them that begins in block b
- * of the stream has dc[antenna][b - first_block] taken off, or the nearest entry. */
+/* Each antenna has `length` samples from number `origin` of the stream on. All others are zero. */
 struct reception {
-    const float *history, *samples, *dc;
-    size_t antennas, kept, length, blocks;
-    int64_t origin, first_block;
+    const float *samples;
+    size_t antennas, length;
+    int64_t origin;
 };
 
 struct slot_shape {
@@ -58,14 +56,7 @@ struct loop {
     double least_match, patience;
 };
 
-struct dc_level {
-    double re, im, weight, amount;
-};
-
 struct slot_sync_kernels {
-    /* `dc` is [antennas][count]: the level to take off after each block from number `first` on. */
-    void (*learn_dc)(const struct reception *, int64_t first, size_t count, struct dc_level *,
-                     float *dc);
     /* Returns how many positions it wrote: at most one for each cell and antenna. */
     size_t (*search)(const struct reception *, const struct sync_search *, struct position *);
     /* `symbols` is [slots][antennas][symbols][SUBCARRIERS]. */

@@ -103,8 +103,7 @@ static size_t search_window(const struct reception *in, const struct sync_search
     _Alignas(CACHE_LINE) float samples[2 * UNFILTERED], scores[CELL_SAMPLES], tunings[CELL_SAMPLES];
     struct parts parts;
     size_t count = 0;
-    read_samples(in, antenna, first - TEMPLATE_LEAD - FILTER_TAPS / 2, UNFILTERED,
-                 dc_at(in, antenna, first), samples);
+    read_samples(in, antenna, first - TEMPLATE_LEAD - FILTER_TAPS / 2, UNFILTERED, samples);
     split_parts(samples, &parts);
     filter_part(job->filter, parts.re);
     filter_part(job->filter, parts.im);
