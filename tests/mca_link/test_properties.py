@@ -13,6 +13,7 @@ from mcacore.mca import messages as m
 from mcacore.mca.procedures import Arrival, OutboundSlot, Payload
 from mcacore.mca.procedures.repeater.floor import Floor, Talker
 from mcacore.mca.simulator import Scenario, Simulation
+from mcacore.mca.simulator.script import read_event
 from tests.mca_link.world import Bench, event
 
 # Zone a has either two CACs and few slots, so that calls queue, or an acting CAC.
@@ -69,9 +70,10 @@ def random_scenario(seed):
     ]
     radio = {"loss": rng.uniform(0, 0.3), "corruption": rng.uniform(0, 0.3)}
     scenario = Scenario({"duration_s": 500, "radio": radio, "repeater": zones, "mobile": MOBILES})
+    plan = scenario._plan
     for _ in range(400):
         with suppress(InputError):
-            scenario._plan.script.add(random_event(rng), BUSY_S)
+            plan.cues.append(read_event(random_event(rng), BUSY_S, plan.zones, plan.mobiles))
     return scenario
 
 

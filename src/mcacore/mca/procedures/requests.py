@@ -8,6 +8,7 @@ from mcacore.mca import messages as m
 from mcacore.mca.messages.common_control import (
     AboutCall,
     AboutTransmission,
+    Addressed,
     CallRequest,
     CallTerms,
     FleetWideRequest,
@@ -43,6 +44,12 @@ class SystemWideOption(Message):
     spare_2: int = reserved(2)
     channel: m.CarrierSlots = group()
     zone: int = bits(16)
+
+
+def addressed(cls: type[_M], call: Call, **more: object) -> _M:
+    """Make a message that names a call's parties, and none of its terms."""
+    parties = {"called_party_code": call.called_party_code, "subscriber_unit_code": call.caller}
+    return cls.from_json(parties | more)
 
 
 def about(cls: type[_M], call: Call, **more: object) -> _M:
@@ -87,10 +94,10 @@ def requests_for(call: Call) -> tuple[Message, Message | None]:
     return about(cls, call, protocol=m.Protocol.CAC_EXPANDED), supplement
 
 
-def call_in(source: AboutCall) -> Call:
+def call_in(source: Addressed) -> Call:
     """Return as much of a call as a message tells. Reserved modes leave the defaults."""
     call = Call(called_party_code=source.called_party_code, caller=source.subscriber_unit_code)
-    if isinstance(source.communication_mode, m.CommunicationMode):
+    if isinstance(source, AboutCall) and isinstance(source.communication_mode, m.CommunicationMode):
         call = replace(call, communication_mode=source.communication_mode)
     if isinstance(source, AboutTransmission):
         call = replace(call, relay_mode=source.relay_mode)

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from random import Random
 
 from mcacore.fields import Json
@@ -48,7 +49,8 @@ class Simulation:
             name: MobileNode(mobile, zones[mobile.repeater], clock, rng)
             for name, mobile in plan.mobiles.items()
         }
-        plan.script.plan(clock, zones, named)
+        for cue in plan.cues:
+            clock.after(cue.at_s, partial(cue.act, named.get(cue.who) or zones[cue.who]))
         nodes = list(named.values())
         for crowd in plan.crowds:
             zone = plan.zones[crowd.repeater]

@@ -94,9 +94,8 @@ class ModemMedium(Medium):
         arrivals = []
         for found in self._receive(air, "inbound", _lcn_of(answered)):
             late = found.time - FIRST_SYMBOL - SLOT_SECONDS
-            subslot = (
-                BASIC_SLOT if found.format is modem.INBOUND else 1 + (late > 0.4 * SLOT_SECONDS)
-            )
+            half = 1 + (late > 0.4 * SLOT_SECONDS)
+            subslot = BASIC_SLOT if found.format is modem.INBOUND else half
             delay = (late - _start(subslot)) / TIME_ALIGNMENT_STEP
             payload = _payload({block.channel: block for block in found.blocks}, "inbound")
             arrivals.append(Arrival(subslot, payload, delay, USUAL_LEVEL_DBUV + found.level_db))

@@ -15,7 +15,7 @@ from mcacore.mca.procedures.checks import within
 from mcacore.mca.simulator import schema
 from mcacore.mca.simulator.cast import LONGEST_S, MOST_MOBILES, Crowd, Mobile, Radio, Zone, look_up
 from mcacore.mca.simulator.schema import Table
-from mcacore.mca.simulator.script import Script
+from mcacore.mca.simulator.script import Cue, read_event
 
 _BUILT_IN = resources.files(__package__) / "scenarios"
 _MOST_ZONES = 64
@@ -69,7 +69,7 @@ class Plan:
         self.zones: dict[str, Zone] = {}
         self.mobiles: dict[str, Mobile] = {}
         self.crowds: list[Crowd] = []
-        self.script = Script(self.zones, self.mobiles)
+        self.cues: list[Cue] = []
         self._codes: set[int] = set()
         self._read_zones(tables)
         for key, table in schema.tables(tables, "mobile"):
@@ -80,7 +80,8 @@ class Plan:
                 self._add_crowd(table)
         for key, table in schema.tables(tables, "event"):
             with inside(key):
-                self.script.add(table, self.duration_s)
+                self.cues.append(read_event(table, self.duration_s, self.zones, self.mobiles))
+        self.cues.sort(key=lambda cue: cue.who in self.mobiles)  # in a slot, repeaters act first
 
     def _claim(self, name: str) -> None:
         if not name.strip() or name == "group" or name in self.zones or name in self.mobiles:

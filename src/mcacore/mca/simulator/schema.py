@@ -62,13 +62,6 @@ def fill(cls: type[_T], table: Table, **defaults: object) -> _T:
     return cls(**values)
 
 
-def strictly(cls: type[_T], value: object) -> _T:
-    """Make a dataclass from a table that has no other keys."""
-    table = as_table(value)
-    check_keys(table, keys_of(cls))
-    return fill(cls, table)
-
-
 def convert(kind: object, value: object) -> object:
     """Check a value against a type annotation, and give it that type."""
     if isinstance(kind, UnionType):  # `X | None`, where None is the key's absence
@@ -83,7 +76,8 @@ def convert(kind: object, value: object) -> object:
     if issubclass(kind, Message):
         return kind.from_json(value)
     if dataclasses.is_dataclass(kind):
-        return strictly(kind, value)
+        check_keys(as_table(value), keys_of(kind))
+        return fill(kind, as_table(value))
     return _scalar(kind, value)
 
 

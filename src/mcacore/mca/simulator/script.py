@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from random import Random
-from typing import Generic, TypeVar
+from typing import Any, TypeVar
 
 from mcacore._keys import inside
 from mcacore.fields import FieldError
@@ -16,21 +15,20 @@ from mcacore.mca.procedures.checks import within
 from mcacore.mca.procedures.limits import to_slots
 from mcacore.mca.simulator import schema
 from mcacore.mca.simulator.cast import LONGEST_S, Mobile, Zone, look_up
-from mcacore.mca.simulator.nodes import Clock, MobileNode, ZoneNode
+from mcacore.mca.simulator.nodes import MobileNode, ZoneNode
 from mcacore.mca.simulator.schema import Table
 
-_Node = TypeVar("_Node", MobileNode, ZoneNode)
 _T = TypeVar("_T")
 _CALL_KEYS = schema.keys_of(Call, "called_party_code", "zones", "caller", "from_telephone")
 
 
 @dataclass(frozen=True)
-class Cue(Generic[_Node]):
-    """One event, ready to be carried out."""
+class Cue:
+    """One event, ready to be carried out on the node of the station `who`."""
 
     at_s: float
     who: str
-    act: Callable[[_Node], object]
+    act: Callable[[Any], object]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,7 +209,8 @@ def _acting_cac(event: _Event) -> Callable[[ZoneNode], object]:
     return _at_repeater(event, lambda repeater: repeater.use_acting_cac(acting, cac_number=number))
 
 
-_MOBILE_ACTIONS = {
+_Actions = dict[str, Callable[[_Event], Callable[[Any], object]]]
+_MOBILE_ACTIONS: _Actions = {
     "call": _call,
     "talk": _talk,
     "hang_up": _hang_up,
@@ -220,7 +219,7 @@ _MOBILE_ACTIONS = {
     "change_mode": _change_mode,
     "fade": _fade,
 }
-_ZONE_ACTIONS = {
+_ZONE_ACTIONS: _Actions = {
     "telephone_call": _telephone_call,
     "system_wide_call": _system_wide_call,
     "talk": _speak,
@@ -230,32 +229,13 @@ _ZONE_ACTIONS = {
 }
 
 
-class Script:
-    """All events of a scenario."""
-
-    def __init__(self, zones: Mapping[str, Zone], mobiles: Mapping[str, Mobile]) -> None:
-        self._zones, self._mobiles = zones, mobiles
-        self._mobile_cues: list[Cue[MobileNode]] = []
-        self._zone_cues: list[Cue[ZoneNode]] = []
-
-    def add(self, table: Table, duration_s: float) -> None:
-        """Check an event's table, and add it."""
-        header = schema.fill(_Header, table)
-        within("at_s", header.at_s, 0, duration_s)
-        look_up("who", header.who, {**self._zones, **self._mobiles})
-        event = _Event(table, header.who, self._zones, self._mobiles)
-        if header.who in self._mobiles:
-            act = look_up("do", header.do, _MOBILE_ACTIONS)(event)
-            self._mobile_cues.append(Cue(header.at_s, header.who, act))
-        else:
-            command = look_up("do", header.do, _ZONE_ACTIONS)(event)
-            self._zone_cues.append(Cue(header.at_s, header.who, command))
-
-    def plan(
-        self, clock: Clock, zones: Mapping[str, ZoneNode], mobiles: Mapping[str, MobileNode]
-    ) -> None:
-        """Put the events on a simulation's clock."""
-        for zone_cue in self._zone_cues:
-            clock.after(zone_cue.at_s, partial(zone_cue.act, zones[zone_cue.who]))
-        for cue in self._mobile_cues:
-            clock.after(cue.at_s, partial(cue.act, mobiles[cue.who]))
+def read_event(
+    table: Table, duration_s: float, zones: Mapping[str, Zone], mobiles: Mapping[str, Mobile]
+) -> Cue:
+    """Check an event's table."""
+    header = schema.fill(_Header, table)
+    within("at_s", header.at_s, 0, duration_s)
+    look_up("who", header.who, {**zones, **mobiles})
+    actions = _MOBILE_ACTIONS if header.who in mobiles else _ZONE_ACTIONS
+    act = look_up("do", header.do, actions)(_Event(table, header.who, zones, mobiles))
+    return Cue(header.at_s, header.who, act)

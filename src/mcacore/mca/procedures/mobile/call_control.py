@@ -17,6 +17,7 @@ from mcacore.mca.procedures.requests import (
     Response,
     SystemWideOption,
     about,
+    addressed,
     call_in,
     offered,
     requests_for,
@@ -25,6 +26,9 @@ from mcacore.mca.procedures.states import MobilePhase as Phase
 from mcacore.mca.procedures.states import mobile_state
 
 _Assignment = m.ChannelAssignment | m.FleetWideCall | SystemWideOption
+_Announcement = (
+    m.ChannelAssignment | m.FleetWideCall | m.TranspondRequest | m.BusyQueue | m.PstnCallResponse
+)
 _Refusal = m.CallReject | m.BusyQueueCancel | m.PstnCallDisconnect
 
 
@@ -102,8 +106,8 @@ class CallControl:
         if obstacle or not (offer and m.Services.USER_MESSAGE in offer.services):
             self.notices.append(Notice(Event.MESSAGE_FAILED, detail=obstacle or "not_offered"))
             return
-        addressed = Call(called_party_code=called_party_code, caller=self._own_code)
-        self._send(now, about(m.InboundUserMessage, addressed, data=data))
+        parties = Call(called_party_code=called_party_code, caller=self._own_code)
+        self._send(now, about(m.InboundUserMessage, parties, data=data))
 
     def hang_up(self, now: int) -> None:
         """Give up the call, as far as this station may (4.4.3 (5))."""
@@ -206,7 +210,7 @@ class CallControl:
         if isinstance(message, m.OutboundUserMessage):
             if for_us:
                 self._remember(now, control.lcn, caller)
-                call = Call(called_party_code=called, caller=caller)
+                call = call_in(message)
                 self.notices.append(Notice(Event.MESSAGE, call, control.lcn, data=message.data))
         elif self.call and (self.call.caller, self.call.called_party_code) == (caller, called):
             if not isinstance(message, _Refusal):
@@ -222,16 +226,11 @@ class CallControl:
 
     def _incoming(self, message: Addressed) -> Call | None:
         """Return the call that a message announces to a station that it calls."""
-        if isinstance(message, m.ChannelAssignment | m.FleetWideCall | m.TranspondRequest):
-            call = call_in(message)
-        elif isinstance(message, m.BusyQueue | m.PstnCallResponse):
-            call = Call(
-                called_party_code=message.called_party_code,
-                caller=message.subscriber_unit_code,
-                number="" if isinstance(message, m.PstnCallResponse) else None,
-            )
-        else:
+        if not isinstance(message, _Announcement):
             return None
+        call = call_in(message)
+        if isinstance(message, m.PstnCallResponse):
+            call = replace(call, number="")
         return replace(call, from_telephone=not self._settings.assumptions.unit_id(call.caller))
 
     def _gives_way_to(self, message: Addressed) -> bool:
@@ -273,13 +272,8 @@ class CallControl:
         if not settings.accepts_calls:
             answer = m.Answer.REFUSED
         terms = Call(called_party_code=proposal.called_party_code, caller=self._own_code)
-        response = m.TranspondResponse(
-            called_party_code=terms.called_party_code,
-            subscriber_unit_code=self._own_code,
-            answer=answer,
-        )
-        if answer is m.Answer.REFUSED_WITH_TERMS:
-            response = about(m.TranspondResponse, terms, answer=answer)
+        state = about if answer is m.Answer.REFUSED_WITH_TERMS else addressed
+        response = state(m.TranspondResponse, terms, answer=answer)
         if answer is not m.Answer.ACCEPTED:
             self.lcn = 0  # so that a repeated request is refused again
             self.finish(now, name_of(answer, ""))

@@ -69,12 +69,6 @@ class ControlChannel:
             return min([own, *(slot for slot in self._extra_slots if slot > after)])
         return own
 
-    def listens(self, now: int, stay_awake: bool) -> bool:
-        """Whether a slot is to be received."""
-        if stay_awake or self._awake or self.superframe is None:
-            return now % FRAME_SLOTS in self._positions
-        return self.superframe.is_call_slot(now, self._group) or now in self._extra_slots
-
     def receive(self, now: int, heard: OutboundSlot | None) -> list[Announced]:
         """Take in a slot, and return its CCCH messages."""
         calls = []

@@ -128,7 +128,8 @@ class MobileStation:
         if calls.channels:
             channel = calls.channels.get(now % FRAME_SLOTS)
             return channel.frequency if channel else None
-        return calls.control.frequency if calls.control.listens(now, calls.access.busy) else None
+        listens = calls.control.next_slot(now - 1, calls.access.busy) == now
+        return calls.control.frequency if listens else None
 
     def step(
         self, now: int, heard: OutboundSlot | None, *, level_dbuv: float = USUAL_LEVEL_DBUV
@@ -149,8 +150,6 @@ class MobileStation:
         if (self._talking or calls.channels) and self._talking != self.talking:
             self._talking = not self._talking
             calls.notify(Event.TALK_STARTED if self._talking else Event.TALK_STOPPED)
-        if not calls.notices:
-            return [burst] if burst else []
         actions: list[Burst | Notice] = [*calls.notices, burst] if burst else [*calls.notices]
         calls.notices.clear()
         return actions

@@ -4,6 +4,7 @@ Clauses 4.3.7, 4.3.8 and 4.4.1.3.
 """
 
 from collections import deque
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
@@ -19,7 +20,9 @@ from mcacore.mca.procedures.repeater.paging import Pager
 from mcacore.mca.procedures.repeater.settings import RepeaterSettings, superframe_of
 
 _CAC_OCTETS = CAC_BITS // 8
-_CLOSED = m.SubslotAccess(upch=True)  # no CCCH may be sent
+_CLOSED = dict.fromkeys(
+    ("subslot_1", "subslot_2"), m.SubslotAccess(upch=True)
+)  # no CCCH may be sent
 
 _reception_control = lru_cache(maxsize=256)(m.CommonReceptionControl)
 _access_control = lru_cache(maxsize=256)(m.CommonAccessControl)
@@ -41,17 +44,13 @@ class _Poll:
     retransmissions: int = 0
 
 
-def _payloads(channel: str, message: Message, control: m.CommonReceptionControl) -> list[Payload]:
-    """Put a message behind its RCCH2, in two halves if it is a long one (4.3.8.3)."""
-    if message.LENGTH == CAC_BITS:
-        return [Payload(channel, message, control=control)]
-    return list(_halves(channel, message, control))
-
-
 @lru_cache(maxsize=256)
-def _halves(
+def _payloads(
     channel: str, message: Message, control: m.CommonReceptionControl
 ) -> tuple[Payload, ...]:
+    """Put a message behind its RCCH2, in two halves if it is a long one (4.3.8.3)."""
+    if message.LENGTH == CAC_BITS:
+        return (Payload(channel, message, control=control),)
     octets = message.to_bytes()
     halves = {
         m.Concatenation.FIRST_HALF: octets[:_CAC_OCTETS],
@@ -143,27 +142,23 @@ class CommonChannel:
         if len(self.place.slots) > 1:
             at_head = now % FRAME_SLOTS == self.place.slots[0]
             mapping = m.CacMapping.PLURAL_HEAD if at_head else m.CacMapping.PLURAL_NON_HEAD
-        control = _access_control(
-            subslot_1=_CLOSED, subslot_2=_CLOSED, cac_mapping=mapping, plural_cacs=shares_carrier
-        )
-        if frequency == self.frequency:
-            control = self._grant_access(now, control)
+        layout = {"cac_mapping": mapping, "plural_cacs": shares_carrier}
+        access = self._grant_access(now) if frequency == self.frequency else _CLOSED
+        control = _access_control(**layout, **access)
         return OutboundSlot(frequency, control, tuple(self._fill(now, frequency)))
 
-    def _grant_access(self, now: int, closed: m.CommonAccessControl) -> m.CommonAccessControl:
+    def _grant_access(self, now: int) -> Mapping[str, Hashable]:
         position = now % FRAME_SLOTS
         first, second = ((position, subslot) in self._received for subslot in (1, 2))
         self._received -= {(position, 1), (position, 2)}
         poll = self._next_poll(now, answered=first)
         again = poll is not None and poll.retransmissions > 0
-        return _access_control(
-            subslot_1=_subslot_access(received=first, individual=poll is not None),
-            subslot_2=_subslot_access(received=second),
-            subscriber_unit_code=poll.subscriber_unit_code if poll else 0,
-            individual_access_type=m.IndividualAccessType(again),
-            cac_mapping=closed.cac_mapping,
-            plural_cacs=closed.plural_cacs,
-        )
+        return {
+            "subslot_1": _subslot_access(received=first, individual=poll is not None),
+            "subslot_2": _subslot_access(received=second),
+            "subscriber_unit_code": poll.subscriber_unit_code if poll else 0,
+            "individual_access_type": m.IndividualAccessType(again),
+        }
 
     def _next_poll(self, now: int, answered: bool) -> _Poll | None:
         poll = self._polled.pop(now % FRAME_SLOTS, None)
@@ -203,7 +198,7 @@ class CommonChannel:
 
     def _call(self, now: int, group: int) -> list[Payload]:
         pages, expansion = self.pager.take(now, group)
-        payloads = []
+        payloads: list[Payload] = []
         for page, left in pages:
             control = m.CommonReceptionControl(
                 channel_type=m.CacType.CCCH,

@@ -1,5 +1,7 @@
 """A call from its channel assignment to its release (4.3.10, 4.4.2, 4.4.3)."""
 
+from itertools import groupby
+
 from mcacore.fields import Message
 from mcacore.mca import messages as m
 from mcacore.mca.messages.elements import EVERYONE
@@ -30,11 +32,8 @@ def first_floors(session: Session) -> tuple[Floor, ...]:
 
 def _carriers(places: list[Place]) -> list[m.CarrierSlots]:
     return [
-        m.CarrierSlots(
-            slots=tuple(slot for carrier, slot in places if carrier == frequency),
-            frequency_number=frequency,
-        )
-        for frequency in dict.fromkeys(frequency for frequency, _ in places)
+        m.CarrierSlots(slots=tuple(slot for _, slot in group), frequency_number=frequency)
+        for frequency, group in groupby(places, key=lambda place: place[0])
     ]
 
 

@@ -13,7 +13,7 @@ from mcacore.mca.procedures.repeater.floor import Floor, Talker
 from mcacore.mca.procedures.repeater.resources import LinkNumbers, Place, find_slots
 from mcacore.mca.procedures.repeater.site import Session, Site
 from mcacore.mca.procedures.repeater.user_channel import UserChannel
-from mcacore.mca.procedures.requests import about
+from mcacore.mca.procedures.requests import about, addressed, call_in
 from mcacore.mca.procedures.states import IDLE_STATE, USER_MESSAGE_STATE
 from mcacore.mca.procedures.states import RepeaterPhase as Phase
 
@@ -32,7 +32,7 @@ class Exchange:
         self.conversations: dict[int, Conversation] = {}
         self.channels: dict[Place, tuple[Conversation, UserChannel]] = {}
         self._queue: list[Session] = []
-        self._system_wide_limit_s = 0
+        self.system_wide_limit_s = 0
 
     def _new_lcn(self) -> int | None:
         paging = (cac.pager.lcns() for cac in self._site.cacs)
@@ -73,7 +73,7 @@ class Exchange:
         """Reject a request whose elements make no sense."""
         if lcn := self._new_lcn():
             session = Session(self._site, lcn, call, (self._site.zone, lcn))
-            session.page(self._rejection(call, m.RejectReason.MISMATCH, None))
+            session.page(addressed(m.CallReject, call, reason=m.RejectReason.MISMATCH))
             session.notify(Event.FAILED, "mismatch")
 
     def open(
@@ -97,11 +97,6 @@ class Exchange:
             self._preempt(session)
         self._find_called_party(session)
         return session
-
-    def open_system_wide(self, call: Call, time_limit_s: int) -> Session | None:
-        """Start a system-wide call, which ends all others."""
-        self._system_wide_limit_s = time_limit_s
-        return self.open(call)
 
     def _preempt(self, session: Session) -> None:
         reasons = m.DisconnectReason
@@ -197,7 +192,7 @@ class Exchange:
 
     def _time_limit_s(self, call: Call) -> int:
         if call.kind is Kind.SYSTEM_WIDE:
-            return self._system_wide_limit_s
+            return self.system_wide_limit_s
         temporary = self._site.temporary
         return int(temporary.pstn_time_limit_s if call.pstn else temporary.time_limit_s)
 
@@ -252,12 +247,6 @@ class Exchange:
             if not session.awaited:
                 self.seek_channel(session)
 
-    def _rejection(self, call: Call, reason: m.RejectReason, terms: Call | None) -> m.CallReject:
-        party = {"called_party_code": call.called_party_code, "subscriber_unit_code": call.caller}
-        if terms:
-            return about(m.CallReject, terms, reason=reason, **party)
-        return m.CallReject.from_json(party | {"reason": reason})
-
     def fail(self, session: Session, reason: m.RejectReason, terms: Call | None = None) -> None:
         """End a call that has no channel yet, and tell its stations why."""
         broken = reason is m.RejectReason.EQUIPMENT_FAILURE
@@ -268,7 +257,11 @@ class Exchange:
             cause = m.CancelReason.EQUIPMENT_FAILURE if broken else m.CancelReason.TIMED_OUT
             session.page(about(m.BusyQueueCancel, session.call, reason=cause))
         elif session.caller or session.phase is not Phase.CHECKING:
-            session.page(self._rejection(session.call, reason, terms))
+            call = session.call
+            named = replace(
+                terms or call, called_party_code=call.called_party_code, caller=call.caller
+            )
+            session.page((about if terms else addressed)(m.CallReject, named, reason=reason))
 
     def drop(self, session: Session, why: str, refusal: links.Refuse | None = None) -> None:
         """End a call that has no channel yet, without a word to its stations."""
@@ -296,14 +289,9 @@ class Exchange:
 
     def pass_on(self, message: m.InboundUserMessage) -> None:
         """Relay a user message."""
-        site = self._site
-        call = Call(
-            called_party_code=message.called_party_code, caller=message.subscriber_unit_code
-        )
-        allowed = m.Services.USER_MESSAGE in site.temporary.services and admission.subscribes(
-            site, call
-        )
-        if allowed and (lcn := self._new_lcn()):
+        site, call = self._site, call_in(message)
+        offered = m.Services.USER_MESSAGE in site.temporary.services
+        if offered and admission.subscribes(site, call) and (lcn := self._new_lcn()):
             session = Session(site, lcn, call, (site.zone, lcn))
             session.notify(Event.STATE, USER_MESSAGE_STATE)
             session.page(about(m.OutboundUserMessage, call, data=message.data))

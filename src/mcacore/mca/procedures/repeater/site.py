@@ -115,11 +115,10 @@ class Session:
         self.call = replace(self.call, number=number)
         self.notify(Event.DIAL, number)
 
-    def tell(self, signal: SetupSignal | CallSignal, *, only: int = 0, but: int = 0) -> None:
+    def tell(self, signal: SetupSignal | CallSignal, *, but: int = 0) -> None:
         """Send a signal to the call's other zones."""
-        for zone in sorted(self.peers):
-            if zone != but and only in (0, zone):
-                self.site.actions.append(LinkMessage(zone, self.site.zone, self.call_id, signal))
+        for zone in sorted(self.peers - {but}):
+            self.site.actions.append(LinkMessage(zone, self.site.zone, self.call_id, signal))
 
     def page(self, message: Message, on_sent: Callable[[int], None] | None = None) -> None:
         """Queue a message for the call's fleet."""

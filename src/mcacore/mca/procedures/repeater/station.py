@@ -149,7 +149,8 @@ class Repeater:
     def call_system_wide(self, *, time_limit_s: int = 60) -> int | None:
         """End all calls and send every station to one slot. Returns the LCN, as above."""
         check_time_limit("time_limit_s", time_limit_s)
-        session = self._exchange.open_system_wide(Call(caller=EVERYONE), time_limit_s)
+        self._exchange.system_wide_limit_s = time_limit_s
+        session = self._exchange.open(Call(caller=EVERYONE))
         return session.lcn if session else None
 
     def answer(self, lcn: int) -> None:

@@ -89,10 +89,8 @@ class UserChannel:
         value, user = 0, self._fleet_code
         if floor.talker and self.open:
             if self.supervisor:
-                (mode, value), user = (
-                    self.supervisor.command(now),
-                    floor.talker.subscriber_unit_code,
-                )
+                mode, value = self.supervisor.command(now)
+                user = floor.talker.subscriber_unit_code
             elif floor.talker.zone != self._settings.system_code:
                 mode, user = m.InboundMode.TCH_TIME_ALIGNMENT, floor.talker.subscriber_unit_code
         control = m.UserTransmissionControl(
