@@ -30,13 +30,13 @@ def test_detection_is_as_good_as_with_a_known_carrier(backend, bits):
     symbols, _ = dqpsk.modulate(bits)
     received = propagation.add_noise(symbols * np.complex64(1j**0.3), 10**-0.6, seed=2)
     p = math.erfc(math.sqrt(10**0.6 / 2)) / 2
-    errors = np.mean((dqpsk.detect(received[None]).soft[0] < 0) != bits)
+    errors = np.mean((dqpsk.detect(received).soft < 0) != bits)
     assert errors == pytest.approx(2 * p * (1 - p), rel=0.12)
 
 
 def test_the_search_finds_a_word_turned_or_mirrored(backend, bits):
     symbols, _ = dqpsk.modulate(bits[:400])
-    steps = (symbols[1:] * symbols[:-1].conj())[None, 70:90]
+    steps = (symbols[1:] * symbols[:-1].conj())[None, 70:80]
     turned = np.repeat(symbols * np.exp(1j * np.arange(200)), 2).astype(np.complex64)
     for samples in (turned, turned.conj()):
         assert np.flatnonzero(dqpsk.search(samples, steps) > 0.999).tolist() == [140, 141]
@@ -46,9 +46,8 @@ def test_a_burst_is_found_with_its_timing_and_carrier_and_noise_is_not(backend, 
     sent = dsp.upfirdn(dsp.rrc_taps(0.5, 4, 16), dqpsk.modulate(bits[:300])[0], up=4)
     signal = dsp.mix(propagation.delayed(np.pad(sent, 2000), 0.6), -0.03, 1)
     samples = propagation.add_noise(signal, 0.03, seed=1)
-    words = 1 - 2 * bits[None, 100:120].astype(int)
-    form = dqpsk.BurstFormat(160, 4, words, 100, range(144), guard=155, farthest_carrier=0.06)
-    tracker = dqpsk.BurstTracker(dqpsk.MatchedFilter(0.5), form)
+    words = 1 - 2 * bits[None, 156:176].astype(int)
+    tracker = dqpsk.BurstTracker(dqpsk.MatchedFilter(0.5), words)
     found, _ = tracker.track(samples, 0, steps=1)
     assert (found.frame.tolist(), found.track.tolist()) == ([0, -1], [0, 0])
     assert found.start[0] == pytest.approx(2032.6, abs=0.2)
@@ -70,48 +69,29 @@ def test_arguments_that_a_kernel_cannot_take():
     with pytest.raises(ValueError, match="finite"):
         dqpsk.MatchedFilter(0.5)(samples, np.array([np.nan]), np.zeros(1), 8)
     with pytest.raises(ValueError, match="multiple of 8"):
-        dqpsk.detect(samples[None])
+        dqpsk.detect(samples)
     with pytest.raises(ValueError, match="1 to 32"):
         dqpsk.search(samples, samples[None])
 
 
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        ({"symbols": 60}, "slot must be a multiple of 8 symbols, got 60"),
-        ({"symbols": 264}, "at most 256 symbols, got 264"),
-        ({"body": range(4, 56)}, "body must be whole blocks"),
-        ({"body": range(50)}, "body must be whole blocks"),
-        ({"body": range(8, 8)}, "body must be whole blocks"),
-        ({"guard": 55}, "guard must start .* got 55"),
-        ({"guard": 64}, "guard must start .* got 64"),
-        ({"words": np.ones((0, 20))}, "no words"),
-        ({"words": np.ones((33, 20))}, "at most 32 words, got 33"),
-        ({"words": np.ones((1, 66))}, "at most 64 bits, got 66"),
-        ({"words": np.ones((1, 19))}, "whole symbols, got 19 bits"),
-        ({"word_at": 110}, "from bit 110 on lies outside"),
-        ({"word_at": 61}, "after the first, got bit 61"),
-        ({"word_at": 0}, "after the first, got bit 0"),
-        ({"frame_slots": 0}, "frame_slots must be at least 1"),
-    ],
-)
-def test_a_bad_burst_format_is_refused_with_its_cause(change, cause):
-    form = dqpsk.BurstFormat(64, 3, np.ones((3, 20)), 60, range(56), 61, farthest_carrier=0.06)
-    with pytest.raises(ValueError, match=cause):
-        replace(form, **change)
+@pytest.mark.parametrize("shape", [(20,), (0, 20), (33, 20), (1, 19), (3, 1, 20)])
+@pytest.mark.parametrize("reader", [dqpsk.BurstTracker, dqpsk.Follower])
+def test_words_of_a_wrong_shape_are_refused(reader, shape):
+    with pytest.raises(ValueError, match="1 to 32 words of 20 bits"):
+        reader(dqpsk.MatchedFilter(0.5), np.ones(shape))
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"period": 98}, "period must be within 1% of 96 samples, got 98"),
+        ({"period": 650}, "period must be within 1% of 640 samples, got 650"),
         ({"start": np.nan}, "too far from sample"),
         ({"index": -1}, "index must not be negative"),
     ],
 )
 def test_a_bad_lock_is_refused_with_its_cause(change, cause):
-    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), 24, np.ones((1, 1, 20)), 10)
-    lock = replace(dqpsk.Lock(0, 0, 96, 0, mirrored=False), **change)
+    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), np.ones((4, 1, 20)))
+    lock = replace(dqpsk.Lock(0, 0, 640, 0, mirrored=False), **change)
     with pytest.raises(ValueError, match=cause):
         follower.follow(lock, np.zeros(100, np.complex64), 0, last=True)
 
@@ -127,7 +107,7 @@ def test_a_bad_filter_call_is_refused_with_its_cause(rows, count, stride, cause)
 
 
 def test_a_lock_may_hold_only_integers():
-    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), 24, np.ones((1, 1, 20)), 10)
-    lock = dqpsk.Lock(0, 0, 96, 0, mirrored=False)
-    slots, lost = follower.follow(lock, np.zeros(400, np.complex64), 0, last=True)
+    follower = dqpsk.Follower(dqpsk.MatchedFilter(0.5), np.ones((4, 1, 20)))
+    lock = dqpsk.Lock(0, 0, 640, 0, mirrored=False)
+    slots, lost = follower.follow(lock, np.zeros(4000, np.complex64), 0, last=True)
     assert (len(slots.soft), lost) == (0, True)

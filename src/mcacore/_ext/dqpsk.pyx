@@ -18,15 +18,13 @@ cdef extern from "simd/phy/dqpsk/dqpsk.h" nogil:
 
     struct dqpsk_format:
         const float *words
-        size_t cycle, choices, word_bits, word_at, symbols
+        size_t choices
         int mirrored
 
     struct dqpsk_burst_format:
         const float *words
         const float *steps
-        size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin
-        size_t frame_slots
-        double farthest_carrier
+        size_t word_count
 
     struct dqpsk_track
     struct dqpsk_burst
@@ -46,7 +44,7 @@ cdef extern from "simd/phy/dqpsk/dqpsk.h" nogil:
         void (*filter)(
             const dqpsk_signal *, double, double, size_t, size_t, float *, float *
         ) noexcept nogil
-        void (*search)(const float *, size_t, const float *, size_t, size_t, float *) noexcept nogil
+        void (*search)(const float *, size_t, const float *, size_t, float *) noexcept nogil
         int (*detect)(const float *, size_t, float *, float *, float *, float *) noexcept nogil
         int (*follow)(
             const dqpsk_signal *, double, int, const dqpsk_format *, dqpsk_lock *, float *,
@@ -61,28 +59,7 @@ cdef extern from "simd/phy/dqpsk/dqpsk.h" nogil:
 
 
 cdef dqpsk_signal signal_of(const float[::1] samples, const float[:, ::1] bank) noexcept nogil:
-    cdef dqpsk_signal signal
-    signal.samples = &samples[0]
-    signal.sample_count = samples.shape[0] // 2
-    signal.bank = &bank[0, 0]
-    signal.phases = bank.shape[0]
-    return signal
-
-
-cdef dqpsk_burst_format burst_format(const float[:, :, ::1] words, object layout) except *:
-    cdef dqpsk_burst_format format
-    format.words = &words[0, 0, 0]
-    format.steps = &words[1, 0, 0]
-    format.word_count = words.shape[1]
-    format.word_bits = words.shape[2]
-    format.symbols = layout.symbols
-    format.word_at = layout.word_at
-    format.body_begin = layout.body.start
-    format.body_end = layout.body.stop
-    format.guard_begin = layout.guard
-    format.frame_slots = layout.frame_slots
-    format.farthest_carrier = layout.farthest_carrier
-    return format
+    return dqpsk_signal(&samples[0], samples.shape[0] // 2, &bank[0, 0], bank.shape[0])
 
 
 def modulate(int backend, const uint8_t[::1] bits, unsigned phase, float[::1] symbols):
@@ -109,44 +86,34 @@ def filter_rows(
 def search(int backend, const float[::1] samples, const float[:, ::1] words, float[::1] scores):
     with nogil:
         dqpsk_for(backend).search(
-            &samples[0], scores.shape[0], &words[0, 0], words.shape[0], words.shape[1] // 2,
-            &scores[0],
+            &samples[0], scores.shape[0], &words[0, 0], words.shape[0], &scores[0]
         )
 
 
 def detect(
-    int backend, const float[:, ::1] symbols,
-    float[:, ::1] soft, float[:, ::1] power, float[:, ::1] noise, float[::1] drifts,
+    int backend, const float[::1] symbols, float[::1] soft, float[::1] power, float[::1] noise
 ):
-    cdef Py_ssize_t row
-    cdef int status = 0
+    cdef float drift
+    cdef int status
     with nogil:
-        for row in range(symbols.shape[0]):
-            status |= dqpsk_for(backend).detect(
-                &symbols[row, 0], power.shape[1],
-                &soft[row, 0], &power[row, 0], &noise[row, 0], &drifts[row],
-            )
+        status = dqpsk_for(backend).detect(
+            &symbols[0], power.shape[0], &soft[0], &power[0], &noise[0], &drift
+        )
     if status:
         raise MemoryError()
+    return drift
 
 
 def follow(
     int backend, const float[::1] samples, double origin, bint last, const float[:, ::1] bank,
-    const float[:, :, ::1] words, size_t word_at, bint mirrored, double[::1] lock,
+    const float[:, :, ::1] words, bint mirrored, double[::1] lock,
     float[:, ::1] soft, double[:, ::1] slots,
 ):
     """Returns the number of slots written, and whether the carrier was lost after them."""
     cdef dqpsk_signal signal = signal_of(samples, bank)
-    cdef dqpsk_format format
+    cdef dqpsk_format format = dqpsk_format(&words[0, 0, 0], words.shape[1], mirrored)
     cdef size_t count = soft.shape[0]
     cdef int status
-    format.words = &words[0, 0, 0]
-    format.cycle = words.shape[0]
-    format.choices = words.shape[1]
-    format.word_bits = words.shape[2]
-    format.word_at = word_at
-    format.symbols = soft.shape[1] // 2
-    format.mirrored = mirrored
     with nogil:
         status = dqpsk_for(backend).follow(
             &signal, origin, last, &format, <dqpsk_lock *>&lock[0], &soft[0, 0],
@@ -159,12 +126,14 @@ def follow(
 
 def track_bursts(
     int backend, const float[::1] samples, double origin, size_t steps, bint wary,
-    const float[:, ::1] bank, const float[:, :, ::1] words, object layout, double[::1] progress,
+    const float[:, ::1] bank, const float[:, :, ::1] words, double[::1] progress,
     double[:, ::1] tracks, double[:, ::1] table, int8_t[:, ::1] soft, float[:, ::1] fits,
 ):
     """Returns the number of rows written, and the first row of an unexplained step or None."""
     cdef dqpsk_signal signal = signal_of(samples, bank)
-    cdef dqpsk_burst_format format = burst_format(words, layout)
+    cdef dqpsk_burst_format format = dqpsk_burst_format(
+        &words[0, 0, 0], &words[1, 0, 0], words.shape[1]
+    )
     cdef dqpsk_bursts out
     cdef int status
     out.bursts = <dqpsk_burst *>&table[0, 0]

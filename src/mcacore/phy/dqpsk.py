@@ -1,6 +1,7 @@
-"""A π/4-shift DQPSK modem at four samples a symbol.
+"""A π/4-shift DQPSK modem at four samples a symbol, for frames of four slots of 160 symbols.
 
-The bit pairs 00, 01, 11 and 10 are phase steps of +45°, +135°, -135° and -45°.
+The bit pairs 00, 01, 11 and 10 are phase steps of +45°, +135°, -135° and -45°. Sync words
+have 20 bits. They begin at bit 120 of a continuous carrier's slot, and at bit 156 of a burst.
 """
 
 import math
@@ -25,8 +26,8 @@ MARGIN = 64  # samples that it needs around them
 
 _SPAN = 8  # of the matched filter, in symbols
 _PHASES = 16  # of the matched filter, in a sample
-_LONGEST_WORD, _LONGEST_BURST = 32, 256  # symbols
-_MOST_WORDS = 32
+_SLOT_BITS, _SLOT_SAMPLES, _FRAME_SLOTS = 320, 640, 4
+_WORD_BITS, _MOST_WORDS = 20, 32
 _OVERLAP = 0.8  # of a slot: bursts do not start closer together
 _PATIENCE = 12  # frames without a burst that end a track
 _FARTHEST = 2.0**30  # of a row's start, in samples
@@ -42,12 +43,12 @@ _track_bursts = kernel(dqpsk.track_bursts)
 
 
 class Detection(NamedTuple):
-    """What `detect` makes of each row."""
+    """What `detect` makes of a run of symbols."""
 
     soft: Floats  # 4 times the log-likelihood ratios, within ±127; the first two are erased
     power: Floats  # of each block
     noise: Floats  # of each block, from the scatter across the axes: too low on weak signals
-    drift: Floats  # of the carrier in turns a symbol; beyond 0.001 it reads too low
+    drift: float  # of the carrier in turns a symbol; beyond 0.001 it reads too low
 
 
 def modulate(bits: ArrayLike, phase: int = 0) -> tuple[Samples, int]:
@@ -109,27 +110,23 @@ def search(samples: Samples, words: Samples) -> Floats:
 
     A score is at most 1, and is blind to the carrier's offset and to a mirrored spectrum.
     """
-    if words.ndim != 2 or not len(words) or not 1 <= words.shape[1] <= _LONGEST_WORD:
-        raise ValueError(f"words must be rows of 1 to {_LONGEST_WORD} steps, got {words.shape}")
-    scores = np.empty(max(len(samples) - 2 * words.shape[1], 0), np.float32)
+    _check_words(_pairs(words))
+    scores = np.empty(max(len(samples) - _WORD_BITS, 0), np.float32)
     if len(scores):
         _search(_pairs(samples), _pairs(words), scores)
     return scores
 
 
 def detect(symbols: Samples) -> Detection:
-    """Soft bits for rows of symbols near unit power, each a whole number of blocks.
+    """Soft bits for symbols near unit power, which are a whole number of blocks.
 
-    Detection is coherent. The carrier is averaged over as long a time as the row's fading allows.
+    Detection is coherent. The carrier is averaged over as long a time as the fading allows.
     """
-    rows, count = symbols.shape
-    if count == 0 or count % BLOCK:
-        raise ValueError(f"a row must be a multiple of {BLOCK} symbols, got {count}")
-    power, noise = np.empty((2, rows, count // BLOCK), np.float32)
-    found = Detection(np.empty((rows, 2 * count), np.float32), power, noise, np.empty(rows, "f4"))
-    if rows:
-        _detect(_pairs(symbols), *found)
-    return found
+    if not symbols.size or symbols.shape != (symbols.size // BLOCK * BLOCK,):
+        raise ValueError(f"expected a multiple of {BLOCK} symbols, got the shape {symbols.shape}")
+    soft = np.empty(2 * len(symbols), np.float32)
+    power, noise = np.empty((2, len(symbols) // BLOCK), np.float32)
+    return Detection(soft, power, noise, _detect(_pairs(symbols), soft, power, noise))
 
 
 class Slots(NamedTuple):
@@ -158,17 +155,12 @@ class Lock:
 class Follower:
     """Tracks the clock and frequency of a continuous carrier of slots with sync words.
 
-    Slot i has one of `words[i % len(words)]`, given as signs, from bit `word_at` on.
+    Slot i has one of `words[i % 4]`, given as signs.
     """
 
-    def __init__(
-        self, matched: MatchedFilter, symbols: int, words: ArrayLike, word_at: int
-    ) -> None:
-        self._bank, self._symbols, self._word_at = matched.bank, symbols, word_at
-        self._words = _arrays.plain(np.asarray(words), np.float32)
-        if self._words.ndim != 3:
-            raise ValueError(f"words must be [slots, choices, bits], got {self._words.shape}")
-        _check_slot(symbols, self._words, word_at)
+    def __init__(self, matched: MatchedFilter, words: ArrayLike) -> None:
+        self._bank, self._words = matched.bank, _arrays.plain(np.asarray(words), np.float32)
+        _check_words(self._words, _FRAME_SLOTS)
 
     def follow(
         self, lock: Lock, samples: Samples, origin: int, *, last: bool, groups: int | None = None
@@ -178,21 +170,20 @@ class Follower:
         `samples` begin at sample `origin` of the stream. Level and DC offset do not matter.
         Unclear slots at a group's end are read again with the next.
         """
-        nominal = SAMPLES_PER_SYMBOL * self._symbols
-        if not abs(lock.period / nominal - 1) < _PERIOD_RANGE:
-            allowed = f"within {_PERIOD_RANGE:.0%} of {nominal} samples"
+        if not abs(lock.period / _SLOT_SAMPLES - 1) < _PERIOD_RANGE:
+            allowed = f"within {_PERIOD_RANGE:.0%} of {_SLOT_SAMPLES} samples"
             raise ValueError(f"the lock's period must be {allowed}, got {lock.period}")
         if lock.index < 0:
             raise ValueError(f"the lock's index must not be negative, got {lock.index}")
         _check_near(lock.start, origin)
-        most_slots = int((1 + 2 * _PERIOD_RANGE) * len(samples) / nominal)
+        most_slots = int((1 + 2 * _PERIOD_RANGE) * len(samples) / _SLOT_SAMPLES)
         room = GROUP * groups if groups else most_slots + 2 * GROUP
-        soft = np.empty((room, 2 * self._symbols), np.float32)
+        soft = np.empty((room, _SLOT_BITS), np.float32)
         table = np.empty((room, _SLOT_COLUMNS))
         state = np.array([lock.index, lock.start, lock.period, lock.frequency], np.float64)
         count, lost = 0, False
         if len(samples):
-            form = self._bank, self._words, self._word_at, lock.mirrored
+            form = self._bank, self._words, lock.mirrored
             count, lost = _follow(_pairs(samples), origin, last, *form, state, soft, table)
         index, lock.start, lock.period, lock.frequency = state.tolist()
         lock.index = int(index)
@@ -219,54 +210,22 @@ class Bursts(NamedTuple):
         return Bursts._make(column[rows] for column in self)
 
 
-@dataclass(frozen=True)
-class BurstFormat:
-    """A burst has one of `words`, given as signs, from bit `word_at` on, upright or inverted.
-
-    It is on the air in the symbols of `body`, and silent from symbol `guard` to its slot's end.
-    """
-
-    symbols: int
-    frame_slots: int
-    words: NDArray[np.integer]
-    word_at: int
-    body: range
-    guard: int
-    farthest_carrier: float  # in turns a sample
-
-    def __post_init__(self) -> None:
-        (count, bits), body = self.words.shape, self.body
-        _check_slot(self.symbols, self.words, self.word_at)
-        if self.symbols > _LONGEST_BURST:
-            raise ValueError(f"a slot has at most {_LONGEST_BURST} symbols, got {self.symbols}")
-        if body.start % BLOCK or body.stop % BLOCK or not 0 <= body.start < body.stop:
-            raise ValueError(f"the body must be whole blocks of {BLOCK} symbols, got {body}")
-        if not body.stop <= self.guard < self.symbols:
-            raise ValueError(f"the guard must start after the body, in the slot, got {self.guard}")
-        if count > _MOST_WORDS:
-            raise ValueError(f"expected at most {_MOST_WORDS} words, got {count}")
-        if bits > 2 * _LONGEST_WORD:
-            raise ValueError(f"a word has at most {2 * _LONGEST_WORD} bits, got {bits}")
-        if self.word_at % 2 or self.word_at == 0:
-            raise ValueError(f"a word must start a symbol after the first, got bit {self.word_at}")
-        if self.frame_slots < 1:
-            raise ValueError(f"frame_slots must be at least 1, got {self.frame_slots}")
-
-
 class BurstTracker:
     """Demodulates bursts that each have their own timing, frequency, level and spectral sense.
 
-    Where a burst is due it may be weaker, and spares the search if it is clear.
+    Each has one of `words`, given as signs, upright or inverted. Where a burst is due it may be
+    weaker, and spares the search if it is clear.
     """
 
-    def __init__(self, matched: MatchedFilter, form: BurstFormat, start: float = 0.0) -> None:
-        signs = _arrays.plain(form.words, np.float32)
+    def __init__(self, matched: MatchedFilter, words: ArrayLike, start: float = 0.0) -> None:
+        signs = _arrays.plain(np.asarray(words), np.float32)
+        _check_words(signs)
         steps = signs.reshape(-1, 2)[:, ::-1].reshape(signs.shape) * np.sqrt(0.5)
-        self._bank, self._form = matched.bank, form
+        self._bank = matched.bank
         self._words = np.array([signs, steps], np.float32)
         cursor, latest, tracks, numbered = start, -math.inf, 0, 0
         self._progress = np.array([cursor, latest, tracks, numbered])
-        most_tracks = _most_bursts(_PATIENCE * form.frame_slots + GROUP)
+        most_tracks = _most_bursts(_PATIENCE * _FRAME_SLOTS + GROUP)
         self._tracks = np.zeros((most_tracks, _TRACK_COLUMNS))
 
     @property
@@ -290,26 +249,19 @@ class BurstTracker:
         _check_near(self.cursor, origin)
         room = 2 * _most_bursts(steps * GROUP) + len(self._tracks)
         table = np.empty((room, _BURST_COLUMNS))
-        soft = np.empty((room, 2 * self._form.symbols), np.int8)
-        fits = np.empty((room, len(self._form.words)), np.float32)
-        description = self._bank, self._words, self._form
-        state = self._progress, self._tracks
+        soft = np.empty((room, _SLOT_BITS), np.int8)
+        fits = np.empty((room, self._words.shape[1]), np.float32)
+        state = self._bank, self._words, self._progress, self._tracks
         count, unexplained = _track_bursts(
-            _pairs(samples), origin, steps, wary, *description, *state, table, soft, fits
+            _pairs(samples), origin, steps, wary, *state, table, soft, fits
         )
         return Bursts(soft[:count], fits[:count], *table[:count].T), unexplained
 
 
-def _check_slot(symbols: int, words: NDArray[np.generic], word_at: int) -> None:
-    bits = words.shape[-1]
-    if symbols % BLOCK:
-        raise ValueError(f"a slot must be a multiple of {BLOCK} symbols, got {symbols}")
-    if not words.size:
-        raise ValueError("there are no words")
-    if bits % 2:
-        raise ValueError(f"a word must be whole symbols, got {bits} bits")
-    if not 0 <= word_at <= 2 * symbols - bits:
-        raise ValueError(f"a word of {bits} bits from bit {word_at} on lies outside the slot")
+def _check_words(words: Floats, *leading: int) -> None:
+    count = words.shape[-2] if words.ndim > 1 else 0
+    if words.shape != (*leading, count, _WORD_BITS) or not 1 <= count <= _MOST_WORDS:
+        raise ValueError(f"expected 1 to {_MOST_WORDS} words of {_WORD_BITS} bits: {words.shape}")
 
 
 def _check_near(start: float, origin: int) -> None:

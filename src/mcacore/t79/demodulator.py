@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mcacore.dsp._front_end import FrontEnd, levelled
-from mcacore.phy.dqpsk import GROUP, MARGIN, Bursts, Lock, Samples
+from mcacore.phy.dqpsk import GROUP, MARGIN, Bursts, BurstTracker, Lock, Samples
 from mcacore.t79 import acquisition, modem, tracking
 from mcacore.t79.modem import SLOT_SAMPLES, SPS
+from mcacore.t79.slots import TAIL_SIGNS
 from mcacore.t79.tracking import Run
 
 _STEP = GROUP * SLOT_SAMPLES  # samples that are searched at a time
@@ -28,7 +29,7 @@ class Demodulator:
     def __init__(self, front: FrontEnd, *, downlink: bool) -> None:
         self._front = front
         self._downlink = downlink  # whether to look for one
-        self._tracker = tracking.burst_tracker(0.0)
+        self._tracker = BurstTracker(modem.matched_filter, TAIL_SIGNS)
         self._cursor = 0.0  # slots that start before this sample are done
         self._lock: Lock | None = None  # kept when the downlink is lost, to go on counting slots
         self._following = False
@@ -77,7 +78,7 @@ class Demodulator:
             if run := self._lock_on():
                 yield run
                 return
-            self._tracker = tracking.burst_tracker(self._cursor)
+            self._tracker = BurstTracker(modem.matched_filter, TAIL_SIGNS, self._cursor)
         if not self.downlink_gone:  # so that it goes between the same bursts, however they are cut
             steps = min(steps, _ABSENCE - self._steps_without_downlink())
         bursts, doubtful = self._tracker.track(

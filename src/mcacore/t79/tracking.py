@@ -1,4 +1,4 @@
-"""Keeping hold of a continuous downlink carrier, or of the bursts of mobile stations."""
+"""Keeping hold of a continuous downlink carrier."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,7 @@ import numpy as np
 from mcacore.phy import dqpsk
 from mcacore.phy.dqpsk import Lock, Samples
 from mcacore.t79 import modem, slots
-from mcacore.t79.modem import SAMPLE_RATE, SLOT_SYMBOLS
-from mcacore.t79.slots import BURST_TAIL, DOWNLINK_TAIL, SLOTS, TAIL_SIGNS
+from mcacore.t79.slots import SLOTS, TAIL_SIGNS
 
 
 class Role(NamedTuple):
@@ -26,18 +25,7 @@ ROLES = (
 POLARITY = np.array([-1 if role.stolen else 1 for role in ROLES])
 _FOLLOWER = dqpsk.Follower(
     modem.matched_filter,
-    SLOT_SYMBOLS,
     [TAIL_SIGNS[[role.word + n for role in ROLES]] * POLARITY[:, None] for n in range(SLOTS)],
-    DOWNLINK_TAIL.start,
-)
-_BURST = dqpsk.BurstFormat(
-    SLOT_SYMBOLS,
-    SLOTS,
-    TAIL_SIGNS,
-    BURST_TAIL.start,
-    body=range(16, 144),  # most of it is filled in every format
-    guard=157,
-    farthest_carrier=3900 / SAMPLE_RATE,
 )
 
 
@@ -56,8 +44,3 @@ def follow(
     index = lock.index
     read, lost = _FOLLOWER.follow(lock, samples, origin, last=last, groups=groups)
     return Run(index, lock.mirrored, read), lost
-
-
-def burst_tracker(start: float) -> dqpsk.BurstTracker:
-    """For the bursts of mobile stations from this sample on."""
-    return dqpsk.BurstTracker(modem.matched_filter, _BURST, start)

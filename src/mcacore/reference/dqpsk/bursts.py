@@ -1,7 +1,6 @@
 """Finding and demodulating the bursts in one window."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +9,10 @@ from numpy.typing import NDArray
 from mcacore.reference.dqpsk.symbols import (
     BLOCK,
     LEAST_LINE,
+    SLOT_SAMPLES,
+    SYMBOLS,
     TINY,
+    WORD_BITS,
     Complex,
     Floats,
     as_complex,
@@ -24,6 +26,9 @@ from mcacore.reference.dqpsk.symbols import (
 
 STEADY, SURELY_STEADY = 0.857, 0.865  # of an envelope; noise has 0.81, and a clean signal 1
 OVERLAP = 0.8  # of a slot: bursts that start closer together exclude each other
+BODY, GUARD, WORD_AT = slice(16, 144), 157, 156  # in symbols, but the last in bits
+BODY_BLOCKS = slice(BODY.start // BLOCK, BODY.stop // BLOCK)
+FARTHEST_CARRIER = 3900 / 64e3  # turns a sample
 
 # The search, as in burst_search.h.
 LEAST_RATIO = 0.6  # so that an edge, a click or silence spoils only its own block
@@ -36,23 +41,6 @@ LEAST_FIT, LEAST_WORD_SIZE, MOST_SCATTER, GUARD_WEIGHT = 0.8, 1e-6, 0.3, 0.2
 CERTAIN_FIT, QUIET_GUARD = (0.99, 0.9), (0.25, 0.5)  # if a burst was not expected, and if it was
 LEAST_POWER, MOST_POWER = 1e-14, 1e10  # a window with less or more is levelled first
 WILD = 1e5  # times the usual size of a sample
-
-
-class Layout(Protocol):
-    """The fields of a `BurstFormat`, which says what they mean."""
-
-    @property
-    def symbols(self) -> int: ...
-    @property
-    def frame_slots(self) -> int: ...
-    @property
-    def word_at(self) -> int: ...
-    @property
-    def body(self) -> range: ...
-    @property
-    def guard(self) -> int: ...
-    @property
-    def farthest_carrier(self) -> float: ...
 
 
 @dataclass
@@ -76,23 +64,17 @@ class Reader:
     """Demodulates the bursts that start in a window before sample `reach` of the stream."""
 
     def __init__(
-        self,
-        window: Complex,
-        origin: float,
-        reach: float,
-        bank: Floats,
-        words: Floats,
-        layout: Layout,
+        self, window: Complex, origin: float, reach: float, bank: Floats, words: Floats
     ) -> None:
         self.window, self.origin = conditioned(levelled(window)), origin
-        self.bank, self.layout = bank, layout
+        self.bank = bank
         self.signs, self.steps = words
         self.open = np.ones(int(np.ceil(min(reach - origin, len(window)) / (4 * BLOCK))), bool)
         self.found: list[Burst] = []
 
     def explain(self, start: float) -> None:
         """Close the blocks in which no other burst can start."""
-        edges = start - self.origin + OVERLAP * self.layout.symbols * np.array([-4, 4])
+        edges = start - self.origin + OVERLAP * SLOT_SAMPLES * np.array([-1, 1])
         first, end = edges.clip(0) / (4 * BLOCK)
         self.open[int(first) : int(np.ceil(end))] = False
 
@@ -101,16 +83,15 @@ class Reader:
 
         Returns the share of blocks in which a signal starts that is no clear burst.
         """
-        symbols, word_at = self.layout.symbols, self.layout.word_at
-        y, _ = filtered_row(self.window, self.bank, 0, 0, 4 * (BLOCK * len(self.open) + symbols), 1)
-        steady = steadiness(y, self.layout.body)[: len(self.open)] * self.open
-        at_words = y[::2][word_at - 2 :]
+        y, _ = filtered_row(self.window, self.bank, 0, 0, 4 * (BLOCK * len(self.open) + SYMBOLS), 1)
+        steady = steadiness(y)[: len(self.open)] * self.open
+        at_words = y[::2][WORD_AT - 2 :]
         ranks = candidate_ranks(at_words, self.steps, steady.repeat(2 * BLOCK))
         places, tries = np.arange(len(ranks)), np.zeros(len(ranks))
         while ranks.any():
             place = int(ranks.argmax())
             carrier = guess_from_word(at_words[place::2], as_complex(self.steps))
-            near = abs(places - place) < OVERLAP * 2 * symbols
+            near = abs(places - place) < OVERLAP * 2 * SYMBOLS
             if self.read(Burst(self.origin + 2 * place, *carrier), expected=False):
                 ranks[near & (ranks < ranks[place] - CLEAR_LEAD)] = 0
             tries += near
@@ -118,40 +99,36 @@ class Reader:
         return float((steady * self.open > SURELY_STEADY).mean())
 
     def symbols_of(self, burst: Burst) -> tuple[Complex, complex]:
-        start, count = burst.start - self.origin, self.layout.symbols
-        return filtered_row(self.window, self.bank, start, burst.frequency, count, 4)
+        start = burst.start - self.origin
+        return filtered_row(self.window, self.bank, start, burst.frequency, SYMBOLS, 4)
 
     def refine(self, burst: Burst, expected: bool) -> Complex | None:
         """Correct the timing and frequency of a guess. Its symbols, if it has a carrier."""
-        body = self.layout.body
         y, line = self.symbols_of(burst)
         lateness = float(np.angle(line)) * -2 / np.pi
         burst.start += lateness
         if abs(lateness) > SMALL_LATENESS:
             y, _ = self.symbols_of(burst)
-        height, offset = strongest_line(y[body.start : body.stop], expected)
+        height, offset = strongest_line(y[BODY], expected)
         burst.frequency += offset
         burst.evidence = (height / 2 if expected else height) - LEAST_LINE
-        if height <= LEAST_LINE or abs(burst.frequency) > self.layout.farthest_carrier:
+        if height <= LEAST_LINE or abs(burst.frequency) > FARTHEST_CARRIER:
             return None
         return self.symbols_of(burst)[0] if abs(offset) > SMALL_OFFSET else y
 
     def read(self, burst: Burst, expected: bool) -> bool:
         """Add a guess to `found` if there is a burst, and say whether it is beyond doubt."""
-        symbols, word_at = self.layout.symbols, self.layout.word_at
         if (y := self.refine(burst, expected)) is None:
             return False
-        soft = burst.soft = np.empty(2 * symbols, np.float32)
-        power, noise = np.empty((2, 1, symbols // BLOCK), np.float32)
-        pairs = y[None].astype(np.complex64).view(np.float32)
-        detect(pairs, soft[None], power, noise, np.empty(1, np.float32))
+        soft = burst.soft = np.empty(2 * SYMBOLS, np.float32)
+        power, noise = np.empty((2, SYMBOLS // BLOCK), np.float32)
+        detect(y.astype(np.complex64).view(np.float32), soft, power, noise)
         soft[0::2] *= -1 if burst.mirrored else 1
-        heard = soft[word_at : word_at + self.signs.shape[1]]
+        heard = soft[WORD_AT : WORD_AT + WORD_BITS]
         fits = burst.fits = self.signs @ heard / (abs(heard).sum() + LEAST_WORD_SIZE)
-        body = slice(self.layout.body.start // BLOCK, self.layout.body.stop // BLOCK)
-        fit, level = abs(fits).max(), power[0, body].mean() + TINY
-        guard = min((abs(y[self.layout.guard :]) ** 2).mean() / level, 1)
-        burst.scatter = noise[0, body].mean() / level
+        fit, level = abs(fits).max(), power[BODY_BLOCKS].mean() + TINY
+        guard = min((abs(y[GUARD:]) ** 2).mean() / level, 1)
+        burst.scatter = noise[BODY_BLOCKS].mean() / level
         burst.merit = fit - GUARD_WEIGHT * guard - burst.scatter
         if not (fit > LEAST_FIT and burst.scatter < MOST_SCATTER):
             return False
@@ -181,13 +158,11 @@ def filtered_row(
     return as_complex(out[0]), complex(*line[0])
 
 
-def steadiness(y: Complex, body: range) -> NDArray[np.float64]:
+def steadiness(y: Complex) -> NDArray[np.float64]:
     """For a slot that starts in each block: how steady its body is, at the best of four timings."""
     sizes = abs(y).reshape(-1, BLOCK, 4)
     ratios = np.maximum(sizes.sum(1) ** 2 / (BLOCK * (sizes**2).sum(1) + TINY), LEAST_RATIO)
-    bodies = sliding_window_view(
-        ratios[body.start // BLOCK :], (body.stop - body.start) // BLOCK, 0
-    )
+    bodies = sliding_window_view(ratios[BODY_BLOCKS.start :], (BODY.stop - BODY.start) // BLOCK, 0)
     return np.asarray(bodies.mean(2).max(1))
 
 

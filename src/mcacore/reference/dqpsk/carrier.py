@@ -19,6 +19,7 @@ from mcacore.reference.dqpsk.symbols import (
     strongest_line,
 )
 
+WORD_AT = 120  # the first bit of a sync word
 SLACK = 12  # samples that a stream's last slot may lack
 CLEAR_FIT, LEAST_CLEAR = 0.75, 1e-3
 LARGE_LATENESS, LARGE_DRIFT = 0.4, 8e-4  # beyond either, a group is read again
@@ -35,7 +36,6 @@ def follow(
     last: bool,
     bank: Floats,
     words: Floats,
-    word_at: int,
     mirrored: bool,
     lock: NDArray[np.float64],
     soft: Floats,
@@ -56,7 +56,7 @@ def follow(
             break
         window = conditioned(signal[int(first - origin) : int(needed - origin)])
         group_soft, group = soft[done : done + count], slots[done : done + count]
-        reading = (window, first, bank, words, word_at, mirrored, lock, group_soft, group)
+        reading = (window, first, bank, words, mirrored, lock, group_soft, group)
         lateness, offset, symbols = read_group(*reading)
         height, jump = strongest_line(symbols[-BINS:], expected=True)
         if height > LEAST_LINE and abs(jump) > LARGE_DRIFT:  # kept if the group is cleaner there
@@ -87,7 +87,6 @@ def read_group(
     origin: float,
     bank: Floats,
     words: Floats,
-    word_at: int,
     mirrored: bool,
     lock: NDArray[np.float64],
     soft: Floats,
@@ -99,17 +98,16 @@ def read_group(
     starts, frequencies = start + n * period, np.full(len(n), frequency)
     symbols, lines = np.empty_like(soft), np.empty((len(n), 2), np.float32)
     filter_rows(window, starts - origin, frequencies, bank, 4, symbols, lines)
-    power, noise = np.empty((2, 1, soft.size // 2 // BLOCK), np.float32)
-    drifts = np.empty(1, np.float32)
-    detect(symbols.reshape(1, -1), soft.reshape(1, -1), power, noise, drifts)
+    power, noise = np.empty((2, soft.size // 2 // BLOCK), np.float32)
+    drift = detect(symbols.ravel(), soft.reshape(-1), power, noise)
     soft[:, 0::2] *= -1 if mirrored else 1
-    heard = soft[:, word_at : word_at + words.shape[2]]
+    heard = soft[:, WORD_AT : WORD_AT + words.shape[2]]
     fits = (words[(int(index) + n) % len(words)] * heard[:, None]).sum(2)
     clear = fits.max(1) > CLEAR_FIT * abs(heard).sum(1) + LEAST_CLEAR
     scatter = noise.reshape(len(n), -1).sum(1) / (power.reshape(len(n), -1).sum(1) + TINY)
     slots[:] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear, n == 0])
     lateness = float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi
-    return lateness, float(drifts[0]) / 4, as_complex(symbols).ravel()
+    return lateness, drift / 4, as_complex(symbols).ravel()
 
 
 def certain_slots(clear: NDArray[np.bool_]) -> int:

@@ -10,6 +10,8 @@ Complex = NDArray[np.complex128]
 BLOCK = 8  # symbols that share one estimate of the carrier
 DECAYS = (0.25, 0.6, 0.8, 0.92)
 TINY = 1e-18
+SYMBOLS, FRAME_SLOTS, WORD_BITS = 160, 4, 20
+SLOT_SAMPLES = 4 * SYMBOLS
 GROUP = 16  # slots that share one timing and one frequency
 MARGIN = 64  # samples around a group
 LEAST_LINE, BINS = 9, 256
@@ -60,18 +62,17 @@ def search(samples: Floats, words: Floats, scores: Floats) -> None:
     scores[:] = abs(products @ np.concatenate([steps, steps.conj()]).T).max(1) / (energy + TINY)
 
 
-def detect(symbols: Floats, soft: Floats, power: Floats, noise: Floats, drifts: Floats) -> None:
-    """Estimate the carrier from fourth powers, then weigh each phase step coherently."""
-    for row, received in enumerate(as_complex(symbols)):
-        u = received.reshape(-1, BLOCK) * np.exp(-0.25j * np.pi * np.arange(BLOCK))
-        fourth = (u**4 / (abs(u) ** 2 + TINY)).sum(1)
-        average = best_average(fourth)
-        v = u * np.exp(-0.25j * np.unwrap(np.angle(average)))[:, None]
-        power[row] = (abs(u) ** 2).mean(1)
-        noise[row] = 2 * np.minimum(v.real**2, v.imag**2).mean(1)
-        weighted = v * np.sqrt(abs(average))[:, None] * 2 / (noise[row].mean() + TINY)
-        soft[row] = (SOFT_SCALE * step_ratios(weighted.ravel())).clip(-SOFT_LIMIT, SOFT_LIMIT)
-        drifts[row] = drift(fourth, DECAYS[1])
+def detect(symbols: Floats, soft: Floats, power: Floats, noise: Floats) -> float:
+    """Estimate the carrier from fourth powers, and weigh each phase step. Returns the drift."""
+    u = as_complex(symbols).reshape(-1, BLOCK) * np.exp(-0.25j * np.pi * np.arange(BLOCK))
+    fourth = (u**4 / (abs(u) ** 2 + TINY)).sum(1)
+    average = best_average(fourth)
+    v = u * np.exp(-0.25j * np.unwrap(np.angle(average)))[:, None]
+    power[:] = (abs(u) ** 2).mean(1)
+    noise[:] = 2 * np.minimum(v.real**2, v.imag**2).mean(1)
+    weighted = v * np.sqrt(abs(average))[:, None] * 2 / (noise.mean() + TINY)
+    soft[:] = (SOFT_SCALE * step_ratios(weighted.ravel())).clip(-SOFT_LIMIT, SOFT_LIMIT)
+    return drift(fourth, DECAYS[1])
 
 
 def neighbours(blocks: Complex, decay: float) -> tuple[Complex, Complex]:

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.reference.dqpsk.bursts import OVERLAP, Burst, Layout, Reader
-from mcacore.reference.dqpsk.symbols import GROUP, MARGIN, Floats, as_complex
+from mcacore.reference.dqpsk.bursts import OVERLAP, Burst, Reader
+from mcacore.reference.dqpsk.symbols import (
+    FRAME_SLOTS,
+    GROUP,
+    MARGIN,
+    SLOT_SAMPLES,
+    Floats,
+    as_complex,
+)
 
+FRAME_SAMPLES = FRAME_SLOTS * SLOT_SAMPLES
 WANDER = 36  # samples by which a burst may miss its track
 EARLY = 8  # samples before a step in which a burst of it may be due
 MERIT_OF_TRACK = 0.1
@@ -22,7 +30,6 @@ def track_bursts(
     wary: bool,
     bank: Floats,
     words: Floats,
-    layout: Layout,
     progress: NDArray[np.float64],
     tracks: NDArray[np.float64],
     table: NDArray[np.float64],
@@ -36,17 +43,16 @@ def track_bursts(
     """
     cursor, latest, track_count, numbered = progress
     known = [Burst(*row) for row in tracks[: int(track_count)]]
-    slot = 4 * layout.symbols
-    tracker = Tracker(known, latest, numbered, slot, frame=slot * layout.frame_slots)
+    tracker = Tracker(known, latest, numbered)
     signal, rows, doubtful = as_complex(samples), list[Burst](), None
     for _ in range(steps):
-        begin, end, first_row = cursor, cursor + GROUP * slot, len(rows)
-        search_end, reach = end + OVERLAP * slot, end + slot
+        begin, end, first_row = cursor, cursor + GROUP * SLOT_SAMPLES, len(rows)
+        search_end, reach = end + OVERLAP * SLOT_SAMPLES, end + SLOT_SAMPLES
         first = max(np.floor(begin - 2 * MARGIN), origin)
-        window = signal[int(first - origin) : max(int(reach + slot + MARGIN - origin), 0)]
+        window = signal[int(first - origin) : max(int(reach + SLOT_SAMPLES + MARGIN - origin), 0)]
         unexplained = 0.0
         if len(window) >= MARGIN and search_end > first:
-            reader = Reader(window, first, search_end, bank, words, layout)
+            reader = Reader(window, first, search_end, bank, words)
             found, unexplained = tracker.search(reader, begin - EARLY, reach)
             rows += [tracker.assign(each) for each in found if begin - 2 * EARLY < each.start < end]
         rows += tracker.end_silent(end)
@@ -68,21 +74,19 @@ class Tracker:
     tracks: list[Burst]  # the last of each
     latest: float
     numbered: float
-    slot: int  # in samples
-    frame: int  # in samples
 
     def frames_to(self, track: Burst, burst: Burst) -> int:
         """How many frames later a burst comes; 0 if it is not of this track."""
         apart = burst.start - track.start
-        frames = round(apart / self.frame)
-        return frames if abs(apart - frames * self.frame) < WANDER else 0
+        frames = round(apart / FRAME_SAMPLES)
+        return frames if abs(apart - frames * FRAME_SAMPLES) < WANDER else 0
 
     def on_track(self, burst: Burst) -> bool:
         return any(track.frame and self.frames_to(track, burst) for track in self.tracks)
 
     def search(self, reader: Reader, first: float, reach: float) -> tuple[list[Burst], float]:
         """The bursts that are due, then any others, then those that the others make due."""
-        frame, taken = self.frame, list[float]()
+        frame, taken = FRAME_SAMPLES, list[float]()
 
         def read_due(known: list[Burst]) -> None:
             for burst in known:
@@ -104,7 +108,7 @@ class Tracker:
         def merit(burst: Burst) -> float:
             return burst.merit + MERIT_OF_TRACK * self.on_track(burst)
 
-        overlap, kept = OVERLAP * self.slot, list[Burst]()
+        overlap, kept = OVERLAP * SLOT_SAMPLES, list[Burst]()
         for burst in sorted(rivals, key=merit, reverse=True):
             clear = all(abs(burst.start - other.start) > overlap for other in kept)
             if clear and burst.start > self.latest + overlap:
@@ -124,7 +128,7 @@ class Tracker:
 
     def end_silent(self, now: float) -> list[Burst]:
         def silent(track: Burst) -> bool:
-            return now - track.start > self.frame * (PATIENCE if track.frame else FIRST_PATIENCE)
+            return now - track.start > FRAME_SAMPLES * (PATIENCE if track.frame else FIRST_PATIENCE)
 
         ends = [Burst(0, 0, 0, track.track, frame=-1) for track in self.tracks if silent(track)]
         self.tracks = [track for track in self.tracks if not silent(track)]

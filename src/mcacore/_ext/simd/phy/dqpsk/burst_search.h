@@ -56,8 +56,7 @@ static void survey_tile(const struct reader *reader, size_t first, float *restri
 /* Surveys the tiles that a slot would cover if it started in a block which is not yet explained. */
 static void survey(struct reader *reader)
 {
-    const size_t slot = 4 * reader->format->symbols;
-    const size_t span = reader->blocks * BLOCK_SAMPLES + slot;
+    const size_t span = reader->blocks * BLOCK_SAMPLES + SLOT_SAMPLES;
     size_t done = 0;
     reader->tuning.frequency = 0;
     memset(reader->ratios, 0, span / DQPSK_BLOCK * sizeof(float));
@@ -66,18 +65,17 @@ static void survey(struct reader *reader)
             continue;
         if (done < b * BLOCK_SAMPLES)
             done = b * BLOCK_SAMPLES;
-        for (; done < (b + 1) * BLOCK_SAMPLES + slot; done += TILE)
+        for (; done < (b + 1) * BLOCK_SAMPLES + SLOT_SAMPLES; done += TILE)
             survey_tile(reader, done, reader->halves + done, reader->ratios + done / DQPSK_BLOCK);
     }
 }
 
 /* For a slot that starts in each block: the mean ratio of its body, at the best timing. */
-static void measure_steadiness(const struct dqpsk_burst_format *format, const float *ratios,
-                               size_t blocks, float *steadiness)
+static void measure_steadiness(const float *ratios, size_t blocks, float *steadiness)
 {
-    const size_t length = (format->body_end - format->body_begin) / DQPSK_BLOCK;
+    const size_t length = BODY_SYMBOLS / DQPSK_BLOCK;
     double sums[4] = {0};
-    ratios += 4 * (format->body_begin / DQPSK_BLOCK);
+    ratios += 4 * (BODY_BEGIN / DQPSK_BLOCK);
     for (size_t n = 0; n < 4 * length; n++)
         sums[n % 4] += ratios[n];
     for (size_t b = 0; b < blocks; b++) {
@@ -102,8 +100,7 @@ static size_t list_candidates(const struct dqpsk_burst_format *format, const flo
         const size_t first = begin * BLOCK_PLACES, places = (end - begin) * BLOCK_PLACES;
         if (!places)
             continue;
-        search(at_words + 2 * first, places, format->steps, format->word_count,
-               format->word_bits / 2, scores + 1);
+        search(at_words + 2 * first, places, format->steps, format->word_count, scores + 1);
         scores[0] = scores[places + 1] = 0;
         for (size_t n = 0; n < places; n++) {
             const float score = scores[n + 1], lead = steadiness[begin + n / BLOCK_PLACES] - STEADY;
@@ -119,15 +116,14 @@ static size_t list_candidates(const struct dqpsk_burst_format *format, const flo
 /* The frequency and the sense under which the steps from `y` on match a word best. */
 static struct dqpsk_burst guess_from_word(const struct dqpsk_burst_format *format, const float *y)
 {
-    const size_t length = format->word_bits / 2;
     struct dqpsk_burst guess = {0};
-    float z_re[DQPSK_LONGEST_WORD], z_im[DQPSK_LONGEST_WORD], best = 0, slope = 0;
-    for (size_t k = 0; k < length; k++, y += 4)
+    float z_re[WORD_SYMBOLS], z_im[WORD_SYMBOLS], best = 0, slope = 0;
+    for (size_t k = 0; k < WORD_SYMBOLS; k++, y += 4)
         z_re[k] = y[4] * y[0] + y[5] * y[1], z_im[k] = y[5] * y[0] - y[4] * y[1];
     for (size_t w = 0; w < format->word_count; w++) {
-        const float *word = format->steps + 2 * w * length;
+        const float *word = format->steps + w * WORD_BITS;
         float a_re = 0, a_im = 0, b_re = 0, b_im = 0;
-        for (size_t k = 0; k < length; k++) {
+        for (size_t k = 0; k < WORD_SYMBOLS; k++) {
             a_re += z_re[k] * word[2 * k], a_im += z_im[k] * word[2 * k];
             b_re += z_re[k] * word[2 * k + 1], b_im += z_im[k] * word[2 * k + 1];
         }
@@ -146,7 +142,6 @@ static struct dqpsk_burst guess_from_word(const struct dqpsk_burst_format *forma
 static void try_candidates(struct reader *reader, const float *at_words, size_t count)
 {
     struct candidate *candidates = reader->candidates;
-    const int slot = 2 * (int)reader->format->symbols;
     while (count) {
         size_t best = 0, kept = 0;
         for (size_t n = 1; n < count; n++)
@@ -157,7 +152,7 @@ static void try_candidates(struct reader *reader, const float *at_words, size_t 
         const int certain = read_burst(reader, guess, 0);
         for (size_t n = 0; n < count; n++) {
             struct candidate other = candidates[n];
-            const int near = abs(other.place - chosen.place) < OVERLAP * slot;
+            const int near = abs(other.place - chosen.place) < OVERLAP * 2 * SYMBOLS;
             const int beaten = near && certain && other.rank < chosen.rank - CLEAR_LEAD;
             other.tried += near;
             candidates[kept] = other;
@@ -170,10 +165,10 @@ static void try_candidates(struct reader *reader, const float *at_words, size_t 
 /* Returns the number of blocks in which a signal starts that is no clear burst. */
 static size_t read_unexpected(struct reader *reader)
 {
-    const float *at_words = reader->halves + 2 * (reader->format->word_at - 2);
+    const float *at_words = reader->halves + 2 * (BURST_WORD_AT - 2);
     size_t unexplained = 0;
     survey(reader);
-    measure_steadiness(reader->format, reader->ratios, reader->blocks, reader->steadiness);
+    measure_steadiness(reader->ratios, reader->blocks, reader->steadiness);
     try_candidates(reader, at_words,
                    list_candidates(reader->format, at_words, reader->steadiness, reader->blocks,
                                    reader->scores, reader->candidates));

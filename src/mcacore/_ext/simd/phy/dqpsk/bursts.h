@@ -14,6 +14,11 @@
 #define SMALL_LATENESS 0.25 /* samples; up to this or the next, the symbols are not taken again */
 #define SMALL_OFFSET 3e-4   /* turns a sample */
 #define OVERLAP 0.8 /* of a slot: bursts that start closer together exclude each other */
+#define FARTHEST_CARRIER (3900 / 64e3) /* turns a sample */
+
+/* Every kind of burst fills most of its body, which is whole blocks, and is silent in its guard. */
+enum { BODY_BEGIN = 16, BODY_END = 144, BODY_SYMBOLS = BODY_END - BODY_BEGIN, GUARD_BEGIN = 157 };
+enum { BURST_WORD_AT = 156 }; /* the first bit of its sync word */
 
 /* What puts a burst beyond doubt: if it was not expected, and if it was. */
 static const float CERTAIN_FIT[2] = {0.99f, 0.9f}, QUIET_GUARD[2] = {0.25f, 0.5f};
@@ -29,7 +34,7 @@ struct reading {
     struct dqpsk_burst burst;
     double merit; /* by which to choose among rivals */
     float fits[MOST_WORDS];
-    int8_t soft[2 * BINS];
+    int8_t soft[2 * SYMBOLS];
 };
 
 /* A place is the half symbol of the window at which a slot's first symbol would peak. */
@@ -53,7 +58,7 @@ struct reader {
 static int open_reader(struct reader *reader, const struct dqpsk_burst_format *format)
 {
     enum { FLOATS_FOR_SAMPLE = 6 }; /* as taken below */
-    const size_t samples = (DQPSK_GROUP + 2) * 4 * format->symbols + 4 * (size_t)MARGIN + TILE;
+    const size_t samples = (DQPSK_GROUP + 2) * SLOT_SAMPLES + 4 * (size_t)MARGIN + TILE;
     const size_t sample_bytes = sizeof(struct candidate) + FLOATS_FOR_SAMPLE * sizeof(float);
     reader->format = format;
     reader->readings = malloc(MOST_READINGS * sizeof(struct reading) + samples * sample_bytes);
@@ -100,8 +105,8 @@ static void level_window(struct reader *reader)
 static int open_window(struct reader *reader, const struct dqpsk_signal *signal, double origin,
                        double begin, double search_end, double reach)
 {
-    const double end = fmin(floor(reach + 4 * (double)reader->format->symbols + MARGIN),
-                            origin + (double)signal->sample_count);
+    const double end =
+        fmin(floor(reach + SLOT_SAMPLES + MARGIN), origin + (double)signal->sample_count);
     reader->origin = fmax(floor(begin - 2 * MARGIN), origin);
     reader->count = reader->blocks = 0;
     if (!(end - reader->origin >= MARGIN && search_end > reader->origin))
@@ -121,7 +126,7 @@ static int open_window(struct reader *reader, const struct dqpsk_signal *signal,
 /* Spares the search the blocks in which no other burst can start. */
 static void explain(struct reader *reader, double start)
 {
-    const double reach = OVERLAP * 4 * (double)reader->format->symbols, at = start - reader->origin;
+    const double reach = OVERLAP * SLOT_SAMPLES, at = start - reader->origin;
     const double first = fmax(floor((at - reach) / BLOCK_SAMPLES), 0);
     const double end = fmin(ceil((at + reach) / BLOCK_SAMPLES), (double)reader->blocks);
     if (first < end)
@@ -131,12 +136,12 @@ static void explain(struct reader *reader, double start)
 static void fit_words(const struct dqpsk_burst_format *format, const float *soft, float *fits)
 {
     float size = LEAST_WORD_SIZE;
-    for (size_t i = 0; i < format->word_bits; i++)
+    for (size_t i = 0; i < WORD_BITS; i++)
         size += fabsf(soft[i]);
     for (size_t w = 0; w < format->word_count; w++) {
-        const float *word = format->words + w * format->word_bits;
+        const float *word = format->words + w * WORD_BITS;
         float earlier = 0, later = 0;
-        for (size_t i = 0; i < format->word_bits; i += 2)
+        for (size_t i = 0; i < WORD_BITS; i += 2)
             earlier += soft[i] * word[i], later += soft[i + 1] * word[i + 1];
         fits[w] = (earlier + later) / size;
     }
@@ -147,25 +152,24 @@ static double take_symbols(struct reader *reader, const struct dqpsk_burst *burs
 {
     float line[2];
     reader->tuning.frequency = burst->frequency;
-    filter_tuned(&reader->window, &reader->tuning, burst->start - reader->origin,
-                 reader->format->symbols, 4, symbols, line);
+    filter_tuned(&reader->window, &reader->tuning, burst->start - reader->origin, SYMBOLS, 4,
+                 symbols, line);
     return isfinite(line[0] + line[1]) ? atan2(line[1], line[0]) * (-4 / TURN) : 0;
 }
 
 /* Refines the timing and frequency of a guess. Returns whether there is a carrier. */
 static int refine(struct reader *reader, struct dqpsk_burst *burst, int expected, float *symbols)
 {
-    const struct dqpsk_burst_format *format = reader->format;
     const double lateness = take_symbols(reader, burst, symbols);
     double offset;
     burst->start += lateness;
     if (fabs(lateness) > SMALL_LATENESS)
         take_symbols(reader, burst, symbols);
-    const float height = strongest_line(&reader->plan, symbols + 2 * format->body_begin,
-                                        format->body_end - format->body_begin, expected, &offset);
+    const float height =
+        strongest_line(&reader->plan, symbols + 2 * BODY_BEGIN, BODY_SYMBOLS, expected, &offset);
     burst->frequency += offset;
     burst->evidence = (expected ? height / 2 : height) - LEAST_LINE;
-    if (!(height > LEAST_LINE) || fabs(burst->frequency) > format->farthest_carrier)
+    if (!(height > LEAST_LINE) || fabs(burst->frequency) > FARTHEST_CARRIER)
         return 0;
     if (fabs(offset) > SMALL_OFFSET)
         take_symbols(reader, burst, symbols);
@@ -175,34 +179,34 @@ static int refine(struct reader *reader, struct dqpsk_burst *burst, int expected
 /* Demodulates at a guess, and adds a reading if it is a burst. Returns whether that is certain. */
 static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expected)
 {
-    enum { MOST_BLOCKS = BINS / DQPSK_BLOCK };
+    enum { BLOCKS = SYMBOLS / DQPSK_BLOCK };
     const struct dqpsk_burst_format *format = reader->format;
     struct reading *reading = reader->readings + reader->count;
-    float space[MOST_BLOCKS * SPACE_FOR_BLOCK + CACHE_LINE / sizeof(float)];
-    float symbols[2 * BINS], soft[2 * BINS], power[MOST_BLOCKS], noise[MOST_BLOCKS];
+    float space[BLOCKS * SPACE_FOR_BLOCK + CACHE_LINE / sizeof(float)];
+    float symbols[2 * SYMBOLS], soft[2 * SYMBOLS], power[BLOCKS], noise[BLOCKS];
     float level = TINY, scatter = 0, guard = 0, fit = 0;
     if (reader->count == MOST_READINGS || !refine(reader, &burst, expected, symbols))
         return 0;
-    detect_within(cache_aligned(space), symbols, format->symbols / DQPSK_BLOCK, soft, power, noise);
-    for (size_t i = 0; burst.mirrored && i < 2 * format->symbols; i += 2)
+    detect_within(cache_aligned(space), symbols, BLOCKS, soft, power, noise);
+    for (size_t i = 0; burst.mirrored && i < 2 * SYMBOLS; i += 2)
         soft[i] = -soft[i];
-    fit_words(format, soft + format->word_at, reading->fits);
+    fit_words(format, soft + BURST_WORD_AT, reading->fits);
     for (size_t w = 0; w < format->word_count; w++)
         fit = larger(fabsf(reading->fits[w]), fit);
     if (!(fit > LEAST_FIT))
         return 0;
-    for (size_t b = format->body_begin / DQPSK_BLOCK; b < format->body_end / DQPSK_BLOCK; b++)
+    for (size_t b = BODY_BEGIN / DQPSK_BLOCK; b < BODY_END / DQPSK_BLOCK; b++)
         level += power[b], scatter += noise[b];
-    for (size_t i = 2 * format->guard_begin; i < 2 * format->symbols; i++)
+    for (size_t i = 2 * GUARD_BEGIN; i < 2 * SYMBOLS; i++)
         guard += symbols[i] * symbols[i];
-    guard *= (float)(format->body_end - format->body_begin) / DQPSK_BLOCK / level;
-    guard = smaller(guard / (float)(format->symbols - format->guard_begin), 1);
+    guard *= (float)BODY_SYMBOLS / DQPSK_BLOCK / level;
+    guard = smaller(guard / (float)(SYMBOLS - GUARD_BEGIN), 1);
     burst.scatter = scatter / level;
     if (!(burst.scatter < MOST_SCATTER))
         return 0;
     reading->burst = burst;
     reading->merit = fit - GUARD_WEIGHT * guard - burst.scatter;
-    for (size_t i = 0, count = 2 * format->symbols; i < count; i++)
+    for (size_t i = 0; i < 2 * SYMBOLS; i++)
         reading->soft[i] = (int8_t)soft[i];
     reader->count++;
     if (!(fit > CERTAIN_FIT[expected] && guard < QUIET_GUARD[expected]))

@@ -12,6 +12,9 @@
 #define TINY 1e-18f
 #define MARGIN 64.0 /* samples around a window, for the filter and for corrections */
 
+enum { SYMBOLS = 160, SLOT_SAMPLES = 4 * SYMBOLS, FRAME_SLOTS = 4 };
+enum { WORD_BITS = 20, WORD_SYMBOLS = WORD_BITS / 2 };
+
 /* Of each eighth of a turn. */
 static const float COSINE[8] = {1, HALF_ROOT, 0, -HALF_ROOT, -1, -HALF_ROOT, 0, HALF_ROOT};
 static const float SINE[8] = {0, HALF_ROOT, 1, HALF_ROOT, 0, -HALF_ROOT, -1, -HALF_ROOT};

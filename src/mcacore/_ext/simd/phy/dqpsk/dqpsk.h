@@ -9,7 +9,7 @@
 
 #include "simd/ops/backend.h"
 
-enum { DQPSK_TAPS = 32, DQPSK_LONGEST_WORD = 32, DQPSK_BLOCK = 8, DQPSK_GROUP = 16 };
+enum { DQPSK_TAPS = 32, DQPSK_BLOCK = 8, DQPSK_GROUP = 16 };
 
 struct dqpsk_signal {
     const float *samples; /* four to a symbol; zero outside the array */
@@ -18,22 +18,14 @@ struct dqpsk_signal {
     size_t phases;
 };
 
-/* A continuous carrier of slots. */
-struct dqpsk_format {
-    const float *words; /* [cycle][choices][word_bits] signs of the words that a slot may have */
-    size_t cycle, choices, word_bits, word_at, symbols;
-    int mirrored;
-};
+/* The sync words of a continuous carrier, as signs: [slot of the frame][choices][bits]. */
+struct dqpsk_format { const float *words; size_t choices; int mirrored; };
 
 struct dqpsk_lock { double index, start, period, frequency; }; /* of the next slot */
 struct dqpsk_slot { double start, frequency, scatter, choice, clear, opens_group; };
 
-/* Slots of 8 to 256 symbols, each with one of at most 32 words. The body is whole blocks. */
-struct dqpsk_burst_format {
-    const float *words, *steps; /* [word_count][word_bits] as signs, and as phase steps */
-    size_t word_count, word_bits, word_at, symbols, body_begin, body_end, guard_begin, frame_slots;
-    double farthest_carrier;
-};
+/* The sync words of bursts, at most 32: [word_count][bits] as signs, and as phase steps. */
+struct dqpsk_burst_format { const float *words, *steps; size_t word_count; };
 
 /* Starts count from the beginning of the stream. */
 struct dqpsk_track { double start, frequency, mirrored, number, frame; }; /* of its last burst */
@@ -58,10 +50,10 @@ struct dqpsk_kernels {
     /* One row of outputs `stride` samples apart, and the symbol-rate line of their power. */
     void (*filter)(const struct dqpsk_signal *, double start, double frequency, size_t count,
                    size_t stride, float *out, float *line);
-    /* `count` scores from samples at two to a symbol; words[word_count][length] are phase steps. */
+    /* `count` scores from samples at two to a symbol; the words are phase steps. */
     void (*search)(const float *samples, size_t count, const float *words, size_t word_count,
-                   size_t length, float *scores);
-    /* One row of whole blocks. Returns 0 or DQPSK_NO_MEMORY. */
+                   float *scores);
+    /* A run of whole blocks. Returns 0 or DQPSK_NO_MEMORY. */
     int (*detect)(const float *symbols, size_t blocks, float *soft, float *power, float *noise,
                   float *drift);
     /* Group after group of slots from a signal that begins at sample `origin` of its stream.

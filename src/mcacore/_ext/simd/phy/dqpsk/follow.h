@@ -20,7 +20,9 @@
 #define TIMING_GAIN 0.8
 #define PERIOD_GAIN 0.2
 #define FREQUENCY_GAIN 0.5
-#define CLOCK_RANGE 5e-4
+#define PERIOD_RANGE (5e-4 * SLOT_SAMPLES)
+
+enum { CARRIER_WORD_AT = 120 }; /* the first bit of a slot's sync word */
 
 struct group {
     struct dqpsk_signal window;
@@ -37,11 +39,11 @@ static void choose_word(const float *soft, const float *words, const struct dqps
                         struct dqpsk_slot *slot)
 {
     float size = 0, best = 0;
-    for (size_t i = 0; i < format->word_bits; i++)
+    for (size_t i = 0; i < WORD_BITS; i++)
         size += fabsf(soft[i]);
-    for (size_t choice = 0; choice < format->choices; choice++, words += format->word_bits) {
+    for (size_t choice = 0; choice < format->choices; choice++, words += WORD_BITS) {
         float earlier = 0, later = 0;
-        for (size_t i = 0; i < format->word_bits; i += 2)
+        for (size_t i = 0; i < WORD_BITS; i += 2)
             earlier += soft[i] * words[i], later += soft[i + 1] * words[i + 1];
         if (choice == 0 || earlier + later > best)
             best = earlier + later, slot->choice = (double)choice;
@@ -52,14 +54,14 @@ static void choose_word(const float *soft, const float *words, const struct dqps
 static int read_group(struct group *group, const struct dqpsk_format *format,
                       const struct dqpsk_lock *lock)
 {
-    const size_t bits = 2 * format->symbols, blocks = format->symbols / DQPSK_BLOCK;
+    const size_t bits = 2 * SYMBOLS, blocks = SYMBOLS / DQPSK_BLOCK;
     float lines[DQPSK_GROUP][2], line[2] = {0, 0}, drift;
     group->tuning.frequency = lock->frequency;
     for (size_t n = 0; n < group->count; n++) {
         const double start = lock->start + (double)n * lock->period;
         group->slots[n] = (struct dqpsk_slot){
             .start = start, .frequency = lock->frequency, .opens_group = n == 0};
-        filter_tuned(&group->window, &group->tuning, start - group->origin, format->symbols, 4,
+        filter_tuned(&group->window, &group->tuning, start - group->origin, SYMBOLS, 4,
                      group->symbols + n * bits, lines[n]);
     }
     if (detect(group->symbols, group->count * blocks, group->soft, group->power, group->noise,
@@ -68,13 +70,13 @@ static int read_group(struct group *group, const struct dqpsk_format *format,
     for (size_t i = 0; format->mirrored && i < group->count * bits; i += 2)
         group->soft[i] = -group->soft[i];
     for (size_t n = 0; n < group->count; n++) {
-        const size_t number = (size_t)fmod(lock->index + (double)n, (double)format->cycle);
+        const size_t number = (size_t)fmod(lock->index + (double)n, FRAME_SLOTS);
         float power = TINY, noise = 0;
         for (size_t b = n * blocks; b < (n + 1) * blocks; b++)
             power += group->power[b], noise += group->noise[b];
         group->slots[n].scatter = noise / power;
-        choose_word(group->soft + n * bits + format->word_at,
-                    format->words + number * format->choices * format->word_bits, format,
+        choose_word(group->soft + n * bits + CARRIER_WORD_AT,
+                    format->words + number * format->choices * WORD_BITS, format,
                     group->slots + n);
         if (group->slots[n].clear)
             line[0] += lines[n][0], line[1] += lines[n][1];
@@ -97,7 +99,7 @@ static double total_scatter(const struct group *group)
 static int follow_jump(struct group *group, const struct dqpsk_format *format,
                        const struct transform *plan, struct dqpsk_lock *lock)
 {
-    const size_t all = group->count * format->symbols, count = all < BINS ? all : BINS;
+    const size_t all = group->count * SYMBOLS, count = all < BINS ? all : BINS;
     const double scatter = total_scatter(group), frequency = lock->frequency;
     double jump;
     const float height = strongest_line(plan, group->symbols + 2 * (all - count), count, 1, &jump);
@@ -120,12 +122,12 @@ static size_t certain_slots(const struct group *group)
     return group->count == 1 && group->slots[0].clear;
 }
 
-static void advance(struct dqpsk_lock *lock, const struct group *group, size_t kept, double nominal)
+static void advance(struct dqpsk_lock *lock, const struct group *group, size_t kept)
 {
     const double period = lock->period + PERIOD_GAIN * group->lateness / DQPSK_GROUP;
     lock->index += (double)kept;
     lock->start += (double)kept * lock->period + TIMING_GAIN * group->lateness;
-    lock->period = fmin(fmax(period, nominal * (1 - CLOCK_RANGE)), nominal * (1 + CLOCK_RANGE));
+    lock->period = fmin(fmax(period, SLOT_SAMPLES - PERIOD_RANGE), SLOT_SAMPLES + PERIOD_RANGE);
     lock->frequency += FREQUENCY_GAIN * group->drift;
 }
 
@@ -150,7 +152,7 @@ static int follow(const struct dqpsk_signal *signal, double origin, int last,
                   const struct dqpsk_format *format, struct dqpsk_lock *lock, float *soft,
                   struct dqpsk_slot *slots, size_t *count)
 {
-    const size_t room = *count, symbols = DQPSK_GROUP * format->symbols;
+    const size_t room = *count, symbols = DQPSK_GROUP * SYMBOLS;
     struct group group;
     struct transform plan;
     int status = DQPSK_FOLLOWING;
@@ -162,7 +164,7 @@ static int follow(const struct dqpsk_signal *signal, double origin, int last,
     *count = 0;
     while (status == DQPSK_FOLLOWING && *count + DQPSK_GROUP <= room &&
            (group.count = open_group(&group, signal, origin, last, lock))) {
-        group.soft = soft + *count * 2 * format->symbols;
+        group.soft = soft + *count * 2 * SYMBOLS;
         group.slots = slots + *count;
         status = read_group(&group, format, lock);
         if (!status)
@@ -174,7 +176,7 @@ static int follow(const struct dqpsk_signal *signal, double origin, int last,
         }
         const size_t kept = status ? 0 : certain_slots(&group);
         if (kept)
-            advance(lock, &group, kept, 4 * (double)format->symbols);
+            advance(lock, &group, kept);
         else if (!status)
             status = DQPSK_LOST;
         *count += kept;

@@ -26,12 +26,13 @@
 
 static const double PATIENCE[2] = {3, 12}; /* frames that end a track of one burst, and of more */
 
+enum { FRAME_SAMPLES = FRAME_SLOTS * SLOT_SAMPLES };
+
 struct tracker {
     struct reader reader;
     struct dqpsk_progress *progress;
     struct dqpsk_track *tracks;
     struct dqpsk_bursts *out;
-    double slot, frame; /* in samples */
     double taken[2 * MOST_READINGS];
     size_t taken_count;
     struct reading *kept[MOST_READINGS]; /* in order of time */
@@ -39,17 +40,16 @@ struct tracker {
 };
 
 /* How many frames after a track's last burst this start is; 0 if it is not of the track. */
-static double frames_to(const struct tracker *tracker, const struct dqpsk_track *track,
-                        double start)
+static double frames_to(const struct dqpsk_track *track, double start)
 {
-    const double frames = floor((start - track->start) / tracker->frame + 0.5);
-    return fabs(start - track->start - frames * tracker->frame) < WANDER ? frames : 0;
+    const double frames = floor((start - track->start) / FRAME_SAMPLES + 0.5);
+    return fabs(start - track->start - frames * FRAME_SAMPLES) < WANDER ? frames : 0;
 }
 
 static int on_track(const struct tracker *tracker, double start)
 {
     for (size_t n = 0; n < tracker->progress->tracks; n++)
-        if (tracker->tracks[n].frame && frames_to(tracker, tracker->tracks + n, start))
+        if (tracker->tracks[n].frame && frames_to(tracker->tracks + n, start))
             return 1;
     return 0;
 }
@@ -58,9 +58,9 @@ static int on_track(const struct tracker *tracker, double start)
 static void read_due(struct tracker *tracker, struct dqpsk_burst known, double reach)
 {
     const double first = tracker->progress->cursor - EARLY;
-    known.start -= floor((known.start - first) / tracker->frame) * tracker->frame;
+    known.start -= floor((known.start - first) / FRAME_SAMPLES) * FRAME_SAMPLES;
     for (; known.start < reach && tracker->taken_count < MOST_READINGS;
-         known.start += tracker->frame) {
+         known.start += FRAME_SAMPLES) {
         size_t n = 0;
         while (n < tracker->taken_count && fabs(tracker->taken[n] - known.start) > WANDER)
             n++;
@@ -81,7 +81,7 @@ static int best_first(const void *a, const void *b)
 /* Keeps the best of overlapping readings. Those from `first` on are new. */
 static void keep_best(struct tracker *tracker, size_t first)
 {
-    const double overlap = OVERLAP * tracker->slot;
+    const double overlap = OVERLAP * SLOT_SAMPLES;
     struct reading **kept = tracker->kept;
     size_t rivals = tracker->kept_count, count = 0;
     for (size_t n = first; n < tracker->reader.count; n++) {
@@ -125,7 +125,7 @@ static void put_row(struct tracker *tracker, const struct reading *reading)
 {
     const struct dqpsk_burst_format *format = tracker->reader.format;
     struct dqpsk_bursts *out = tracker->out;
-    memcpy(out->soft + out->count * 2 * format->symbols, reading->soft, 2 * format->symbols);
+    memcpy(out->soft + out->count * 2 * SYMBOLS, reading->soft, 2 * SYMBOLS);
     memcpy(out->fits + out->count * format->word_count, reading->fits,
            format->word_count * sizeof(float));
     out->bursts[out->count++] = reading->burst;
@@ -136,12 +136,11 @@ static void assign(struct tracker *tracker, struct reading *reading)
     struct dqpsk_progress *progress = tracker->progress;
     struct dqpsk_burst *burst = &reading->burst;
     struct dqpsk_track *track = tracker->tracks, *end = track + (size_t)progress->tracks;
-    while (track < end &&
-           !(track->mirrored == burst->mirrored && frames_to(tracker, track, burst->start)))
+    while (track < end && !(track->mirrored == burst->mirrored && frames_to(track, burst->start)))
         track++;
     if (track < end) {
         burst->track = track->number;
-        burst->frame = track->frame + frames_to(tracker, track, burst->start);
+        burst->frame = track->frame + frames_to(track, burst->start);
     } else {
         burst->track = progress->numbered++, burst->frame = 0;
         progress->tracks++;
@@ -157,7 +156,7 @@ static void end_silent_tracks(struct tracker *tracker)
     size_t count = 0;
     for (size_t n = 0; n < tracker->progress->tracks; n++) {
         const struct dqpsk_track track = tracker->tracks[n];
-        if (tracker->progress->cursor - track.start > tracker->frame * PATIENCE[track.frame > 0])
+        if (tracker->progress->cursor - track.start > FRAME_SAMPLES * PATIENCE[track.frame > 0])
             put_row(tracker, &(struct reading){.burst = {.track = track.number, .frame = -1}});
         else
             tracker->tracks[count++] = track;
@@ -170,11 +169,11 @@ static void end_silent_tracks(struct tracker *tracker)
 static int take_step(struct tracker *tracker, const struct dqpsk_signal *signal, double origin)
 {
     struct reader *reader = &tracker->reader;
-    const double begin = tracker->progress->cursor, end = begin + DQPSK_GROUP * tracker->slot;
-    const double reach = end + tracker->slot;
+    const double begin = tracker->progress->cursor, end = begin + DQPSK_GROUP * SLOT_SAMPLES;
+    const double reach = end + SLOT_SAMPLES;
     size_t unexplained = 0;
     tracker->taken_count = tracker->kept_count = 0;
-    if (open_window(reader, signal, origin, begin, end + OVERLAP * tracker->slot, reach)) {
+    if (open_window(reader, signal, origin, begin, end + OVERLAP * SLOT_SAMPLES, reach)) {
         explain(reader, tracker->progress->latest);
         for (size_t n = 0; n < tracker->progress->tracks; n++) {
             const struct dqpsk_track *track = tracker->tracks + n;
@@ -202,8 +201,6 @@ static int track_bursts(const struct dqpsk_signal *signal, double origin, size_t
 {
     struct tracker tracker = {.progress = progress, .tracks = tracks, .out = out};
     int status = DQPSK_FOLLOWING;
-    tracker.slot = 4 * (double)format->symbols;
-    tracker.frame = (double)format->frame_slots * tracker.slot;
     if (!open_reader(&tracker.reader, format))
         return DQPSK_NO_MEMORY;
     out->count = out->before_last_step = 0;
