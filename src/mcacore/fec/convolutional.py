@@ -199,16 +199,11 @@ class ConvolutionalCode:
     def _message_length(self, received: int) -> int:
         """The inverse of `coded_length`."""
         k, generators = self._code
-        if self._keep:
+        length = max(received // len(generators) - k + 1, 0)  # if nothing is punctured
+        if self._keep or self._full_length(length) != received:
             length = bisect_left(range(received), received, key=self.coded_length)
-            if self.coded_length(length) == received:
-                return length
-        else:
-            steps, rest = divmod(received, len(generators))
-            length = steps - k + 1
-            if length >= 0 and not rest:
-                return length
-            length = max(length + 1, 0)
+        if self.coded_length(length) == received:
+            return length
         raise ValueError(
             f"soft must have the length of a code word with its tail on its last axis, such as "
             f"{self.coded_length(length)} for {length} message bits, got {received}"
@@ -233,7 +228,8 @@ def agreement(soft: NDArray[Any], coded: Bits) -> tuple[NDArray[np.float32], NDA
 def _quantised(rows: NDArray[Any], magnitude_bits: int) -> tuple[NDArray[np.int16], NDArray[Any]]:
     """Rows of floats as integers, and the power of two by which each was multiplied."""
     values, scales = np.empty(rows.shape, np.int16), np.empty(len(rows), np.float32)
-    _quantise(_single_precision(rows), magnitude_bits, values, scales)
+    with np.errstate(over="ignore"):  # the kernel notices the infinities
+        _quantise(_arrays.plain(rows, np.float32), magnitude_bits, values, scales)
     if scales.all():
         return values, scales
     # The kernel refused some row: it is erased, beyond single precision, or not finite.
@@ -250,13 +246,6 @@ def _normalised(rows: NDArray[Any]) -> tuple[NDArray[np.float32], NDArray[np.int
     _, exponents = np.frexp(np.abs(rows).max(axis=1, initial=0))
     exact = rows.astype(np.promote_types(rows.dtype, np.float32))
     return _arrays.plain(np.ldexp(exact, -exponents[:, np.newaxis]), np.float32), exponents
-
-
-def _single_precision(rows: NDArray[Any]) -> NDArray[np.float32]:
-    if rows.itemsize <= 4:
-        return _arrays.plain(rows, np.float32)
-    with np.errstate(over="ignore"):  # the kernel notices the infinities
-        return _arrays.plain(rows, np.float32)
 
 
 def _as_pins(known: ArrayLike | None, length: int) -> NDArray[np.int8] | None:
