@@ -49,17 +49,14 @@ def kernel(native: Callable[P, R]) -> Callable[P, R]:
 
     with_backend: Callable[..., R] = native  # typed as its twin, but takes the back end first
 
-    def twin() -> Callable[P, R]:
-        module = import_module(native.__module__.replace("._ext.", ".reference."))
-        function: Callable[P, R] = getattr(module, native.__name__)
-        return function
-
     def run(*args: P.args, **kwargs: P.kwargs) -> R:
         number = _AVAILABLE.get(_chosen.get())
         if number is None:
             raise _unavailable(f"MCACORE_BACKEND={_chosen.get()}")
         if number == _REFERENCE:
-            return twin()(*args, **kwargs)
+            module = import_module(native.__module__.replace("._ext.", ".reference."))
+            twin: Callable[P, R] = getattr(module, native.__name__)
+            return twin(*args, **kwargs)
         return with_backend(number, *args, **kwargs)
 
     return run

@@ -38,9 +38,7 @@ def cross_check(seed: int = 0, *, only: str = "") -> Iterator[Outcome]:
 
 def _check(case: Case, seeds: range) -> Iterator[Outcome]:
     expected = {seed: _run(case, "reference", seed) for seed in seeds}
-    for backend in mcacore.backends():
-        if backend == "reference":
-            continue
+    for backend in mcacore.backends()[:-1]:  # the last is the reference
         failures = (
             Outcome(case.name, backend, seed, problem)
             for seed in seeds

@@ -21,13 +21,7 @@ from mcacore.measure import throughput
     help="Only this one; may be repeated. By default all but the reference.",
 )
 @click.option("--only", metavar="NAME", default="", help="Only the work with this in its name.")
-@click.option(
-    "--seconds",
-    type=float,
-    default=0.1,
-    show_default=True,
-    help="Time for each figure.",
-)
+@click.option("--seconds", default=0.1, show_default=True, help="Time for each figure.")
 def command(as_json: bool, backends: tuple[str, ...], only: str, seconds: float) -> None:
     """Measure the kernels and the receivers on one core."""
     if not 0 < seconds <= 3600:

@@ -51,10 +51,8 @@ def translate(
     cut = 0
     try:
         for frame in frames:
-            if first is None or last is None:
-                first = last = frame
-            first = frame if frame.time < first.time else first
-            last = frame if frame.time >= last.time else last
+            first = frame if first is None or frame.time < first.time else first
+            last = frame if last is None or frame.time >= last.time else last
             cut += frame.is_cut
             if frame.tree:
                 yield from translator.events(frame.tree, frame.number, frame.time)
@@ -72,8 +70,7 @@ def translate(
     for end in (first, last):
         layers = frozenset(translator.layers)
         yield ev.Alive(time=end.time, frame=end.number, capture=name, layers=layers)
-    if translator.partial_sip:
-        count = translator.partial_sip
+    if count := translator.partial_sip:
         problem = "lack a Call-ID or CSeq and were left out; were packets cut, lost or reordered?"
         warnings.warn(f"{name}: {count} SIP message(s) {problem}", stacklevel=2)
     if damage:

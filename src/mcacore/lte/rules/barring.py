@@ -7,7 +7,7 @@ from mcacore.lte import events as ev
 from mcacore.lte.addresses import is_emergency
 from mcacore.lte.events import Cause
 from mcacore.lte.rules.calls import calls
-from mcacore.lte.rules.connections import answers_paging
+from mcacore.lte.rules.connections import own_requests
 from mcacore.lte.rules.findings import (
     Finding,
     failed,
@@ -57,10 +57,7 @@ class Period:
         return all(map(self.is_total, self.barring_for(cause)))
 
     def requests(self) -> Iterator[ev.ConnectionRequest]:
-        """The requests that the terminal makes of its own accord, emergencies aside."""
-        for request in self.log.select(ev.ConnectionRequest, after=self.control, before=self.end):
-            if request.cause != Cause.EMERGENCY and not answers_paging(self.log, request):
-                yield request
+        return own_requests(self.log, self.control, self.end)
 
     def voice_call(self, ignoring: ev.Sip | None = None) -> ev.Event | None:
         """The first sign of an ordinary voice call."""

@@ -43,6 +43,14 @@ def answers_paging(log: Log, request: ev.ConnectionRequest) -> bool:
     return previous is None or position(previous) < position(page)
 
 
+def own_requests(
+    log: Log, after: ev.Event, before: ev.Event | None = None
+) -> Iterator[ev.ConnectionRequest]:
+    """The requests that the terminal makes of its own accord, emergencies aside."""
+    requests = log.select(ev.ConnectionRequest, after=after, before=before)
+    return (r for r in requests if r.cause != Cause.EMERGENCY and not answers_paging(log, r))
+
+
 def communication(log: Log, request: ev.Event, *before: ev.Event) -> Finding:
     """A bearer set up counts as communication."""
     proof: list[ev.Event] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 from mcacore.lte.addresses import dialled, is_emergency
 from mcacore.lte.events import Sip
@@ -109,7 +110,7 @@ def _all_series(log: Log) -> Iterator[_Series]:
     yield from running.values()
 
 
-def _redials(log: Log, statuses: tuple[int | None, ...]) -> Iterator[Finding]:
+def _redials(statuses: tuple[int | None, ...], log: Log) -> Iterator[Finding]:
     for series in _all_series(log):
         if series.statuses.isdisjoint(statuses):
             continue
@@ -128,9 +129,5 @@ def _redials(log: Log, statuses: tuple[int | None, ...]) -> Iterator[Finding]:
         yield finding.measuring(redials=series.redials)
 
 
-def redials_when_busy(log: Log) -> Iterator[Finding]:
-    return _redials(log, _BUSY)
-
-
-def redials_when_unanswered(log: Log) -> Iterator[Finding]:
-    return _redials(log, _UNANSWERED)
+redials_when_busy = partial(_redials, _BUSY)
+redials_when_unanswered = partial(_redials, _UNANSWERED)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from mcacore.lte import events as ev
-from mcacore.lte.events import Cause, NasMessage
-from mcacore.lte.rules.connections import answers_paging, communication, nas
+from mcacore.lte.events import NasMessage
+from mcacore.lte.rules.connections import communication, nas, own_requests
 from mcacore.lte.rules.findings import (
     Finding,
     Limit,
@@ -48,19 +49,15 @@ def _set_by_network(interval: float) -> Limit:
     return Limit(f"no new request for {interval:g} s", "Appendix 7, 13.9; the network's interval")
 
 
-def _obeys_interval(log: Log, message: NasMessage) -> Iterator[Finding]:
+def _obeys_interval(message: NasMessage, log: Log) -> Iterator[Finding]:
     for reject in nas(log, message):
         if reject.t3346_s and on_relief(log, reject):
             finding = _waits(log, reject, _retry(log, reject, _REGISTRATIONS), reject.t3346_s)
             yield finding.against(_set_by_network(reject.t3346_s))
 
 
-def waits_after_attach_reject(log: Log) -> Iterator[Finding]:
-    return _obeys_interval(log, NasMessage.ATTACH_REJECT)
-
-
-def waits_after_update_reject(log: Log) -> Iterator[Finding]:
-    return _obeys_interval(log, NasMessage.TAU_REJECT)
+waits_after_attach_reject = partial(_obeys_interval, NasMessage.ATTACH_REJECT)
+waits_after_update_reject = partial(_obeys_interval, NasMessage.TAU_REJECT)
 
 
 def _runs(log: Log) -> Iterator[list[ev.Nas]]:
@@ -109,24 +106,18 @@ def waits_twelve_minutes(log: Log) -> Iterator[Finding]:
         yield finding.citing(*run[:-1])
 
 
-def _own_requests(log: Log, reject: ev.Event) -> Iterator[ev.ConnectionRequest]:
-    for request in log.select(ev.ConnectionRequest, after=reject):
-        if request.cause != Cause.EMERGENCY and not answers_paging(log, request):
-            yield request
-
-
 def _connection_rejects(log: Log) -> Iterator[tuple[ev.Event, float, ev.Event | None]]:
     """Which request the appendix means is unknown, so both candidates are judged."""
     for reject in nas(log, NasMessage.SERVICE_REJECT):
         if reject.t3346_s and on_relief(log, reject):
-            retry: ev.Event | None = first(_own_requests(log, reject))
+            retry: ev.Event | None = first(own_requests(log, reject))
             if not log.timeline.counts["ConnectionRequest"]:
                 retry = _retry(log, reject, _REQUESTS)
             yield reject, reject.t3346_s, retry
     for refusal in log.select(ev.ConnectionReject):
         cell = log.latest(ev.Cell, refusal)
         if cell is None or log.declared.relief_network in cell.networks:
-            yield refusal, refusal.wait_s, first(_own_requests(log, refusal))
+            yield refusal, refusal.wait_s, first(own_requests(log, refusal))
 
 
 def asks_again_afterwards(log: Log) -> Iterator[Finding]:

@@ -5,6 +5,7 @@ A script is a generator. It yields a `Prompt`, or an `Until` to wait for.
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from mcacore.lte.addresses import emergency_form, has_caller_id_prefix
@@ -45,9 +46,9 @@ class Stage:
     calls: list[Dialog] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
 
-    def meet_calls(self, status: int | None, contact: str | None = None) -> None:
+    def meet_calls(self, status: int | None) -> None:
         """From now on respond to each new call with `status`, or stay silent."""
-        self.decide(lambda dialog: (status, contact))
+        self.decide(lambda dialog: (status, None))
 
     def decide(self, choose: Callable[[Dialog], tuple[int | None, str | None]]) -> None:
         def on_call(dialog: Dialog) -> None:
@@ -109,31 +110,20 @@ def _abandoned_call(stage: Stage) -> Steps:
         yield stage.until(lambda: call.confirmed)
 
 
-def _gives_up(status: int) -> Callable[[Stage], Steps]:
-    def script(stage: Stage) -> Steps:
-        stage.meet_calls(status)
-        if call := (yield from stage.dial("start an automatic call, and leave it alone")):
-            yield Until(lambda: call.confirmed, GIVE_UP_S + _MARGIN_S)
-
-    return script
+def _gives_up(status: int, stage: Stage) -> Steps:
+    stage.meet_calls(status)
+    if call := (yield from stage.dial("start an automatic call, and leave it alone")):
+        yield Until(lambda: call.confirmed, GIVE_UP_S + _MARGIN_S)
 
 
-def _redials(status: int) -> Callable[[Stage], Steps]:
-    def script(stage: Stage) -> Steps:
-        stage.meet_calls(status)
-        if call := (
-            yield from stage.dial("start a call with automatic redial, and leave it alone")
-        ):
-            uri = call.invite.uri
-            yield Until(
-                lambda: (
-                    len({c.invite.call_id for c in stage.calls if c.invite.uri == uri})
-                    > 1 + MAX_REDIALS
-                ),
-                REDIAL_WINDOW_S + _MARGIN_S,
-            )
+def _redials(status: int, stage: Stage) -> Steps:
+    def calls_to(uri: str) -> int:
+        return len({call.invite.call_id for call in stage.calls if call.invite.uri == uri})
 
-    return script
+    stage.meet_calls(status)
+    if call := (yield from stage.dial("start a call with automatic redial, and leave it alone")):
+        uri = call.invite.uri
+        yield Until(lambda: calls_to(uri) > 1 + MAX_REDIALS, REDIAL_WINDOW_S + _MARGIN_S)
 
 
 def _emergency_call(stage: Stage) -> Steps:
@@ -211,10 +201,10 @@ SCRIPTS: dict[tuple[str, ...], Callable[[Stage], Steps]] = {
     ("1.2.1", "1.2.3a"): _outgoing_call,
     ("1.2.2", "1.2.3b"): _incoming_call,
     ("1.2.3c",): _abandoned_call,
-    ("2.2a",): _gives_up(_BUSY),
-    ("2.2b",): _gives_up(_RING),
-    ("2.3a",): _redials(_BUSY),
-    ("2.3b",): _redials(_RING),
+    ("2.2a",): partial(_gives_up, _BUSY),
+    ("2.2b",): partial(_gives_up, _RING),
+    ("2.3a",): partial(_redials, _BUSY),
+    ("2.3b",): partial(_redials, _RING),
     ("12.1",): _emergency_call,
     ("12.3.1",): _next_line,
     ("13.5",): _redirected_call,
