@@ -23,10 +23,7 @@ class Annotations:
         self._document = _describe(recording, path)
         self._first_sample = int(self._document["global"].get("core:offset") or 0)
         self._entries = [
-            (
-                start if isinstance(start := entry.get("core:sample_start"), int) else 0,
-                json.dumps(entry),
-            )
+            (at if isinstance(at := entry.get("core:sample_start"), int) else 0, json.dumps(entry))
             for entry in self._document.pop("annotations")
             if entry.get("core:generator") != _GENERATOR  # an earlier run's are replaced
         ]
@@ -83,17 +80,13 @@ def annotating(path: str, recording: Recording) -> Iterator[Annotations]:
     """Write the metadata of `recording` to `path`, with what is added inside the block."""
     if not path.lower().endswith(sigmf.META):
         raise InputError(f"annotations go in a file whose name ends in {sigmf.META}, not in {path}")
-    _check_is_no_other_recordings(path, recording._contents.dataset)
+    data, dataset = sigmf.partner(path, sigmf.DATA), recording._contents.dataset
+    if os.path.exists(data) and not (dataset and os.path.samefile(data, dataset)):
+        raise InputError(f"{path} describes another recording, {data}; name another file")
     annotations = Annotations(recording, path)
     with replacing(path) as file:
         yield annotations
         file.write(annotations.text().encode())
-
-
-def _check_is_no_other_recordings(path: str, dataset: str | None) -> None:
-    data = sigmf.partner(path, sigmf.DATA)
-    if os.path.exists(data) and not (dataset and os.path.samefile(data, dataset)):
-        raise InputError(f"{path} describes another recording, {data}; name another file")
 
 
 def _describe(recording: Recording, path: str) -> sigmf.Document:

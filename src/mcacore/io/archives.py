@@ -13,7 +13,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import islice
 
 from mcacore.errors import InputError
 from mcacore.io import limits
@@ -91,7 +90,8 @@ def tar_members(reopen: Callable[[], Source], name: str) -> Members:
     """List the files of a tar archive. `reopen` starts again at its first byte."""
     members: Members = {}
     extended: dict[bytes, bytes] = {}
-    for header, archive in _tar_headers(reopen(), name):
+    archive = reopen()
+    for header in _tar_headers(archive, name):
         if header.type in (tarfile.XHDTYPE, tarfile.GNUTYPE_LONGNAME):
             extended |= _extended_header(header, archive, name)
             continue
@@ -108,7 +108,7 @@ def tar_members(reopen: Callable[[], Source], name: str) -> Members:
     return members
 
 
-def _tar_headers(archive: Source, name: str) -> Iterator[tuple[tarfile.TarInfo, Source]]:
+def _tar_headers(archive: Source, name: str) -> Iterator[tarfile.TarInfo]:
     """Yield each header with the archive standing at its content; the caller may amend its size."""
     members = 0
     for _ in range(3 * limits.MAX_ARCHIVE_MEMBERS):  # a member may have two extended headers
@@ -125,7 +125,7 @@ def _tar_headers(archive: Source, name: str) -> Iterator[tuple[tarfile.TarInfo, 
         if members > limits.MAX_ARCHIVE_MEMBERS:
             break
         start = archive.position
-        yield header, archive
+        yield header
         archive.skip(start + header.size + -header.size % tarfile.BLOCKSIZE - archive.position)
     raise _too_many_members(name)
 
@@ -154,12 +154,9 @@ def zip_members(archive: Source, name: str, stack: ExitStack) -> Members:
         raise
     except _ZIP_ERRORS as error:
         raise _damaged(name, error) from None
-    if any(islice(directory.infolist(), limits.MAX_ARCHIVE_MEMBERS, None)):
+    if len(directory.infolist()) > limits.MAX_ARCHIVE_MEMBERS:
         raise _too_many_members(name)
-    return {
-        entry.filename: partial(_ZipMember, directory, entry, name)
-        for entry in directory.infolist()
-    }
+    return {path: partial(_ZipMember, directory, path, name) for path in directory.namelist()}
 
 
 class _ZipView(io.RawIOBase):
@@ -189,9 +186,10 @@ class _ZipView(io.RawIOBase):
 
 
 class _ZipMember(Source):
-    def __init__(self, directory: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) -> None:
+    def __init__(self, directory: zipfile.ZipFile, path: str, name: str) -> None:
         super().__init__()
         self._name = name
+        entry = directory.getinfo(path)
         self.size = entry.file_size
         encrypted = entry.flag_bits & 1
         if encrypted or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 from mcacore.errors import InputError
 from mcacore.io.contents import Contents
@@ -34,23 +35,18 @@ def open_file(path: str, recording: str | None, is_raw: bool, stack: ExitStack) 
         if contents:
             return contents
 
-    def reopen() -> Source:
-        return _open(path, stack)
-
+    reopen = partial(_open, path, stack)
     source = _open_standard_input() if path == "-" else reopen()
     is_file = source.seekable and path != "-"
-    if not _head(source).startswith(_COMPRESSION_MAGIC) or _is_plain(path, is_raw):
+    # Raw samples can begin like a compressed file by chance.
+    is_plain = is_raw and not path.lower().endswith((".gz", ".xz", ".sigmf"))
+    if is_plain or not _head(source).startswith(_COMPRESSION_MAGIC):
         return _identify(source, name, recording, is_raw, reopen if is_file else None, stack)
 
     from mcacore.io.archives import Decompressed
 
     again = (lambda: Decompressed(reopen(), name)) if is_file else None
     return _identify(Decompressed(source, name), name, recording, is_raw, again, stack)
-
-
-def _is_plain(path: str, is_raw: bool) -> bool:
-    """Raw samples can begin like a compressed file by chance."""
-    return is_raw and not path.lower().endswith((".gz", ".xz", ".sigmf"))
 
 
 def _head(source: Source) -> bytes:

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import BinaryIO
 
 import soundfile
@@ -69,19 +69,14 @@ class _FlacSamples(Source):
             frames = self._file.buffer_read_into(buffer, f"int{self.bits}")
             self._ended = frames == 0
         except soundfile.SoundFileError:
-            frames = self._frames_before_damage()
-            self._ended = True
+            frames, self._ended = 0, True
+            with suppress(soundfile.SoundFileError):  # keep what came before the damage
+                frames = max(int(self._file.tell()) - self._frames, 0)
         self._frames += frames
         if self._ended and self._frames * self._frame_bytes < (self.size or 0):
             seconds = self._frames / self._file.samplerate
             warn(f"{self._name}: the FLAC data is cut off or damaged after {seconds:.1f} s")
         return bytes(memoryview(buffer)[: frames * self._frame_bytes])
-
-    def _frames_before_damage(self) -> int:
-        try:
-            return max(int(self._file.tell()) - self._frames, 0)
-        except soundfile.SoundFileError:
-            return 0
 
     def read_at(self, position: int, count: int) -> bytes:
         # A failed seek spoils a decoder, so looking around gets its own.

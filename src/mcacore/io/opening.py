@@ -61,11 +61,8 @@ def open_recording(
             tags = read_name(os.path.basename(path))
             contents = open_file(path, recording, given is not None, stack)
         layout, format_origin = _settle_layout(contents, tags, given, channel, name)
-        origins = [
-            format_origin,
-            *_settle_tuning(contents, tags, sample_rate, center_frequency, name),
-        ]
-        opened = Recording(name, contents, layout, origins, stack.pop_all())
+        origins = _settle_tuning(contents, tags, sample_rate, center_frequency, name)
+        opened = Recording(name, contents, layout, [format_origin, *origins], stack.pop_all())
     if path != "-" and (os.path.isfile(path) or contents.dataset):
         opened._reopen = lambda: open_recording(
             source,

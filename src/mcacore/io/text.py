@@ -1,6 +1,5 @@
 """Text files as people and their editors save them: any Unicode encoding, any line ending."""
 
-import codecs
 import io
 import json
 import os
@@ -8,24 +7,18 @@ import re
 import sys
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO, TextIO
+from typing import Any, BinaryIO
 
 from mcacore.errors import InputError
 from mcacore.io import limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16's, which it begins with
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
-# Without a mark, the zero bytes of an opening ASCII character give the encoding away.
-_ZERO_PATTERNS = (
-    (rb"[^\0]\0\0\0", "utf-32-le"),
-    (rb"\0\0\0[^\0]", "utf-32-be"),
-    (rb"[^\0]\0", "utf-16-le"),
-    (rb"\0[^\0]", "utf-16-be"),
-)
+# A byte-order mark gives the encoding away, and so do the zero bytes of an opening ASCII character.
+_OPENINGS = {
+    rb"\xff\xfe\0\0|[^\0]\0\0\0": "utf-32-le",  # before UTF-16's, which it begins with
+    rb"\0\0\xfe\xff|\0\0\0[^\0]": "utf-32-be",
+    rb"\xff\xfe|[^\0]\0": "utf-16-le",
+    rb"\xfe\xff|\0[^\0]": "utf-16-be",
+}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
 _BRACKET = re.compile(r"[\[\]{}]")
@@ -35,14 +28,8 @@ _BYTE_ORDER_MARK = "\ufeff"
 _END_OF_FILE = "\x1a"  # left by `copy` on Windows
 
 
-def read_text(path: str | os.PathLike[str], *, limit: int = limits.MAX_METADATA_BYTES) -> str:
-    """Return a whole file of at most `limit` bytes, with plain newlines."""
-    with _open_binary(path) as file:
-        return decode_text(file.read(limit + 1), _name(path), limit=limit)
-
-
 def decode_text(data: bytes, name: str, *, limit: int = limits.MAX_METADATA_BYTES) -> str:
-    """Like `read_text`, for the content of the file called `name`."""
+    """The content of the file called `name`, of at most `limit` bytes, with plain newlines."""
     limits.check_metadata_size(len(data), name, limit)
     try:
         text = data.decode(_encoding(data))
@@ -56,7 +43,9 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the tables of a TOML file."""
     import tomllib
 
-    text = read_text(path, limit=limits.MAX_TOML_BYTES)
+    with _open_binary(path) as file:
+        data = file.read(limits.MAX_TOML_BYTES + 1)
+    text = decode_text(data, _name(path), limit=limits.MAX_TOML_BYTES)
     if _DEEP_KEY.search(text):  # the parser's time grows with the square of such a key's length
         raise _too_deep(_name(path))
     try:
@@ -129,9 +118,11 @@ def _check_structure(punctuation: str, place: str) -> None:
 
 def _lines(path: str | os.PathLike[str]) -> Iterator[tuple[int, str]]:
     number = 0
-    with _open_text(path) as file:
+    with _open_binary(path) as file:
+        buffered = io.BufferedReader(file)  # type: ignore[type-var]
+        text = io.TextIOWrapper(buffered, _encoding(buffered.peek(4)), "surrogateescape")
         try:
-            while line := file.readline(limits.MAX_LINE_LENGTH + 1):
+            while line := text.readline(limits.MAX_LINE_LENGTH + 1):
                 number += 1
                 if _UNDECODED.search(line):
                     raise _not_unicode(_name(path), number)
@@ -143,15 +134,6 @@ def _lines(path: str | os.PathLike[str]) -> Iterator[tuple[int, str]]:
                 yield number, line
         except UnicodeDecodeError:
             raise _not_unicode(_name(path), number + 1) from None
-
-
-@contextmanager
-def _open_text(path: str | os.PathLike[str]) -> Iterator[TextIO]:
-    with _open_binary(path) as file:
-        buffered = io.BufferedReader(file)  # type: ignore[type-var]
-        text = io.TextIOWrapper(buffered, _encoding(buffered.peek(4)), "surrogateescape")
-        try:
-            yield text
         finally:
             text.detach().detach()  # standard input is not ours to close
 
@@ -166,13 +148,7 @@ def _open_binary(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for pattern, encoding in _ZERO_PATTERNS:
-        if re.match(pattern, start):
-            return encoding
-    return "utf-8"
+    return next((name for opening, name in _OPENINGS.items() if re.match(opening, start)), "utf-8")
 
 
 def _name(path: str | os.PathLike[str]) -> str:

@@ -70,18 +70,13 @@ def _encode(
     target = _target(system, output, rate, format, direction)
     reader = _RecordReader(records, adapter)
     try:
-        blocks = adapter.encoder(reader.records(), target, **own_options)
+        blocks = _with_progress(adapter.encoder(reader.records(), target, **own_options))
         count = write_recording(
-            output,
-            _with_progress(blocks),
-            target.sample_rate,
-            format=format,
-            center_frequency=center_frequency,
+            output, blocks, target.sample_rate, format=format, center_frequency=center_frequency
         )
     except RecordError as error:
-        raise InputError(
-            f"{reader.place(error.index)}, key {error.key!r}: {error.problem}"
-        ) from None
+        place = reader.place(error.index)
+        raise InputError(f"{place}, key {error.key!r}: {error.problem}") from None
     finally:
         reader.close()
     kind = "audio" if target.audio else "I/Q"
