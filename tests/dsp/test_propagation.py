@@ -90,3 +90,62 @@ def test_carrier_and_clock_offsets():
     assert_close(propagation.carrier_offset(samples, 48_000, -2600), tone(2400, 48_000, 20_000))
     recorded = propagation.clock_offset(samples, 200)
     assert_close(recorded[99:-99], tone(5000, 48_000 * 1.0002, 20_004)[99:-99], 3e-4)
+
+
+def spectrum_at(samples, frequency, rate):
+    middle = np.arange(len(samples) // 4, 3 * len(samples) // 4)
+    return np.mean(samples[middle] * np.exp(-2j * np.pi * frequency * middle / rate))
+
+
+@pytest.mark.parametrize("frequency", [-6000, 0, 1700])
+def test_an_echo_has_the_frequency_response_of_two_rays(frequency):
+    sent = np.exp(2j * np.pi * frequency * np.arange(4800) / 48_000)
+    received = propagation.echo(sent, 48_000, 35e-6, -6, phase=1)
+    expected = 1 + 10 ** (-6 / 20) * np.exp(1j - 2j * np.pi * frequency * 35e-6)
+    assert spectrum_at(received, frequency, 48_000) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_second_transmitter_and_a_neighbour_lie_at_their_offsets_and_levels():
+    carrier = np.full(48_000, 2.0)
+    both = propagation.simulcast(carrier, 48_000, 15e-6, -6, 2)
+    assert abs(spectrum_at(both, 2, 48_000)) == pytest.approx(2 * 10 ** (-6 / 20), rel=1e-3)
+    both = propagation.with_neighbour(carrier, np.full(50_000, 0.1), 48_000, -15_000, 30)
+    assert abs(spectrum_at(both, -15_000, 48_000)) == pytest.approx(2 * 10**1.5, rel=1e-3)
+    assert spectrum_at(both, 0, 48_000) == pytest.approx(2, rel=1e-3)
+
+
+def test_a_wobble_has_the_side_bands_of_frequency_modulation():
+    wobbling = propagation.wobble(np.ones(32_000), 8000, 25, 10)
+    for order in range(4):
+        level = abs(spectrum_at(wobbling, 10 * order, 8000))
+        assert level == pytest.approx(abs(special.jv(order, 2.5)), abs=1e-3)
+
+
+def test_one_crystal_moves_both_the_carrier_and_the_clock():
+    sent = np.exp(2j * np.pi * 5000 * np.arange(96_000) / 96_000)
+    recorded = propagation.crystal_error(sent, 96_000, 500, 60e6)
+    assert len(recorded) == 96_048
+    assert abs(spectrum_at(recorded, (5000 - 30_000) / 1.0005, 96_000)) == pytest.approx(1, 1e-3)
+
+
+def test_the_channel_filter_keeps_a_strong_neighbour_from_capturing_the_discriminator():
+    wanted = propagation.carrier_offset(np.ones(4800), 48_000, -4500)
+    both = propagation.with_neighbour(wanted, np.ones(4800), 48_000, 12_500, 20)
+    assert propagation.discriminated(both, 48_000)[500:-500] == pytest.approx(-4500, abs=20)
+    assert np.median(propagation.discriminated(both, 48_000, 30_000)) > 10_000
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda x: propagation.with_neighbour(x, x[:5], 8000, 1000, 0), "needs 10 samples"),
+        (lambda x: propagation.with_neighbour(x, 0 * x, 8000, 1000, 0), "silent"),
+        (lambda x: propagation.with_neighbour(x, x, 8000, 15_000, 0), "offset"),
+        (lambda x: propagation.crystal_error(x, 48_000, 50, 850e6), "beyond half"),
+        (lambda x: propagation.wobble(x, 8000, 25, 0), "frequency"),
+        (lambda x: propagation.lost_samples(x, 11, 1), "start"),
+    ],
+)
+def test_a_model_refuses_what_it_cannot_do(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call(np.ones(10))

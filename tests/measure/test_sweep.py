@@ -93,6 +93,16 @@ def test_the_command_writes_csv_and_a_picture(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "harm",
+    ["--echo 0,-1,180", "--simulcast 0,0,9", "--wobble 2k,90", "--neighbour 0,0"],
+)
+def test_each_impairment_reaches_the_channel(harm):
+    options = ("ber", "mca", "--snr", 16, "--blocks", 40, "--json")
+    assert run(*options).records[0]["block_error_rate"] == 0
+    assert run(*options, *harm.split()).records[0]["block_error_rate"] > 0.1
+
+
+@pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
         ("gsm", "use mca, flex"),
@@ -105,6 +115,10 @@ def test_the_command_writes_csv_and_a_picture(tmp_path):
         ("mca --doppler 5", "--doppler needs --channel"),
         ("mca --channel rayleigh --doppler 0", "doppler must be above 0"),
         ("mca --channel rayleigh --delay-spread 1", "needs --channel two-path"),
+        ("mca --echo 5", "expected US,DB,DEGREES"),
+        ("mca --wobble 25,fast", "not a number"),
+        ("mca --crystal 50,850M", "48000 samples/s"),
+        ("mca --discriminator", "needs I/Q"),
         ("mca --blocks 99999999999", "at most 100,000,000 blocks"),
     ],
 )

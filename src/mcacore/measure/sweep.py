@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,14 @@ from mcacore._arrays import ceil_div
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.measure import links
-from mcacore.measure.links.scoring import Outcome, Samples
+from mcacore.measure.links.scoring import PAGE, Outcome, Samples
 
 TRIAL_BLOCKS = 500  # one signal, acquired once
 GROUP_BLOCKS = 20  # errors within a group may go together; groups count as independent
 MAX_BLOCKS = 10**8  # in all
 _Z = 1.96  # for 95 %
+
+Impairment = Callable[[Samples, float], Samples]  # takes a signal and its sample rate
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class _Trial:
     link: str | None
     esn0_db: float
     fading: Fading | None
+    impairments: Sequence[Impairment]
+    discriminator: bool
     seed: tuple[int, int]
     blocks: int
 
@@ -76,6 +81,8 @@ def error_rates(
     *,
     link: str | None = None,
     fading: Fading | None = None,
+    impairments: Sequence[Impairment] = (),
+    discriminator: bool = False,
     blocks: int = 2000,
     seed: int = 0,
     executor: Executor | None = None,
@@ -83,10 +90,15 @@ def error_rates(
 ) -> list[Point]:
     """Send `blocks` random blocks at each Es/N0, rounded up to a multiple of 20.
 
+    The signal fades, passes each of `impairments`, such as
+    `partial(propagation.echo, delay=40e-6, gain_db=-6)`, and then gets its noise. With
+    `discriminator`, a paging receiver hears an FM receiver's audio instead of I/Q.
+
     The result depends on `seed`, and not on the `executor` or its number of workers. `progress` is
     called with the number of blocks of each finished trial.
     """
-    links.find(system, link)
+    if links.find(system, link).block != PAGE and discriminator:
+        raise InputError(f"{system} needs I/Q samples: it cannot be heard through a discriminator")
     levels = [float(level) for level in esn0_db]
     if not all(abs(level) <= 200 for level in levels):
         raise InputError("each Es/N0 must be from -200 to 200 dB")
@@ -95,8 +107,9 @@ def error_rates(
         raise InputError(f"a sweep has at most {MAX_BLOCKS:,} blocks in all")
     seed = _arrays.whole_number(seed, "seed", 0)
     starts = range(0, blocks, TRIAL_BLOCKS)
+    channel = fading, impairments, discriminator
     trials = [
-        _Trial(system, link, level, fading, (seed, start), min(TRIAL_BLOCKS, blocks - start))
+        _Trial(system, link, level, *channel, (seed, start), min(TRIAL_BLOCKS, blocks - start))
         for level in levels
         for start in starts
     ]
@@ -125,14 +138,20 @@ def _run(trial: _Trial) -> Outcome:
 
 def _impair(
     trial: _Trial, rng: np.random.Generator, samples: Samples, rate: float, noise_at_0_db: float
-) -> Samples:
+) -> NDArray[Any]:
     fading = trial.fading
     if fading and fading.delay_spread:
         delay = 2 * fading.delay_spread
         samples = propagation.two_path(samples, rate, fading.doppler, delay, seed=rng)
     elif fading:
         samples = propagation.rayleigh(samples, rate, fading.doppler, seed=rng)
-    return propagation.add_noise(samples, noise_at_0_db / 10 ** (trial.esn0_db / 10), seed=rng)
+    for impair in trial.impairments:
+        try:
+            samples = impair(samples, rate)
+        except ValueError as error:
+            raise InputError(f"at this link's {rate:g} samples/s, {error}") from None
+    samples = propagation.add_noise(samples, noise_at_0_db / 10 ** (trial.esn0_db / 10), seed=rng)
+    return propagation.discriminated(samples, rate) if trial.discriminator else samples
 
 
 def _point(esn0_db: float, outcomes: Sequence[Outcome]) -> Point:

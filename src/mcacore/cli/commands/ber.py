@@ -13,6 +13,7 @@ from pathlib import Path
 
 import click
 
+from mcacore.cli.impairments import IMPAIRMENTS, Impairment, impairment_options
 from mcacore.cli.options import output_style
 from mcacore.cli.render import pictures
 from mcacore.cli.render.terminal import note, progress, table
@@ -47,6 +48,8 @@ _CHANNELS = ("awgn", "rayleigh", "two-path")
 )
 @click.option("--doppler", type=float, metavar="HZ", help="Of the fading channels.  [default: 70]")
 @click.option("--delay-spread", type=float, metavar="US", help="Of two-path, rms.  [default: 5]")
+@impairment_options
+@click.option("--discriminator", is_flag=True, help="Pagers: receive an FM receiver's audio.")
 @click.option(
     "--blocks", type=click.IntRange(1), default=2000, show_default=True, help="At each level."
 )
@@ -70,12 +73,14 @@ def command(
     channel: str,
     doppler: float | None,
     delay_spread: float | None,
+    discriminator: bool,
     blocks: int,
     seed: int,
     workers: int,
     output: str | None,
     as_json: bool,
     picture: Path | None,
+    **impairments: Impairment | None,
 ) -> None:
     """Send random blocks through SYSTEM's transmitter, a channel and its blind receiver.
 
@@ -84,6 +89,10 @@ def command(
     system, link, style = system.lower(), link and link.lower(), output_style(output, as_json)
     levels, fading = _levels(snr), _fading(channel, doppler, delay_spread)
     block = links.find(system, link).block
+    chosen = [each for name in IMPAIRMENTS if (each := impairments[name])]
+    conditions = ", ".join(
+        [_describe(fading), *map(str, chosen), *["through a discriminator"] * discriminator]
+    )
     total = len(levels) * sweep.rounded_up(blocks)
     with _executor(workers) as executor, progress(total, unit="blocks") as advance:
         points = error_rates(
@@ -91,6 +100,8 @@ def command(
             levels,
             link=link,
             fading=fading,
+            impairments=chosen,
+            discriminator=discriminator,
             blocks=blocks,
             seed=seed,
             executor=executor,
@@ -101,8 +112,8 @@ def command(
     if picture:
         from mcacore import plot
 
-        pictures.save(plot.error_curves({_describe(fading): points}, title=title), picture)
-    note(f"{title}, {_describe(fading)}, seed {seed}")
+        pictures.save(plot.error_curves({conditions: points}, title=title), picture)
+    note(f"{title}, {conditions}, seed {seed}")
 
 
 def _levels(text: str) -> list[float]:
