@@ -1,8 +1,10 @@
 import binascii
 import zlib
 
+import anycrc
 import numpy as np
 import pytest
+from crccheck.crc import ALLCRCCLASSES
 
 import mcacore
 from mcacore import fec
@@ -53,11 +55,54 @@ def test_long_bytes_agree_with_the_standard_library(name):
             assert crc_16.compute_bytes(part) == binascii.crc_hqx(part, 0x1D0F)
 
 
+@pytest.mark.parametrize("name", mcacore.backends()[:-1])
+def test_the_catalogue_agrees_with_anycrc(name):
+    data = np.random.default_rng(0).bytes(1003)
+    assert len(fec.CRC.names()) == 112
+    with mcacore.use_backend(name):
+        for title in fec.CRC.names():
+            peer = anycrc.Model(title.replace("-", "", 1).replace("/", "-"))
+            for part in (data, data[:13]):
+                assert fec.CRC.named(title).compute_bytes(part) == peer.calc(part), title
+
+
+def test_every_alias_gives_the_check_value_of_crccheck():
+    for peer in (each for each in ALLCRCCLASSES if each.width() <= 64):
+        for alias in peer._names:
+            assert int(fec.CRC.named(alias).compute_bytes(b"123456789")) == peer.check_result()
+
+
+@pytest.mark.parametrize("reflect", [False, True])
+@pytest.mark.parametrize("reflect_out", [False, True])
+@pytest.mark.parametrize("width", [3, 12, 32, 33, 64])
+def test_a_message_in_pieces_has_the_crc_of_the_whole(backend, width, reflect, reflect_out):
+    rng = np.random.default_rng(width)
+    numbers = rng.integers(1, 2**width, 3, np.uint64).tolist()
+    crc = fec.CRC(width, numbers[0] | 1, *numbers[1:], reflect=reflect, reflect_out=reflect_out)
+    peer = anycrc.CRC(width, crc.polynomial, crc.init, reflect, reflect_out, crc.xor_out)
+    data = rng.integers(256, size=(4, 300), dtype=np.uint8)
+    whole = [peer.calc(row.tobytes()) for row in data]
+    bits = np.unpackbits(data, axis=1, bitorder="little" if reflect else "big")
+    for cut in (0, 7, 300):
+        first = crc.compute_bytes(data[:, :cut])
+        assert crc.compute_bytes(data[:, cut:], previous=first).tolist() == whole
+        assert crc.compute(bits[:, 8 * cut :], previous=first.tolist()).tolist() == whole
+    assert first.dtype == (np.uint32 if width <= 32 else np.uint64)
+    frames = crc.append(bits[:, :77])
+    frames[1, -1] ^= 1
+    assert crc.check(frames).tolist() == [True, False, True, True]
+
+
+def test_equal_crcs_are_equal_however_they_were_made():
+    assert {fec.CRC.named("crc32")} == {CATALOGUE["CRC-32"][0]}
+    assert fec.CRC(8, 7, reflect=True) != fec.CRC(8, 7, reflect=True, reflect_out=False)
+
+
 def test_any_count_of_bits_at_any_width(backend):
     rng = np.random.default_rng(1)
     for length in range(140):
-        width = length % 32 + 1
-        crc = fec.CRC(width, *rng.integers(1, 2**width, 3))
+        width = length % 64 + 1
+        crc = fec.CRC(width, *rng.integers(1, 2**width, 3, np.uint64))
         bits = rng.integers(2, size=(2, length))
         assert crc.compute(bits).tolist() == [long_division(crc, row) for row in bits]
 
@@ -92,8 +137,19 @@ def test_a_value_that_is_no_bit_is_found_anywhere(backend, position):
 def test_bad_arguments():
     with pytest.raises(ValueError, match="leave out the top term"):
         fec.CRC(17, 0x3B1A5)
-    with pytest.raises(ValueError, match="width must be from 1 to 32"):
-        fec.CRC(33, 1)
+    with pytest.raises(ValueError, match="width must be from 1 to 64"):
+        fec.CRC(65, 1)
+    with pytest.raises(ValueError, match="did you mean CRC-16/MODBUS"):
+        fec.CRC.named("CRC-16/MODBOS")
+    with pytest.raises(ValueError, match="no CRC of up to 64 bits"):
+        fec.CRC.named("CRC-82/DARC")
+    for previous in (-1, 1 << 17, np.array([1 << 17])):
+        with pytest.raises(ValueError, match="previous must be from 0 to 131071"):
+            CRC_17.compute([[1]], previous=previous)
+    with pytest.raises(TypeError, match="previous must be an integer"):
+        CRC_17.compute([[1]], previous=np.ones(1))
+    with pytest.raises(ValueError, match=r"the batch's shape \(1,\)"):
+        CRC_17.compute([[1]], previous=[1, 2])
     with pytest.raises(TypeError, match="integer or bool"):
         CRC_17.compute(np.ones(8))
     with pytest.raises(TypeError, match="bytes or a uint8 array"):

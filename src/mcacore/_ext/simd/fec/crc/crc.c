@@ -1,4 +1,4 @@
-/* Every width is computed as a 32-bit CRC, with the polynomial moved to the top. The register is
+/* Every width is computed as a 64-bit CRC, with the polynomial moved to the top. The register is
  * held in the order of the input stream, so that it can be XORed straight into the next word. */
 #include "crc.h"
 #include "fold.h"
@@ -6,16 +6,16 @@
 #include "simd/ops/bytes.h"
 
 struct tables {
-    uint32_t of_byte[8][256]; /* what each byte of a 64-bit word adds to the register */
+    uint64_t of_byte[8][256]; /* what each byte of a 64-bit word adds to the register */
 };
 
-static inline uint32_t at_top(const struct crc_model *model, uint32_t x) { return x << (32 - model->width); }
+static inline uint64_t at_top(const struct crc_model *model, uint64_t x) { return x << (64 - model->width); }
 
-static void fill_tables(struct tables *tables, uint32_t polynomial, int lowest_bit_first)
+static void fill_tables(struct tables *tables, uint64_t polynomial, int lowest_bit_first)
 {
-    uint32_t power = polynomial; /* x^32 */
+    uint64_t power = polynomial; /* x^64 */
     for (int byte = 7; byte >= 0; byte--) {
-        uint32_t of_bit[8], *table = tables->of_byte[byte];
+        uint64_t of_bit[8], *table = tables->of_byte[byte];
         for (int i = 0; i < 8; i++, power = times_x(power, polynomial))
             of_bit[lowest_bit_first ? 7 - i : i] = stream_order(power, lowest_bit_first);
         table[0] = 0;
@@ -25,25 +25,33 @@ static void fill_tables(struct tables *tables, uint32_t polynomial, int lowest_b
     }
 }
 
-static inline uint32_t advance(const struct tables *tables, uint32_t reg, uint64_t word)
+static inline uint64_t advance(const struct tables *tables, uint64_t reg, uint64_t word)
 {
-    uint32_t next = 0;
+    uint64_t next = 0;
     word ^= reg;
     UNROLL for (int byte = 7; byte >= 0; byte--) next ^= tables->of_byte[byte][word >> 8 * byte & 0xFF];
     return next;
 }
 
 /* By the low 1 to 63 bits of `word`: zeros in front of them change nothing. */
-static inline uint32_t advance_partly(const struct tables *tables, uint32_t reg, uint64_t word, size_t bits)
+static inline uint64_t advance_partly(const struct tables *tables, uint64_t reg, uint64_t word, size_t bits)
 {
     const uint64_t last = (word ^ reg) << (64 - bits);
-    const uint32_t rest = (uint32_t)((uint64_t)reg >> bits);
+    const uint64_t rest = reg >> bits;
     return rest ^ (bits <= 8 ? tables->of_byte[7][last >> 56] : advance(tables, 0, last));
 }
 
-static inline uint32_t remainder_of(const struct crc_model *model, uint32_t reg, int lowest_bit_first)
+/* The register that `crc_of` turns into `crc`. */
+static inline uint64_t register_of(const struct crc_model *model, uint64_t crc, int lowest_bit_first)
 {
-    return model->reflect ? reg : stream_order(reg, lowest_bit_first) >> (32 - model->width);
+    crc ^= model->xor_out;
+    return stream_order(model->reflect_out ? reversed(crc) : at_top(model, crc), lowest_bit_first);
+}
+
+static inline uint64_t crc_of(const struct crc_model *model, uint64_t reg, int lowest_bit_first)
+{
+    const uint64_t top = stream_order(reg, lowest_bit_first);
+    return (model->reflect_out ? reversed(top) : top >> (64 - model->width)) ^ model->xor_out;
 }
 
 /* 64 unpacked bits as a word, the first lowest. */
@@ -59,10 +67,10 @@ static inline uint64_t pack(const uint8_t *bits, ivec *seen)
 }
 
 static unsigned over_bits(const struct crc_model *model, const uint8_t *bits, size_t rows, size_t stride,
-                          size_t count, uint32_t *out)
+                          size_t count, int resume, uint64_t *crcs)
 {
     const struct crc_model local = *model;
-    const uint32_t init = stream_order(at_top(model, model->init), 1);
+    const uint64_t init = stream_order(at_top(model, model->init), 1);
     const size_t rest = count % 64;
     uint8_t padded[64] = {0};
     ivec seen = i16_splat(0);
@@ -70,7 +78,7 @@ static unsigned over_bits(const struct crc_model *model, const uint8_t *bits, si
     fill_tables(&tables, at_top(model, model->polynomial), 1);
 
     for (size_t row = 0; row < rows; row++, bits += stride) {
-        uint32_t reg = init;
+        uint64_t reg = resume ? register_of(&local, crcs[row], 1) : init;
         for (size_t at = 0; at + 64 <= count; at += 64)
             reg = advance(&tables, reg, pack(bits + at, &seen));
         if (rest) {
@@ -78,14 +86,14 @@ static unsigned over_bits(const struct crc_model *model, const uint8_t *bits, si
                                              : pack(memcpy(padded, bits, rest), &seen);
             reg = advance_partly(&tables, reg, word, rest);
         }
-        out[row] = reg;
+        crcs[row] = reg;
     }
     for (size_t row = 0; row < rows; row++)
-        out[row] = remainder_of(&local, out[row], 1);
+        crcs[row] = crc_of(&local, crcs[row], 1);
     return union_of_bytes(seen);
 }
 
-static uint32_t advance_bytes(const struct tables *tables, uint32_t reg, const uint8_t *data, size_t count)
+static uint64_t advance_bytes(const struct tables *tables, uint64_t reg, const uint8_t *data, size_t count)
 {
     uint64_t word = 0;
     for (; count >= 8; data += 8, count -= 8) {
@@ -99,26 +107,28 @@ static uint32_t advance_bytes(const struct tables *tables, uint32_t reg, const u
 }
 
 static void over_bytes(const struct crc_model *model, const uint8_t *data, size_t rows, size_t count,
-                       uint32_t *out)
+                       int resume, uint64_t *crcs)
 {
-    const uint32_t polynomial = at_top(model, model->polynomial);
+    const uint64_t polynomial = at_top(model, model->polynomial);
+    const uint64_t init = stream_order(at_top(model, model->init), model->reflect);
     struct tables tables;
     fill_tables(&tables, polynomial, model->reflect);
 #if defined(FOLD_BYTES)
-    const struct folding folding = prepare_folding(polynomial, model->reflect);
+    const int folds = count >= 2 * FOLD_BYTES;
+    const struct folding folding = folds ? prepare_folding(polynomial, model->reflect) : (struct folding){0};
 #endif
     for (size_t row = 0; row < rows; row++, data += count) {
-        uint32_t reg = stream_order(at_top(model, model->init), model->reflect);
+        uint64_t reg = resume ? register_of(model, crcs[row], model->reflect) : init;
         size_t done = 0;
 #if defined(FOLD_BYTES)
-        if (count >= 2 * FOLD_BYTES) {
+        if (folds) {
             uint8_t folded[FOLD_BYTES];
             done = count - count % FOLD_BYTES;
             fold(&folding, reg, data, done, folded);
             reg = advance_bytes(&tables, 0, folded, FOLD_BYTES);
         }
 #endif
-        out[row] = remainder_of(model, advance_bytes(&tables, reg, data + done, count - done), model->reflect);
+        crcs[row] = crc_of(model, advance_bytes(&tables, reg, data + done, count - done), model->reflect);
     }
 }
 
