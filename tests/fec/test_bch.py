@@ -70,6 +70,23 @@ def test_soft_decoding_corrects_five_weak_errors(backend):
     assert found.margin > 0
 
 
+@pytest.mark.parametrize("stronger", [300, 1e6, 1e30])
+def test_one_strong_bit_does_not_erase_the_others(backend, stronger):
+    soft = np.where(np.eye(32), stronger, 1.0) * signs(KNOWN[0x135687])
+    found = bch.decode_soft(soft)
+    assert (found.data == 0x135687).all()
+    assert not found.cost.any()
+    assert (bch.decode_soft(soft * np.roll(1 - 2 * np.eye(32), 1, axis=1)).data == 0x135687).all()
+
+
+def test_weak_bits_keep_their_weights_beside_one_60_db_stronger(backend):
+    soft = signs(KNOWN[0x135687]).astype(np.float32)
+    soft[[0, 7, 20, 25, 31]] *= -0.1
+    soft[3] *= 1000
+    found = bch.decode_soft(soft)
+    assert (found.data, found.cost) == (0x135687, pytest.approx(0.5, rel=1e-3))
+
+
 def test_three_equal_errors_leave_no_margin():
     assert not bch.decode_soft(signs(KNOWN[0x135687] ^ patterns(3)).astype(np.int8)).margin.any()
 

@@ -3,6 +3,7 @@
 Every step is a table look-up, which vector units do no faster: all back ends share this code.
 """
 
+from libc.math cimport fabs
 from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -16,7 +17,12 @@ cdef enum:
     TEST_BITS = 6  # the Chase search flips these weakest bits in every way
     NO_BIT = WORD_BITS
     TOO_MANY = WORD_BITS + 1
-    UNREACHABLE = 1 << 14  # more than any word can cost
+    FULL_SCALE = 1 << 24  # the weight of a word's strongest float
+
+# Soft bits weigh in 16 bits if they are int8, which halves the work of ranking them.
+ctypedef fused weight_t:
+    int16_t
+    int32_t
 
 cdef uint64_t GATHER_SIGNS = 0x0002040810204081  # moves the top bit of byte n to bit 56 + n
 
@@ -101,9 +107,9 @@ cdef inline uint32_t hard_bits(const int8_t *soft) noexcept nogil:
     return word
 
 
-cdef inline void rank_bits(const int16_t *weights, int16_t *ranks) noexcept nogil:
+cdef inline void rank_bits(const weight_t *weights, weight_t *ranks) noexcept nogil:
     """How many bits are weaker than each. Counting has no branch to mispredict."""
-    cdef int16_t keys[WORD_BITS]
+    cdef weight_t keys[WORD_BITS]
     cdef int i, j
     for i in range(WORD_BITS):
         keys[i] = weights[i] * WORD_BITS + i
@@ -113,11 +119,11 @@ cdef inline void rank_bits(const int16_t *weights, int16_t *ranks) noexcept nogi
             ranks[i] += keys[j] < keys[i]
 
 
-cdef inline int16_t weakest(
-    const int16_t *weights, const int16_t *ranks, int16_t count
+cdef inline weight_t weakest(
+    const weight_t *weights, const weight_t *ranks, weight_t count
 ) noexcept nogil:
     """The summed weight of so many of the weakest bits."""
-    cdef int16_t total = 0
+    cdef weight_t total = 0
     cdef int i
     for i in range(WORD_BITS):
         total += weights[i] * (ranks[i] < count)
@@ -125,32 +131,32 @@ cdef inline int16_t weakest(
 
 
 cdef struct shortlist:
-    uint32_t received
     uint64_t best, second  # cost << 32 | error pattern, so that ties go to the lower pattern
     int32_t unseen_cost  # the least that a codeword outside the search can cost
 
 
-cdef inline shortlist chase(const int8_t *soft) noexcept nogil:
+cdef struct decision:
+    uint32_t data, runner_up
+    int32_t cost, margin
+
+
+cdef inline shortlist chase(uint32_t received, weight_t *weights) noexcept nogil:
     """Try each codeword that differs in any of the weakest bits, and in at most two others."""
-    cdef int16_t weights[WORD_BITS + 2]
-    cdef int16_t ranks[WORD_BITS]
+    cdef weight_t ranks[WORD_BITS]
     cdef uint8_t order[WORD_BITS]
     cdef uint64_t tests[1 << TEST_BITS]
     cdef uint32_t syndromes[1 << TEST_BITS]
     cdef uint64_t flip, candidate
     cdef uint32_t change
     cdef const correction *rest
-    cdef shortlist found = shortlist(hard_bits(soft), <uint64_t>-1, <uint64_t>-1, 0)
+    cdef shortlist found = shortlist(<uint64_t>-1, <uint64_t>-1, 0)
     cdef int i, k, nearest_other
 
-    for i in range(WORD_BITS):
-        weights[i] = abs(<int>soft[i])
-    weights[NO_BIT], weights[TOO_MANY] = 0, UNREACHABLE
     rank_bits(weights, ranks)
-    nearest_other = weakest(weights, ranks, TEST_BITS)  # codewords differ in at least six bits
-    found.unseen_cost = weakest(weights, ranks, TEST_BITS + 3) - nearest_other
+    nearest_other = weakest(weights, ranks, <weight_t>TEST_BITS)  # codewords differ in six bits
+    found.unseen_cost = weakest(weights, ranks, <weight_t>(TEST_BITS + 3)) - nearest_other
 
-    tests[0], syndromes[0] = 0, syndrome(found.received)
+    tests[0], syndromes[0] = 0, syndrome(received)
     if syndromes[0] == 0 and nearest_other >= found.unseen_cost:  # the search would find no rival
         found.best = 0
         return found
@@ -158,7 +164,7 @@ cdef inline shortlist chase(const int8_t *soft) noexcept nogil:
         order[ranks[i]] = i
     for k in range(TEST_BITS):
         flip, change = <uint64_t>weights[order[k]] << 32 | 1U << order[k], syndrome(1U << order[k])
-        weights[order[k]] = UNREACHABLE  # so that no codeword is met twice
+        weights[order[k]] = weights[TOO_MANY]  # so that no codeword is met twice
         for i in range(1 << k):
             tests[(1 << k) + i] = tests[i] + flip
             syndromes[(1 << k) + i] = syndromes[i] ^ change
@@ -171,23 +177,63 @@ cdef inline shortlist chase(const int8_t *soft) noexcept nogil:
     return found
 
 
+cdef inline decision decide(uint32_t received, weight_t *weights) noexcept nogil:
+    """`weights` has room for NO_BIT and TOO_MANY after the bits."""
+    cdef int32_t unreachable = 1 << (14 if weight_t is int16_t else 28)  # above any word's cost
+    weights[NO_BIT], weights[TOO_MANY] = 0, unreachable
+    cdef shortlist found = chase(received, weights)
+    cdef int32_t best_cost = found.best >> 32
+    cdef int32_t second_cost = min(found.second >> 32, <uint64_t>found.unseen_cost)
+    if best_cost >= unreachable:
+        found.best, best_cost = 0, found.unseen_cost
+    if second_cost == found.unseen_cost:
+        found.second = found.best
+    return decision(
+        (received ^ found.best) & DATA_MASK,
+        (received ^ found.second) & DATA_MASK,
+        best_cost,
+        max(second_cost - best_cost, 0),
+    )
+
+
 def decode_soft(
     int backend, const int8_t[:, ::1] soft, uint32_t[::1] data, uint32_t[::1] runner_up,
     float[::1] cost, float[::1] margin,
 ):
-    cdef shortlist found
-    cdef int32_t best_cost, second_cost
+    cdef int16_t weights[WORD_BITS + 2]
+    cdef decision found
     cdef Py_ssize_t i
+    cdef int bit
     with nogil:
         for i in range(soft.shape[0]):
-            found = chase(&soft[i, 0])
-            best_cost = found.best >> 32
-            second_cost = min(found.second >> 32, <uint64_t>found.unseen_cost)
-            if best_cost >= UNREACHABLE:
-                found.best, best_cost = 0, found.unseen_cost
-            if second_cost == found.unseen_cost:
-                found.second = found.best
-            data[i] = (found.received ^ found.best) & DATA_MASK
-            runner_up[i] = (found.received ^ found.second) & DATA_MASK
-            cost[i] = best_cost
-            margin[i] = max(second_cost - best_cost, 0)
+            for bit in range(WORD_BITS):
+                weights[bit] = abs(<int>soft[i, bit])
+            found = decide(hard_bits(&soft[i, 0]), &weights[0])
+            data[i], runner_up[i] = found.data, found.runner_up
+            cost[i], margin[i] = found.cost, found.margin
+
+
+def decode_floats(
+    int backend, const double[:, ::1] soft, uint32_t[::1] data, uint32_t[::1] runner_up,
+    float[::1] cost, float[::1] margin,
+):
+    cdef int32_t weights[WORD_BITS + 2]
+    cdef decision found
+    cdef uint32_t received
+    cdef double largest
+    cdef Py_ssize_t i
+    cdef int bit
+    with nogil:
+        for i in range(soft.shape[0]):
+            largest, received = 0, 0
+            for bit in range(WORD_BITS):
+                largest = max(largest, fabs(soft[i, bit]))
+                received |= <uint32_t>(soft[i, bit] < 0) << bit
+            largest = largest if largest > 0 else 1
+            for bit in range(WORD_BITS):
+                weights[bit] = <int32_t>(fabs(soft[i, bit]) / largest * <double>FULL_SCALE + 0.5)
+                weights[bit] = max(weights[bit], <int32_t>(soft[i, bit] != 0))
+            found = decide(received, &weights[0])
+            data[i], runner_up[i] = found.data, found.runner_up
+            cost[i] = <float>(found.cost * (largest / <double>FULL_SCALE))
+            margin[i] = <float>(found.margin * (largest / <double>FULL_SCALE))

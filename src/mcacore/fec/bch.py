@@ -1,6 +1,5 @@
 """The BCH(31,21) code with even parity, as FLEX and POCSAG use it."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from mcacore._ext import bch
 _encode = kernel(bch.encode)
 _decode = kernel(bch.decode)
 _decode_soft = kernel(bch.decode_soft)
+_decode_floats = kernel(bch.decode_floats)
 
 _DATA_BITS = 21
 _WORD_BITS = 32
@@ -37,15 +37,16 @@ class Bch3121:
     Words are uint32 in the order of transmission from bit 0 up: data in bits 0-20, check bits in
     21-30 and parity in 31.
 
-    >>> hex(bch_31_21.encode(0x135687))
-    '0x90335687'
-    >>> data, errors = bch_31_21.decode([0x90335687 ^ 0b101, 0x90335687 ^ 0b111])
-    >>> hex(data[0]), errors.tolist()
-    ('0x135687', [2, -1])
+    >>> int(bch_31_21.decode(bch_31_21.encode(5) ^ np.uint32(0b11))[0])
+    5
     """
 
     def encode(self, data: ArrayLike) -> NDArray[np.uint32]:
-        """The codeword of each 21-bit number, in an array of the same shape."""
+        """The codeword of each 21-bit number in `data`, in an array of the same shape.
+
+        >>> hex(bch_31_21.encode(0x135687))
+        '0x90335687'
+        """
         values = _unsigned(data, "data", _DATA_BITS)
         words = np.empty(values.shape, np.uint32)
         if _encode(values.reshape(-1), words.reshape(-1)) >> _DATA_BITS:
@@ -53,10 +54,14 @@ class Bch3121:
         return words[()]
 
     def decode(self, words: ArrayLike) -> tuple[NDArray[np.uint32], NDArray[np.int8]]:
-        """Return the data, and the errors corrected in each word: 0, 1, 2, or -1 for too many.
+        """The data of `words` of any shape, and the errors in each: 0, 1, 2, or -1 for too many.
 
         At -1 the data are as received. Three errors are always noticed, but "corrected" is no
         proof: four or more can lead to another codeword, and a quarter of all random words pass.
+
+        >>> data, errors = bch_31_21.decode([0x90335687 ^ 0b101, 0x90335687 ^ 0b111])
+        >>> hex(data[0]), errors.tolist()
+        ('0x135687', [2, -1])
         """
         values = _unsigned(words, "words", _WORD_BITS)
         data, errors = np.empty(values.shape, np.uint32), np.empty(values.shape, np.int8)
@@ -64,11 +69,17 @@ class Bch3121:
         return data[()], errors[()]
 
     def decode_soft(self, soft: ArrayLike) -> SoftDecision:
-        """Chase decoding of soft bits (..., 32), bit 0 first, to arrays of shape (...).
+        """Chase decoding of `soft` bits (..., 32), bit 0 first, to arrays of shape (...).
 
         It tries every codeword that differs in any of the six weakest bits and at most two others.
         Where the margin is above 0, the result is the maximum-likelihood codeword. Floats are
-        first rounded to 1/127 of each word's largest.
+        weighed to 2**-24 of each word's largest, and none loses its sign.
+
+        >>> soft = 1 - 2.0 * (0x90335687 >> np.arange(32) & 1)
+        >>> soft[:4] *= -0.25  # four weak errors
+        >>> found = bch_31_21.decode_soft(soft)
+        >>> hex(found.data), float(found.cost), float(found.margin)
+        ('0x135687', 1.0, 1.0)
         """
         values = _arrays.as_soft(soft)
         _arrays.check_length(values, _WORD_BITS, "soft")
@@ -79,23 +90,17 @@ class Bch3121:
             np.empty(len(rows), np.float32),
             np.empty(len(rows), np.float32),
         )
+
+        def work(piece: slice) -> None:
+            part = _arrays.plain(rows[piece], np.float64)
+            _arrays.check_finite(part, "soft")
+            _decode_floats(part, *(each[piece] for each in found))
+
         if rows.dtype == np.int8:
             _decode_soft(_arrays.plain(rows, np.int8), *found)
         else:
-            _arrays.in_pieces(partial(_decode_floats, rows, found), len(rows), 8 * _WORD_BITS)
+            _arrays.in_pieces(work, len(rows), 8 * _WORD_BITS)
         return found if len(shape) == 1 else SoftDecision._make(a.reshape(shape) for a in found)
-
-
-def _decode_floats(rows: NDArray[np.float32], found: SoftDecision, piece: slice) -> None:
-    part = _arrays.plain(rows[piece], np.float64)
-    _arrays.check_finite(part, "soft")
-    step = np.maximum(np.abs(part).max(axis=1) / 127, np.finfo(np.float64).tiny)
-    data, runner_up, cost, margin = found
-    quantised = np.rint(part / step[:, None]).astype(np.int8)
-    _decode_soft(quantised, data[piece], runner_up[piece], cost[piece], margin[piece])
-    with np.errstate(over="ignore"):  # a cost beyond float32 is infinite
-        cost[piece] *= step
-        margin[piece] *= step
 
 
 def _unsigned(values: ArrayLike, name: str, width: int) -> NDArray[np.uint32]:

@@ -2,12 +2,14 @@
 
 from functools import cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 GENERATOR = 0b111_0110_1001
 DATA = (1 << 21) - 1
+FULL_SCALE = 1 << 24
 
 
 def codeword(data: int) -> int:
@@ -51,11 +53,11 @@ def chase(received: int, weakest: list[int]) -> set[int]:
 
 
 def decode_soft(
-    soft: NDArray[np.int8],
+    soft: NDArray[np.signedinteger[Any]],
     data: NDArray[np.uint32],
     runner_up: NDArray[np.uint32],
-    cost: NDArray[np.float32],
-    margin: NDArray[np.float32],
+    cost: NDArray[np.floating[Any]],
+    margin: NDArray[np.floating[Any]],
 ) -> None:
     for i, row in enumerate(soft.tolist()):
         received = mask(tuple(bit for bit in range(32) if row[bit] < 0))
@@ -70,3 +72,20 @@ def decode_soft(
         runner_up[i] = (received ^ second[1]) & DATA
         cost[i] = found[0][0]
         margin[i] = max(second[0] - found[0][0], 0)
+
+
+def decode_floats(
+    soft: NDArray[np.float64],
+    data: NDArray[np.uint32],
+    runner_up: NDArray[np.uint32],
+    cost: NDArray[np.float32],
+    margin: NDArray[np.float32],
+) -> None:
+    """Each word is scaled to integers, none of which loses its sign."""
+    largest = np.abs(soft).max(axis=1)
+    largest[largest == 0] = 1
+    weights = np.maximum(np.floor(np.abs(soft) / largest[:, None] * FULL_SCALE + 0.5), 1)
+    scaled = np.empty((2, len(soft)))
+    decode_soft((np.sign(soft) * weights).astype(np.int32), data, runner_up, scaled[0], scaled[1])
+    with np.errstate(over="ignore"):  # a cost beyond float32 is infinite
+        cost[:], margin[:] = scaled * (largest / FULL_SCALE)

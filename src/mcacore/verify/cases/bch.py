@@ -19,4 +19,10 @@ def soft(rng: np.random.Generator) -> list[ArrayLike]:
     return [found.data, found.runner_up, found.cost.astype(int), found.margin.astype(int)]
 
 
-CASES = (Case("bch hard", hard), Case("bch soft", soft))
+def floats(rng: np.random.Generator) -> list[ArrayLike]:
+    strengths = 10 ** rng.normal(0, rng.choice([0.1, 3], (12, 1)), (12, 32))
+    found = bch_31_21.decode_soft(rng.integers(-2, 3, (12, 32)) * strengths)
+    return [found.data, found.runner_up, found.cost.view(np.uint32), found.margin.view(np.uint32)]
+
+
+CASES = (Case("bch hard", hard), Case("bch soft", soft), Case("bch floats", floats))
