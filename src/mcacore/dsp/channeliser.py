@@ -37,6 +37,14 @@ class Channeliser(Stateful):
 
     A polyphase filter bank splits the capture into overlapping bins, each wide enough to hold a
     carrier anywhere within it. Every carrier is then tuned from its bin, at the bin's low rate.
+
+    `input_rate` and `output_rate` are in samples/s, and `offsets` in Hz from the centre.
+    `bandwidth` and `stopband` are as for a `Resampler`.
+
+    >>> carrier = np.exp(2j * np.pi * 50_000 * np.arange(24_000) / 2_400_000)
+    >>> rows = Channeliser(2_400_000, 48_000, [-50_000, 0, 50_000]).feed(carrier)
+    >>> abs(rows[:, 200]).round(2).tolist()
+    [0.0, 0.0, 1.0]
     """
 
     def __init__(
@@ -49,7 +57,8 @@ class Channeliser(Stateful):
         stopband: float | None = None,
     ) -> None:
         band = Band.checked(input_rate, output_rate, bandwidth, stopband)
-        rate, carriers = Fraction(float(input_rate)), _checked_offsets(offsets, input_rate)
+        rate = Fraction(float(input_rate))
+        carriers = _checked_offsets(offsets, float(rate))
         size = min(max(2 ** math.ceil(math.log2(rate / band.stop)), 8), MAX_BINS)
         hop = _best_hop(rate, band, size, len(carriers)) if len(carriers) > FEW_CARRIERS else 1
         self._ratio, self._carriers = band.ratio(rate), len(carriers)
@@ -64,7 +73,11 @@ class Channeliser(Stateful):
         self._tuners = Cascade(stages, band.ratio(rate / hop), blank=hop == 1)
 
     def feed(self, samples: ArrayLike) -> Complex:
-        """The outputs that these samples complete, as [carriers, outputs]."""
+        """The outputs that `samples` of shape (n,) complete, with the shape (carriers, outputs).
+
+        >>> len(Channeliser(96_000, 24_000, [-25_000, 25_000]).feed(np.ones(960)))
+        2
+        """
         signal = as_samples(samples)
         if signal.ndim != 1:
             raise ValueError(f"samples must have one axis, got shape {signal.shape}")
@@ -78,7 +91,12 @@ class Channeliser(Stateful):
         return out[:, :filled]
 
     def flush(self) -> Complex:
-        """The outputs still owed. The next `feed` starts a new stream."""
+        """The outputs still owed. The next `feed` starts a new stream.
+
+        >>> bank = Channeliser(96_000, 24_000, [-25_000, 25_000])
+        >>> np.hstack([bank.feed(np.ones(960)), bank.flush()]).shape
+        (2, 240)
+        """
         tail = [self._tuners.feed(self._split(np.empty(0)))]  # in case nothing was ever fed
         if self._bank:
             tail.append(self._tuners.feed(self._bank.flush()))

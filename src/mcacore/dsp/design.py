@@ -15,8 +15,12 @@ _MARGIN_DB = 4.0  # by this much Kaiser's formulas can fall short
 def rrc_taps(rolloff: float, samples_per_symbol: float, span: float) -> Floats:
     """A root-raised-cosine pulse `span` symbols long, symmetric and of unit energy.
 
-    It has `span * samples_per_symbol + 1` taps. If that is not a whole number, it has the odd
-    number of taps that fit the span.
+    `rolloff` is the excess bandwidth, from 0 to 1. There are `span * samples_per_symbol + 1` taps.
+    If that is not a whole number, there is the odd number of taps that fit the span.
+
+    >>> taps = rrc_taps(rolloff=0.2, samples_per_symbol=8, span=16)
+    >>> taps.shape, round(float(taps @ taps), 3)
+    ((129,), 1.0)
     """
     rolloff = real_number(rolloff, "rolloff", 0, 1)
     samples_per_symbol = positive_number(samples_per_symbol, "samples_per_symbol")
@@ -44,7 +48,14 @@ def rrc_pulse(symbols: NDArray[np.float64], rolloff: float) -> NDArray[np.float6
 def lowpass_taps(
     passband: float, stopband: float, sample_rate: float, *, attenuation_db: float = ATTENUATION_DB
 ) -> Floats:
-    """A Kaiser low-pass of gain 1 and odd length: flat to `passband`, stopped from `stopband`."""
+    """A Kaiser low-pass of gain 1 and odd length: flat to `passband`, stopped from `stopband`.
+
+    Both are in Hz from 0, at `sample_rate` samples/s. The stop band is `attenuation_db` down.
+
+    >>> taps = lowpass_taps(3_000, 4_000, sample_rate=48_000, attenuation_db=60)
+    >>> taps.shape, round(float(taps.sum()), 3)
+    ((189,), 1.0)
+    """
     sample_rate = positive_number(sample_rate, "sample_rate")
     passband = real_number(passband, "passband", 0, sample_rate / 2)
     stopband = real_number(stopband, "stopband", 0, sample_rate - passband)

@@ -27,10 +27,13 @@ MAX_REMEMBERED_TAPS = 1024
 def upfirdn(
     taps: ArrayLike, samples: ArrayLike, up: int = 1, down: int = 1, *, workers: int = 1
 ) -> Samples:
-    """Insert `up - 1` zeros after each sample, filter, and keep every `down`-th result.
+    """Insert `up` - 1 zeros after a sample, filter with `taps`, and keep every `down`-th result.
 
-    As `scipy.signal.upfirdn` along the last axis, in single precision: the result is complex64
-    if the taps or the samples are complex, else float32. `workers` threads share the work.
+    As `scipy.signal.upfirdn` along the last axis of `samples`, in single precision: the result is
+    complex64 if the taps or the samples are complex, else float32. `workers` threads share it.
+
+    >>> upfirdn([1, 1], [1, 2, 3], up=2).tolist()
+    [1.0, 1.0, 2.0, 2.0, 3.0, 3.0]
     """
     signal = as_samples(samples)
     parts = [_filter_whole(part, as_rows(signal), workers) for part in _filters(taps, up, down)]
@@ -40,20 +43,33 @@ def upfirdn(
 class Fir(Stateful):
     """`upfirdn` as a stream: all the feeds and the flush together equal one call, bit for bit.
 
-    After n samples it has given `ceil(n * up / down)` outputs, provided that there are at least
-    `up` taps. The filter's delay stays in.
+    `taps`, `up` and `down` are the same. After n samples it has given `ceil(n * up / down)`
+    outputs, provided that there are at least `up` taps. The filter's delay stays in.
+
+    >>> average = Fir([0.5, 0.5])
+    >>> average.feed([2, 4]).tolist(), average.feed([6]).tolist(), average.flush().tolist()
+    ([1.0, 3.0], [5.0], [3.0])
     """
 
     def __init__(self, taps: ArrayLike, up: int = 1, down: int = 1) -> None:
         self._streams = [Stream(part) for part in _filters(taps, up, down)]
 
     def feed(self, samples: ArrayLike) -> Samples:
-        """The outputs that these samples complete."""
+        """The outputs that `samples`, of shape (..., n), complete.
+
+        >>> Fir([1, 1], down=2).feed([1, 2, 3, 4]).tolist()
+        [1.0, 5.0]
+        """
         signal = as_samples(samples)
         return _combined([stream.feed(signal) for stream in self._streams])
 
     def flush(self) -> Samples:
-        """The filter's tail. The next `feed` starts a new stream."""
+        """The filter's tail, of shape (..., n). The next `feed` starts a new stream.
+
+        >>> fir = Fir([1, 2, 3])
+        >>> fir.feed([1]).tolist(), fir.flush().tolist()
+        ([1.0], [2.0, 3.0])
+        """
         return _combined([stream.flush() for stream in self._streams])
 
 

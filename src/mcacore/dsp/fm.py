@@ -24,7 +24,11 @@ _discriminate = kernel(native.discriminate)
 class FmDiscriminator:
     """The frequency in Hz at each sample, from its phase step since the one before.
 
-    A step from or to a zero sample reads 0 Hz, and so does the first sample of a stream.
+    `sample_rate` is in samples/s. A step from or to a zero sample reads 0 Hz, and so does the first
+    sample of a stream.
+
+    >>> FmDiscriminator(sample_rate=8_000).feed([1, 1j, -1]).round().tolist()
+    [0.0, 2000.0, 2000.0]
     """
 
     def __init__(self, sample_rate: float) -> None:
@@ -32,7 +36,12 @@ class FmDiscriminator:
         self._previous: Complex | None = None
 
     def feed(self, samples: ArrayLike) -> Floats:
-        """One float32 for each complex sample."""
+        """The frequency in Hz, as float32, at each of complex `samples` of shape (..., n).
+
+        >>> fm = FmDiscriminator(8_000)
+        >>> fm.feed([1j]).tolist(), fm.feed([1 + 0j]).round().tolist()
+        ([0.0], [-2000.0])
+        """
         signal = single(array_of(samples, "samples", "c", "complex (I and Q)"), COMPLEX)
         previous = self._previous
         if previous is None:
@@ -47,7 +56,11 @@ class FmDiscriminator:
         return out
 
     def flush(self) -> Floats:
-        """No samples, for none are held back. The next `feed` starts a new stream."""
+        """No samples, for none are held back. The next `feed` starts a new stream.
+
+        >>> FmDiscriminator(8_000).flush().shape
+        (0,)
+        """
         batch = () if self._previous is None else self._previous.shape[:-1]
         self._previous = None
         return np.empty((*batch, 0), np.float32)

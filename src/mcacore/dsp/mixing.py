@@ -29,7 +29,11 @@ def mix(
 ) -> Complex:
     """Multiply sample n by `exp(j * (2 * pi * frequency * n / sample_rate + phase))`.
 
-    `frequency` (Hz) and `phase` (radians) are numbers, or arrays with a value for each row.
+    `samples` have the shape (..., n), at `sample_rate` samples/s. `frequency` (Hz) and `phase`
+    (radians) are numbers, or arrays with a value for each row.
+
+    >>> np.angle(mix(np.ones(3), 1_000, sample_rate=8_000), deg=True).round().tolist()
+    [0.0, 45.0, 90.0]
     """
     signal = as_samples(samples)
     step = real_array(frequency, "frequency") / positive_number(sample_rate, "sample_rate")
@@ -46,7 +50,13 @@ def mix(
 
 
 class Mixer:
-    """`mix` as a stream. Its phase is kept in an integer, so it never drifts."""
+    """`mix` as a stream. Its phase is kept in an integer, so it never drifts.
+
+    `frequency` is in Hz, `sample_rate` in samples/s and `phase` in radians.
+
+    >>> np.angle(Mixer(1_000, 8_000, phase=np.pi / 2).feed([1, 1]), deg=True).round().tolist()
+    [90.0, 135.0]
+    """
 
     def __init__(self, frequency: float, sample_rate: float, *, phase: float = 0.0) -> None:
         step = real_number(frequency, "frequency") / positive_number(sample_rate, "sample_rate")
@@ -55,13 +65,22 @@ class Mixer:
         self._batch: tuple[int, ...] = ()
 
     def feed(self, samples: ArrayLike) -> Complex:
-        """The samples, shifted."""
+        """`samples` of shape (..., n), shifted. The phase goes on from the last call.
+
+        >>> mixer = Mixer(1_000, 8_000)
+        >>> [round(np.angle(mixer.feed([1]), deg=True).item()) for _ in range(3)]
+        [0, 45, 90]
+        """
         out = mixed(as_samples(samples), self._tones, self._clock)
         self._clock, self._batch = self._clock + out.shape[-1], out.shape[:-1]
         return out
 
     def flush(self) -> Complex:
-        """No samples, for none are held back. The next `feed` starts at the first phase again."""
+        """No samples, for none are held back. The next `feed` starts at the first phase again.
+
+        >>> Mixer(1_000, 8_000).flush().shape
+        (0,)
+        """
         self._clock = 0
         return np.empty((*self._batch, 0), np.complex64)
 

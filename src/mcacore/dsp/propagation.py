@@ -159,6 +159,8 @@ def echo(
 ) -> Complex:
     """Add a steady copy of `samples`, `delay` seconds late, at `gain_db` and `phase` radians.
 
+    `sample_rate` is in samples/s; the delay need not be a whole number of samples.
+
     >>> abs(echo([1, 0, 0, 0], sample_rate=50_000, delay=40e-6, gain_db=-6)).round(1)
     array([1. , 0. , 0.5, 0. ], dtype=float32)
     """
@@ -175,7 +177,8 @@ def simulcast(
 ) -> Complex:
     """Add a second transmitter of the same `samples`: an `echo` that is `offset` Hz higher.
 
-    It is `delay` seconds late, at `gain_db`, and starts at `phase` radians. The two beat:
+    It is `delay` seconds late, at `gain_db`, and starts at `phase` radians. `sample_rate` is in
+    samples/s. The two beat:
 
     >>> beating = simulcast(np.ones(1_000), sample_rate=1_000, delay=0, gain_db=-6, offset=1)
     >>> abs(beating[[0, 500]]).round(1)
@@ -220,6 +223,7 @@ def wobble(
     """Swing the carrier of `samples` by ±`deviation` Hz, `frequency` times a second.
 
     The carrier is `deviation * cos(2 pi frequency t + phase)` Hz off, with `phase` in radians.
+    `sample_rate` is in samples/s.
 
     >>> wobbling = wobble(np.ones(8_000), sample_rate=8_000, deviation=25, frequency=1)
     >>> round(float(FmDiscriminator(8_000).feed(wobbling).min()))
@@ -283,6 +287,8 @@ def lost_samples(samples: ArrayLike, start: int, count: int) -> Samples:
 
 def discriminated(samples: ArrayLike, sample_rate: float, bandwidth: float = 12_500) -> Floats:
     """An FM receiver's audio in Hz: a channel filter `bandwidth` Hz wide, then a discriminator.
+
+    `samples` are I/Q at `sample_rate` samples/s.
 
     >>> tone = carrier_offset(np.ones(4_800), sample_rate=48_000, offset=4_500)
     >>> round(float(discriminated(tone, 48_000)[2_400]))

@@ -18,7 +18,11 @@ _demap_int8 = kernel(m16qam.demap_int8)
 
 
 def qam16_map(bits: ArrayLike) -> Complex:
-    """Symbols of mean energy 10: (..., 4 * n) bits give (..., n)."""
+    """Symbols of mean energy 10: `bits` of shape (..., 4 * n) give (..., n).
+
+    >>> qam16_map([0, 0, 0, 1, 1, 0, 1, 1]).tolist()
+    [(3+1j), (-3-1j)]
+    """
     array = as_bits(bits)
     if array.shape[-1] % 4:
         raise ValueError(f"bits must come in fours on their last axis, got shape {array.shape}")
@@ -36,11 +40,14 @@ def qam16_demap(
 def qam16_demap(
     symbols: ArrayLike, weights: ArrayLike = 1.0, *, dtype: DTypeLike = np.float32
 ) -> NDArray[Any]:
-    """Max-log soft bits, positive for 0: (..., n) symbols on the map's scale give (..., 4 * n).
+    """Max-log soft bits, positive for 0: (..., n) `symbols` on the map's scale give (..., 4 * n).
 
     A soft bit is the squared distance to the nearest point with a 1, less that to the nearest
-    with a 0, times the symbol's weight. With weights of 1 / noise variance it is the
-    log-likelihood ratio. `dtype=np.int8` rounds it, and clips it to ±127.
+    with a 0, times the symbol's weight. With `weights` of 1 / noise variance it is the
+    log-likelihood ratio. A `dtype` of `np.int8` rounds it, and clips it to ±127.
+
+    >>> qam16_demap([3 + 1j], weights=0.5, dtype=np.int8).tolist()
+    [8, 2, 2, -2]
     """
     if np.dtype(dtype) not in (np.float32, np.int8):
         raise TypeError(f"dtype must be float32 or int8, got {np.dtype(dtype)}")

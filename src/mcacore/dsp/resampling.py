@@ -87,26 +87,38 @@ class _RateChanger(Stateful):
         self._chain = Cascade(stages, ratio, blank=blank) if stages else _Passage(blank=blank)
 
     def feed(self, samples: ArrayLike) -> Samples:
-        """The outputs that these samples complete. With nothing to do, the samples themselves."""
+        """The outputs that `samples` of shape (..., n) complete. An idle stream hands them back.
+
+        >>> len(Resampler(48_000, 16_000).feed(np.ones(4_800))) < 1_600  # the rest is still owed
+        True
+        """
         if isinstance(samples, np.ndarray) and is_packed(samples):
             return self._chain.feed(samples)
         signal = as_samples(samples)
         return self._chain.feed(single(signal, COMPLEX) if self._mixes else signal)
 
     def flush(self) -> Samples:
-        """The outputs still owed. The next `feed` starts a new stream."""
+        """The outputs still owed. The next `feed` starts a new stream.
+
+        >>> resampler = Resampler(48_000, 16_000)
+        >>> len(resampler.feed(np.ones(4_800))) + len(resampler.flush())
+        1600
+        """
         return self._chain.flush()
 
 
 class Resampler(_RateChanger):
     """Changes the rate of real or complex samples by any ratio, with gain 1 and no delay.
 
-    Output m is the signal at time `m / output_rate`, and n samples give
-    `ceil(n * output_rate / input_rate)` outputs in all.
+    `input_rate` and `output_rate` are in samples/s. Output m is the signal at time
+    `m / output_rate`, and n samples give `ceil(n * output_rate / input_rate)` outputs in all.
 
-    `bandwidth` is the two-sided width kept flat: by default 0.8 of the lower rate, and never
+    `bandwidth` is the two-sided width in Hz kept flat: by default 0.8 of the lower rate, and never
     more than 0.9. What would alias into it is 80 dB down. With `stopband`, a two-sided width too,
     so is everything outside that.
+
+    >>> Resampler(44_100, 48_000).feed(np.arange(441.0))[160].round(1).item()  # at 1/300 s
+    147.0
     """
 
     def __init__(
@@ -124,7 +136,13 @@ class Resampler(_RateChanger):
 class Tuner(_RateChanger):
     """A receiver's front end: moves `offset` Hz to 0, then works as a `Resampler`.
 
-    Samples that are NaN, infinite or beyond 2^64 count as zero.
+    `input_rate`, `output_rate`, `bandwidth` and `stopband` are as there. Samples that are NaN,
+    infinite or beyond 2^64 count as zero.
+
+    >>> carrier = np.exp(2j * np.pi * 100_000 * np.arange(24_000) / 2_400_000)
+    >>> tuned = Tuner(2_400_000, 48_000, offset=100_000).feed(carrier)
+    >>> np.allclose(tuned[100:], 1, atol=1e-3)
+    True
     """
 
     def __init__(
@@ -137,5 +155,6 @@ class Tuner(_RateChanger):
         stopband: float | None = None,
     ) -> None:
         band = Band.checked(input_rate, output_rate, bandwidth, stopband)
-        offset = real_number(offset, "offset", -input_rate / 2, input_rate / 2)
+        half = float(input_rate) / 2
+        offset = real_number(offset, "offset", -half, half)
         super().__init__(input_rate, band, offset, filtered=stopband is not None, blank=True)

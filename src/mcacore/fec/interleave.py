@@ -47,7 +47,11 @@ class Gather:
 
 
 class Interleaver:
-    """Output position i takes input position `permutation[i]`. Works on any numeric dtype."""
+    """Output position i takes input position `permutation[i]`. Works on any numeric dtype.
+
+    >>> Interleaver([2, 0, 1]).interleave([10, 11, 12]).tolist()
+    [12, 10, 11]
+    """
 
     def __init__(self, permutation: ArrayLike) -> None:
         order = _arrays.array_of(permutation, "permutation", "ui", "integers")
@@ -58,30 +62,54 @@ class Interleaver:
 
     @classmethod
     def block(cls, rows: int, columns: int, group: int = 1) -> Self:
-        """Writes `rows` rows of `columns` values, and reads them by columns, `group` at a time."""
+        """Writes `rows` rows of `columns` values, and reads them by columns, `group` at a time.
+
+        >>> Interleaver.block(rows=2, columns=3).interleave([1, 2, 3, 4, 5, 6]).tolist()
+        [1, 4, 2, 5, 3, 6]
+        """
         return cls(block_order(rows, columns, group))
 
     @property
     def permutation(self) -> NDArray[np.intp]:
+        """The input position of each output position, with shape (n,).
+
+        >>> Interleaver.block(2, 2).permutation.tolist()
+        [0, 2, 1, 3]
+        """
         return self.interleave(np.arange(self._forward.width))
 
     def interleave(self, values: ArrayLike, *, workers: int = 1) -> NDArray[Any]:
+        """Reorder each frame of `values`, of shape (..., n), on `workers` threads.
+
+        >>> Interleaver([1, 0]).interleave([[0.5, -2.0], [3.0, 1.0]]).tolist()
+        [[-2.0, 0.5], [1.0, 3.0]]
+        """
         return self._forward.gather(values, workers=workers)
 
     def deinterleave(self, values: ArrayLike, *, workers: int = 1) -> NDArray[Any]:
+        """Undo `interleave` on `values` of shape (..., n), on `workers` threads.
+
+        >>> Interleaver([2, 0, 1]).deinterleave([12, 10, 11]).tolist()
+        [10, 11, 12]
+        """
         return self._backward.gather(values, workers=workers)
 
 
 def block_order(rows: int, columns: int, group: int) -> NDArray[np.intp]:
-    for name, value in (("rows", rows), ("columns", columns), ("group", group)):
-        _arrays.whole_number(value, name, 1)
+    rows = _arrays.whole_number(rows, "rows", 1)
+    columns = _arrays.whole_number(columns, "columns", 1)
+    group = _arrays.whole_number(group, "group", 1)
     if columns % group:
         raise ValueError(f"columns must be a multiple of group, got {columns} and {group}")
     return np.arange(rows * columns).reshape(rows, -1, group).swapaxes(0, 1).ravel()
 
 
 def interleave_words(words: ArrayLike) -> Bits:
-    """FLEX's block: eight 32-bit words give 256 bits, bit 0 of each word first, then bit 1..."""
+    """FLEX's block: 32-bit `words` (..., 8) give bits (..., 256), bit 0 of each word first.
+
+    >>> interleave_words([1, 0, 1, 0, 0, 0, 0, 2])[:16].tolist()
+    [1, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]
+    """
     blocks = _arrays.array_of(words, "words", "ui", "32-bit words")
     _arrays.check_length(blocks, 8, "words")
     if blocks.dtype != np.uint32 and blocks.size and not 0 <= blocks.min() <= blocks.max() < 2**32:
@@ -92,7 +120,13 @@ def interleave_words(words: ArrayLike) -> Bits:
 
 
 def deinterleave_words(bits: ArrayLike) -> NDArray[np.uint32]:
-    """The inverse of `interleave_words`. For soft bits use `Interleaver.block(8, 32)`."""
+    """Undo `interleave_words`: `bits` (..., 256) give words (..., 8).
+
+    For soft bits use `Interleaver.block(8, 32)`.
+
+    >>> deinterleave_words(interleave_words(np.arange(8))).tolist()
+    [0, 1, 2, 3, 4, 5, 6, 7]
+    """
     blocks = _arrays.as_bits(bits)
     _arrays.check_length(blocks, 256, "bits")
     out = np.empty((*blocks.shape[:-1], 8), np.uint32)

@@ -18,19 +18,26 @@ _scramble_float = kernel(scrambler.scramble_float)
 
 
 def pn9(seed: ArrayLike, length: int, *, tap: int = 5) -> Bits:
-    """`length` bits of the PN9 sequence, for each seed from 0 to 511.
+    """`length` bits of PN9 for each `seed` from 0 to 511: (...) gives (..., length).
 
-    s[0..8] is the seed, lowest bit first, and s[n] = s[n - 9] ^ s[n - tap]. Taps 5 (ITU-T V.52)
+    s[0..8] is the seed, lowest bit first, and s[n] = s[n - 9] ^ s[n - `tap`]. Taps 5 (ITU-T V.52)
     and 4 give the period of 511. Seed 0 gives zeros.
+
+    >>> pn9(0b1_0000_0011, 12).tolist()
+    [1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 1, 0]
     """
     shape = (*np.shape(seed), _arrays.whole_number(length, "length", 0))
     return scramble(np.zeros(shape, np.uint8), seed, tap=tap)
 
 
 def scramble(bits: ArrayLike, seed: ArrayLike, *, tap: int = 5, workers: int = 1) -> Bits:
-    """XOR each frame with `pn9` from its start; a second call undoes it.
+    """XOR each frame of `bits`, of shape (..., n), with `pn9`; a second call undoes it.
 
-    `seed` is one number, or an array with one for each frame.
+    `seed` is one number, or an array with one for each frame. `tap` is as for `pn9`, and `workers`
+    threads share the frames.
+
+    >>> scramble([[1, 1, 1], [1, 1, 1]], seed=[0b001, 0b110]).tolist()
+    [[0, 1, 1], [1, 0, 0]]
     """
     return _apply(_scramble_bits, _arrays.as_bits(bits), np.uint8, seed, tap, workers)
 
@@ -38,7 +45,14 @@ def scramble(bits: ArrayLike, seed: ArrayLike, *, tap: int = 5, workers: int = 1
 def scramble_soft(
     soft: ArrayLike, seed: ArrayLike, *, tap: int = 5, workers: int = 1
 ) -> NDArray[Any]:
-    """Negate soft bits where `pn9` has a 1. Floats come back as float32; int8's -128 as 127."""
+    """Negate `soft` bits, of shape (..., n), where `pn9` has a 1.
+
+    `seed`, `tap` and `workers` are as for `scramble`. Floats come back as float32, and int8's -128
+    as 127.
+
+    >>> scramble_soft([0.5, 2.0, -1.0], seed=0b101).tolist()
+    [-0.5, 2.0, 1.0]
+    """
     frames = _arrays.as_soft(soft)
     if frames.dtype.kind == "i":
         return _apply(_scramble_int8, frames, np.int8, seed, tap, workers)
