@@ -35,7 +35,7 @@ COMMANDS = {
     "ber": "Sweep error rates over simulated channels.",
     "lte": "Check an LTE terminal against Japan's test methods.",
     "verify": "Check the kernels, or another implementation's vectors.",
-    "vectors": "Write golden vectors of a channel coding.",
+    "vectors": "Write golden vectors of a coder, decoder or modulator.",
     "bench": "Measure throughput on this machine.",
 }
 
