@@ -323,24 +323,24 @@ class Repeated(Codec):
 
     def __init__(self, count: int, item: Codec, lsb_first: bool) -> None:
         super().__init__(count * item.width)
-        self._item = item
-        self._shifts = _shifts(count, item.width, lsb_first)
+        self.item = item
+        self.shifts = _shifts(count, item.width, lsb_first)
 
     def decode(self, code: int) -> object:
-        return tuple([self._item.decode(code >> n & self._item.mask) for n in self._shifts])
+        return tuple([self.item.decode(code >> n & self.item.mask) for n in self.shifts])
 
     def describe(self, code: int) -> Json:
-        return [self._item.describe(code >> n & self._item.mask) for n in self._shifts]
+        return [self.item.describe(code >> n & self.item.mask) for n in self.shifts]
 
     def encode(self, value: object) -> int:
-        expected = f"a list of up to {len(self._shifts)} items"
+        expected = f"a list of up to {len(self.shifts)} items"
         items = _items(value, expected)
-        if len(items) > len(self._shifts):
+        if len(items) > len(self.shifts):
             raise refuse(value, expected)
         code = 0
         for index, item in enumerate(items):
             try:
-                code |= self._item.encode(item) << self._shifts[index]
+                code |= self.item.encode(item) << self.shifts[index]
             except FieldError as error:
                 raise error.under(f"[{index}]") from None
         return code

@@ -1,6 +1,6 @@
 """The base class of messages, the layout behind each, and registries by type code."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, FrozenInstanceError, dataclass
 from functools import cached_property
 from operator import index
@@ -9,16 +9,10 @@ from typing import ClassVar, Generic, Self, SupportsIndex, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcacore.fields._codecs import (
-    WIDEST_JSON_NUMBER,
-    Codec,
-    Constant,
-    FieldError,
-    Json,
-    Unsigned,
-    refuse,
-)
-from mcacore.fields._readers import Step, reader
+from mcacore.fields._codecs import Codec, Constant, FieldError, Json, refuse
+from mcacore.fields._readers import Guard, Reader, Step, reader
+
+_new, _set_attribute = object.__new__, object.__setattr__  # which go round a frozen class's own
 
 
 @dataclass(frozen=True)
@@ -32,12 +26,6 @@ class Placed:
     quiet: bool  # left out of JSON while it has its default value
     given: bool  # an argument of the constructor, which a type code is not
 
-    def step(self, convert: Callable[[int], object], *, unless_zero: bool = False) -> Step:
-        """Return how to read the field, with no call at all for a plain number."""
-        width = self.codec.width
-        plain = type(self.codec) is Unsigned and width <= WIDEST_JSON_NUMBER
-        return Step(self.name, self.shift, width, None if plain else convert, unless_zero)
-
 
 class Layout(Codec):
     """All fields of one message class. It is also the codec of that class as a nested group."""
@@ -48,16 +36,19 @@ class Layout(Codec):
         self.fields = {field.name: field for field in fields}
         codes = [field for field in fields if isinstance(field.codec, Constant)]
         self.code_field = codes[0] if codes else None
-        self._fixed_mask = ~self.mask | sum(field.codec.mask << field.shift for field in codes)
-        self._fixed_bits = sum(field.codec.encode(field.default) << field.shift for field in codes)
+        self._guard = Guard(
+            mask=~self.mask | sum(field.codec.mask << field.shift for field in codes),
+            bits=sum(field.codec.encode(field.default) << field.shift for field in codes),
+            checked=self._checked,
+        )
         self._variable = [field for field in fields if field not in codes]
         self.arguments = {field.name for field in fields if field.given}
         self.defaults = {f.name: f.default for f in fields if f.given and f.default is not MISSING}
 
-    def checked(self, value: SupportsIndex) -> int:
+    def _checked(self, value: SupportsIndex) -> int:
         """Refuse an integer that is too long, or that has another message's type code."""
         code = index(value)
-        if code & self._fixed_mask == self._fixed_bits:
+        if code & self._guard.mask == self._guard.bits:
             return code
         if 0 <= code <= self.mask and (field := self.code_field):
             found = code >> field.shift & field.codec.mask
@@ -65,18 +56,20 @@ class Layout(Codec):
         raise refuse(code, f"{self.width} bits for {self.owner.NAME}")
 
     @cached_property
-    def python_values(self) -> Callable[[int], dict[str, object]]:
+    def python_values(self) -> Reader:
         """From the bits to the Python value of each field."""
-        return reader(field.step(field.codec.decode) for field in self._variable)
+        steps = (Step(field.name, field.codec, field.shift) for field in self._variable)
+        return reader(steps, self._guard, as_json=False)
 
     @cached_property
-    def json_values(self) -> Callable[[int], dict[str, Json]]:
+    def json_values(self) -> Reader:
         """From the bits to the JSON value of each field that is shown."""
-        return reader(
-            field.step(field.codec.describe, unless_zero=field.quiet)
+        steps = (
+            Step(field.name, field.codec, field.shift, unless_zero=field.quiet)
             for field in self.fields.values()
             if not field.quiet or field in self._variable
         )
+        return reader(steps, self._guard, as_json=True)
 
     def decode(self, code: int) -> object:
         return self.owner.from_int(code)
@@ -152,8 +145,8 @@ class Message:
     @classmethod
     def from_int(cls, value: SupportsIndex) -> Self:
         """Parse the message from an integer of `LENGTH` bits."""
-        parsed = object.__new__(cls)  # the layout gives every field, so nothing needs checking
-        vars(parsed).update(cls._layout.python_values(cls._layout.checked(value)))
+        parsed = _new(cls)  # the layout gives every field, so nothing needs checking
+        _set_attribute(parsed, "__dict__", cls._layout.python_values(value))
         return parsed
 
     def to_int(self) -> int:
@@ -163,7 +156,7 @@ class Message:
     @classmethod
     def describe(cls, value: SupportsIndex) -> dict[str, Json]:
         """Return `from_int(value).to_json()` without making the object."""
-        return cls._layout.json_values(cls._layout.checked(value))
+        return cls._layout.json_values(value)
 
     @classmethod
     def from_json(cls, fields: object) -> Self:
@@ -250,8 +243,8 @@ class Registry(Generic[_M_co]):
 
     def describe(self, value: int) -> tuple[str, dict[str, Json]]:
         """Return the name and the JSON-ready fields of a packed message."""
-        cls = self.class_of(value)
-        return cls.NAME, cls.describe(value)
+        cls = self._by_code.get(value >> self._shift & self._mask, self._unknown)
+        return cls.NAME, cls._layout.json_values(value)
 
     def build(self, name: object, fields: object) -> _M_co:
         """Undo `describe`. Errors name the key `message`, or a key under `fields`."""
