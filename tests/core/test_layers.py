@@ -17,13 +17,15 @@ TOOLS = {"io", "plot", "measure", "verify"}
 
 MAY_IMPORT = {
     "__main__": {"cli"},
-    "cli": {"air"} | TOOLS | STANDARDS | DECLARATIONS,
+    "monitor": {"air", "io"} | DECLARATIONS,
+    "cli": {"air", "monitor"} | TOOLS | STANDARDS | DECLARATIONS,
     "air": {"io"} | STANDARDS | DECLARATIONS,
     **dict.fromkeys(TOOLS, STANDARDS | DECLARATIONS),
     **dict.fromkeys(STANDARDS, DECLARATIONS),
     "_keys": {"fields", "errors"},
     "fields": {"errors"},
     "records": set(),
+    "_pyinstaller": set(),
     "phy": KERNELS | {"_ext"},
     "fec": BASE | {"_ext"},
     "dsp": BASE | {"_ext"},

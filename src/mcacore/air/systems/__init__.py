@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
@@ -45,6 +45,14 @@ class Channel:
     may_share: bool = False  # nobody changes a record, so equal ones may share their values
 
 
+class Band(NamedTuple):
+    """Where a system is on the air, for finding a carrier that a receiver's crystal has moved."""
+
+    frequency: float  # Hz, for a recording that does not say
+    ppm: float  # the worst crystal allowed for
+    slot_seconds: float  # a base station's records are whole multiples of this apart
+
+
 @dataclass(frozen=True, kw_only=True)
 class System:
     """One system's signal, and how to make its receiver."""
@@ -57,12 +65,13 @@ class System:
     sample_rate: float  # the I/Q rate that costs the receiver least
     minimum_rate: float
     audio_rate: float | None = None  # the usual rate, where discriminator audio can carry it
+    band: Band | None = None  # without one, a carrier is looked for only where it is said to be
     directions: Sequence[str] = ("outbound",)
     antennas: int = 1
     speech: bool = False
 
     decoder: Callable[..., Decoder]  # decoder(channel, **options), each with a default
-    recognises: Callable[[Counter[str]], bool] = lambda counts: False  # a carrier with no records
+    recognises: Callable[[Counter[str]], bool] = lambda counts: False  # by its counts alone
     mirrored: Callable[[Counter[str]], bool] = lambda counts: counts["mirrored"] > 0
 
     @property
