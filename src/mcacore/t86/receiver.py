@@ -45,7 +45,7 @@ class Receiver:
     ) -> None:
         self.counts: Counter[str] = Counter()
         """How often each stage passed or failed."""
-        self._sample_rate, self._voice, self._keep_failed = sample_rate, voice, keep_failed
+        self._sample_rate, self._voice, self._keep_failed = float(sample_rate), voice, keep_failed
         self._seed = None if municipality is None else seed_of(municipality)
         self._restart()
 
