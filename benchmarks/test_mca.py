@@ -9,7 +9,7 @@ import pytest
 from mcacore import cli, mca
 from mcacore.dsp import propagation
 from mcacore.io import write_recording
-from mcacore.mca.checking import check_blocks
+from mcacore.mca.batch import Batch
 from tests.mca import signals
 from tests.mca.signals import RATE
 
@@ -20,7 +20,9 @@ SLOTS = 2048
 def checked_blocks(samples, direction="outbound"):
     demodulator = mca.Demodulator(RATE, direction=direction)
     batches = demodulator.feed(samples) + demodulator.flush()
-    return sum(int(cac.ok.sum()) for slots in batches if (cac := check_blocks(slots).cac))
+    return sum(
+        not failed for slots in batches for cac in Batch(slots).cac.values() for *_, failed in cac
+    )
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,6 @@
 """The record that every decoder emits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 __all__ = ["Record"]
@@ -42,6 +42,23 @@ class Record(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return f"Record({self.system!r}, {self.time!r}, {self._values!r})"
+
+
+def copier(example: dict[str, Any] | list[Any]) -> Callable[[Any], Any]:
+    """A fast deep copy for JSON values that have their lists and dicts where `example` has them.
+
+    A receiver that remembers a repeated message gives each record a copy of its own.
+    """
+    parts = example.items() if isinstance(example, dict) else enumerate(example)
+    nested = [(key, copier(part)) for key, part in parts if isinstance(part, dict | list)]
+
+    def copy(value: Any) -> Any:
+        value = value.copy()
+        for key, copy_part in nested:
+            value[key] = copy_part(value[key])
+        return value
+
+    return copy if nested else type(example).copy
 
 
 def with_keys(records: list[Record], keys: Mapping[str, Any]) -> list[Record]:

@@ -135,3 +135,15 @@ def test_inbound_traffic_takes_the_lcn_of_its_access_request_on_any_grid(lead):
         ("RCCH3", "basic", 677),
         ("UPCH", "subslot", 677),
     ]
+
+
+@pytest.mark.parametrize("user", [CALLER, 7 << 17])
+@pytest.mark.parametrize("silence", [0, 30_000])
+def test_an_assignment_on_another_carrier_gives_the_lcn(user, silence):
+    """A system-wide call may name another fleet, and then shows by its timing alone."""
+    samples = send([talking(0, user), traffic(0, lcn=677), talking(6, user), traffic(6, lcn=677)])
+    receiver = mca.Receiver(signals.RATE)
+    receiver.feed(np.zeros(96_000, np.complex64))
+    receiver._offer(677, CALLER, 1)
+    records = receiver.feed(np.pad(samples, (silence, 0))) + receiver.flush()
+    assert [record["lcn"] for record in records if record["channel"] == "TCH"] == [677, 677]

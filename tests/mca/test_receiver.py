@@ -11,7 +11,6 @@ from mcacore import dsp, mca
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.io import open_recording
-from mcacore.mca.receiver import SharingReceiver
 from tests.conftest import VECTORS
 from tests.mca import signals
 from tests.mca.signals import RATE, channel, contents_of, receive
@@ -298,24 +297,24 @@ def test_failed_blocks_are_counted_and_shown_on_request(carrier):
 
 
 def test_editing_a_record_changes_no_other():
-    receiver = mca.Receiver(RATE)
+    def spoil(value):
+        if isinstance(value, dict | list):
+            for part in list(value.values() if isinstance(value, dict) else value):
+                spoil(part)
+            value.clear()
+
     samples = signals.send(signals.control_carrier(1))
-    first = receiver.feed(samples) + receiver.flush()
-    expected = json.loads(json.dumps([dict(record) for record in first]))
-    first[1]["fields"].clear()
-    first[2]["fields"]["channel"]["slots"].clear()
-    assert receiver.feed(samples) + receiver.flush() == expected
+    expected = json.loads(json.dumps([dict(record) for record in receive(samples)]))
+    for _ in range(4):  # a message is remembered from its second time on
+        records = receive(samples)
+        assert records == expected
+        for record in records:
+            spoil(record["fields"])
 
 
 def test_a_fading_carrier_is_not_read_as_inbound_traffic():
     samples = channel(mca.modulate_slots(signals.common_slots(200)[1]), 30, doppler=70)
     assert receive(samples, direction="inbound") == []
-
-
-def test_sharing_fields_changes_no_record():
-    samples = signals.send(signals.control_carrier(5))
-    receiver = SharingReceiver(RATE)
-    assert receiver.feed(samples) + receiver.flush() == receive(samples)
 
 
 def test_wrong_arguments_are_named():

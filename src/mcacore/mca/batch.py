@@ -1,86 +1,170 @@
-"""What was found in a batch of slots, for looking up one slot at a time."""
+"""What a batch of slots holds, for looking up one slot at a time. It knows no earlier slots."""
 
-import numpy as np
+from bisect import bisect_left
+from functools import cache
 
-from mcacore.mca import checking, slots
-from mcacore.mca.assumptions import Assumptions
-from mcacore.mca.block_reader import Checked
-from mcacore.mca.blocks import Block, to_values
+from mcacore.mca import slots
+from mcacore.mca.assumptions import DEFAULT, Assumptions
+from mcacore.mca.block_reader import BlockReader, Reading, Words
+from mcacore.mca.blocks import Block, to_values, user_fields
 from mcacore.mca.demodulator import Slots
 from mcacore.mca.messages import UscType
-from mcacore.mca.sacch import Sacch, Sacchs
+from mcacore.mca.modem import INBOUND, OUTBOUND, SUBSLOT, SlotFormat
+from mcacore.mca.sacch import Sacch, read_sacchs
 from mcacore.mca.slots import Places, UserField
+from mcacore.phy.m16qam_slots.code_words import Picker
 
-Word = tuple[int, int, str | None]  # a block's value, its corrected bits, and why it failed
-
-
-def _words(checked: Checked) -> list[Word]:
-    if not len(checked.rows):
-        return []
-    failed = [None if ok else "crc" for ok in checked.ok.tolist()]
-    return list(zip(to_values(checked.bits), checked.corrected.tolist(), failed, strict=True))
+_FIELDS = {
+    OUTBOUND: (slots.OUTBOUND_TCH, *slots.OUTBOUND_UPCH),
+    INBOUND: (slots.INBOUND_TCH,),
+    SUBSLOT: (slots.INBOUND_UPCH,),
+}
 
 
-def _by_row(checked: Checked, blocks_a_slot: int) -> dict[int, tuple[Word, ...]]:
-    words = _words(checked)
-    by_slot = zip(*(words[i::blocks_a_slot] for i in range(blocks_a_slot)), strict=True)
-    return dict(zip(checked.rows[::blocks_a_slot].tolist(), by_slot, strict=True))
+class _Bits:
+    """The bits at some places, as they are."""
+
+    def __init__(self, places: Places) -> None:
+        self._picker = Picker(places)
+        [self._fill] = to_values(slots.FILL.take(places)[None])
+        self._most_from_fill = len(places) / 4
+
+    def values(self, received: Slots, rows: list[int]) -> list[int]:
+        return to_values(self._picker.pick(received.soft, rows) < 0)
+
+    def is_fill(self, value: int) -> bool:
+        """Whether they are our own filler. Other makers' cannot be told from data."""
+        return (value ^ self._fill).bit_count() < self._most_from_fill
+
+
+class _Readers:
+    """A reader for every place of every channel in one format."""
+
+    def __init__(self, format: SlotFormat, assumptions: Assumptions) -> None:
+        def reader(name: str, places: Places) -> BlockReader:
+            return BlockReader(name, places, format, assumptions)
+
+        if format is OUTBOUND:
+            self.rcch1 = reader("rcch1", slots.RCCH1)
+            self.cac = reader("cac_outbound", slots.OUTBOUND_CAC)
+            self.halves = [_Bits(places) for places in slots.OUTBOUND_CAC]
+        elif format is SUBSLOT:
+            self.cac = reader("cac_inbound", slots.INBOUND_CAC)
+        else:
+            self.rcch3 = reader("rcch3", slots.INBOUND_TCH.rcch3)
+        fields = _FIELDS[format]
+        self.facch = {field: reader(field.stolen_by.lower(), field.facch) for field in fields}
+        self.sacch = {field: Picker(field.sacch) for field in fields}
+        self.payload = {field: _Bits(field.payload) for field in fields}
+
+
+_readers = cache(_Readers)
 
 
 class Batch:
-    """The results of `check_blocks` by row, and what else can be read without a CRC.
+    """Decodes and checks every block that has a CRC. Where RCCH1 is lost, it tries every layout.
 
     Attributes:
-        cac: For the rows that may be common-use slots, a word for each half.
-        associated: The FACCH and RCCH3 blocks that passed under some LCN, with their fields.
+        rcch1: By row, for outbound slots.
+        cac: For the rows that may be common-use slots, a reading of each block.
+        associated: By row, the FACCH and RCCH3 blocks that passed under some LCN.
     """
 
-    def __init__(self, received: Slots, assumptions: Assumptions) -> None:
+    def __init__(self, received: Slots, assumptions: Assumptions = DEFAULT) -> None:
         self._slots, self._assumptions = received, assumptions
-        self._sacchs: dict[UserField, Sacchs] = {}
-        checked = checking.check_blocks(received, assumptions=assumptions)
-        self.rcch1 = _words(checked.rcch1) if checked.rcch1 else []
-        self.cac = _by_row(checked.cac, 2 if checked.rcch1 else 1) if checked.cac else {}
+        self._readers = _readers(received.format, assumptions)
+        self._rows: dict[UserField, list[int]] = {}  # that may have each field
+        self._words: dict[tuple[UserField, str], tuple[BlockReader, Words]] = {}
+        self._sacchs: dict[UserField, dict[int, Sacch]] = {}
+        self._payloads: dict[UserField, dict[int, int]] = {}
+        self.rcch1: list[Reading] = []
+        self.cac: dict[int, tuple[Reading, ...]] = {}
         self.associated: dict[int, list[tuple[UserField, Block]]] = {}
-        for part in checked.associated:
-            columns = part.blocks.rows.tolist(), _words(part.blocks), part.lcns.tolist()
-            for row, (value, corrected, _), lcn in zip(*columns, strict=True):
-                for channel in part.channels:
-                    block = Block(channel, value, part.field.half, lcn, corrected=corrected)
-                    self.associated.setdefault(row, []).append((part.field, block))
+        rows = list(range(len(received)))
+        if received.format is OUTBOUND:
+            self._check_outbound(rows)
+        elif received.format is SUBSLOT:
+            self._check_subslots(rows)
+        else:
+            field = slots.INBOUND_TCH
+            self._check_field(field, rows, self._readers.facch[field], "FACCH1")
+            self._check_field(field, rows, self._readers.rcch3, "RCCH3")
 
     def sacch(self, row: int, field: UserField) -> Sacch:
         """The SACCH of a user field."""
         if field not in self._sacchs:
-            soft = self._slots.soft.take(field.sacch, axis=1)
-            self._sacchs[field] = Sacchs(soft, self._assumptions)
+            rows = self._rows[field]
+            soft = self._readers.sacch[field].pick(self._slots.soft, rows)
+            self._sacchs[field] = dict(zip(rows, read_sacchs(soft, self._assumptions), strict=True))
         return self._sacchs[field][row]
 
     def found_by_crc(self, row: int, field: UserField, sacch: Sacch) -> Block | None:
         """The FACCH or RCCH3 that passed under an LCN, if the SACCH agrees with both."""
-        if row not in self.associated:
-            return None
         blocks = [block for place, block in self.associated[row] if place is field]
         doubts = [sacch.doubt(block.lcn or 0, block.kind) for block in blocks]
         return blocks[doubts.index(min(doubts))] if min(doubts, default=2) <= 1 else None
 
     def decode(self, row: int, field: UserField, kind: UscType, lcn: int) -> Block:
         """A FACCH or RCCH3 whose LCN is known, so that the list decoder can be used."""
-        readers = checking.readers(self._slots.format, self._assumptions)
-        channel, reader = field.stolen_by, readers.facch[field]
-        if kind is UscType.RCCH3 and readers.rcch3:
-            channel, reader = "RCCH3", readers.rcch3
-        [(value, corrected, failed)] = _words(reader.read(self._slots, np.array([row]), lcn))
-        return Block(channel, value, field.half, lcn, corrected=corrected, failed=failed)
+        is_request = kind is UscType.RCCH3 and self._slots.format is not OUTBOUND
+        channel = "RCCH3" if is_request else field.stolen_by
+        reader, words = self._words[field, channel]
+        value, corrected, failed = reader.read_under(lcn, words, bisect_left(words.rows, row))
+        return Block(channel, value, field.half, lcn, False, corrected, failed)
 
     def payload(
         self, row: int, field: UserField, lcn: int | None, failed: str | None = None
     ) -> Block:
         """A user field's bits as they are: TCH or UPCH."""
-        value = int.from_bytes(np.packbits(self._slots.soft[row].take(field.payload) < 0).tobytes())
-        return Block(field.channel, value, field.half, lcn, False, None, failed)
+        if field not in self._payloads:
+            rows = self._rows[field]
+            values = self._readers.payload[field].values(self._slots, rows)
+            self._payloads[field] = dict(zip(rows, values, strict=True))
+        return Block(
+            field.channel, self._payloads[field][row], field.half, lcn, False, None, failed
+        )
 
-    def is_fill(self, row: int, places: Places) -> bool:
-        """Whether these bits are our own filler. Other makers' cannot be told from data."""
-        same = (self._slots.soft[row].take(places) < 0) == slots.FILL.take(places)
-        return bool(np.count_nonzero(same) > 0.75 * len(places))
+    def is_fill(self, field: UserField, payload: Block) -> bool:
+        """Whether a user field holds our own filler."""
+        return self._readers.payload[field].is_fill(payload.value)
+
+    def is_half_fill(self, row: int, half: int) -> bool:
+        """Whether one half of a common-use slot does."""
+        bits = self._readers.halves[half]
+        return bits.is_fill(*bits.values(self._slots, [row]))
+
+    def _check_outbound(self, rows: list[int]) -> None:
+        readers, common = self._readers, []
+        self.rcch1 = readers.rcch1.read_rcch1(readers.rcch1.words(self._slots, rows))
+        assigned: dict[UserField, list[int]] = {field: [] for field in _FIELDS[OUTBOUND]}
+        for row, (value, _, failed) in enumerate(self.rcch1):
+            fields = _FIELDS[OUTBOUND] if failed else user_fields(value)
+            if failed or not fields:
+                common.append(row)
+            for field in fields:
+                assigned[field].append(row)
+        if common:
+            halves = readers.cac.read(readers.cac.words(self._slots, common))
+            self.cac = dict(zip(common, zip(halves[::2], halves[1::2], strict=True), strict=True))
+        for field, own in assigned.items():
+            if own:
+                self._check_field(field, own, readers.facch[field], field.stolen_by)
+
+    def _check_subslots(self, rows: list[int]) -> None:
+        """FACCH2 and RCCH3 have the same coding and places: only the SACCH tells them apart."""
+        readers, field = self._readers, slots.INBOUND_UPCH
+        requests = readers.cac.read(readers.cac.words(self._slots, rows))
+        self.cac = dict(enumerate(zip(requests)))
+        if others := [row for row, (_, _, failed) in enumerate(requests) if failed]:
+            self._check_field(field, others, readers.facch[field], "FACCH2", "RCCH3")
+
+    def _check_field(
+        self, field: UserField, rows: list[int], reader: BlockReader, *channels: str
+    ) -> None:
+        self._rows[field], words = rows, reader.words(self._slots, rows)
+        found = reader.read_any_lcn(words)
+        for channel in channels:
+            self._words[field, channel] = reader, words
+            for row, lcn, (value, corrected, _) in found:
+                block = Block(channel, value, field.half, lcn, corrected=corrected)
+                self.associated.setdefault(row, []).append((field, block))

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcacore._arrays import Bits, ceil_div
 from mcacore.mca import messages, slots
@@ -112,11 +113,12 @@ def to_bits(values: Iterable[int], length: int) -> Bits:
     return np.unpackbits(packed.reshape(-1, octets), axis=1)[:, -length % 8 :]
 
 
-def to_values(bits: Bits) -> list[int]:
+def to_values(bits: Bits | NDArray[np.bool_]) -> list[int]:
     """Undo `to_bits`."""
     packed, spare = np.packbits(bits, axis=1), -bits.shape[1] % 8
     rows: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-    return [int.from_bytes(row) >> spare for row in rows]
+    values = map(int.from_bytes, rows)
+    return [value >> spare for value in values] if spare else list(values)
 
 
 def to_hex(value: int, length: int) -> str:

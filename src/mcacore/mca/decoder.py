@@ -1,8 +1,10 @@
 """From equalised slots to each one's blocks, following the calls on the way."""
 
-from collections.abc import Iterable
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from operator import itemgetter
+from itertools import chain, count, repeat
 from typing import NamedTuple
 
 from mcacore._arrays import whole_number
@@ -27,6 +29,7 @@ from mcacore.mca.slots import UserField
 
 _REMEMBER_RCCH1 = 8 * FRAME_SLOTS  # slots for which an earlier RCCH1 stands in for a lost one
 _SURE_RCCH1_ERRORS = 8  # corrected bits, beyond which its 5-bit CRC alone is not trusted
+_MOST_OFFERS = 64  # from other carriers, that wait for this one's next slot
 _CAC_MASK = (1 << CAC_BITS) - 1
 _LEAST_UNCODED_SNR_DB = 12  # below it, an unknown subslot is more likely a damaged CCCH than UPCH
 
@@ -52,6 +55,15 @@ class _Use(NamedTuple):
     user: int | None = None
     idle: bool = False
     talking: bool = False
+
+
+class _Offer(NamedTuple):
+    """A channel assignment that was heard on another carrier."""
+
+    time: float
+    lcn: int
+    caller: int
+    slots: int
 
 
 _COMMON_USE = _Use(())
@@ -81,23 +93,42 @@ class BlockDecoder:
         self._lcn = None if lcn is None else whole_number(lcn, "lcn", 0, MOST_LCN)
         self._assumptions = assumptions
         self._links = Links(assumptions)
+        self._offers: deque[_Offer] = deque(maxlen=_MOST_OFFERS)
         # For each position in the frame, the slot number and the value of its last good RCCH1.
         self._latest_rcch1 = [(-_REMEMBER_RCCH1, 0)] * FRAME_SLOTS
 
-    def decode(self, batches: Iterable[Slots]) -> list[ReceivedSlot]:
+    def offer(self, time: float, lcn: int, caller: int, slots: int) -> None:
+        """Note a channel assignment that another carrier sent, `time` seconds into the input."""
+        self._offers.append(_Offer(time, lcn, caller, slots))
+
+    def decode(self, batches: Sequence[Slots]) -> list[ReceivedSlot]:
         """The slots of these batches, in the order of time."""
+        return list(self.each(batches))
+
+    def each(self, batches: Sequence[Slots]) -> Iterator[ReceivedSlot]:
+        """`decode`, one slot at a time, which spares the garbage collector."""
         # Bursts of the two formats come in separate batches, but calls must be followed in order.
-        work: list[tuple[float, ReceivedSlot, Batch, int]] = []  # time, slot, its batch and row
-        for each in batches:
-            batch = Batch(each, self._assumptions)
-            work += [(slot.time, slot, batch, row) for row, slot in enumerate(_unread_slots(each))]
-        work.sort(key=itemgetter(0))
-        for _, slot, batch, row in work:
+        runs = [self._rows(received) for received in batches]
+        rows = runs[0] if len(runs) == 1 else sorted(chain(*runs), key=lambda row: row[0].time)
+        for slot, batch, row in rows:
+            while self._offers and self._offers[0].time <= slot.time:
+                self._take_offer(slot, self._offers.popleft())
             if slot.format is OUTBOUND:
                 self._read_outbound(slot.number, batch, row, slot.blocks)
             else:
                 slot.blocks.extend(self._read_inbound(slot, batch, row))
-        return [slot for _, slot, _, _ in work]
+            yield slot
+
+    def _rows(self, received: Slots) -> Iterator[tuple[ReceivedSlot, Batch, int]]:
+        return zip(_unread_slots(received), repeat(Batch(received, self._assumptions)), count())
+
+    def _take_offer(self, slot: ReceivedSlot, offer: _Offer) -> None:
+        made = slot.number - (slot.time - offer.time) / SLOT_SECONDS
+        for number in range(math.floor(made) + 1, math.floor(made) + 1 + FRAME_SLOTS):
+            heard, _ = self._latest_rcch1[number % FRAME_SLOTS]
+            if slot.number - heard > FRAME_SLOTS:  # a silent slot is as free as an idle one
+                self._links.idle(number - FRAME_SLOTS)
+        self._links.offer(made, offer.lcn, offer.caller, offer.slots)
 
     def _read_outbound(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
         """Add the blocks of slot number `now` to `blocks`: RCCH1, and what that announces."""
@@ -140,7 +171,7 @@ class BlockDecoder:
                 blocks.append(Block("RCCH2", rcch2, half, None, False, corrected))
                 if assignment := assignment_in(rcch2, value):
                     self._links.offer(now, *assignment)
-            elif batch.is_fill(row, slots.OUTBOUND_CAC[half]):
+            elif batch.is_half_fill(row, half):
                 continue
             channel = announced_channel(rcch2)
             blocks.append(Block(channel, value, half, None, channel == "UPCH", corrected, failed))
@@ -169,7 +200,7 @@ class BlockDecoder:
         The LCN comes from the block's own CRC if it has one, else from the user, else from `Links`.
         """
         sacch, lcn = batch.sacch(row, field), self._lcn
-        found = batch.found_by_crc(row, field, sacch)
+        found = batch.found_by_crc(row, field, sacch) if row in batch.associated else None
         if found and (lcn is None or lcn % SEEDS == found.lcn):
             lcn = self._note_lcn(now, found, use.user) if lcn is None else lcn
             return [_sacch_block(sacch, field, lcn, found.kind), found._replace(lcn=lcn)]
@@ -182,7 +213,7 @@ class BlockDecoder:
         if lcn is None:
             # Without the LCN, SACCH cannot tell data from FILL. While a station talks, it is data.
             unread = batch.payload(row, field, None, None if use.talking else "lcn")
-            return [] if batch.is_fill(row, field.payload) else [unread]
+            return [] if batch.is_fill(field, unread) else [unread]
         kind = sacch.kind(lcn)
         blocks = [_sacch_block(sacch, field, lcn, kind)]
         if kind is UscType.TCH_OR_UPCH:
@@ -200,9 +231,11 @@ class BlockDecoder:
         return self._links.found(now, lcn, user, ending=ending)
 
 
-def _unread_slots(received: Slots) -> list[ReceivedSlot]:
+def _unread_slots(received: Slots) -> Iterator[ReceivedSlot]:
     """A slot for each row, with plain Python values and no blocks yet."""
-    rows = zip(
+    return map(
+        ReceivedSlot,
+        repeat(received.format),
         received.number.tolist(),
         received.subslot.tolist(),
         received.time.tolist(),
@@ -210,12 +243,8 @@ def _unread_slots(received: Slots) -> list[ReceivedSlot]:
         received.mirrored.tolist(),
         received.snr_db.tolist(),
         received.level_db.tolist(),
-        strict=True,
+        ([] for _ in count()),
     )
-    return [
-        ReceivedSlot(received.format, number, subslot, time, offset, mirrored, snr, level, [])
-        for number, subslot, time, offset, mirrored, snr, level in rows
-    ]
 
 
 def _sacch_block(sacch: Sacch, field: UserField, lcn: int, kind: UscType) -> Block:

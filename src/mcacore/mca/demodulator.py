@@ -108,6 +108,11 @@ class Demodulator:
         self._start(antennas=0)
         return rest
 
+    @property
+    def _seconds(self) -> float:
+        """Of the stream so far."""
+        return self._reception.ready / SAMPLE_RATE
+
     def _start(self, antennas: int) -> None:
         self._antennas = antennas
         self._reception = Reception(antennas, modem.ROLLOFF, self._tuner)

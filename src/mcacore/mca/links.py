@@ -116,11 +116,11 @@ class Links:
 
     def _calls_at(self, now: float) -> list[_Call]:
         """The calls lately heard at this position in the frame, the nearest first."""
-        near = [
-            call
-            for call in self._calls
-            if now - call.heard < _FORGET_CALL and _apart(call.heard, now) < _SAME_SLOT
-        ]
+        near = []
+        for call in self._calls:
+            age = now - call.heard
+            if (age + _SAME_SLOT) % FRAME_SLOTS < 2 * _SAME_SLOT and age < _FORGET_CALL:
+                near.append(call)
         return sorted(near, key=lambda call: _apart(call.heard, now)) if len(near) > 1 else near
 
     def _hold(self, now: float, lcn: int, user: int | None) -> _Call:

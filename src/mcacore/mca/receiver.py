@@ -39,8 +39,6 @@ class Receiver:
             failed blocks by reason: `failed_crc` and `failed_lcn`.
     """
 
-    _SHARE_FIELDS = False
-
     def __init__(
         self,
         sample_rate: float,
@@ -54,17 +52,12 @@ class Receiver:
         self._decoder = BlockDecoder(lcn=lcn, assumptions=assumptions)
         self._lcn, self._assumptions = lcn, assumptions
         self.counts = self._demodulator.counts
-        self._reporter = Reporter(
-            direction,
-            assumptions,
-            self.counts,
-            keep_failed=keep_failed,
-            share_fields=self._SHARE_FIELDS,
-        )
+        self._reporter = Reporter(direction, assumptions, self.counts, keep_failed=keep_failed)
 
     def feed(self, samples: ArrayLike) -> list[Record]:
         """The records that these samples complete. Two rows of them are two antennas."""
-        return self._reporter.records(self._decoder.decode(self._demodulator.feed(samples)))
+        batches = self._demodulator.feed(samples)
+        return self._reporter.records(self._decoder.each(batches)) if batches else []
 
     def flush(self) -> list[Record]:
         """End the stream. The receiver can then take another."""
@@ -72,8 +65,8 @@ class Receiver:
         self._decoder = BlockDecoder(lcn=self._lcn, assumptions=self._assumptions)
         return self._reporter.records(slots)
 
-
-class SharingReceiver(Receiver):
-    """A faster one for callers that change no record: equal messages share their `fields`."""
-
-    _SHARE_FIELDS = True
+    def _offer(self, lcn: int, caller: int, slots: int, time: float | None = None) -> None:
+        """Note a channel assignment from another carrier: at `time`, or else as if heard now."""
+        self._decoder.offer(
+            self._demodulator._seconds if time is None else time, lcn, caller, slots
+        )

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 from mcacore.mca.assumptions import Assumptions
@@ -12,7 +12,7 @@ from mcacore.mca.messages import Concatenation
 from mcacore.mca.messages.catalogue import choice_for
 from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import OUTBOUND, SUBSLOT, Direction
-from mcacore.records import Record
+from mcacore.records import Record, copier
 
 HALVES = ("F", "B")
 CONTINUATION = "continuation"  # the `message` of a concatenated message's second half
@@ -21,57 +21,69 @@ INCOMPLETE = "incomplete"  # and of a half whose other half is lost
 _CONCATENATION_MASK = 0b11  # the last field of RCCH2
 _BOTH_HALVES = {0: Concatenation.FIRST_HALF, 1: Concatenation.SECOND_HALF}
 _HALF_OF_A_MESSAGE = frozenset(_BOTH_HALVES.values())
-_REMEMBERED = 2048  # blocks, of all carriers together
+_RAW = ("TCH", "UPCH")  # the channels that have no messages
+_REMEMBERED = 512  # blocks of one kind, of all carriers together
 
 _Values = dict[str, Any]
 
 
-class _Form(NamedTuple):
-    """What the records of one kind of block have in common."""
+class _Parsed(NamedTuple):
+    """A record's keys with what follows from its block's bits, and how to copy its fields."""
 
-    blank: _Values  # all their keys, in order
-    padding: int  # bits that fill the last octet
-    octets: int
-    describe: Callable[[int], tuple[str | None, _Values]]
-
-
-@cache
-def _form(direction: Direction, channel: str, half: int, common: bool) -> _Form:
-    block = Block(channel, 0, half, common=common)
-    blank: _Values = {"direction": direction, "slot": None, "channel": channel}
-    if direction == "outbound" and channel not in ("RCCH1", "TCH", "FACCH1"):
-        blank["half"] = HALVES[half]
-    blank |= dict.fromkeys(("hex", "message", "fields"))
-    if channel != "RCCH1" and not block.on_common_slot:
-        blank["lcn"] = None
-    blank |= dict.fromkeys(("corrected_bits", "snr_db", "frequency_offset_hz"))
-    length, is_raw = block.length(direction), channel in ("TCH", "UPCH")
-    describe = _no_message if is_raw else choice_for(channel, direction, False).describe
-    return _Form(blank, -length % 8, (length + 7) // 8, describe)
+    values: _Values
+    fields: _Values
+    copy: Callable[[_Values], _Values]
 
 
-def _no_message(_value: int) -> tuple[None, _Values]:
-    return None, {}
+class _Form:
+    """Makes the keys of one kind of block's records, with the values that follow from its bits.
+
+    A carrier repeats most of its messages, and a copy costs far less than parsing does. So a
+    message that comes for the second time is remembered.
+    """
+
+    def __init__(self, direction: Direction, channel: str, half: int, common: bool) -> None:
+        block = Block(channel, 0, half, common=common)
+        self._blank: _Values = {"direction": direction, "slot": None, "channel": channel}
+        if direction == "outbound" and channel not in ("RCCH1", "TCH", "FACCH1"):
+            self._blank["half"] = HALVES[half]
+        self._blank |= dict.fromkeys(("hex", "message", "fields"))
+        if channel != "RCCH1" and not block.on_common_slot:
+            self._blank["lcn"] = None
+        self._blank |= dict.fromkeys(("corrected_bits", "snr_db", "frequency_offset_hz"))
+        length = block.length(direction)
+        self._padding, self._octets = -length % 8, (length + 7) // 8
+        self._messages = None if channel in _RAW else choice_for(channel, direction, False)
+        self._seen: dict[int, _Parsed | None] = {}
+
+    def values(self, value: int) -> _Values:
+        """A new dict, which shares nothing that can be changed."""
+        if parsed := self._seen.get(value):
+            values, fields, copy = parsed
+            values = values.copy()
+            values["fields"] = copy(fields)
+            return values
+        values = self._blank.copy()
+        values["hex"] = (value << self._padding).to_bytes(self._octets).hex()
+        if self._messages is None:
+            values["fields"] = {}
+            return values
+        values["message"], values["fields"] = self._messages.describe(value)
+        if value in self._seen:
+            copy = copier(values["fields"])
+            self._seen[value] = _Parsed(values.copy(), copy(values["fields"]), copy)
+        else:
+            if len(self._seen) >= _REMEMBERED:
+                self._seen.clear()
+            self._seen[value] = None
+        return values
 
 
-def _content(direction: Direction, channel: str, value: int, half: int, common: bool) -> _Values:
-    """A record's keys, with the values that follow from the block's bits."""
-    blank, padding, octets, describe = _form(direction, channel, half, common)
-    values = blank.copy()
-    values["hex"] = (value << padding).to_bytes(octets).hex()
-    values["message"], values["fields"] = describe(value)
-    return values
-
-
-_shared_content = lru_cache(_REMEMBERED)(_content)
+_form = cache(_Form)
 
 
 class Reporter:
-    """Makes a record of each block, and adds the blocks to `counts`.
-
-    A carrier repeats most of its messages. With `share_fields`, for a reader that changes no
-    record, the repeats are not parsed again and have the same `fields` object.
-    """
+    """Makes a record of each block, and adds the blocks to `counts`."""
 
     def __init__(
         self,
@@ -80,63 +92,62 @@ class Reporter:
         counts: Counter[str],
         *,
         keep_failed: bool,
-        share_fields: bool,
     ) -> None:
         self._direction, self._band_plan = direction, assumptions.band_plan
         self._counts, self._keep_failed = counts, keep_failed
-        self._content = _shared_content if share_fields else _content
 
     def records(self, slots: Iterable[ReceivedSlot]) -> list[Record]:
         """The records of these slots, in order."""
         records: list[Record] = []
+        passed = mirrored = 0
         for slot in slots:
-            self._add(slot, records)
+            count = self._add(slot, records)
+            passed += count
+            mirrored += count * slot.mirrored
+        if passed:
+            self._counts["blocks"] += passed
+        if mirrored:
+            self._counts["mirrored"] += mirrored
         return records
 
-    def _add(self, slot: ReceivedSlot, records: list[Record]) -> None:
-        time, slot_keys = round(slot.time * 1e6) / 1e6, _slot_keys(slot)
-        content, direction = self._content, self._direction
-        passed = len(slot.blocks)
+    def _add(self, slot: ReceivedSlot, records: list[Record]) -> int:
+        """Add the slot's records, and return how many of its blocks passed."""
+        format, number, _, time, offset, _, snr_db, _, blocks = slot
+        time, offset, snr_db = round(time * 1e6) / 1e6, round(offset), round(snr_db * 10) / 10
+        direction, passed = self._direction, len(blocks)
         announced_half = False  # the block before was an RCCH2 that says "half of a message"
-        for channel, value, half, lcn, common, corrected, failed in slot.blocks:
+        for channel, value, half, lcn, common, corrected, failed in blocks:
             if failed:
                 passed -= 1
                 self._counts[f"failed_{failed}"] += 1
                 if not self._keep_failed:
                     continue
-            values = content(direction, channel, value, half, common) | slot_keys
-            values["corrected_bits"] = corrected
+            values = _form(direction, channel, half, common).values(value)
+            values["slot"], values["corrected_bits"] = number, corrected
+            values["snr_db"], values["frequency_offset_hz"] = snr_db, offset
             if lcn is not None:
                 values["lcn"] = lcn
+            if format is not OUTBOUND:
+                _add_burst_keys(slot, values)
             if failed:
                 del values["message"], values["fields"]
                 values["failed"] = failed
             elif announced_half and channel != "UPCH":
-                values["message"], values["fields"] = _concatenated(channel, half, slot.blocks)
+                values["message"], values["fields"] = _concatenated(channel, half, blocks)
             if self._band_plan and (assigned := values.get("fields", {}).get("channel")):
                 values["assigned_frequency_hz"] = self._band_plan(assigned["frequency_number"])
             announced_half = (
                 channel == "RCCH2" and value & _CONCATENATION_MASK in _HALF_OF_A_MESSAGE
             )
             records.append(Record("mca", time, values))
-        if passed:
-            self._counts["blocks"] += passed
-            if slot.mirrored:
-                self._counts["mirrored"] += passed
+        return passed
 
 
-def _slot_keys(slot: ReceivedSlot) -> _Values:
-    keys: _Values = {
-        "slot": slot.number,
-        "snr_db": round(slot.snr_db * 10) / 10,
-        "frequency_offset_hz": round(slot.frequency_offset_hz),
-    }
+def _add_burst_keys(slot: ReceivedSlot, values: _Values) -> None:
     if slot.format is SUBSLOT:
-        keys["subslot"] = slot.subslot + 1
-    if slot.format is not OUTBOUND:
-        keys["burst"] = "subslot" if slot.format is SUBSLOT else "basic"
-        keys["level_db"] = round(slot.level_db * 10) / 10
-    return keys
+        values["subslot"] = slot.subslot + 1
+    values["burst"] = "subslot" if slot.format is SUBSLOT else "basic"
+    values["level_db"] = round(slot.level_db * 10) / 10
 
 
 def _concatenated(channel: str, half: int, blocks: Sequence[Block]) -> tuple[str, _Values]:

@@ -1,6 +1,9 @@
 """Reading the SACCH by comparing it with all its code words (4.2.6.4 (2), 4.3.2)."""
 
+from collections.abc import Iterator
 from functools import cache
+from itertools import repeat
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +30,7 @@ class _CodeBook:
         self.values: list[int] = sorted(set(values))
         index = np.searchsorted(self.values, values)
         self.words_of_lcn: list[list[int]] = index.reshape(SEEDS, 4).tolist()
+        self.costs_of_lcn = [itemgetter(*words) for words in self.words_of_lcn]
         # By bit and word. Soft bits times this sum to a cost, which is lowest for the likeliest.
         self.ones = air[np.unique(index, return_index=True)[1]].T.astype(np.float32)
 
@@ -37,19 +41,20 @@ _code_book = cache(_CodeBook)
 class Sacch:
     """One received SACCH. An LCN's low four bits scramble it, so it means nothing without one."""
 
-    def __init__(self, book: _CodeBook, costs: list[float], hard: int) -> None:
-        self._book, self._costs, self._hard = book, costs, hard
-        self._least = min(costs)
+    __slots__ = ("_book", "_costs", "_hard", "_least")
+
+    def __init__(self, book: _CodeBook, costs: list[float], least: float, hard: int) -> None:
+        self._book, self._costs, self._least, self._hard = book, costs, least, hard
 
     def kind(self, lcn: int) -> UscType:
         """The likeliest message under this LCN."""
-        words = self._book.words_of_lcn[lcn % SEEDS]
-        return _KINDS[words.index(min(words, key=self._costs.__getitem__))]
+        costs: tuple[float, ...] = self._book.costs_of_lcn[lcn % SEEDS](self._costs)
+        return _KINDS[costs.index(min(costs))]
 
     def allows(self, lcn: int) -> bool:
         """Whether the call may have this LCN. A wrong one passes one time in four."""
-        words = self._book.words_of_lcn[lcn % SEEDS]
-        return min(map(self._costs.__getitem__, words)) - self._least <= _SLACK
+        costs: tuple[float, ...] = self._book.costs_of_lcn[lcn % SEEDS](self._costs)
+        return self._least in costs or min(costs) - self._least <= _SLACK
 
     def doubt(self, lcn: int, kind: UscType) -> float:
         """How much worse this message fits than the best word does. Above 1, it is ruled out."""
@@ -67,13 +72,9 @@ class Sacch:
         return self._book.words_of_lcn[lcn % SEEDS][kind]
 
 
-class Sacchs:
-    """The SACCHs at one place in a batch of slots, from their `soft[slot, 16]` bits."""
-
-    def __init__(self, soft: NDArray[np.int8], assumptions: Assumptions) -> None:
-        self._book = _code_book(assumptions)
-        self._costs = soft.astype(np.float32) @ self._book.ones  # whole numbers, so exact
-        self._hard: list[int] = np.packbits(soft < 0).view(">u2").tolist()
-
-    def __getitem__(self, row: int) -> Sacch:
-        return Sacch(self._book, self._costs[row].tolist(), self._hard[row])
+def read_sacchs(soft: NDArray[np.int8], assumptions: Assumptions) -> Iterator[Sacch]:
+    """The SACCH in each row of `soft[slot, 16]`."""
+    book = _code_book(assumptions)
+    costs = soft.astype(np.float32) @ book.ones  # whole numbers, so exact
+    hard = np.packbits(soft < 0).view(">u2").tolist()
+    return map(Sacch, repeat(book), costs.tolist(), costs.min(axis=1).tolist(), hard)

@@ -8,7 +8,6 @@ from mcacore import mca
 from mcacore.air.systems import Channel, Decoder, System
 from mcacore.mca import demodulator, modem
 from mcacore.mca.assumptions import DEFAULT
-from mcacore.mca.receiver import SharingReceiver
 from mcacore.records import Record
 
 
@@ -33,7 +32,7 @@ def _decoder(
     calls: bool = False,
     assume: mca.Assumptions = DEFAULT,
 ) -> Decoder:
-    receiver = (SharingReceiver if channel.may_share else mca.Receiver)(
+    receiver = mca.Receiver(
         channel.sample_rate,
         direction=modem.check_direction(channel.direction or "outbound"),
         lcn=lcn,

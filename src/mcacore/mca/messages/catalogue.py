@@ -80,8 +80,8 @@ class Choice:
 
     def describe(self, value: int) -> tuple[str, dict[str, Json]]:
         """Return the `message` and `fields` of a record."""
-        cls = self.class_of(value)
-        return cls.NAME, cls.describe(value)
+        cls = self._classes[(value >> self._shift) % len(self._classes)]
+        return cls.NAME, cls._layout.json_values(value)
 
 
 def _open_type(code: int, direction: Direction) -> str:
