@@ -70,6 +70,10 @@ recording_options = together(
         help="Which of several interleaved channels, from 1.",
     ),
     click.option("--recording", metavar="NAME", help="Which recording of a SigMF archive."),
+    click.option("--start-time", metavar="TIME", help="Of the first sample: 2026-01-02T03:04:05Z."),
+    click.option(
+        "--time-zone", metavar="ZONE", help="Of a recorder's local time: +09:00, Asia/Tokyo, local."
+    ),
     click.option("--gain", "gain_db", type=float, metavar="DB", help="rtl_tcp: gain [automatic]."),
     click.option("--ppm", type=int, metavar="N", help="rtl_tcp: crystal correction."),
     click.option(

@@ -1,8 +1,10 @@
 """What every kind of container is boiled down to."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
+from mcacore.io.clock import Clock
 from mcacore.io.formats import SampleFormat
 from mcacore.io.sources import Source
 
@@ -22,3 +24,7 @@ class Contents:
     is_format_certain: bool = False  # no option can make it another
     dataset: str | None = None  # the file that holds the samples, if it holds them as they are
     header_bytes: int = 0  # before them, where no SigMF document says so
+    times: list[tuple[int, datetime]] = field(default_factory=list)  # sample, its time as noted
+    gps_start: float | None = None  # the first sample's second of the GPS week
+    clock: Clock = field(default_factory=Clock)
+    timing: str = ""  # what is known of the start, in words

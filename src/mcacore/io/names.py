@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from decimal import Decimal
 
+from mcacore.io.clock import moment_of
 from mcacore.io.formats import FORMATS, SampleFormat
 
 _ALIASES = {
@@ -22,6 +24,12 @@ _QUANTITY = re.compile(
     r"(?<![0-9])([0-9]{1,13}(?:[.,][0-9]{1,9})?)(?: (?=[kmg]?(?:sps|hz)))?([a-z]+)(?![a-z0-9])"
 )
 _GQRX = re.compile(r"gqrx_[0-9]{8}_[0-9]{6}_([0-9]{1,13})_([0-9]{1,10})(_fc)?")
+_DATE_AND_TIME = re.compile(
+    r"(?<![0-9])([0-9]{4})-?([0-9]{2})-?([0-9]{2})[t_ -]"
+    r"([0-9]{2})[:_-]?([0-9]{2})[:_-]?([0-9]{2})(?:[._]([0-9]{3})(?=z|\.[a-z]))?"
+    r"(?![0-9]|[kmg]?(?:hz|sps))(z(?![a-z])|_?utc)?"
+)
+_SDRPP_TIME = re.compile(r"hz_([0-9]{2})-([0-9]{2})-([0-9]{2})_([0-9]{2})-([0-9]{2})-([0-9]{4})")
 _COMPRESSED = re.compile(r"\.(gz|xz)$")
 
 
@@ -32,6 +40,7 @@ class NameTags:
     format: SampleFormat | None = None
     sample_rate: float | None = None
     center_frequency: float | None = None
+    start: datetime | None = None  # without a zone if it is the recorder's local time
     is_audio: bool = False
     is_envelope: bool = False  # rtl_433's am.s16, which has lost the frequency
 
@@ -47,14 +56,27 @@ def read_name(file_name: str) -> NameTags:
 
     if gqrx := _GQRX.search(name):
         sample_format = sample_format or (FORMATS["cf32"] if gqrx[3] else None)
-        return NameTags(sample_format, float(gqrx[2]), float(gqrx[1]))
+        return NameTags(sample_format, float(gqrx[2]), float(gqrx[1]), _start(name))
     return NameTags(
         sample_format,
         _quantity(name, _RATE_UNITS),
         _quantity(name, _FREQUENCY_UNITS),
+        _start(name),
         is_audio=bool(re.match("audio_[0-9]+hz_", name)),
         is_envelope=words[-2:] == ["am", "s16"],
     )
+
+
+def _start(name: str) -> datetime | None:
+    if sdrpp := _SDRPP_TIME.search(name):
+        hour, minute, second, day, month, year = sdrpp.groups()
+        return moment_of(year, month, day, hour, minute, second)
+    if not (match := _DATE_AND_TIME.search(name)):
+        return None
+    *fields, millisecond, says_utc = match.groups()
+    # gqrx and SDRangel write UTC without saying so; hackrf_transfer says so of local time.
+    is_utc = "gqrx_" in name or name.endswith(".sdriq") or (says_utc and "hackrf_" not in name)
+    return moment_of(*fields, 1000 * int(millisecond or 0), zone=UTC if is_utc else None)
 
 
 def _quantity(name: str, units: dict[str, int]) -> float | None:

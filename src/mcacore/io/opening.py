@@ -3,10 +3,12 @@
 import os
 import re
 from contextlib import ExitStack
+from datetime import datetime
 from typing import TypeVar
 
 from mcacore.errors import InputError
 from mcacore.io import limits
+from mcacore.io.clock import LiveClock
 from mcacore.io.containers import open_file
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMAT_CHOICES, FORMATS, SampleFormat, named_format
@@ -14,6 +16,7 @@ from mcacore.io.layout import Layout, choose_layout
 from mcacore.io.names import NameTags, read_name
 from mcacore.io.recording import Recording
 from mcacore.io.sources import warn
+from mcacore.io.timing import settle_clock
 
 T = TypeVar("T")
 
@@ -32,6 +35,8 @@ def open_recording(
     gain_db: float | None = None,
     ppm: int | None = None,
     reconnect_s: float | None = None,
+    start_time: datetime | str | None = None,
+    time_zone: str | None = None,
 ) -> Recording:
     """Open a file, "-" for standard input, or a tcp, tcp_listen, udp or rtl_tcp URL.
 
@@ -39,7 +44,10 @@ def open_recording(
     the file's name. `channel` (from 1) picks one of several interleaved channels, and `recording`
     one of several in an archive. An rtl_tcp server is sent the rate, the frequency, `gain_db`
     (automatic if None) and `ppm`, and a lost connection is retried for `reconnect_s` seconds (for
-    ever if None). What cannot be read raises `InputError`; lesser faults are `RecordingWarning`s.
+    ever if None). `start_time` is that of the first sample, and `time_zone` ("+09:00",
+    "Asia/Tokyo" or "local") the zone of a time that names none.
+
+    What cannot be read raises `InputError`; lesser faults are `RecordingWarning`s.
     """
     path, prefix = _split_prefix(os.fspath(source))
     given = named_format(format or prefix) if format or prefix else None
@@ -60,8 +68,11 @@ def open_recording(
         else:
             tags = read_name(os.path.basename(path))
             contents = open_file(path, recording, given is not None, stack)
+        if contents.samples.is_live:
+            contents.clock = LiveClock(may_be_file="://" not in path)
         layout, format_origin = _settle_layout(contents, tags, given, channel, name)
         origins = _settle_tuning(contents, tags, sample_rate, center_frequency, name)
+        settle_clock(contents, tags.start, start_time, time_zone, name)
         opened = Recording(name, contents, layout, [format_origin, *origins], stack.pop_all())
     if path != "-" and (os.path.isfile(path) or contents.dataset):
         opened._reopen = lambda: open_recording(

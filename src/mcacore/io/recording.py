@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from mcacore._arrays import whole_number
 from mcacore.dsp.convert import SampleConverter, packed
+from mcacore.io.clock import Clock, moment_at, utc_text
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMATS
 from mcacore.io.layout import Layout
@@ -60,6 +62,7 @@ class Recording:
         self.length = None if size is None else size // layout.frame_bytes
         self._contents, self._layout, self._origins, self._stack = contents, layout, origins, stack
         self._partial_frame = b""
+        self._frames_read = 0
         self._reopen: Callable[[], Recording] | None = None  # a file can be read twice
 
     def __enter__(self) -> Self:
@@ -75,6 +78,17 @@ class Recording:
     def would_wait(self) -> bool:
         """Whether the next block has yet to arrive from a live stream."""
         return self._contents.samples.would_wait()
+
+    @property
+    def start_time(self) -> datetime | None:
+        """When the first sample was taken, in UTC, if known. A stream knows once it is read."""
+        posix = self._contents.clock.posix(0)
+        return None if posix is None else moment_at(posix)
+
+    def utc(self, seconds: float) -> str | None:
+        """The clock time `seconds` into the input, as in 2026-01-02T03:04:05.678Z, if known."""
+        posix = self._contents.clock.posix(seconds)
+        return None if posix is None else utc_text(posix)
 
     def describe(self) -> str:
         """Say in one line what was chosen, and on whose word."""
@@ -92,6 +106,8 @@ class Recording:
         ]
         if self.length is not None:
             parts.append(f"{self.length / self.sample_rate:.1f} s")
+        if self._contents.timing:
+            parts.append(self._contents.timing)
         return f"{self.name}: {', '.join(parts)}"
 
     def blocks(
@@ -104,7 +120,8 @@ class Recording:
         """
         convert = self._converter(remove_dc)
         if remove_dc and self.is_complex:
-            convert(self._preview())  # so that the level is known from the very first sample
+            count = min(round(_DC_PREVIEW_S * self.sample_rate), _DC_PREVIEW_SAMPLES)
+            convert(self._peek(count))  # so that the level is known from the very first sample
         yield from map(convert, self._pieces(size))
 
     def read(self, count: int | None = None) -> NDArray[Any]:
@@ -116,11 +133,16 @@ class Recording:
             left -= len(data) // self._layout.frame_bytes
         return self._converter(remove_dc=False)(b"".join(pieces))
 
-    def _preview(self) -> bytes:
-        frame_bytes = self._layout.frame_bytes
-        count = min(round(_DC_PREVIEW_S * self.sample_rate), _DC_PREVIEW_SAMPLES)
-        data = self._partial_frame + self._contents.samples.peek(count * frame_bytes)
+    def _peek(self, count: int) -> bytes:
+        """The next `count` frames, which are left to be read."""
+        frame_bytes, begun = self._layout.frame_bytes, self._partial_frame
+        data = begun + self._contents.samples.peek(count * frame_bytes - len(begun))
+        self._note_arrival(self._frames_read + len(data) // frame_bytes, was_awaited=False)
         return data[: len(data) - len(data) % frame_bytes]
+
+    def _note_arrival(self, frames: int, was_awaited: bool) -> None:
+        clock, is_end = self._contents.clock, self._contents.samples.has_ended
+        clock.arrived(frames / self.sample_rate, was_awaited=was_awaited, is_end=is_end)
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         count = min(whole_number(size, "size", 1), _BLOCK_BYTES // self._layout.frame_bytes)
@@ -130,7 +152,7 @@ class Recording:
     def _frames(self, count: int) -> bytes:
         """Wait for up to `count` whole frames. A read may end inside one."""
         frame_bytes = self._layout.frame_bytes
-        data = self._partial_frame
+        data, was_awaited = self._partial_frame, self.would_wait()
         while len(data) < frame_bytes:
             more = self._contents.samples.read(count * frame_bytes - len(data))
             if not more:
@@ -141,6 +163,8 @@ class Recording:
             data += more
         whole = len(data) - len(data) % frame_bytes
         self._partial_frame = data[whole:]
+        self._frames_read += whole // frame_bytes
+        self._note_arrival(self._frames_read, was_awaited)
         return data[:whole]
 
     def _converter(self, remove_dc: bool) -> Callable[[bytes], NDArray[Any]]:
@@ -200,7 +224,6 @@ def looking_ahead(recording: Recording, seconds: float) -> Recording:
             return recording._reopen()
     layout = recording._layout
     frames = min(round(seconds * recording.sample_rate), _LOOK_AHEAD_BYTES // layout.frame_bytes)
-    begun = recording._partial_frame
-    data = begun + recording._contents.samples.peek(frames * layout.frame_bytes - len(begun))
-    contents = replace(recording._contents, samples=FileSource(io.BytesIO(data)))
+    opening = FileSource(io.BytesIO(recording._peek(frames)))
+    contents = replace(recording._contents, samples=opening, clock=Clock())
     return Recording(recording.name, contents, layout, recording._origins, ExitStack())

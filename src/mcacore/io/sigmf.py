@@ -3,11 +3,13 @@
 import math
 import os
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any
 
 from mcacore import __version__
 from mcacore.errors import InputError
 from mcacore.io import limits
+from mcacore.io.clock import moment_at, parse_moment
 from mcacore.io.contents import Contents
 from mcacore.io.formats import SampleFormat, find_format
 from mcacore.io.sources import Source, Spans, warn
@@ -43,7 +45,11 @@ def read_sigmf(meta: Source, name: str, open_dataset: Callable[[str], Source]) -
     samples = Spans(dataset, _spans(document, offsets, dataset.size, name))
     rate = _number(overall, "core:sample_rate", name)
     origin = "the SigMF metadata"
-    return Contents(samples, origin, sample_format, channels, rate, frequency, retunes, document)
+    contents = Contents(
+        samples, origin, sample_format, channels, rate, frequency, retunes, document
+    )
+    contents.times = _times(captures, starts, rate, name)
+    return contents
 
 
 def new_document(
@@ -135,6 +141,28 @@ def _tuning(
         if frequency is not None and (not tunings or frequency != tunings[-1][1]):
             tunings.append((start, frequency))
     return (tunings[0][1] if tunings else None), tunings[1:]
+
+
+def _times(
+    captures: list[Document], starts: list[int], rate: float | None, name: str
+) -> list[tuple[int, datetime]]:
+    """The time of each capture that has one, or that follows a known number of lost samples."""
+    times: list[tuple[int, datetime]] = []
+    last_index = None
+    for start, capture in zip(starts, captures, strict=True):
+        text, index = capture.get("core:datetime"), _number(capture, "core:global_index", name)
+        moment = parse_moment(text) if isinstance(text, str) else None
+        if moment:
+            moment = moment.replace(tzinfo=moment.tzinfo or UTC)  # SigMF allows no other zone
+        elif text is not None:
+            warn(f"{name}: core:datetime is no usable time, {text!r:.40}; see --start-time")
+            return []
+        elif rate and index is not None and last_index is not None:
+            moment = moment_at(times[-1][1].timestamp() + (index - last_index) / rate)
+        if moment:
+            times.append((start, moment))
+            last_index = start if index is None and len(times) == 1 else index
+    return times
 
 
 def _warn_of_lost_samples(captures: list[Document], starts: list[int], name: str) -> None:

@@ -32,6 +32,8 @@ class Source(ABC):
 
     size: int | None = None  # bytes in all, where known
     seekable = False
+    is_live = False  # it may be arriving as it is recorded
+    has_ended = False  # a live sender has finished, though not all may have been read
 
     def __init__(self) -> None:
         self.position = 0
@@ -107,6 +109,8 @@ class FileSource(Source):
 class LiveSource(Source):
     """A pipe or socket. What trickles in is gathered for a moment, since each block has a cost."""
 
+    is_live = True
+
     @abstractmethod
     def _receive(self, count: int) -> bytes:
         """Wait for some bytes. Nothing means the end."""
@@ -125,6 +129,7 @@ class LiveSource(Source):
             if not self._ready(max(deadline - time.monotonic(), 0)):
                 break
             pieces.append(self._receive(count))
+        self.has_ended = not pieces[-1]
         return b"".join(pieces)
 
 

@@ -3,10 +3,12 @@
 import math
 import re
 import struct
+from datetime import datetime
 
 from mcacore._arrays import ceil_div
 from mcacore.errors import InputError
 from mcacore.io import limits
+from mcacore.io.clock import moment_of
 from mcacore.io.contents import Contents
 from mcacore.io.formats import SampleFormat
 from mcacore.io.sources import Source, Spans, warn
@@ -18,6 +20,7 @@ _WRAP = 1 << 32
 _CHUNK = struct.Struct("<4sI")
 _FORMAT = struct.Struct("<HHIIHH")
 _DS64 = struct.Struct("<QQQI")
+_AUXI_START = struct.Struct("<2H2x5H")  # year, month, (weekday), day and so on, to milliseconds
 _AUXI_FREQUENCY = struct.Struct("<32xI")
 _SLACK_BYTES = 4096  # of filler after the last chunk
 _AUXI_BYTES = 164
@@ -47,11 +50,12 @@ def read_wav(source: Source, name: str) -> Contents:
         samples = Spans(source, [(start, length)])
     else:
         samples = _PipedSamples(source, declared, name)
-    frequency = _read_auxi(chunks.get(b"auxi", b""))
-    origin = "the WAV header"
-    return Contents(
-        samples, origin, sample_format, channels, rate or None, frequency, header_bytes=start
-    )
+    auxi = chunks.get(b"auxi", b"")
+    contents = Contents(samples, "the WAV header", sample_format, channels, rate or None)
+    contents.center_frequency, contents.header_bytes = _auxi_frequency(auxi), start
+    if moment := _auxi_start(auxi):
+        contents.times = [(0, moment)]
+    return contents
 
 
 def _chunks_before_samples(source: Source, name: str) -> tuple[dict[bytes, bytes], int]:
@@ -139,6 +143,7 @@ class _PipedSamples(Source):
         self._source = source
         self._name = name
         self._left = declared if 0 < declared < _STREAMING_SIZE else math.inf
+        self.is_live = source.is_live and self._left == math.inf
 
     def would_wait(self) -> bool:
         return self._source.would_wait()
@@ -152,10 +157,11 @@ class _PipedSamples(Source):
             self._left = math.inf
         data = self._source.read(int(min(count, self._left)))
         self._left -= len(data)
+        self.has_ended = self._source.has_ended
         return data
 
 
-def _read_auxi(body: bytes) -> float | None:
+def _auxi_frequency(body: bytes) -> float | None:
     """The centre frequency, from the binary form of the chunk or from SDR Console's XML."""
     if re.match(rb"(\xef\xbb\xbf|\xff\xfe)?<", body):
         text = body.replace(b"\0", b"")  # UTF-16 or UTF-8: what we look for is ASCII
@@ -164,6 +170,14 @@ def _read_auxi(body: bytes) -> float | None:
     if len(body) < _AUXI_FREQUENCY.size:
         return None
     return float(_AUXI_FREQUENCY.unpack_from(body)[0]) or None
+
+
+def _auxi_start(body: bytes) -> datetime | None:
+    """The start in the binary form of the chunk. Recorders differ on its zone, and name none."""
+    if len(body) < _AUXI_START.size:
+        return None
+    *fields, millisecond = _AUXI_START.unpack_from(body)
+    return moment_of(*fields, 1000 * millisecond)
 
 
 def wav_header(
