@@ -8,9 +8,12 @@ import pytest
 
 import mcacore
 from mcacore import _dispatch, _ext
+from mcacore.errors import InputError
 from mcacore.fec import crc, scrambler
 from mcacore.verify import crosscheck
+from mcacore.verify.case import Case
 from tests.cli.running import run
+from tests.verify.running import junit
 
 
 def test_every_kernel_matches_its_twin_on_every_back_end():
@@ -69,3 +72,30 @@ def test_floats_may_differ_by_the_stated_tolerance_only(monkeypatch, error, stat
 
 def test_a_name_that_selects_nothing_is_no_pass():
     assert "no case has 'turbo'" in run("verify", "--only", "turbo").refusal
+    with pytest.raises(InputError, match="no case has 'turbo'"):
+        crosscheck.cross_check(only="turbo")
+
+
+@pytest.mark.parametrize("outputs", [[], [np.zeros(0)]])
+def test_a_case_that_compares_nothing_is_no_pass(monkeypatch, outputs):
+    monkeypatch.setattr(crosscheck, "all_cases", lambda: [Case("idle", lambda rng: outputs)])
+    result = run("verify")
+    assert result.status == 1
+    assert "nothing to compare" in result.out
+
+
+def test_a_copy_without_its_cases_is_no_pass(monkeypatch):
+    monkeypatch.setattr(crosscheck.cases, "__path__", [])
+    assert "lacks the modules of mcacore.verify.cases" in run("verify").refusal
+
+
+def test_junit_has_each_case_on_each_back_end(monkeypatch, tmp_path):
+    cases = [
+        Case("sound", lambda rng: [1]),
+        Case("odd", lambda rng: [mcacore.backend() == "generic"]),
+    ]
+    monkeypatch.setattr(crosscheck, "all_cases", lambda: cases)
+    assert run("verify", "--junit", tmp_path / "report.xml").status == 1
+    counts, found = junit(tmp_path / "report.xml")
+    assert counts == (2 * (len(mcacore.backends()) - 1), 1, 0)
+    assert ("odd", "seed 0: output 0 at () is True, the reference has False") in found

@@ -1,127 +1,109 @@
-"""Golden vectors: a message and the output of every stage of its channel coding."""
+"""Making golden vectors: for an encoder, a decoder or a modulator."""
 
 import random
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
-from importlib import import_module
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mcacore._arrays import Bits
 from mcacore.errors import InputError
-from mcacore.fec import ChannelCoding
-from mcacore.fec.stages import Permute
+from mcacore.verify.channels import SEEDS, Channel, Soft, as_text, find_channel, random_bits
+from mcacore.verify.modulators import TOLERANCE, find_modulator
+
+Vector = dict[str, Any]
 
 FORMAT_VERSION = 1
-SYSTEMS = ("mca", "t86", "t79")  # the packages that declare CODINGS
-
-_HEADER_KEYS = ("format_version", "system", "channel", "scrambler_seed", "comment")
-
-
-@dataclass(frozen=True)
-class Difference:
-    """The first stage at which a vector departs from ours, and its first wrong bit, from 0."""
-
-    stage: str
-    bit: int
-    problem: str
+MOST_SNR_DB = 100
+_SOFT_RMS = 40  # of signal and noise together, which leaves 3 standard deviations unclipped
+_SAMPLE_RMS = 4096
 
 
 def golden_vectors(
-    system: str, channel: str, count: int, seed: int = 0
-) -> Iterator[dict[str, Any]]:
-    """Random messages with all their stages, as strings of 0 and 1 in the order sent."""
-    coding = find_coding(system, channel)
-    source = random.Random(seed)  # unlike NumPy's, its sequence is the same in every version
-    for _ in range(count):
-        message = f"{source.getrandbits(coding.info_bits):0{coding.info_bits}b}"
-        scrambler_seed = source.randrange(1, 512) if coding.needs_seed else None
-        stages = coding.trace(_as_bits(message), scrambler_seed)
-        yield {
+    system: str,
+    channel: str,
+    count: int,
+    seed: int = 0,
+    *,
+    snr_db: float | None = None,
+    scramble_code: int | None = None,
+    direction: str | None = None,
+) -> Iterator[Vector]:
+    """Random messages with all their stages, as strings of 0 and 1 in the order sent.
+
+    With `snr_db`, the Es/N0 of a bit on the air, each also has `soft`, `decoded` and `ok`.
+    `scramble_code` and `direction` say how an STD-T79 slot scrambles the channel.
+
+    >>> vector = next(golden_vectors("mca", "sacch", 1, snr_db=6))
+    >>> vector["message"], len(vector["soft"]), vector["decoded"], vector["ok"]
+    ('11', 16, '11', True)
+    """
+    if snr_db is not None and not abs(snr_db) <= MOST_SNR_DB:
+        raise InputError(f"the SNR must be within ±{MOST_SNR_DB} dB, got {snr_db:g}")
+    system, channel = system.lower(), channel.lower()
+    coder = find_channel(system, channel, scramble_code, direction)
+    slot = {"scramble_code": scramble_code, "direction": direction}
+    header = {"format_version": FORMAT_VERSION, "system": system, "channel": channel}
+    header |= {key: value for key, value in slot.items() if value is not None}
+    source = random.Random(seed)
+    noise = np.random.RandomState(seed % 2**32)  # NumPy promises to keep this one's sequence
+
+    def draw() -> Vector:
+        message = random_bits(source, coder.info_bits)
+        scrambler_seed = source.randrange(1, SEEDS) if coder.needs_seed else None
+        stages = {"message": message, **coder.trace(message, scrambler_seed)}
+        vector = {**header, "scrambler_seed": scrambler_seed}
+        vector |= {name: as_text(bits) for name, bits in stages.items()}
+        if snr_db is not None:
+            vector |= _reception(coder, [*stages.values()][-1], scrambler_seed, snr_db, noise)
+        return vector
+
+    return (draw() for _ in range(count))
+
+
+def _reception(
+    coder: Channel, air: Bits, seed: int | None, snr_db: float, noise: np.random.RandomState
+) -> Vector:
+    soft = _noisy(air, snr_db, noise)
+    while coder.is_tie(soft, seed):
+        soft = _noisy(air, snr_db, noise)
+    decoded, ok = coder.decide(soft, seed)
+    return {"soft": soft.tolist(), "decoded": as_text(decoded), "ok": ok}
+
+
+def _noisy(air: Bits, snr_db: float, noise: np.random.RandomState) -> Soft:
+    """Never 0, which would leave a hard decision open."""
+    variance = 10 ** (-snr_db / 10) / 2
+    received = 1 - 2.0 * air + noise.normal(0, variance**0.5, len(air))
+    size = np.rint(abs(received) * _SOFT_RMS / (1 + variance) ** 0.5).clip(1, 127)
+    soft: Soft = np.copysign(size, received).astype(np.int8)
+    return soft
+
+
+def modulator_vectors(system: str, waveform: str, count: int, seed: int = 0) -> Iterator[Vector]:
+    """Random `bits` with their samples, as lists `i` and `q` of int16 at an rms level of 4096.
+
+    >>> vector = next(modulator_vectors("t79", "slot", 1))
+    >>> len(vector["bits"]), vector["sample_rate"], len(vector["i"]), vector["tolerance"]
+    (320, 64000, 637, 0.1)
+    """
+    system, waveform = system.lower(), waveform.lower()
+    modulator = find_modulator(system, waveform)
+    source = random.Random(seed)
+
+    def draw() -> Vector:
+        bits = random_bits(source, modulator.bits)
+        samples = modulator.modulate(bits).astype(complex)
+        samples = np.round(samples * _SAMPLE_RMS / np.sqrt(np.mean(abs(samples) ** 2)))
+        return {
             "format_version": FORMAT_VERSION,
-            "system": system.lower(),
-            "channel": channel.lower(),
-            "scrambler_seed": scrambler_seed,
-            **{name: (bits + ord("0")).tobytes().decode() for name, bits in stages.items()},
+            "system": system,
+            "waveform": waveform,
+            "sample_rate": modulator.sample_rate,
+            "tolerance": TOLERANCE,
+            "bits": as_text(bits),
+            "i": samples.real.astype(int).tolist(),
+            "q": samples.imag.astype(int).tolist(),
         }
 
-
-def check_vector(vector: Mapping[str, Any]) -> Difference | None:
-    """Encode the vector's message, and compare each stage that the vector holds with ours."""
-    version = vector.get("format_version")
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"key 'format_version': this mcacore reads {FORMAT_VERSION}, got {version!r}"
-        )
-    coding = find_coding(_text(vector, "system"), _text(vector, "channel"))
-    message = _bits_of(vector, "message")
-    if len(message) != coding.info_bits:
-        raise InputError(f"key 'message': expected {coding.info_bits} bits, got {len(message)}")
-    ours = coding.trace(message, _scrambler_seed(vector) if coding.needs_seed else None)
-    for key in vector:
-        if key not in ours and key not in _HEADER_KEYS:
-            raise InputError(f"key {key!r}: not one of this channel's stages, {', '.join(ours)}")
-    theirs = {stage: _bits_of(vector, stage) for stage in ours if stage in vector}
-    if len(theirs) == 1:
-        raise InputError(f"nothing to check: give at least one of {', '.join([*ours][1:])}")
-    differences = (_compare(stage, bits, ours[stage]) for stage, bits in theirs.items())
-    return next(filter(None, differences), None)
-
-
-def find_coding(system: str, channel: str) -> ChannelCoding:
-    if system.lower() not in SYSTEMS:
-        raise InputError(f"system {system!r} has no channel codings: use {', '.join(SYSTEMS)}")
-    codings: Mapping[str, ChannelCoding] = import_module(f"mcacore.{system.lower()}").CODINGS
-    if channel.lower() not in codings:
-        problem = f"{system} has no channel {channel!r}" if channel else "no channel is named"
-        raise InputError(f"{problem}: use {', '.join(codings)}")
-    return _with_slot_order(system.lower(), codings[channel.lower()], channel.lower())
-
-
-@cache
-def _with_slot_order(system: str, coding: ChannelCoding, channel: str) -> ChannelCoding:
-    """Where interleaving belongs to the slot, the bits' `PLACES` there give the last stage."""
-    places = getattr(import_module(f"mcacore.{system}.slots"), "PLACES", {}).get(channel)
-    if places is None:
-        return coding
-    return replace(coding, stages=(*coding.stages, Permute(np.argsort(places))))
-
-
-def _compare(stage: str, theirs: Bits, ours: Bits) -> Difference | None:
-    common = min(len(theirs), len(ours))
-    wrong = np.flatnonzero(theirs[:common] != ours[:common])
-    if len(wrong):
-        bit = int(wrong[0])
-        problem = f"is {theirs[bit]}, expected {ours[bit]} ({len(wrong)} of {common} bits differ)"
-        return Difference(stage, bit, problem)
-    if len(theirs) != len(ours):
-        problem = "is missing" if len(theirs) < len(ours) else "is one too many"
-        return Difference(stage, common, f"{problem} ({len(theirs)} bits, expected {len(ours)})")
-    return None
-
-
-def _text(vector: Mapping[str, Any], key: str) -> str:
-    value = vector.get(key)
-    if not isinstance(value, str):
-        raise InputError(f"key {key!r}: {'expected a string' if key in vector else 'missing'}")
-    return value
-
-
-def _bits_of(vector: Mapping[str, Any], key: str) -> Bits:
-    text = "".join(_text(vector, key).split())
-    if text.strip("01"):
-        raise InputError(f"key {key!r}: expected 0s and 1s, got {text.strip('01')[0]!r}")
-    return _as_bits(text)
-
-
-def _as_bits(text: str) -> Bits:
-    return np.frombuffer(text.encode(), np.uint8) & np.uint8(1)
-
-
-def _scrambler_seed(vector: Mapping[str, Any]) -> int:
-    seed = vector.get("scrambler_seed")
-    if type(seed) is not int or not 0 <= seed <= 511:
-        raise InputError(f"key 'scrambler_seed': expected a number from 0 to 511, got {seed!r}")
-    return seed
+    return (draw() for _ in range(count))

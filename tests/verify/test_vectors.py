@@ -1,36 +1,19 @@
 import json
-from importlib import import_module
 
+import numpy as np
 import pytest
 
-from mcacore.air import systems
-from mcacore.verify import golden
+from mcacore import mca, verify
+from mcacore.verify.channels import find_channel
 from tests.cli.running import run
 from tests.conftest import VECTORS
 from tests.promises.store import RELEASE
-
-CHANNELS = [
-    (system, channel)
-    for system in systems.NAMES
-    for channel in getattr(import_module(f"mcacore.{system}"), "CODINGS", ())
-]
-
-
-def lines(*vectors):
-    return "".join(json.dumps(vector) + "\n" for vector in vectors).encode()
-
-
-def against(*vectors):
-    return run("verify", "--against", "-", stdin=lines(*vectors))
-
-
-def flipped(bits, at):
-    return bits[:at] + "10"[int(bits[at])] + bits[at + 1 :]
+from tests.verify.running import CHANNELS, against, flipped, without
 
 
 @pytest.fixture
 def vector():
-    return next(golden.golden_vectors("mca", "facch2", 1))
+    return next(verify.golden_vectors("mca", "facch2", 1))
 
 
 @pytest.mark.parametrize(("system", "channel"), CHANNELS)
@@ -43,9 +26,22 @@ def test_every_channel_writes_vectors_that_check(system, channel):
 
 def test_stored_vectors_of_format_1_are_still_written_and_read():
     stored = RELEASE / "vectors.jsonl"
-    assert run("verify", "--against", stored).status == 0
+    result = run("verify", "--against", stored)
+    assert result.status == 0
+    assert result.err.count("warning: ") == result.err.count("interleaved_2 is skipped") == 1
     for vector in map(json.loads, stored.read_text().splitlines()):
-        assert run("vectors", vector["system"], vector["channel"], "--count", 1).records == [vector]
+        [new] = run("vectors", vector["system"], vector["channel"], "--count", 1).records
+        assert new == without(vector, "interleaved_2")
+
+
+def test_only_the_stage_that_was_never_sent_is_skipped():
+    old = json.loads((RELEASE / "vectors.jsonl").read_text().splitlines()[0])
+    with pytest.warns(UserWarning, match="interleaved_2 is skipped"):
+        assert verify.check_vector(old | {"interleaved": flipped(old["interleaved"], 9)}).bit == 9
+    alone = without(old, "crc", "scrambled", "coded", "interleaved")
+    assert "nothing to check" in against(alone).refusal
+    [other] = verify.golden_vectors("t79", "rch", 1)
+    assert "'interleaved_2': not one of" in against(other | {"interleaved_2": "0"}).refusal
 
 
 def test_another_model_of_the_transmitter_passes():
@@ -67,10 +63,12 @@ def test_another_model_of_the_transmitter_passes():
 def test_mca_s_interleaved_stage_is_in_the_order_of_annex_3():
     labels = json.loads((VECTORS / "mca/annex3.json").read_text())["3-1"]
     for channel, letter in (("rcch1", "a"), ("cac_outbound", "b")):
-        order = golden.find_coding("mca", channel).stages[-1].order
+        messages = np.random.default_rng(0).integers(2, size=(40, mca.CODINGS[channel].info_bits))
+        stages = find_channel("mca", channel).trace(messages, None)
         legible = [int(label[1:]) - 1 for label in labels if label and label[0] == letter]
-        assert len(legible) > 0.9 * len(order)
-        assert [bit for bit in order if bit in legible] == legible
+        assert len(legible) > 0.9 * mca.CODINGS[channel].air_bits
+        sent = iter(stages["interleaved"].T.tolist())
+        assert all(column in sent for column in stages["coded"].T[legible].tolist())  # in order
 
 
 def test_the_first_stage_and_bit_that_differ_are_named(vector):
@@ -92,7 +90,9 @@ def test_a_file_as_windows_saves_it(tmp_path, vector):
     ("change", "complaint"),
     [
         ({"format_version": 2}, "reads 1, got 2"),
-        ({"system": "flex"}, "use mca, t86, t79"),
+        ({"system": "lte"}, "use mca, t86, t79, flex, pocsag"),
+        ({"scramble_code": 1}, "only these channels of t79 take a scramble code"),
+        ({"direction": "inbound"}, "a direction only places a scramble code"),
         ({"channel": "x"}, "mca has no channel 'x': use rcch1"),
         ({"message": "01"}, "'message': expected 82 bits, got 2"),
         ({"coded": "01x0"}, "'coded': expected 0s and 1s, got 'x'"),
