@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ REAL_TIME = "x real time"
 _FRAMES = 4096
 _LAPS = 5
 _SIGNAL_SECONDS = 20
+_FINE_TICK_S = 1e-4
+_LEAST_RETRIES = 2
 
 # A job does the work once, and returns how much that was in its workload's unit.
 Job = Callable[[], float]
@@ -41,11 +44,51 @@ def measure(workload: Workload, backends: Sequence[str], seconds: float) -> dict
 
 
 def _rate(job: Job, seconds: float) -> float:
-    start, done = time.perf_counter(), 0.0
+    """The time for which other programs had the core does not count, where that can be told."""
+    is_fine = _cpu_clock_is_fine()
+    start, cpu_start, done = time.perf_counter(), time.process_time(), 0.0
     while True:
         done += job()
         if (elapsed := time.perf_counter() - start) >= seconds:
-            return done / elapsed
+            used = time.process_time() - cpu_start
+            return done / (used if is_fine and 0 < used < elapsed else elapsed)
+
+
+@cache
+def _cpu_clock_is_fine() -> bool:
+    """Windows and some sandboxes count CPU time in ticks as long as a lap."""
+
+    def tick() -> float:
+        start = time.process_time()
+        while (now := time.process_time()) == start:
+            pass
+        return now - start
+
+    return min(tick() for _ in range(3)) < _FINE_TICK_S
+
+
+def retry_slow(
+    results: Mapping[Workload, dict[str, float]],
+    least: Mapping[tuple[str, str], float],
+    seconds: float,
+    patience: float,
+) -> None:
+    """Measure again each rate below the `least` for its work and back end, and keep the best.
+
+    Noise only ever slows, so one good lap clears a rate. A real fall outlasts `patience` seconds.
+    """
+    deadline = time.perf_counter() + patience
+    for retry in count():
+        slow = {
+            work: names
+            for work, rates in results.items()
+            if (names := [name for name in rates if rates[name] < least[work.name, name]])
+        }
+        if not slow or (retry >= _LEAST_RETRIES and time.perf_counter() > deadline):
+            return
+        for work, names in slow.items():
+            for name, rate in measure(work, names, seconds).items():
+                results[work][name] = max(results[work][name], rate)
 
 
 def _job(amount: float, function: Callable[..., object], *arguments: object) -> Job:
@@ -126,9 +169,9 @@ def _receiver(
     return job
 
 
-def _pages(count: int) -> list[dict[str, Any]]:
+def _pages(number: int) -> list[dict[str, Any]]:
     text = "The quick brown fox jumps over a lazy dog"
-    return [{"capcode": 1000 + 16 * (n // 4) + n % 4, "text": text} for n in range(count)]
+    return [{"capcode": 1000 + 16 * (n // 4) + n % 4, "text": text} for n in range(number)]
 
 
 def _mca() -> Job:
