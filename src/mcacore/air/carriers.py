@@ -7,6 +7,8 @@ from mcacore.errors import InputError
 from mcacore.io import Recording, limits
 from mcacore.io.sources import warn
 
+_SAME_CHANNEL_HZ = 6_000
+
 
 @dataclass(frozen=True)
 class Carrier:
@@ -18,6 +20,10 @@ class Carrier:
     @property
     def frequency(self) -> float | None:
         return self.keys.get("frequency_hz")
+
+    def lies_at(self, offset: float) -> bool:
+        """Whether `offset` names this channel, which the user may have tuned by eye."""
+        return abs(offset - self.offset) < _SAME_CHANNEL_HZ
 
     @property
     def title(self) -> str:
@@ -35,7 +41,7 @@ def find_carriers(
     if not recording.is_complex:
         if any(offsets) or len(frequencies) > 1:
             raise InputError(f"{recording.name} is audio, which cannot be tuned; record I/Q")
-        return [Carrier(0, {"frequency_hz": _tidy(frequencies[0])} if frequencies else {})]
+        return [Carrier(0, {"frequency_hz": tidy(frequencies[0])} if frequencies else {})]
 
     center = recording.center_frequency
     if center is None and frequencies:
@@ -47,9 +53,9 @@ def find_carriers(
         warn(f"{recording.name} was retuned on the way; --frequency would follow a carrier")
     if center is not None and (frequencies or len(offsets) > 1):
         wanted = dict.fromkeys([*frequencies, *(center + offset for offset in offsets)])
-        carriers = [Carrier(hz - center, {"frequency_hz": _tidy(hz)}) for hz in wanted]
+        carriers = [Carrier(hz - center, {"frequency_hz": tidy(hz)}) for hz in wanted]
     elif len(offsets) > 1:
-        carriers = [Carrier(hz, {"offset_hz": _tidy(hz)}) for hz in dict.fromkeys(offsets)]
+        carriers = [Carrier(hz, {"offset_hz": tidy(hz)}) for hz in dict.fromkeys(offsets)]
     else:
         carriers = [Carrier(offsets[0] if offsets else 0)]
     for carrier in carriers:
@@ -71,5 +77,6 @@ def _check_inside(recording: Recording, carrier: Carrier) -> None:
     raise InputError(f"{carrier.title} lies outside {recording.name}, which spans {span}")
 
 
-def _tidy(hertz: float) -> float:
+def tidy(hertz: float) -> float:
+    """Whole numbers print without a point."""
     return int(hertz) if float(hertz).is_integer() else float(hertz)

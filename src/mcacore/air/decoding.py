@@ -25,6 +25,7 @@ def decode(
     frequencies: Iterable[float] = (),
     direction: str | None = None,
     swap_iq: bool | None = None,
+    max_ppm: float | None = None,
     keep_failed: bool = False,
     audio: str | os.PathLike[str] | None = None,
     second_antenna: inputs.Source | None = None,
@@ -45,6 +46,8 @@ def decode(
         frequencies: Carriers in Hz, where the recording's centre is known.
         direction: "outbound" from the base station, "inbound", or for STD-T79 "direct".
         swap_iq: Whether the recording is mirrored. By default the signals tell.
+        max_ppm: How far off the receiver's crystal may be; 0 forbids looking beside a carrier.
+            By default 80 for STD-T86, and 50 for STD-T79 and Digital MCA.
         keep_failed: Also give records of what failed its check.
         audio: A WAV file for the speech of STD-T86, or a folder for a file a broadcast.
         second_antenna: A recording of the same moments, for Digital MCA's diversity.
@@ -65,7 +68,8 @@ def decode(
     input_options = {name: options.pop(name) for name in _INPUT_OPTIONS if name in options}
     _check_options(options, chosen)
     offsets, frequencies = _hertz(offsets, "offsets"), _hertz(frequencies, "frequencies")
-    settings = Settings(swap_iq, keep_failed, None if audio is None else os.fspath(audio))
+    audio = None if audio is None else os.fspath(audio)
+    settings = Settings(swap_iq, keep_failed, audio, max_ppm=max_ppm)
     has_second = second_antenna is not None
     planning.check_request(chosen, [*offsets, *frequencies], direction, settings, has_second)
     if chosen is None:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from mcacore._arrays import ceil_div
+
 Floats = NDArray[np.float64]
 
 _BIN_HZ = 400  # at most
@@ -28,7 +30,9 @@ class Peak:
     snr_db: float  # within that bandwidth
 
 
-def find_peaks(samples: NDArray[np.complex64], sample_rate: float) -> list[Peak]:
+def find_peaks(
+    samples: NDArray[np.complex64], sample_rate: float, most_spectra: int | None = None
+) -> list[Peak]:
     """Return the carriers, widest and strongest first. A spike at 0 Hz is none.
 
     Every signal of ours is symmetric about its carrier, whether it is one block (QAM) or two
@@ -38,12 +42,14 @@ def find_peaks(samples: NDArray[np.complex64], sample_rate: float) -> list[Peak]
     averages = len(samples) // bins
     if averages < _MIN_AVERAGES:
         return []
-    power = _power_spectrum(samples[: averages * bins].reshape(averages, bins))
+    stride = ceil_div(averages, most_spectra or averages)
+    frames = samples[: averages * bins].reshape(averages, bins)[::stride]
+    power = _power_spectrum(frames)
     if not power.any():
         return []
     bin_hz = sample_rate / bins
     reach = min(max(round(_REACH_HZ / bin_hz), 1), bins // 2 - 1)
-    scatter = averages**-0.5
+    scatter = len(frames) ** -0.5
     floor = _noise_floor(power, min(round(_FLOOR_SPAN_HZ / bin_hz) | 1, bins), scatter)
     threshold_db = max(_MIN_EXCESS_DB, 10 * np.log10(1 + _NOISE_SIGMAS * scatter))
     excess_db = 10 * np.log10(np.maximum(power / floor, 1))

@@ -6,13 +6,14 @@ from typing import Any
 
 from mcacore.air import inputs
 from mcacore.air.carriers import Carrier, find_carriers
-from mcacore.air.reception import Settings, Task
+from mcacore.air.chain import Settings, Task
 from mcacore.air.systems import NAMES, System, load
 from mcacore.errors import InputError
 from mcacore.io import Recording, limits
 from mcacore.io.recording import looking_ahead
 
 _STREAM_SCAN_S = 10.0
+_MOST_PPM = 500
 
 
 def check_request(
@@ -23,6 +24,8 @@ def check_request(
     has_second_antenna: bool,
 ) -> None:
     """Refuse what no recording could satisfy, before one is opened."""
+    if settings.max_ppm is not None and not 0 <= settings.max_ppm <= _MOST_PPM:
+        raise InputError(f"--max-ppm must be from 0 to {_MOST_PPM}, not {settings.max_ppm:g}")
     if systems is None:
         if carriers or direction or has_second_antenna:
             raise InputError("auto finds the carriers, on one antenna; name the system instead")
@@ -48,6 +51,9 @@ def plan(
     if systems is None:
         return _identified(recording, options, settings)
     inputs.check_suits(recording, systems)
+    if options.get("follow") and recording.center_frequency is not None:  # records name carriers
+        at_offsets = [recording.center_frequency + hz for hz in offsets or [0] * (not frequencies)]
+        offsets, frequencies = [], [*frequencies, *at_offsets]
     carriers = find_carriers(recording, offsets, frequencies)
     tasks = [
         Task(carrier, system, direction, system.own(options))
@@ -82,7 +88,7 @@ def _identified(
             task = Task(_carrier(row), system, direction, system.own(options))
             if task not in tasks:
                 tasks.append(task)
-    return tasks, replace(settings, swap_iq=scan.is_swapped)
+    return tasks, replace(settings, swap_iq=scan.is_swapped, max_ppm=0)
 
 
 def _sharing(system: System) -> list[System]:

@@ -10,11 +10,11 @@ from mcacore.records import Record
 
 
 class Probe:
-    """A receiver with default options whose records are counted and dropped."""
+    """A receiver with default options whose records are dropped."""
 
     def __init__(self, system: System, channel: Channel) -> None:
         self.system = system
-        self.records = 0
+        self.times: list[float] = []  # of its records
         self.tuning_error = 0.0  # Hz, where the system's records tell it
         # Mobiles' links may look alike, so that only a record tells them apart.
         self.direction = channel.direction if channel.direction == system.directions[0] else None
@@ -27,7 +27,7 @@ class Probe:
         self._note(self._decoder.flush())
 
     def _note(self, records: list[Record]) -> None:
-        self.records += len(records)
+        self.times += [record.time for record in records]
         if records:
             self.direction = records[0].get("direction", self.direction)
             errors = (record.get("frequency_offset_hz") for record in reversed(records))
@@ -35,7 +35,7 @@ class Probe:
 
     @property
     def heard(self) -> bool:
-        return self.records > 0 or self.system.recognises(self._decoder.counts)
+        return bool(self.times) or self.system.recognises(self._decoder.counts)
 
     @property
     def mirrored(self) -> bool:

@@ -61,11 +61,11 @@ class _Trial:
             probe.feed(samples)
             if last:
                 probe.flush()
-            if probe.records:
+            if probe.times:
                 break
         # Sync alone names the system too, but only a record is sure of the direction.
         if heard := [probe for probe in self._probes if probe.heard]:
-            best = max(heard, key=lambda probe: probe.records)
+            best = max(heard, key=lambda probe: len(probe.times))
             self.finding.system, self.finding.direction = best.system, best.direction
             self.finding.mirrored = best.mirrored
             if peak := self.finding.peak:  # a receiver knows the carrier better than the spectrum

@@ -47,9 +47,10 @@ class Tuning:
         *,
         antennas: int = 1,
         swapped: bool = False,
+        shift: float = 0.0,
     ) -> None:
         self._input_rate, self._rate, self._bandwidth = recording.sample_rate, rate, bandwidth
-        self._offsets = np.array([carrier.offset for carrier in carriers])
+        self._offsets = np.array([carrier.offset for carrier in carriers]) + shift
         self._sign = -1 if swapped else 1
         self._antennas = antennas
         self._first_center = recording.center_frequency or 0.0

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -32,6 +32,26 @@ class Decoder(Protocol):
         """End the stream. Called once, also after Ctrl-C."""
 
 
+class Handover(NamedTuple):
+    """A call that was sent to another carrier, with the records that set it up."""
+
+    frequency: float
+    records: list[Record]
+
+
+@runtime_checkable
+class Trunked(Decoder, Protocol):
+    """A decoder that takes part in following calls."""
+
+    busy_at: float  # when its carrier last had a call, or was promised one
+
+    def handovers(self) -> list[Handover]:
+        """Those that were heard since the last time."""
+
+    def expect(self, handover: Handover) -> None:
+        """Learn of a call that is coming to this carrier."""
+
+
 @dataclass(frozen=True)
 class Channel:
     """The samples that one decoder will get, and the options that all systems share."""
@@ -42,7 +62,7 @@ class Channel:
     direction: str | None = None
     keep_failed: bool = False
     audio: str | None = None  # where speech goes: a file, a folder or "-"
-    may_share: bool = False  # nobody changes a record, so equal ones may share their values
+    holds_another: Callable[[float], bool] = lambda frequency: False  # the recording, a carrier
 
 
 class Band(NamedTuple):

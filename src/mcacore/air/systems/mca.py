@@ -5,7 +5,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mcacore import mca
-from mcacore.air.systems import Channel, Decoder, System
+from mcacore.air.systems import Band, Channel, Decoder, System
+from mcacore.errors import InputError
 from mcacore.mca import demodulator, modem
 from mcacore.mca.assumptions import DEFAULT
 from mcacore.records import Record
@@ -30,6 +31,7 @@ def _decoder(
     *,
     lcn: int | None = None,
     calls: bool = False,
+    follow: bool = False,
     assume: mca.Assumptions = DEFAULT,
 ) -> Decoder:
     receiver = mca.Receiver(
@@ -39,6 +41,15 @@ def _decoder(
         keep_failed=channel.keep_failed and not calls,
         assumptions=assume,
     )
+    if follow:
+        from mcacore.air.systems._mca_following import FollowingDecoder
+
+        if assume.band_plan is None:
+            raise InputError("--follow needs a band plan; give --assume band_plan=FIRST,STEP")
+        if channel.direction == "inbound":
+            raise InputError("calls are assigned outbound; drop --follow or --direction")
+        log = mca.CallLog(assumptions=assume) if calls else None
+        return FollowingDecoder(receiver, log, channel.holds_another, lcn)
     return _CallDecoder(receiver, assume) if calls else receiver
 
 
@@ -49,7 +60,9 @@ SYSTEM = System(
     raster=12_500,
     sample_rate=modem.SAMPLE_RATE,
     minimum_rate=modem.MINIMUM_RATE,
+    band=Band(frequency=850e6, ppm=50, slot_seconds=modem.SLOT_SECONDS),
     directions=("outbound", "inbound"),
     antennas=2,
     decoder=_decoder,
+    recognises=lambda counts: counts["blocks"] > 0,
 )

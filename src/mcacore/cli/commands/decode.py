@@ -65,6 +65,13 @@ def _build(adapters: list[Adapter], is_auto: bool = False) -> click.Command:
     )
     @swap_option
     @click.option(
+        "--max-ppm",
+        type=float,
+        metavar="PPM",
+        hidden=is_auto or not systems[0].band,
+        help="Look for the carrier as far off as such a crystal would put it; 0 for not at all.",
+    )
+    @click.option(
         "--second-antenna",
         metavar="FILE",
         hidden=is_auto or systems[0].antennas < 2,
@@ -111,6 +118,7 @@ def _decode(
     offsets: Sequence[float],
     frequencies: Sequence[float],
     swap_iq: bool | None,
+    max_ppm: float | None,
     second_antenna: str | None,
     show_failed: bool,
     annotations: str | None,
@@ -118,7 +126,7 @@ def _decode(
     direction: str | None = None,
     **input_options: Any,
 ) -> None:
-    settings = Settings(swap_iq, show_failed, audio, may_share=True, note=note)
+    settings = Settings(swap_iq, show_failed, audio, note, max_ppm)
     carriers = [*offsets, *frequencies]
     planning.check_request(systems, carriers, direction, settings, bool(second_antenna))
     check_not_input(audio, input_options["source"])
@@ -137,7 +145,7 @@ def _decode(
             second = stack.enter_context(open_input(**input_options | {"source": second_antenna}))
         reception = Reception(recording, tasks, settings, second)
         printer = Printer(
-            renderer(style, reception.systems, reception.carriers),
+            renderer(style, reception.systems, reception.carriers, reception.follows),
             sys.stderr if audio == "-" else sys.stdout,
             stack.enter_context(annotating(annotations, recording)) if annotations else None,
         )

@@ -28,7 +28,9 @@ class Renderer(NamedTuple):
     header: str = ""
 
 
-def renderer(style: str, systems: Sequence[System], carriers: Sequence[Carrier]) -> Renderer:
+def renderer(
+    style: str, systems: Sequence[System], carriers: Sequence[Carrier], more_may_come: bool = False
+) -> Renderer:
     """The renderer of one of `STYLES`, or of an output that the systems offer."""
     if style == "json":
         return Renderer(_json_lines)
@@ -39,7 +41,8 @@ def renderer(style: str, systems: Sequence[System], carriers: Sequence[Carrier])
         # Without the byte-order mark, Excel reads kanji in the local code page.
         return Renderer(partial(_csv_lines, columns), f"\ufeff{','.join(columns)},other\n")
     if style == "text":
-        carrier_width = max((len(each.title) for each in carriers), default=0) * (len(carriers) > 1)
+        has_several = len(carriers) > 1 or more_may_come
+        carrier_width = max((len(each.title) for each in carriers), default=0) * has_several
         system_width = max((len(each.name) for each in systems), default=0) * (len(systems) > 1)
         return Renderer(partial(_text_lines, carrier_width, system_width))
     return Renderer(partial(_own_lines, style))
