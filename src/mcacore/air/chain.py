@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -178,7 +180,17 @@ class Chain:
         shift = round(self._settings.shift) * (-1 if self._settings.swap_iq else 1)
         if self.start_time or shift:
             records = [moved(record, self.start_time, shift) for record in records]
-        return Batch(with_keys(records, task.carrier.keys), task.system, task.carrier)
+        records = with_keys(records, task.carrier.keys)
+        if records and self._recording.utc(0):
+            records = self._stamped(records)
+        return Batch(records, task.system, task.carrier)
+
+    def _stamped(self, records: list[Record]) -> list[Record]:
+        stamped = []
+        for time, together in groupby(records, attrgetter("time")):
+            utc = self._recording.utc(time)
+            stamped += with_keys(list(together), {"utc": utc} if utc else {})
+        return stamped
 
 
 def moved(record: Record, seconds: float, hertz: int = 0) -> Record:

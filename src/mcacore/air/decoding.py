@@ -56,7 +56,8 @@ def decode(
 
     Returns:
         The records in the order of time. With `frequencies`, several carriers or "auto", each has
-        the key `frequency_hz`, or `offset_hz` if the centre is not known.
+        the key `frequency_hz`, or `offset_hz` if the centre is not known. Where the clock time
+        is known, each has `utc`.
 
     Example:
         >>> from mcacore import air

@@ -94,7 +94,7 @@ class Bch3121:
         def work(piece: slice) -> None:
             part = _arrays.plain(rows[piece], np.float64)
             _arrays.check_finite(part, "soft")
-            _decode_floats(part, *(each[piece] for each in found))
+            _decode_floats(part, *SoftDecision._make(each[piece] for each in found))
 
         if rows.dtype == np.int8:
             _decode_soft(_arrays.plain(rows, np.int8), *found)
