@@ -25,11 +25,13 @@ TOPICS = {
     "test_io": "Wideband captures",
     "test_lte": "LTE checker",
     "test_import": "Start-up",
+    "test_release": "Beside release 0.1.0",
 }
 
 
 def pytest_addoption(parser):
     parser.addoption("--page", type=Path, help="a Markdown page whose table of ratios to replace")
+    parser.addoption("--release", help="the Python of an environment with release 0.1.0")
 
 
 def pytest_collection_modifyitems(items):

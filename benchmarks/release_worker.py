@@ -1,0 +1,46 @@
+"""Does one piece of work each time that it reads a line, with whichever mcacore it finds.
+
+It uses nothing but the API of the first release, so any two versions can take turns.
+"""
+
+import json
+import sys
+from importlib import import_module
+
+import numpy as np
+
+from mcacore import fec
+
+
+def viterbi(soft, constraint_length, generators, calls):
+    code = fec.ConvolutionalCode(constraint_length, generators)
+
+    def run():
+        for _ in range(calls):
+            bits = code.decode(soft)
+        return bits
+
+    return run, lambda bits: np.packbits(bits).tobytes().hex()
+
+
+def receiver(samples, system, rate, block_seconds, options):
+    size = round(block_seconds * rate)
+
+    def run():
+        receiver, records = import_module(f"mcacore.{system}").Receiver(rate, **options), []
+        for start in range(0, len(samples), size):
+            records += [record.to_dict() for record in receiver.feed(samples[start : start + size])]
+        return records + [record.to_dict() for record in receiver.flush()]
+
+    return run, lambda records: [record.get("hex") or record.get("text") for record in records]
+
+
+if __name__ == "__main__":
+    kind, path, arguments = sys.argv[1:]
+    run, content = {"viterbi": viterbi, "receiver": receiver}[kind](
+        np.load(path), **json.loads(arguments)
+    )
+    print(json.dumps(content(run())), flush=True)
+    for _ in sys.stdin:
+        run()
+        print(flush=True)
