@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mcacore import t86
-from mcacore.air.systems import Channel, System
+from mcacore.air.systems import Band, Channel, System
 from mcacore.air.systems._t86_speech import SpeechFiles
 from mcacore.records import Record
-from mcacore.t86 import modem
+from mcacore.t86 import modem, slots
 
 
 class _Decoder:
@@ -64,5 +64,7 @@ SYSTEM = System(
     sample_rate=modem.SAMPLE_RATE,
     minimum_rate=modem.MINIMUM_RATE,
     speech=True,
+    band=Band(frequency=60e6, ppm=80, slot_seconds=slots.SLOT_SECONDS),
     decoder=_Decoder,
+    recognises=lambda counts: counts["locks"] > 0,
 )
