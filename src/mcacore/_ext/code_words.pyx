@@ -1,67 +1,110 @@
 """The steps on either side of the Viterbi decoder, for blocks of rate 1/2 that lie in slots.
 
-A receiver that is fed live has only a few blocks at a time, so each step is a single call.
+A receiver that is fed live has only a few blocks at a time, so each step is a single call. Results
+that Python goes through one by one are written as records for `struct`: numbers as int32, then bits
+packed with the first highest, padded to four octets.
 """
 
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+
+from mcacore._ext.buffers cimport address
 
 cdef enum:
     SCORES = 4
 
 
-def pick(
-    int backend, const int8_t[:, ::1] soft, const int64_t[::1] rows, const int32_t[::1] pairs,
-    int8_t[:, ::1] out,
-):
+cdef inline size_t packed_size(size_t bits) noexcept nogil:
+    return (bits + 31) // 32 * 4
+
+
+cdef inline void pack(const uint8_t *values, size_t count, int place, uint8_t *out) noexcept nogil:
+    """Pack the bit that each value has at this place."""
+    cdef size_t octet, i
+    cdef uint8_t bits
+    memset(out, 0, packed_size(count))
+    for octet in range(count // 8):
+        bits = 0
+        for i in range(8):
+            bits |= (values[8 * octet + i] >> place & 1) << (7 - i)
+        out[octet] = bits
+    for i in range(count - count % 8, count):
+        out[i // 8] |= (values[i] >> place & 1) << (7 - i % 8)
+
+
+def pick(int backend, soft, rows, pairs, out):
     """From each of the `rows`, the two soft bits that start at each of `pairs`."""
-    cdef Py_ssize_t row, i, count = pairs.shape[0]
-    cdef const int32_t *places = &pairs[0]
+    cdef const int8_t *slots = <int8_t *>address(soft)
+    cdef const int64_t *chosen = <int64_t *>address(rows)
+    cdef const int32_t *places = <int32_t *>address(pairs)
+    cdef int8_t *picked = <int8_t *>address(out)
     cdef const int8_t *slot
-    cdef int8_t *picked
+    cdef size_t row, i, width = soft.shape[1], count = len(rows), length = len(pairs)
     with nogil:
-        for row in range(rows.shape[0]):
-            slot, picked = &soft[rows[row], 0], &out[row, 0]
-            for i in range(count):
-                memcpy(picked + 2 * i, slot + places[i], 2)
+        for row in range(count):
+            slot = slots + width * chosen[row]
+            for i in range(length):
+                memcpy(picked + 2 * (row * length + i), slot + places[i], 2)
 
 
-def score(
-    int backend, const int8_t[:, ::1] soft, const uint8_t[:, ::1] words, const uint8_t[::1] labels,
-    const int32_t[::1] checks, const int32_t[:, :, ::1] worth, int32_t[:, ::1] out,
-):
-    """Encode each word again. `out[:, row]` is its syndrome, and then the sums of `worth`.
+def weigh(int backend, soft, book, out):
+    """For each row: its product with each row of `book`, the least of those or 0, and its signs."""
+    cdef const int8_t *values = <int8_t *>address(soft)
+    cdef const int8_t *words = <int8_t *>address(book)
+    cdef int32_t *record = <int32_t *>address(out)
+    cdef size_t row, word, i, count, length, entries = len(book)
+    cdef int32_t cost, least
+    count, length = soft.shape
+    with nogil:
+        for row in range(count):
+            least = 0
+            for word in range(entries):
+                cost = 0
+                for i in range(length):
+                    cost += values[row * length + i] * words[word * length + i]
+                record[word] = cost
+                least = cost if word == 0 or cost < least else least
+            record[entries] = least
+            pack(<uint8_t *>values + row * length, length, 7, <uint8_t *>(record + entries + 1))
+            record += entries + 1 + packed_size(length) // 4
+
+
+def score(int backend, soft, words, labels, checks, worth, out):
+    """Encode each word again. Its record has its syndrome, the sums of `worth`, and its bits.
 
     `labels` has the two bits sent for each state of the register, whose lowest bit is the newest.
     A step takes the word's next bit, which adds its entry of `checks` to the syndrome, or a zero
     if that entry is negative. `worth[bit sent, soft bit as a byte]` has SCORES numbers.
     """
-    cdef Py_ssize_t row, step, i
-    cdef size_t register, mask = labels.shape[0] - 1
-    cdef int32_t syndrome, bit
-    cdef int32_t sums[SCORES]
-    cdef const uint8_t *word
-    cdef const uint8_t *received
+    cdef const uint8_t *received = <uint8_t *>address(soft)
+    cdef const uint8_t *word = <uint8_t *>address(words)
+    cdef const uint8_t *sent = <uint8_t *>address(labels)
+    cdef const int32_t *upsets = <int32_t *>address(checks)
+    cdef const int32_t *table = <int32_t *>address(worth)
+    cdef int32_t *record = <int32_t *>address(out)
     cdef const int32_t *first
     cdef const int32_t *second
-    cdef const int32_t *table = &worth[0, 0, 0]
+    cdef size_t _row, step, i, state, count, length, steps = len(checks), mask = len(labels) - 1
+    cdef int32_t syndrome, bit
+    cdef int32_t sums[SCORES]
+    count, length = words.shape
     with nogil:
-        for row in range(soft.shape[0]):
-            word, received = &words[row, 0], <const uint8_t *>&soft[row, 0]
-            register = syndrome = 0
-            for i in range(SCORES):
-                sums[i] = 0
-            for step in range(checks.shape[0]):
+        for _row in range(count):
+            pack(word, length, 0, <uint8_t *>(record + 1 + SCORES))
+            state = syndrome = 0
+            memset(sums, 0, sizeof(sums))
+            for step in range(steps):
                 bit = 0
-                if checks[step] >= 0:
+                if upsets[step] >= 0:
                     bit = word[0]
                     word += 1
-                syndrome ^= checks[step] & -bit
-                register = (2 * register + bit) & mask
-                first = table + SCORES * (256 * (labels[register] & 1) + received[2 * step])
-                second = table + SCORES * (256 * (labels[register] >> 1) + received[2 * step + 1])
-                for i in range(SCORES):
+                syndrome ^= upsets[step] & -bit
+                state = (2 * state + bit) & mask
+                first = table + SCORES * (256 * (sent[state] & 1) + received[0])
+                second = table + SCORES * (256 * (sent[state] >> 1) + received[1])
+                received += 2
+                for i in range(<size_t>SCORES):
                     sums[i] += first[i] + second[i]
-            out[0, row] = syndrome
-            for i in range(SCORES):
-                out[1 + i, row] = sums[i]
+            record[0] = syndrome
+            memcpy(record + 1, sums, sizeof(sums))
+            record += 1 + SCORES + packed_size(length) // 4

@@ -1,10 +1,11 @@
 """Finding and following slots of four-subcarrier QAM by their sync and pilot symbols.
 
-Complex arrays arrive as float32 pairs. A `stream` is (samples, origin), whose array the caller
-keeps alive.
+A `stream` is (samples[antenna, n], the number of the first).
 """
 
 from libc.stdint cimport int64_t
+
+from mcacore._ext.buffers cimport address
 
 
 cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
@@ -41,63 +42,58 @@ cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
             const reception *, const slot_shape *, const position *, size_t, float *, verdict *
         ) noexcept nogil
         size_t (*track)(
-            const reception *, const slot_shape *, loop *, double, size_t, float *, position *,
-            double *,
+            const reception *, const slot_shape *, loop *, double, size_t, float *, position *
         ) noexcept nogil
 
     const slot_sync_kernels *slot_sync_for(int backend)
 
 
-cdef reception reception_of(tuple stream):
-    cdef const float[:, ::1] samples = stream[0]
-    return reception(&samples[0, 0], samples.shape[0], samples.shape[1] // 2, stream[1])
+cdef reception reception_of(tuple stream) except *:
+    samples, origin = stream
+    antennas, length = samples.shape
+    return reception(<float *>address(samples), antennas, length, origin)
 
 
-cdef slot_shape shape_of(const float[:, ::1] pulse, const float[:, ::1] known) noexcept nogil:
-    return slot_shape(&pulse[0, 0], pulse.shape[0] - 1, &known[0, 0], known.shape[0])
+cdef slot_shape shape_of(pulse, known) except *:
+    return slot_shape(<float *>address(pulse), len(pulse) - 1, <float *>address(known), len(known))
 
 
 def search(
-    int backend, tuple stream, const float[::1] taps, const float[:, ::1] templates,
-    double spacing, double least_score, int64_t first, int64_t step, size_t windows,
-    double[:, ::1] positions,
+    int backend, tuple stream, taps, templates, double spacing, double least_score, int64_t first,
+    int64_t step, size_t windows, positions,
 ):
     """Returns how many positions it wrote."""
     cdef reception job = reception_of(stream)
     cdef sync_search plan = sync_search(
-        &taps[0], &templates[0, 0], spacing, least_score, first, step, windows
+        <float *>address(taps), <float *>address(templates), spacing, least_score, first, step,
+        windows,
     )
+    cdef position *found = <position *>address(positions)
     cdef size_t count
     with nogil:
-        count = slot_sync_for(backend).search(&job, &plan, <position *>&positions[0, 0])
+        count = slot_sync_for(backend).search(&job, &plan, found)
     return count
 
 
-def measure(
-    int backend, tuple stream, const float[:, ::1] pulse, const float[:, ::1] known,
-    const double[:, ::1] positions, float[:, :, :, ::1] symbols, double[:, ::1] verdicts,
-):
+def measure(int backend, tuple stream, pulse, known, positions, symbols, verdicts):
     cdef reception job = reception_of(stream)
     cdef slot_shape shape = shape_of(pulse, known)
+    cdef const position *places = <position *>address(positions)
+    cdef float *out = <float *>address(symbols)
+    cdef verdict *judged = <verdict *>address(verdicts)
+    cdef size_t count = len(positions)
     with nogil:
-        slot_sync_for(backend).measure(
-            &job, &shape, <const position *>&positions[0, 0], positions.shape[0],
-            &symbols[0, 0, 0, 0], <verdict *>&verdicts[0, 0],
-        )
+        slot_sync_for(backend).measure(&job, &shape, places, count, out, judged)
 
 
-def track(
-    int backend, tuple stream, const float[:, ::1] pulse, const float[:, ::1] known,
-    double[::1] state, double last_start, float[:, :, :, ::1] symbols, double[:, ::1] positions,
-    double[::1] matches,
-):
+def track(int backend, tuple stream, pulse, known, state, double last_start, symbols, positions):
     """Returns how many slots it wrote."""
     cdef reception job = reception_of(stream)
     cdef slot_shape shape = shape_of(pulse, known)
-    cdef size_t count
+    cdef loop *follower = <loop *>address(state)
+    cdef float *out = <float *>address(symbols)
+    cdef position *places = <position *>address(positions)
+    cdef size_t count, most = len(positions)
     with nogil:
-        count = slot_sync_for(backend).track(
-            &job, &shape, <loop *>&state[0], last_start, matches.shape[0], &symbols[0, 0, 0, 0],
-            <position *>&positions[0, 0], &matches[0],
-        )
+        count = slot_sync_for(backend).track(&job, &shape, follower, last_start, most, out, places)
     return count

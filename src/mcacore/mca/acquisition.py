@@ -62,15 +62,15 @@ class Found(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Slots of one format, and where each starts in half slots."""
+    """Slots of one format, with the number of each, and in which half of that it starts."""
 
     found: Found
-    half_slots: NDArray[np.int64]
+    number: NDArray[np.int64]
+    subslot: NDArray[np.int64]
 
 
 def _evidence(fit: Doubles, format: SlotFormat) -> Doubles:
-    evidence: Doubles = np.maximum(fit, 0).sum(axis=1) / np.count_nonzero(format.known)
-    return evidence
+    return fit / np.count_nonzero(format.known)
 
 
 def length(format: SlotFormat) -> int:
@@ -128,11 +128,7 @@ def identify(
     """
     seen = reception.measure(positions, formats[-1].known)[0].symbols
     ways = seen, mirror(seen)
-    evidence = [
-        _evidence(equaliser(format).fit(way[:, :, : format.symbols]), format)
-        for format in formats
-        for way in ways
-    ]
+    evidence = [_evidence(equaliser(format).fit(way), format) for format in formats for way in ways]
     best = np.argmax(evidence, axis=0)
     ranked = np.sort(evidence, axis=0)
     return best // 2, best % 2 == 1, ranked[-1] - ranked[-2]

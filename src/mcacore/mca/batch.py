@@ -6,11 +6,11 @@ from functools import cache
 from mcacore.mca import slots
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.block_reader import BlockReader, Reading, Words
-from mcacore.mca.blocks import Block, to_values, user_fields
+from mcacore.mca.blocks import Block, make_block, to_values, user_fields
 from mcacore.mca.demodulator import Slots
 from mcacore.mca.messages import UscType
 from mcacore.mca.modem import INBOUND, OUTBOUND, SUBSLOT, SlotFormat
-from mcacore.mca.sacch import Sacch, read_sacchs
+from mcacore.mca.sacch import Sacch, SacchReader
 from mcacore.mca.slots import Places, UserField
 from mcacore.phy.m16qam_slots.code_words import Picker
 
@@ -22,7 +22,7 @@ _FIELDS = {
 
 
 class _Bits:
-    """The bits at some places, as they are."""
+    """Whole octets of bits at some places, as they are."""
 
     def __init__(self, places: Places) -> None:
         self._picker = Picker(places)
@@ -30,7 +30,7 @@ class _Bits:
         self._most_from_fill = len(places) / 4
 
     def values(self, received: Slots, rows: list[int]) -> list[int]:
-        return to_values(self._picker.pick(received.soft, rows) < 0)
+        return [int.from_bytes(octets) for _, octets in self._picker.weigh(received.soft, rows)]
 
     def is_fill(self, value: int) -> bool:
         """Whether they are our own filler. Other makers' cannot be told from data."""
@@ -54,7 +54,7 @@ class _Readers:
             self.rcch3 = reader("rcch3", slots.INBOUND_TCH.rcch3)
         fields = _FIELDS[format]
         self.facch = {field: reader(field.stolen_by.lower(), field.facch) for field in fields}
-        self.sacch = {field: Picker(field.sacch) for field in fields}
+        self.sacch = {field: SacchReader(field.sacch, assumptions) for field in fields}
         self.payload = {field: _Bits(field.payload) for field in fields}
 
 
@@ -71,8 +71,7 @@ class Batch:
     """
 
     def __init__(self, received: Slots, assumptions: Assumptions = DEFAULT) -> None:
-        self._slots, self._assumptions = received, assumptions
-        self._readers = _readers(received.format, assumptions)
+        self._slots, self._readers = received, _readers(received.format, assumptions)
         self._rows: dict[UserField, list[int]] = {}  # that may have each field
         self._words: dict[tuple[UserField, str], tuple[BlockReader, Words]] = {}
         self._sacchs: dict[UserField, dict[int, Sacch]] = {}
@@ -94,8 +93,8 @@ class Batch:
         """The SACCH of a user field."""
         if field not in self._sacchs:
             rows = self._rows[field]
-            soft = self._readers.sacch[field].pick(self._slots.soft, rows)
-            self._sacchs[field] = dict(zip(rows, read_sacchs(soft, self._assumptions), strict=True))
+            sacchs = self._readers.sacch[field].read(self._slots.soft, rows)
+            self._sacchs[field] = dict(zip(rows, sacchs, strict=True))
         return self._sacchs[field][row]
 
     def found_by_crc(self, row: int, field: UserField, sacch: Sacch) -> Block | None:
@@ -120,9 +119,8 @@ class Batch:
             rows = self._rows[field]
             values = self._readers.payload[field].values(self._slots, rows)
             self._payloads[field] = dict(zip(rows, values, strict=True))
-        return Block(
-            field.channel, self._payloads[field][row], field.half, lcn, False, None, failed
-        )
+        value = self._payloads[field][row]
+        return make_block((field.channel, value, field.half, lcn, False, None, failed))
 
     def is_fill(self, field: UserField, payload: Block) -> bool:
         """Whether a user field holds our own filler."""

@@ -26,8 +26,8 @@ from mcacore.phy.m16qam_slots.code_words import (
     EVIDENCE_STEPS,
     FULL_SUPPORT,
     Picker,
+    Score,
     Scorer,
-    Scores,
     Soft,
 )
 
@@ -48,8 +48,7 @@ class Words(NamedTuple):
     slots: Slots
     rows: Sequence[int]
     soft: Soft
-    bits: Bits
-    scores: Scores
+    scores: list[Score]
 
 
 class BlockReader:
@@ -76,6 +75,8 @@ class BlockReader:
         at = next(i for i, stage in enumerate(stages) if isinstance(stage, Scramble))
         self._check_stages, self._scrambler = stages[:at], stages[at]
         self._checks = self._checks_of_bits()
+        self._padding = -len(self._checks) % 8 + len(self._checks) - self._length  # with the CRC
+        self._least_evidence = EVIDENCE_STEPS * (self._length + _SPARE_EVIDENCE)  # of a second try
         self._scorer = Scorer(code.delays, self._known != 0, self._checks)
 
         # For each LCN, or for 0 alone where none scrambles: what it makes of the message of zeros.
@@ -89,73 +90,65 @@ class BlockReader:
     def words(self, slots: Slots, rows: Sequence[int]) -> Words:
         """Decode the blocks of these rows. The other methods say what to believe of them."""
         soft = self._picker.pick(slots.soft, rows)
-        bits = self._code.decode(soft, self._known)
-        return Words(slots, rows, soft, bits, self._scorer.score(soft, bits))
+        scores = self._scorer.score(soft, self._code.decode(soft, self._known))
+        return Words(slots, rows, soft, scores)
 
     def read(self, words: Words) -> list[Reading]:
         """All the blocks, of a channel that has a long CRC and no LCN."""
-        readings = self._readings(words, [self._passing[0] == own for own in words.scores.syndrome])
-        ceilings, least = words.scores.ceiling, self._least_evidence
-        failed = [i for i, reading in enumerate(readings) if reading[2] and ceilings[i] >= least]
-        if failed:
-            for i, reading in self._second_try(words, failed, 0):
-                readings[i] = reading
+        passing, readings, hopeful = self._passing[0], [], []
+        for i, (syndrome, corrected, _, _, ceiling, octets) in enumerate(words.scores):
+            failed = None if syndrome == passing else "crc"
+            readings.append((self._value(octets, 0), corrected, failed))
+            if failed and ceiling >= self._least_evidence:
+                hopeful.append(i)
+        for i, reading in self._second_try(words, hopeful, 0) if hopeful else ():
+            readings[i] = reading
         return readings
 
     def read_rcch1(self, words: Words) -> list[Reading]:
         """Damage passes a 5-bit CRC once in 32 tries, so a weak block must also have no rival."""
-        passing, scores = self._passing[0], words.scores
-        pairs = zip(scores.syndrome, scores.support, strict=True)
-        sure = [syndrome == passing and support >= _RCCH1_SURE for syndrome, support in pairs]
-        readings = self._readings(words, sure)
-        if not all(sure):
-            weak = [i for i, is_sure in enumerate(sure) if not is_sure]
+        passing, weak = self._passing[0], []
+        readings: list[Reading] = []
+        for i, (syndrome, corrected, support, _, _, octets) in enumerate(words.scores):
+            readings.append((self._value(octets, 0), corrected, None))
+            if syndrome != passing or support < _RCCH1_SURE:
+                weak.append(i)
+        if weak:
+            # What stays failed is compared with its own message, under the right CRC.
+            own = self._words_of(to_bits([readings[i][0] for i in weak], self._length), 0)
+            for i, (_, corrected, *_) in zip(
+                weak, self._scorer.score(words.soft[weak], own), strict=True
+            ):
+                readings[i] = readings[i][0], corrected, "crc"
             bits, odds = self._likeliest(self._metrics(words, weak))
             needed = np.where(odds >= _RCCH1_LEAST_ODDS, self._length, np.inf)
-            # What stays failed is compared with its own message, under the right CRC.
-            values = [readings[i][0] for i in weak]
-            own = self._words_of(to_bits(values, self._length), 0)
-            errors = self._scorer.score(words.soft[weak], own).corrected
-            for i, value, corrected in zip(weak, values, errors, strict=True):
-                readings[i] = value, corrected, "crc"
             for i, reading in self._believed(words, weak, bits, needed, 0):
                 readings[i] = reading
         return readings
 
     def read_under(self, lcn: int, words: Words, index: int) -> Reading:
         """One block, whose LCN is known."""
-        lcn, scores = lcn % coding.SEEDS, words.scores
-        passed = scores.syndrome[index] == self._passing[lcn]
-        if not passed and scores.ceiling[index] >= self._least_evidence:
+        lcn %= coding.SEEDS
+        syndrome, corrected, _, _, ceiling, octets = words.scores[index]
+        failed = None if syndrome == self._passing[lcn] else "crc"
+        if failed and ceiling >= self._least_evidence:
             for _, reading in self._second_try(words, [index], lcn):
                 return reading
-        return self._value(words, index, lcn), scores.corrected[index], None if passed else "crc"
+        return self._value(octets, lcn), corrected, failed
 
     def read_any_lcn(self, words: Words) -> list[tuple[int, int, Reading]]:
         """Only the blocks that pass under some LCN: each one's row, nine bits of LCN, reading."""
-        found, scores = [], words.scores
-        needed = EVIDENCE_STEPS * (len(self._checks) + _SPARE_EVIDENCE)
-        for i, evidence in enumerate(scores.evidence):
-            if evidence < needed or (lcn := self._lcn_by_syndrome.get(scores.syndrome[i])) is None:
-                continue
-            if words.bits[i].any():  # zeros pass under LCN 512, but are filler or silence
-                reading = self._value(words, i, lcn), scores.corrected[i], None
-                found.append((words.rows[i], lcn, reading))
+        found, needed = [], EVIDENCE_STEPS * (len(self._checks) + _SPARE_EVIDENCE)
+        for i, (syndrome, corrected, _, evidence, _, octets) in enumerate(words.scores):
+            # Zeros pass under LCN 512, but are filler or silence.
+            if evidence >= needed and syndrome in self._lcn_by_syndrome and any(octets):
+                lcn = self._lcn_by_syndrome[syndrome]
+                found.append((words.rows[i], lcn, (self._value(octets, lcn), corrected, None)))
         return found
 
-    @cached_property
-    def _least_evidence(self) -> int:
-        """That a second try needs."""
-        return EVIDENCE_STEPS * (self._length + _SPARE_EVIDENCE)
-
-    def _readings(self, words: Words, passed: list[bool]) -> list[Reading]:
-        pattern, values = self._patterns[0], to_values(words.bits[:, : self._length])
-        blocks = zip(values, words.scores.corrected, passed, strict=True)
-        return [(value ^ pattern, errors, None if ok else "crc") for value, errors, ok in blocks]
-
-    def _value(self, words: Words, index: int, lcn: int) -> int:
-        octets = np.packbits(words.bits[index, : self._length]).tobytes()
-        return int.from_bytes(octets) >> -self._length % 8 ^ self._patterns[lcn]
+    def _value(self, octets: bytes, lcn: int) -> int:
+        """The message in a word."""
+        return int.from_bytes(octets) >> self._padding ^ self._patterns[lcn]
 
     def _second_try(self, words: Words, chosen: list[int], lcn: int) -> list[tuple[int, Reading]]:
         seed = self._seeds[lcn] if self._coding.needs_seed else None
@@ -170,11 +163,11 @@ class BlockReader:
     ) -> list[tuple[int, Reading]]:
         """Those of some other words for the chosen blocks that have the `needed` evidence."""
         scores = self._scorer.score(words.soft[chosen], bits)
-        values, enough = to_values(bits[:, : self._length]), (EVIDENCE_STEPS * needed).tolist()
+        tries = zip(chosen, scores, (EVIDENCE_STEPS * needed).tolist(), strict=True)
         return [
-            (index, (values[i] ^ self._patterns[lcn], scores.corrected[i], None))
-            for i, index in enumerate(chosen)
-            if scores.evidence[i] >= enough[i]
+            (i, (self._value(octets, lcn), corrected, None))
+            for i, (_, corrected, _, evidence, _, octets), enough in tries
+            if evidence >= enough
         ]
 
     def _metrics(self, words: Words, chosen: list[int]) -> NDArray[np.float32]:

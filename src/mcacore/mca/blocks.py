@@ -1,11 +1,10 @@
 """Blocks of the functional channels, and what RCCH1 and RCCH2 say of them (4.2.4, 4.3.1)."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcacore._arrays import Bits, ceil_div
 from mcacore.mca import messages, slots
@@ -79,6 +78,11 @@ CHANNELS = {
 }
 
 
+# From all its fields as one tuple, which takes a third of the time.
+make_block: Callable[[tuple[str, int, int, int | None, bool, int | None, str | None]], Block]
+make_block = partial(tuple.__new__, Block)
+
+
 def user_fields(rcch1: int) -> tuple[UserField, ...]:
     """The layout that an RCCH1 announces (4.3.1.1): none for a common-use slot."""
     slot_type, upch_mode = rcch1 >> 44, rcch1 >> 4 & 1
@@ -113,12 +117,11 @@ def to_bits(values: Iterable[int], length: int) -> Bits:
     return np.unpackbits(packed.reshape(-1, octets), axis=1)[:, -length % 8 :]
 
 
-def to_values(bits: Bits | NDArray[np.bool_]) -> list[int]:
+def to_values(bits: Bits) -> list[int]:
     """Undo `to_bits`."""
     packed, spare = np.packbits(bits, axis=1), -bits.shape[1] % 8
     rows: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-    values = map(int.from_bytes, rows)
-    return [value >> spare for value in values] if spare else list(values)
+    return [int.from_bytes(row) >> spare for row in rows]
 
 
 def to_hex(value: int, length: int) -> str:

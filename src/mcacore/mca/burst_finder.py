@@ -87,7 +87,8 @@ class BurstFinder:
         for group, chosen in rows.items():
             found = groups[group].take(np.array(chosen))
             slot_starts = found.positions[:, 0] / SAMPLE_RATE - burst.FIRST_SYMBOL
-            yield Run(found, np.rint(slot_starts / SUBSLOT.seconds).astype(np.int64))
+            half_slots = np.rint(slot_starts / SUBSLOT.seconds).astype(np.int64)
+            yield Run(found, half_slots // 2, half_slots % 2)
 
     def _is_new(self, candidate: _Candidate, format: SlotFormat) -> bool:
         """Not the last burst again, nor something within it that looks less like one."""

@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import chain, count, repeat
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from mcacore.mca.blocks import (
     Block,
     announced_channel,
     assignment_in,
+    make_block,
     user_fields,
 )
 from mcacore.mca.coding import SEEDS
@@ -46,6 +47,9 @@ class ReceivedSlot(NamedTuple):
     snr_db: float
     level_db: float
     blocks: list[Block]
+
+
+_make_slot: Callable[[tuple[object, ...]], ReceivedSlot] = partial(tuple.__new__, ReceivedSlot)
 
 
 class _Use(NamedTuple):
@@ -133,7 +137,7 @@ class BlockDecoder:
     def _read_outbound(self, now: int, batch: Batch, row: int, blocks: list[Block]) -> None:
         """Add the blocks of slot number `now` to `blocks`: RCCH1, and what that announces."""
         value, corrected, failed = batch.rcch1[row]
-        blocks.append(Block("RCCH1", value, 0, None, False, corrected, failed))
+        blocks.append(make_block(("RCCH1", value, 0, None, False, corrected, failed)))
         use = self._likely_use(now, batch, row) if failed else self._use(now, value, corrected)
         if use is _COMMON_USE:
             self._read_common(now, batch, row, blocks)
@@ -168,13 +172,14 @@ class BlockDecoder:
         for half, (word, corrected, failed) in enumerate(batch.cac[row]):
             rcch2, value = word >> CAC_BITS, word & _CAC_MASK
             if not failed:
-                blocks.append(Block("RCCH2", rcch2, half, None, False, corrected))
+                blocks.append(make_block(("RCCH2", rcch2, half, None, False, corrected, None)))
                 if assignment := assignment_in(rcch2, value):
                     self._links.offer(now, *assignment)
             elif batch.is_half_fill(row, half):
                 continue
             channel = announced_channel(rcch2)
-            blocks.append(Block(channel, value, half, None, channel == "UPCH", corrected, failed))
+            common = channel == "UPCH"
+            blocks.append(make_block((channel, value, half, None, common, corrected, failed)))
 
     def _read_inbound(self, slot: ReceivedSlot, batch: Batch, row: int) -> list[Block]:
         """Nothing announces a subslot's channel: it is a CCCH unless it reads as a call's own."""
@@ -182,7 +187,7 @@ class BlockDecoder:
         if slot.format is INBOUND:
             return self._read_field(now, batch, row, slots.INBOUND_TCH, _BURST)
         [(value, corrected, failed)] = batch.cac[row]
-        request = [Block("CCCH", value, 0, None, False, corrected, failed)]
+        request = [make_block(("CCCH", value, 0, None, False, corrected, failed))]
         blocks = self._read_field(now, batch, row, slots.INBOUND_UPCH, _BURST) if failed else []
         if not blocks or blocks[-1].failed or blocks[-1].channel == "SACCH":
             return request
@@ -233,8 +238,7 @@ class BlockDecoder:
 
 def _unread_slots(received: Slots) -> Iterator[ReceivedSlot]:
     """A slot for each row, with plain Python values and no blocks yet."""
-    return map(
-        ReceivedSlot,
+    rows = zip(
         repeat(received.format),
         received.number.tolist(),
         received.subslot.tolist(),
@@ -243,9 +247,12 @@ def _unread_slots(received: Slots) -> Iterator[ReceivedSlot]:
         received.mirrored.tolist(),
         received.snr_db.tolist(),
         received.level_db.tolist(),
-        ([] for _ in count()),
+        iter(list, None),  # a new one for each
+        strict=False,
     )
+    return map(_make_slot, rows)
 
 
 def _sacch_block(sacch: Sacch, field: UserField, lcn: int, kind: UscType) -> Block:
-    return Block("SACCH", int(kind), field.half, lcn, False, sacch.corrected(lcn, kind))
+    corrected = sacch.corrected(lcn, kind)
+    return make_block(("SACCH", int(kind), field.half, lcn, False, corrected, None))

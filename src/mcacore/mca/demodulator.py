@@ -1,5 +1,6 @@
 """From samples to equalised slots, without knowing timing, frequency or level."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,7 @@ from mcacore.phy.m16qam_slots.slot_sync import Doubles, Reception
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
 _PIECE_SECONDS = 2048 * modem.SLOT_SECONDS
 _MOST_ANTENNAS = 2
+_GAIN_DB = 20 * math.log10(modem.GAIN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ class Demodulator:
     def feed(self, samples: ArrayLike) -> list[Slots]:
         """The slots that these samples complete. Bursts of the two formats come separately."""
         array = _arrays.array_of(samples, "samples", "c", "complex I/Q")
-        rows = np.atleast_2d(array)
+        rows = array[None] if array.ndim == 1 else np.atleast_2d(array)
         if rows.ndim > 2 or not 1 <= len(rows) <= _MOST_ANTENNAS:
             raise ValueError(f"samples must have the shape (n,) or (2, n), got {array.shape}")
         if not rows.size:
@@ -97,8 +99,9 @@ class Demodulator:
             self._start(len(rows))
         if len(rows) != self._antennas:
             raise ValueError(f"the stream began with {self._antennas} antennas, got {len(rows)}")
-        count = ceil_div(rows.shape[1], self._piece)
-        pieces = np.array_split(rows, count, axis=1) if count > 1 else [rows]
+        if rows.shape[1] <= self._piece:
+            return self._advance(rows)
+        pieces = np.array_split(rows, ceil_div(rows.shape[1], self._piece), axis=1)
         return [slots for piece in pieces for slots in self._advance(piece)]
 
     def flush(self) -> list[Slots]:
@@ -126,17 +129,16 @@ class Demodulator:
 
 
 def _describe(run: Run) -> Slots:
-    format, positions, mirrored, received, slots = run.found
-    ratios = slots.power / np.where(slots.noise > 0, slots.noise, np.inf)
+    (format, positions, mirrored, received, slots), number, subslot = run
     return Slots(
         format,
-        number=run.half_slots // 2,
-        subslot=run.half_slots % 2,
-        time=positions[:, 0] / SAMPLE_RATE,
-        frequency_offset_hz=positions[:, 1] * SAMPLE_RATE,
-        mirrored=mirrored,
-        snr_db=10 * np.log10(modem.DATA_ENERGY * ratios.sum(axis=1) + 1e-3),
-        level_db=10 * np.log10(slots.power.max(axis=1) / modem.GAIN**2 + 1e-80),
-        soft=slots.soft,
-        received=received,
+        number,
+        subslot,
+        positions[:, 0] / SAMPLE_RATE,
+        positions[:, 1] * SAMPLE_RATE,
+        mirrored,
+        slots.snr_db,
+        slots.gain_db - _GAIN_DB,
+        slots.soft,
+        received,
     )

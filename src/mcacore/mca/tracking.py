@@ -2,22 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcacore.mca import acquisition
 from mcacore.mca.acquisition import LEAST_EVIDENCE, MARGIN, Found, Run
 from mcacore.mca.modem import OUTBOUND, SLOT_SAMPLES, Complex
-from mcacore.phy.m16qam_slots.slot_sync import (
-    SYMBOL_SAMPLES,
-    WINDOW,
-    Doubles,
-    Loop,
-    Measured,
-    Reception,
-)
+from mcacore.phy.m16qam_slots.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, Loop, Reception
 
 _LEAST_TRACKING_MATCH = 0.5  # lower than in the search, since we know where to look
 _LEAST_LEAD = 0.6  # of evidence over the mirrored reading: that choice lasts as long as the lock
@@ -27,6 +20,17 @@ _MOST_WINDOWS = 128  # in one call of the search
 # Gaps between windows nearly halve the cost of searching noise. At this step a carrier's first slot
 # still comes out within three slot times.
 _WINDOW_STEP = WINDOW + 600
+_LENGTH = acquisition.length(OUTBOUND)
+_KNOWN = {False: OUTBOUND.known, True: acquisition.mirror(OUTBOUND.known)}  # by mirroring
+
+
+class _Train(NamedTuple):
+    """Slots out of the matched filters, with their spectrum the right way round."""
+
+    number: NDArray[np.int64]
+    positions: Doubles
+    mirrored: NDArray[np.bool_]
+    symbols: Complex
 
 
 class CarrierTracker:
@@ -36,30 +40,32 @@ class CarrierTracker:
         self._counts = counts
         self._loop: Loop | None = None
         self._mirrored = False
-        self._unconfirmed: Measured | None = None  # slots since the last with sync symbols
+        self._unconfirmed: tuple[Doubles, Complex] | None = None  # since the last sync symbols
         self._latest: tuple[int, float] | None = None  # number and start of the last given out
         self._next_window = 0  # the sample at which the search goes on
         self._searched = 0  # windows since the carrier was lost
 
-    def advance(self, reception: Reception, last: bool) -> Iterator[Run]:
-        """The slots that the samples so far complete."""
+    def advance(self, reception: Reception, last: bool) -> list[Run]:
+        """The slots that the samples so far complete, as one run if there are any."""
+        trains = []
         while self._loop or self._search(reception, last):
             assert self._loop
-            end = reception.ready - acquisition.length(OUTBOUND) - (0 if last else MARGIN)
-            confirmed = self._confirmed(reception.track(self._loop, self._known, end))
-            if len(confirmed.matches):
-                yield self._equalised(confirmed)
-            if not self._loop.lost:
+            end = reception.ready - _LENGTH - (0 if last else MARGIN)
+            tracked = reception.track(self._loop, _KNOWN[self._mirrored], end)
+            missed = self._loop.missed
+            if missed or self._unconfirmed:
+                tracked = self._confirmed(*tracked, missed)
+            if len(tracked[0]):
+                trains.append(self._numbered(*tracked))
+            if missed < _PATIENCE:
                 reception.keep_from(self._earliest() - MARGIN)
-                return
+                break
             self._counts["lost"] += 1
             self._loop, self._unconfirmed, self._searched = None, None, 0
             self._next_window = math.ceil(self._earliest())
-        reception.keep_from(self._next_window - _LOOK_BACK * SLOT_SAMPLES - MARGIN)
-
-    @property
-    def _known(self) -> Complex:
-        return acquisition.mirror(OUTBOUND.known) if self._mirrored else OUTBOUND.known
+        else:
+            reception.keep_from(self._next_window - _LOOK_BACK * SLOT_SAMPLES - MARGIN)
+        return [_equalised(trains)] if trains else []
 
     def _earliest(self) -> float:
         """Where a new slot may start: behind the last one's sync symbols."""
@@ -91,31 +97,38 @@ class CarrierTracker:
         train = position - np.outer(np.arange(_LOOK_BACK, -1, -1), [SLOT_SAMPLES, 0])
         train = train[train[:, 0] >= self._earliest()]
         # Measured just as the loop will, so that its first slot matches and the search moves on.
-        measured, _ = reception.measure(train, self._known)
+        measured, _ = reception.measure(train, _KNOWN[self._mirrored])
         heard = train[measured.matches >= acquisition.LEAST_MATCH]
         if len(heard):
             self._loop = Loop(heard[0], SLOT_SAMPLES, _LEAST_TRACKING_MATCH, _PATIENCE)
         return len(heard) > 0
 
-    def _confirmed(self, tracked: Measured) -> Measured:
+    def _confirmed(
+        self, positions: Doubles, symbols: Complex, missed: int
+    ) -> tuple[Doubles, Complex]:
         """Hold back slots without sync symbols until it is clear that the carrier only faded."""
         if self._unconfirmed:
-            pairs: Iterator[tuple[Any, Any]] = zip(self._unconfirmed, tracked, strict=True)
-            tracked = Measured._make(np.concatenate(pair) for pair in pairs)
-        matched = np.flatnonzero(tracked.matches >= _LEAST_TRACKING_MATCH)
-        count = matched[-1] + 1 if len(matched) else 0
-        rest = Measured._make(part[count:].copy() for part in tracked)
-        self._unconfirmed = rest if len(rest.matches) else None
-        return Measured._make(part[:count] for part in tracked)
+            positions = np.concatenate([self._unconfirmed[0], positions])
+            symbols = np.concatenate([self._unconfirmed[1], symbols])
+        count = len(positions) - missed
+        self._unconfirmed = (positions[count:].copy(), symbols[count:].copy()) if missed else None
+        return positions[:count], symbols[:count]
 
-    def _equalised(self, slots: Measured) -> Run:
-        """Equalise consecutive slots, and number them on from the last, across any gap."""
-        starts = slots.positions[:, 0]
-        number, start = self._latest or (-1, starts[0])
-        first = number + max(round((starts[0] - start) / SLOT_SAMPLES), 1)
-        self._latest = first + len(starts) - 1, starts[-1]
-        symbols = acquisition.mirror(slots.symbols) if self._mirrored else slots.symbols
-        equalised = acquisition.equaliser(OUTBOUND).equalise(symbols)
-        mirrored = np.full(len(starts), self._mirrored)
-        found = Found(OUTBOUND, slots.positions, mirrored, symbols, equalised)
-        return Run(found, 2 * (first + np.arange(len(starts), dtype=np.int64)))
+    def _numbered(self, positions: Doubles, symbols: Complex) -> _Train:
+        """Number consecutive slots on from the last, across any gap."""
+        count, start = len(positions), positions.item(0, 0)
+        number, earlier = self._latest or (-1, start)
+        first = number + max(round((start - earlier) / SLOT_SAMPLES), 1)
+        self._latest = first + count - 1, positions.item(-1, 0)
+        numbers, mirrored = np.arange(first, first + count, dtype=np.int64), np.zeros(count, bool)
+        if self._mirrored:
+            mirrored, symbols = ~mirrored, acquisition.mirror(symbols)
+        return _Train(numbers, positions, mirrored, symbols)
+
+
+def _equalised(trains: list[_Train]) -> Run:
+    whole = trains[0] if len(trains) == 1 else map(np.concatenate, zip(*trains, strict=True))
+    number, positions, mirrored, symbols = whole
+    equalised = acquisition.equaliser(OUTBOUND).equalise(symbols)
+    found = Found(OUTBOUND, positions, mirrored, symbols, equalised)
+    return Run(found, number, np.zeros(len(number), np.int64))

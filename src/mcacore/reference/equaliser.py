@@ -1,4 +1,4 @@
-"""Pilot-aided equalisation. Complex arrays arrive as float32 pairs."""
+"""Pilot-aided equalisation."""
 
 from itertools import pairwise
 from typing import Any
@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Cells = NDArray[np.complex64]
 Tables = tuple[NDArray[Any], ...]
 
 # equaliser.c explains these.
 LEAST_NOISE, MOST_NOISE = 1e-74, 1e74
 MOST_CELL, MOST_PULL, SIDE_SLOPE, FEW_COLUMNS = 1e5, 16, 1.6, 4
 LEAST_WEIGHT, MOST_SYMBOL = 1e-12, 64
+SOFT_SCALE, DATA_ENERGY, LEAST_SNR, LEAST_POWER = 8, 10, 1e-3, 1e-80
 
 
 def held(values: Complex, limit: float) -> Complex:
@@ -44,7 +46,7 @@ def likelihood_ratios(points: Complex, weights: Doubles) -> Doubles:
 def likeliest_model(y: Complex, tables: Tables) -> tuple[slice, int, Complex, float, float] | None:
     """Its columns, its ratio, the pilots' projection on the columns, the noise and the fit."""
     places, known, bounds, basis, shrinks, penalties, *_ = tables
-    pilots = known.view(np.complex64).astype(np.complex128)
+    pilots = known.astype(np.complex128)
     models = [slice(*pair) for pair in pairwise(bounds)]
     gains = y[places] * pilots.conj()
     z, energy = gains @ basis, np.sum(abs(gains) ** 2)
@@ -54,33 +56,35 @@ def likeliest_model(y: Complex, tables: Tables) -> tuple[slice, int, Complex, fl
     noise = residues[model, ratio] / (len(pilots) * abs(pilots[0]) ** 2)
     if not LEAST_NOISE < noise < MOST_NOISE:
         return None
-    fit = len(pilots) * np.log(energy / costs.min())
+    fit = max(len(pilots) * np.log(energy / costs.min()), 0)
     return models[model], int(ratio), z[models[model]], noise, fit
 
 
-def fit_pilots(received: Floats, tables: Tables, fits: Doubles) -> None:
-    for row, y in enumerate(received.view(np.complex64).astype(np.complex128)):
-        fit = 0.0
-        if model := likeliest_model(y, tables):
-            *_, fit = model
-        fits[row] = fit
+def flat(received: Cells) -> Complex:
+    """By slot, antenna and cell."""
+    slots, antennas, symbols, subcarriers = received.shape
+    return received.reshape(slots, antennas, symbols * subcarriers).astype(np.complex128)
+
+
+def fit_pilots(received: Cells, tables: Tables, fits: Doubles) -> None:
+    for slot, antennas in enumerate(flat(received)):
+        fits[slot] = sum(model[-1] for y in antennas if (model := likeliest_model(y, tables)))
 
 
 def equalise(
-    received: Floats,
+    received: Cells,
     tables: Tables,
-    soft_scale: float,
     soft: NDArray[np.int8],
     estimates: Doubles,
-    symbols: Floats,
-    weights: Floats,
+    symbols: Cells | None,
+    weights: Floats | None,
 ) -> None:
     places, known, _, _, shrinks, _, shapes, data_energies, data_places = tables
-    pilot_power = np.sum(known[:2].astype(np.float64) ** 2)
-    estimates[:] = 0
-    for slot, antennas in enumerate(received.view(np.complex64).astype(np.complex128)):
+    pilot_power = abs(complex(known[0])) ** 2
+    for slot, antennas in enumerate(flat(received)):
         combined, weight = np.zeros(shapes.shape[1], np.complex128), np.zeros(shapes.shape[1])
-        for antenna, y in enumerate(antennas):
+        power = fits = 0.0
+        for y in antennas:
             if (model := likeliest_model(y, tables)) is None:
                 continue
             m, ratio, z, noise, fit = model
@@ -94,9 +98,11 @@ def equalise(
                 h += (shapes[m] @ pulls * steps) @ shapes[m]
             combined += h.conj() * y
             weight += abs(h) ** 2
-            estimates[slot, antenna] = noise * np.mean(abs(h) ** 2), noise, fit
+            power, fits = max(power, noise * np.mean(abs(h) ** 2)), fits + fit
+        snr = DATA_ENERGY * weight.mean()
+        estimates[slot] = 10 * np.log10(snr + LEAST_SNR), 10 * np.log10(power + LEAST_POWER), fits
         equalised = combined / (weight + LEAST_WEIGHT)
         ratios = likelihood_ratios(equalised[data_places], weight[data_places])
-        soft[slot] = np.rint(np.clip(soft_scale * ratios, -127, 127))
-        if len(symbols):
-            symbols[slot], weights[slot] = held(equalised, MOST_SYMBOL).view(np.float64), weight
+        soft[slot] = np.rint(np.clip(SOFT_SCALE * ratios, -127, 127))
+        if symbols is not None and weights is not None:
+            symbols[slot].flat, weights[slot].flat = held(equalised, MOST_SYMBOL), weight

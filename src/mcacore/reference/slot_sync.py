@@ -1,4 +1,4 @@
-"""Finding and following slots of four-subcarrier QAM. Complex arrays arrive as float32 pairs."""
+"""Finding and following slots of four-subcarrier QAM."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-Stream = tuple[Floats, int]  # samples, and the number of the first
+Singles = NDArray[np.complex64]
+Stream = tuple[Singles, int]  # samples, and the number of the first
 
 SUBCARRIERS = np.array([-9, -3, 3, 9]) / 64  # cycles a sample
 SYMBOL_SAMPLES = 12
@@ -21,27 +22,24 @@ WIDEST_PAIRS, LAGS, LEAST_AGREEMENT = 8, 4, 0.5
 SETTLED_GAIN, STEP_SHARE = 0.15, 0.07
 
 
-def as_complex(pairs: Floats) -> Complex:
-    return pairs.view(np.complex64).astype(np.complex128)
-
-
 def read(stream: Stream, first: int, count: int) -> Complex:
     """Samples [antenna, count]. Impulses and what is absent are 0."""
     samples, origin = stream
-    parts = np.zeros((len(samples), 2 * count), np.float32)
-    index = 2 * (first - origin) + np.arange(2 * count)
+    values = np.zeros((len(samples), count), np.complex64)
+    index = first - origin + np.arange(count)
     inside = (index >= 0) & (index < samples.shape[1])
-    parts[:, inside] = samples[:, index[inside]]
+    values[:, inside] = samples[:, index[inside]]
+    parts = values.view(np.float32)
     stretches = np.add.reduceat(abs(parts), range(0, 2 * count, STRETCH), axis=1)
     loudest = stretches.max(axis=1) / STRETCH
     impulses = abs(parts).reshape(-1, count, 2).max(axis=2) > IMPULSE * loudest[:, None]
-    return np.where(impulses, 0, as_complex(parts))
+    return np.where(impulses, 0, values.astype(np.complex128))
 
 
 def search(
     stream: Stream,
     taps: Floats,
-    templates: Floats,
+    templates: Singles,
     spacing: float,
     least_score: float,
     first: int,
@@ -49,7 +47,7 @@ def search(
     windows: int,
     positions: Doubles,
 ) -> int:
-    shapes = np.concatenate([as_complex(templates).conj(), as_complex(templates)])
+    shapes = np.concatenate([templates.conj(), templates])
     tunings = np.outer([1, -1], np.arange(len(templates)) + 0.5).ravel()
     found = []
     for window in range(first, first + windows * step, step):
@@ -111,35 +109,33 @@ def judge(symbols: Complex, known: Complex, locked: bool) -> tuple[float, float,
 def measure(
     stream: Stream,
     pulse: Floats,
-    known: Floats,
+    known: Singles,
     positions: Doubles,
-    symbols: Floats,
+    symbols: Singles,
     verdicts: Doubles,
 ) -> None:
     for i, (start, frequency) in enumerate(positions):
         slot = filter_slot(stream, pulse, len(known), start, frequency)
-        symbols[i].view(np.complex64)[:] = slot
-        verdicts[i] = judge(slot, as_complex(known), locked=False)
+        symbols[i] = slot
+        verdicts[i] = judge(slot, known.astype(np.complex128), locked=False)
 
 
 def track(
     stream: Stream,
     pulse: Floats,
-    known: Floats,
+    known: Singles,
     state: Doubles,
     last_start: float,
-    symbols: Floats,
+    symbols: Singles,
     positions: Doubles,
-    matches: Doubles,
 ) -> int:
     position, step, matched, missed = state[:2], state[2:4], state[4:5], state[5:6]
     least_match, patience = state[6:]
     count = 0
-    while count < len(matches) and missed < patience and position[0] <= last_start:
+    while count < len(positions) and missed < patience and position[0] <= last_start:
         slot = filter_slot(stream, pulse, len(known), position[0], position[1])
-        match, *errors = judge(slot, as_complex(known), locked=matched[0] > 0)
-        symbols[count].view(np.complex64)[:] = slot
-        positions[count], matches[count] = position, match
+        match, *errors = judge(slot, known.astype(np.complex128), locked=matched[0] > 0)
+        symbols[count], positions[count] = slot, position
         if match >= least_match:
             gain = max(1 / (matched[0] + 2), SETTLED_GAIN)
             position += gain * np.array(errors)

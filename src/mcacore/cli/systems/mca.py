@@ -115,6 +115,11 @@ ADAPTER = Adapter(
     decode_options=(
         *_options("Read only the call with this link channel number, instead of finding each."),
         click.Option(["--calls"], is_flag=True, help="Print one record for each call."),
+        click.Option(
+            ["--follow"],
+            is_flag=True,
+            help="With a band plan, follow calls to the recording's other carriers.",
+        ),
     ),
     encoder=_encoder,
     encode_options=_options("Scramble with this link channel number where a record has none."),

@@ -1,45 +1,44 @@
-"""Picking blocks out of slots, and scoring the words that the Viterbi decoder makes of them."""
+"""Picking blocks out of slots, and scoring the words that the Viterbi decoder makes of them.
 
-from collections.abc import Sequence
-from typing import NamedTuple
+A word's `Score` says how it compares with what was received:
+
+| item | meaning |
+|---|---|
+| syndrome | The XOR of the checks of the word's ones. |
+| corrected | How many soft bits contradict its code word. |
+| support | The sum of the soft bits towards it, each up to `FULL_SUPPORT`. |
+| evidence | By how much they favour it over a random one, in `EVIDENCE_STEPS` to the bit. |
+| ceiling | If the word is the Viterbi decoder's, no other has more evidence than this. |
+| octets | The word itself, the first bit highest, padded with zeros to whole octets. |
+
+Among 2^k code words, one reaches k + m bits of evidence by chance with a probability below 2^-m.
+The ceiling holds because a contradicted soft bit costs at least its own size in evidence, and the
+decoder has made the sum of those sizes least.
+"""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from struct import iter_unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore._arrays import Bits
+from mcacore._arrays import Bits, ceil_div
 from mcacore._dispatch import kernel
 from mcacore._ext import code_words
 from mcacore.phy.m16qam_slots.equaliser import SOFT_SCALE
 
 _pick = kernel(code_words.pick)
+_weigh = kernel(code_words.weigh)
 _score = kernel(code_words.score)
 
 Soft = NDArray[np.int8]
+Score = tuple[int, int, int, int, int, bytes]
 
 EVIDENCE_STEPS = 16  # to the bit
 FULL_SUPPORT = 2 * SOFT_SCALE  # the most that one soft bit counts for a code word
 _LEAST_DOUBT = 0.004  # one soft bit in 250 may be wrong, however sure it is
-
-
-class Scores(NamedTuple):
-    """How words compare with what was received. Each list has an entry for each word.
-
-    Attributes:
-        syndrome: The XOR of the checks of the word's ones.
-        corrected: How many soft bits contradict its code word.
-        support: The sum of the soft bits towards it, each up to `FULL_SUPPORT`.
-        evidence: By how much they favour it over a random one, in `EVIDENCE_STEPS` to the bit.
-            Among 2^k code words, one reaches k + m bits by chance with a probability below 2^-m.
-        ceiling: If the word is the Viterbi decoder's, no other has more evidence than this. A
-            contradicted soft bit costs at least its own size in evidence, and the decoder has made
-            the sum of those sizes least.
-    """
-
-    syndrome: list[int]
-    corrected: list[int]
-    support: list[int]
-    evidence: list[int]
-    ceiling: list[int]
 
 
 def _worth() -> NDArray[np.int32]:
@@ -60,20 +59,40 @@ def _worth() -> NDArray[np.int32]:
 _WORTH = _worth()
 
 
-class Picker:
-    """Takes the bits at `places[block, bit]` out of slots. They must lie in adjacent pairs."""
+def _record_format(numbers: int, bits: int) -> tuple[str, int]:
+    """Of the kernels' results, and their size."""
+    octets, size = ceil_div(bits, 8), 4 * (numbers + ceil_div(bits, 32))
+    return f"{numbers}i{octets}s{-octets % 4}x", size
 
-    def __init__(self, places: NDArray[np.intp]) -> None:
-        self._length, flat = places.shape[-1], places.ravel()
-        self._pairs = flat[::2].astype(np.int32)
-        if not np.array_equal(flat[1::2], self._pairs + 1):
+
+class Picker:
+    """Takes the bits at `places[block, bit]` out of slots. They must lie in adjacent pairs.
+
+    `book[word, bit]` has the code words that `weigh` compares them with, if any.
+    """
+
+    def __init__(self, places: NDArray[np.intp], book: Bits | None = None) -> None:
+        self._blocks, self._length = np.atleast_2d(places).shape
+        self._pairs = places.ravel()[::2].astype(np.int32)
+        if not np.array_equal(places.ravel()[1::2], self._pairs + 1):
             raise ValueError("the places must lie in adjacent pairs")
+        self._book = np.array([] if book is None else book, np.int8).reshape(-1, self._length)
+        self._format, self._size = _record_format(len(self._book) + 1, self._length)
 
     def pick(self, soft: Soft, rows: Sequence[int]) -> Soft:
-        """A row for each block of these rows of `soft`. The caller keeps them in range."""
-        picked = np.empty((len(rows), 2 * len(self._pairs)), np.int8)
-        _pick(soft, np.array(rows, np.int64), self._pairs, picked)
-        return picked.reshape(-1, self._length)
+        """A row for each block in these rows of `soft`. The caller keeps them in range."""
+        picked = np.empty((len(rows) * self._blocks, self._length), np.int8)
+        _pick(soft, array("q", rows), self._pairs, picked)
+        return picked
+
+    def weigh(self, soft: Soft, rows: Sequence[int]) -> Iterator[tuple[Any, ...]]:
+        """For each block: each code word's cost, the least of them, and its own bits as octets.
+
+        A cost is the sum of the soft bits where the word has ones, and least for the likeliest.
+        """
+        records = bytearray(len(rows) * self._blocks * self._size)
+        _weigh(self.pick(soft, rows), self._book, records)
+        return iter_unpack(self._format, records)
 
 
 class Scorer:
@@ -93,12 +112,10 @@ class Scorer:
         self._labels = np.asarray(first + 2 * second, np.uint8)
         self._checks = np.full(len(is_free) + memory, -1, np.int32)
         self._checks[np.flatnonzero(is_free)] = checks
-        self._lengths = 2 * len(self._checks), len(checks)
+        self._format, self._size = _record_format(1 + _WORTH.shape[2], len(checks))
 
-    def score(self, soft: Soft, words: Bits) -> Scores:
-        """Compare each row of `words` with its row of `soft`. Both must be contiguous."""
-        if (soft.shape[1], words.shape[1]) != self._lengths or len(soft) != len(words):
-            raise ValueError(f"soft {soft.shape} and words {words.shape} do not suit this code")
-        scores = np.empty((len(Scores._fields), len(soft)), np.int32)
-        _score(soft, words, self._labels, self._checks, _WORTH, scores)
-        return Scores._make(scores.tolist())
+    def score(self, soft: Soft, words: Bits) -> list[Score]:
+        """Compare each row of `words` with its row of `soft`. The caller answers for the shapes."""
+        records = bytearray(len(soft) * self._size)
+        _score(soft, words, self._labels, self._checks, _WORTH, records)
+        return list(iter_unpack(self._format, records))

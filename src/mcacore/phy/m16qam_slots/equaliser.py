@@ -1,6 +1,5 @@
 """Fading compensation from pilot symbols, for slots of 16QAM on several subcarriers."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,6 +12,8 @@ from mcacore._ext import equaliser
 
 _equalise = kernel(equaliser.equalise)
 _fit_pilots = kernel(equaliser.fit_pilots)
+
+Complex = NDArray[np.complex64]
 
 SOFT_SCALE = 8  # steps of a soft bit for each unit of log-likelihood
 _RATIOS = 10 ** (np.arange(-3, 42, 6) / 10)  # of a pilot to the noise
@@ -40,11 +41,11 @@ class Fading(NamedTuple):
 
 
 class Equalised(NamedTuple):
-    """The data bits of slots, and what each antenna saw of the channel h."""
+    """The data bits of slots, and what their antennas saw of the channel h."""
 
     soft: NDArray[np.int8]  # [slot, bit]: log-likelihood ratios, times SOFT_SCALE
-    power: NDArray[np.float64]  # [slot, antenna]: the mean of |h|^2
-    noise: NDArray[np.float64]
+    snr_db: NDArray[np.float64]  # Es/N0 of the data, summed over the antennas
+    gain_db: NDArray[np.float64]  # the mean of |h|^2, on the strongest
     fit: NDArray[np.float64]  # log-likelihood of the pilots, against their being noise
 
 
@@ -52,7 +53,7 @@ class _Tables(NamedTuple):
     """The kernel's `wiener_bank`, which simd/phy/equaliser/equaliser.h explains."""
 
     places: NDArray[np.int64]
-    known: NDArray[np.float32]
+    known: Complex
     bounds: NDArray[np.int64]
     basis: NDArray[np.float64]
     shrinks: NDArray[np.float64]
@@ -92,7 +93,7 @@ class Equaliser:
 
     def __init__(
         self,
-        known: NDArray[np.complex64],
+        known: Complex,
         data_places: NDArray[np.intp],
         symbol_rate: float,
         subcarriers: Iterable[float],
@@ -120,7 +121,7 @@ class Equaliser:
         spreads = 1 + np.outer(np.concatenate(values), _RATIOS)
         self._tables = _Tables(
             places=places,
-            known=known.ravel()[places].astype(np.complex64).view(np.float32),
+            known=known.ravel()[places].astype(np.complex64),
             bounds=bounds,
             basis=_aligned(np.pad(np.vstack(vectors).T, ((0, 0), (0, padding)))),
             shrinks=_aligned(1 - 1 / spreads),
@@ -130,44 +131,36 @@ class Equaliser:
             data_places=data_places.astype(np.int64),
         )
 
-    def fit(self, received: NDArray[np.complex64]) -> NDArray[np.float64]:
-        """The `fit` that `equalise` would give, for a fraction of its cost."""
-        flat, fits = self._flat(received), np.empty(received.shape[:2])
-        _fit_pilots(flat.reshape(-1, flat.shape[2]), tuple(self._tables), fits.reshape(-1))
+    def fit(self, received: Complex) -> NDArray[np.float64]:
+        """The `fit` that `equalise` would give, for a fraction of its cost.
+
+        The slots may have further symbols, which are ignored.
+        """
+        fits = np.empty(len(received))
+        _fit_pilots(self._checked(received, may_be_longer=True), self._tables, fits)
         return fits
 
-    def equalise(self, received: NDArray[np.complex64]) -> Equalised:
+    def equalise(self, received: Complex) -> Equalised:
         """Equalise `received[slot, antenna, symbol, subcarrier]`, and combine its antennas."""
-        return self._run(received, shown=0)[0]
+        return self._run(received, None, None)
 
-    def constellation(
-        self, received: NDArray[np.complex64]
-    ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    def constellation(self, received: Complex) -> tuple[Complex, NDArray[np.float32]]:
         """The sub-symbols behind `equalise`'s soft bits, and their weights |h|^2 / noise."""
-        return self._run(received, shown=len(received))[1:]
+        symbols = np.empty((len(received), *self._shape), np.complex64)
+        weights = np.empty(symbols.shape, np.float32)
+        self._run(received, symbols, weights)
+        return symbols, weights
 
     def _run(
-        self, received: NDArray[np.complex64], shown: int
-    ) -> tuple[Equalised, NDArray[np.complex64], NDArray[np.float32]]:
-        flat = self._flat(received)
-        count, antennas, cells = len(flat), flat.shape[1], flat.shape[2] // 2
-        soft = np.empty((count, self._bits), np.int8)
-        estimates = np.empty((count, antennas, 3))
-        symbols = np.empty((shown, *self._shape), np.complex64)
-        weights = np.empty(symbols.shape, np.float32)
-        _equalise(
-            flat,
-            tuple(self._tables),
-            SOFT_SCALE,
-            soft,
-            estimates,
-            symbols.reshape(shown, cells).view(np.float32),
-            weights.reshape(shown, cells),
-        )
-        return Equalised(soft, *estimates.transpose(2, 0, 1)), symbols, weights
+        self, received: Complex, symbols: Complex | None, weights: NDArray[np.float32] | None
+    ) -> Equalised:
+        soft = np.empty((len(received), self._bits), np.int8)
+        estimates = np.empty((len(received), 3))
+        _equalise(self._checked(received), self._tables, soft, estimates, symbols, weights)
+        return Equalised(soft, estimates[:, 0], estimates[:, 1], estimates[:, 2])
 
-    def _flat(self, received: NDArray[np.complex64]) -> NDArray[np.float32]:
-        if received.shape[2:] != self._shape:
+    def _checked(self, received: Complex, *, may_be_longer: bool = False) -> Complex:
+        _, _, symbols, subcarriers = received.shape
+        if (min(symbols, self._shape[0]) if may_be_longer else symbols, subcarriers) != self._shape:
             raise ValueError(f"slots must have the shape {self._shape}, got {received.shape[2:]}")
-        cells = np.ascontiguousarray(received, np.complex64)
-        return cells.reshape(*received.shape[:2], math.prod(self._shape)).view(np.float32)
+        return np.ascontiguousarray(received, np.complex64)

@@ -57,7 +57,7 @@ class SyncPattern:
         offsets = 2 * np.arange(_TEMPLATE_TAPS)
         shape = waveform[start - _TEMPLATE_LEAD + offsets]
         tones = np.exp(2j * np.pi * spacing * np.outer(np.arange(_TEMPLATES) + 0.5, offsets))
-        self.templates = _as_floats(shape / np.linalg.norm(shape) * tones)
+        self.templates = (shape / np.linalg.norm(shape) * tones).astype(np.complex64)
         low_pass = np.sinc(2 * _SEARCH_CUTOFF * (np.arange(_FILTER_TAPS) - _FILTER_TAPS // 2))
         self.taps = (low_pass * np.kaiser(_FILTER_TAPS, 5.5)).astype(np.float32)
         self.spacing, self.least_score = spacing, least_score
@@ -73,10 +73,9 @@ class Loop:
         self.state = np.array([*position, *step, matched, missed, least_match, patience], float)
 
     @property
-    def lost(self) -> bool:
-        """Whether patience has run out."""
-        *_, missed, _, patience = self.state.tolist()
-        return bool(missed >= patience)
+    def missed(self) -> int:
+        """How many of the latest slots did not match. The loop stops at its patience."""
+        return int(self.state.item(5))
 
 
 class Reception:
@@ -89,7 +88,7 @@ class Reception:
         self._front = FrontEnd(tuner, rows=(antennas,), removes_dc=True)
         self._antennas = antennas
         self._pulse = _pulse_table(rolloff)
-        self._stream = np.zeros((antennas, 0), np.float32), 0
+        self._stream = np.zeros((antennas, 0), np.complex64), 0
         self.ready = 0
 
     def append(self, samples: Complex, *, last: bool = False) -> None:
@@ -97,7 +96,7 @@ class Reception:
         self._front.feed(samples)
         if last:
             self._front.finish()
-        self._stream = _as_floats(self._front.view()), self._front.start
+        self._stream = np.ascontiguousarray(self._front.view(), np.complex64), self._front.start
         self.ready = self._front.end
 
     def keep_from(self, sample: float) -> None:
@@ -125,36 +124,23 @@ class Reception:
         positions = np.ascontiguousarray(positions, np.float64)
         symbols = self._empty_slots(len(positions), known)
         verdicts = np.empty((len(positions), 3))  # the match, and errors of start and frequency
-        if len(positions):
-            out = symbols.view(np.float32)
-            _measure(self._stream, self._pulse, _as_floats(known), positions, out, verdicts)
+        _measure(self._stream, self._pulse, known, positions, symbols, verdicts)
         return Measured(positions, symbols, verdicts[:, 0]), positions + verdicts[:, 1:]
 
-    def track(self, loop: Loop, known: Complex, last_start: float) -> Measured:
-        """Filter the loop's slots that start by sample `last_start`, and move it on."""
-        room = max(int((last_start - loop.state[0]) * 1.01 // loop.period) + 2, 1)
-        symbols = self._empty_slots(room, known)
-        positions, matches = np.empty((room, 2)), np.empty(room)
-        count = _track(
-            self._stream,
-            self._pulse,
-            _as_floats(known),
-            loop.state,
-            last_start,
-            symbols.view(np.float32),
-            positions,
-            matches,
-        )
-        return Measured(positions[:count], symbols[:count], matches[:count])
+    def track(self, loop: Loop, known: Complex, last_start: float) -> tuple[Doubles, Complex]:
+        """The positions and symbols of the loop's next slots, up to sample `last_start`."""
+        room = max(int((last_start - loop.state.item(0)) * 1.01 // loop.period) + 2, 1)
+        symbols, positions = self._empty_slots(room, known), np.empty((room, 2))
+        count = _track(self._stream, self._pulse, known, loop.state, last_start, symbols, positions)
+        if 2 * count < room:  # a view would keep all the room, each time that the carrier is lost
+            return positions[:count].copy(), symbols[:count].copy()
+        return positions[:count], symbols[:count]
 
     def _empty_slots(self, slots: int, known: Complex) -> Complex:
-        if known.shape[1:] != (4,) or not 3 <= len(known) <= 64:
-            raise ValueError(f"a slot must be 3 to 64 symbols of 4 subcarriers, got {known.shape}")
-        return np.empty((slots, self._antennas, *known.shape), np.complex64)
-
-
-def _as_floats(values: Complex) -> Floats:
-    return np.ascontiguousarray(values, np.complex64).view(np.float32)
+        symbols, subcarriers = known.shape
+        if subcarriers != 4 or not 3 <= symbols <= 64 or known.dtype.char != "F":
+            raise ValueError("a slot must be 3 to 64 symbols of 4 subcarriers, as complex64")
+        return np.empty((slots, self._antennas, symbols, subcarriers), np.complex64)
 
 
 @cache

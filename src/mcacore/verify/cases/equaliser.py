@@ -18,12 +18,20 @@ def equalising(rng: np.random.Generator) -> list[ArrayLike]:
     received = propagation.add_noise(sent * gains[..., None], rng.uniform(1, 10), seed=rng)
     received[0, 0] = 0
     equaliser, slots = acquisition.equaliser(format), np.asarray(received, np.complex64)
-    soft, *estimates = equaliser.equalise(slots)
+    soft, snr_db, gain_db, fit = equaliser.equalise(slots)
     symbols, weights = (part.reshape(4, -1) for part in equaliser.constellation(slots))
     # Rounding may fall either way, so the soft bits are held against the floats that they show.
     exact = qam16_demap(symbols[:, format.data_cells], SOFT_SCALE * weights[:, format.data_cells])
     rounded = abs(soft - np.clip(exact, -127, 127)) < 0.51
-    return [*estimates, equaliser.fit(slots), symbols, weights, rounded]
+    return [
+        10 ** (snr_db / 10),
+        10 ** (gain_db / 10),
+        fit,
+        equaliser.fit(slots),
+        symbols,
+        weights,
+        rounded,
+    ]
 
 
 CASES = (Case("equaliser", equalising),)

@@ -25,8 +25,9 @@ def searching_and_tracking(rng: np.random.Generator) -> list[ArrayLike]:
     found = reception.search(acquisition.sync_pattern(), range(0, 1, slot_sync.WINDOW))
     near = np.array([192, offset]) + rng.uniform(-1, 1, 2) * [0.5, 1e-3]
     sync, corrected = reception.measure(near[None], acquisition.SYNC)
-    slots = reception.track(slot_sync.Loop(near, 720, 0.5, 1), modem.OUTBOUND.known, 1000)
-    return [*found.T, *sync[1:], *corrected.T, *slots[1:], *slots.positions.T]
+    loop = slot_sync.Loop(near, 720, 0.5, 1)
+    positions, symbols = reception.track(loop, modem.OUTBOUND.known, 1000)
+    return [*found.T, *sync[1:], *corrected.T, symbols, *positions.T, [loop.missed]]
 
 
 CASES = (Case("slot sync", searching_and_tracking, rounds=2),)

@@ -10,6 +10,8 @@
 #define SIDE_SLOPE 1.6f /* of the ramp that stands in for tanh */
 #define LEAST_WEIGHT 1e-12f
 #define MOST_SYMBOL 64.0f
+#define LEAST_SNR 1e-3 /* this and the next give silence a number of decibels */
+#define LEAST_POWER 1e-80
 
 /* The choice of a model rests on small differences of large energies, so it is made in double. */
 struct projection {
@@ -19,6 +21,11 @@ struct projection {
 struct choice {
     size_t model, ratio;
     double residue, cost;
+};
+
+/* What one antenna saw: the channel's mean power, the variance of the noise, and the fit. */
+struct antenna {
+    double power, noise, fit;
 };
 
 struct cells {
@@ -160,34 +167,38 @@ static double pilot_power(const struct wiener_bank *bank)
 }
 
 /* All but the power. Silence, and a level beyond single precision, give zeros. */
-static struct estimate judge(const struct wiener_bank *bank, const struct projection *seen,
-                             struct choice choice)
+static struct antenna judge(const struct wiener_bank *bank, const struct projection *seen,
+                            struct choice choice)
 {
     const double noise = choice.residue / ((double)bank->pilots * pilot_power(bank));
     if (!(noise > LEAST_NOISE && noise < MOST_NOISE))
-        return (struct estimate){0, 0, 0};
-    return (struct estimate){0, noise, (double)bank->pilots * log(seen->energy / choice.cost)};
+        return (struct antenna){0, 0, 0};
+    const double fit = (double)bank->pilots * log(seen->energy / choice.cost);
+    return (struct antenna){0, noise, fit > 0 ? fit : 0};
 }
 
-static void fit_pilots(const struct wiener_bank *bank, const float *received, size_t count,
-                       double *fits)
+static void fit_pilots(const struct wiener_bank *bank, const float *received, size_t slots,
+                       size_t antennas, size_t stride, double *fits)
 {
     _Alignas(CACHE_LINE) struct projection seen;
-    for (size_t i = 0; i < count; i++, received += 2 * bank->cells) {
-        project(bank, received, &seen);
-        fits[i] = judge(bank, &seen, choose(bank, &seen)).fit;
+    for (size_t slot = 0; slot < slots; slot++) {
+        fits[slot] = 0;
+        for (size_t antenna = 0; antenna < antennas; antenna++, received += 2 * stride) {
+            project(bank, received, &seen);
+            fits[slot] += judge(bank, &seen, choose(bank, &seen)).fit;
+        }
     }
 }
 
 /* Maximal-ratio combining: `sums` gathers conj(h) y, and `weights` |h|^2. Both h and y are in units
  * of the noise, so that no level overflows. */
-static struct estimate add_antenna(const struct wiener_bank *bank, const float *restrict received,
-                                   struct cells *restrict sums, float *restrict weights)
+static struct antenna add_antenna(const struct wiener_bank *bank, const float *restrict received,
+                                  struct cells *restrict sums, float *restrict weights)
 {
     _Alignas(CACHE_LINE) struct projection seen;
     project(bank, received, &seen);
     const struct choice choice = choose(bank, &seen);
-    struct estimate estimate = judge(bank, &seen, choice);
+    struct antenna estimate = judge(bank, &seen, choice);
     if (estimate.noise == 0)
         return estimate;
 
@@ -228,7 +239,7 @@ static void demap(const struct wiener_bank *bank, const struct cells *sums, cons
                   int8_t *restrict soft)
 {
     _Alignas(CACHE_LINE) uint32_t words[MOST_CELLS]; /* little-endian, as is every back end */
-    const float scale = 4 * bank->soft_scale;
+    const float scale = 4 * SOFT_SCALE;
     for (size_t i = 0; i < bank->cells; i++)
         words[i] = soft_pair(sums->re[i], weights[i], scale) |
                    soft_pair(sums->im[i], weights[i], scale) << 16;
@@ -246,8 +257,15 @@ static void equalise(const struct wiener_bank *bank, const float *received, size
     for (size_t slot = 0; slot < slots; slot++, soft += 4 * (cells - bank->pilots)) {
         _Alignas(CACHE_LINE) struct cells sums = {0};
         _Alignas(CACHE_LINE) float weight[MOST_CELLS] = {0};
-        for (size_t antenna = 0; antenna < antennas; antenna++, received += 2 * cells)
-            *estimates++ = add_antenna(bank, received, &sums, weight);
+        double ratio = 0, power = 0, fit = 0;
+        for (size_t antenna = 0; antenna < antennas; antenna++, received += 2 * cells) {
+            const struct antenna own = add_antenna(bank, received, &sums, weight);
+            ratio += own.noise > 0 ? own.power / own.noise : 0;
+            power = own.power > power ? own.power : power;
+            fit += own.fit;
+        }
+        estimates[slot] = (struct estimate){10 * log10(DATA_ENERGY * ratio + LEAST_SNR),
+                                            10 * log10(power + LEAST_POWER), fit};
         demap(bank, &sums, weight, soft);
         for (size_t i = 0; symbols && i < cells; i++) {
             const float divisor = weight[i] + LEAST_WEIGHT;

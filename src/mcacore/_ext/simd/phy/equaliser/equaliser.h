@@ -11,6 +11,8 @@
 #include "simd/ops/backend.h"
 
 enum { PILOT_GROUP = 4, MOST_RATIOS = 8, MOST_CELLS = 256, MOST_COLUMNS = 128 };
+enum { SOFT_SCALE = 8 };   /* steps of a soft bit for each unit of log-likelihood */
+enum { DATA_ENERGY = 10 }; /* the mean of 16QAM on the grid of +-1 and +-3 */
 
 /* A slot is `cells` sub-symbols. Model i of the channel owns the columns from bounds[i] to
  * bounds[i + 1]: the eigenvectors of its covariance at the pilots. Each model is tried at several
@@ -25,13 +27,13 @@ struct wiener_bank {
     const float *shapes;         /* [columns][cells]: each column over the whole slot */
     const double *data_energies; /* [columns]: of each shape times the data */
     const int64_t *data_places;  /* [data]: the cells that are no pilots, in their bits' order */
-    float soft_scale;            /* steps of a soft bit for each unit of log-likelihood */
 };
 
-/* Of one antenna in one slot: the channel's mean power, the variance of the noise, and the log of
- * how much likelier the pilots are under the chosen model than as noise. */
+/* Of one slot: Es/N0 of its data, summed over the antennas; the channel's mean power on the
+ * strongest, in dB too; and the log of how much likelier the pilots are under the chosen models
+ * than as noise, where they are. */
 struct estimate {
-    double power, noise, fit;
+    double snr_db, gain_db, fit;
 };
 
 struct equaliser_kernels {
@@ -40,9 +42,9 @@ struct equaliser_kernels {
     void (*equalise)(const struct wiener_bank *, const float *received, size_t slots,
                      size_t antennas, int8_t *soft, struct estimate *, float *symbols,
                      float *weights);
-    /* Only the `fit` of each of `count` rows of cells. */
-    void (*fit_pilots)(const struct wiener_bank *, const float *received, size_t count,
-                       double *fits);
+    /* Only each slot's `fit`. Its antennas' cells are the first of every `stride`. */
+    void (*fit_pilots)(const struct wiener_bank *, const float *received, size_t slots,
+                       size_t antennas, size_t stride, double *fits);
 };
 SIMD_DECLARE(equaliser)
 

@@ -153,8 +153,7 @@ static void steer(struct loop *loop, struct verdict verdict)
 }
 
 static size_t track(const struct reception *in, const struct slot_shape *shape, struct loop *loop,
-                    double last_start, size_t most, float *symbols, struct position *positions,
-                    double *matches)
+                    double last_start, size_t most, float *symbols, struct position *positions)
 {
     struct examiner examiner;
     size_t count = 0;
@@ -162,8 +161,7 @@ static size_t track(const struct reception *in, const struct slot_shape *shape, 
     while (count < most && loop->missed < loop->patience && loop->position.start <= last_start) {
         const struct verdict verdict =
             examine(&examiner, loop->position, loop->matched > 0, symbols, count);
-        positions[count] = loop->position;
-        matches[count++] = verdict.match;
+        positions[count++] = loop->position;
         loop->missed = verdict.match >= loop->least_match ? 0 : loop->missed + 1;
         if (!loop->missed)
             steer(loop, verdict);

@@ -63,8 +63,7 @@ struct slot_sync_kernels {
     void (*measure)(const struct reception *, const struct slot_shape *, const struct position *,
                     size_t count, float *symbols, struct verdict *);
     size_t (*track)(const struct reception *, const struct slot_shape *, struct loop *,
-                    double last_start, size_t most, float *symbols, struct position *,
-                    double *matches);
+                    double last_start, size_t most, float *symbols, struct position *);
 };
 SIMD_DECLARE(slot_sync)
 
