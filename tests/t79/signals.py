@@ -86,3 +86,40 @@ def busy_carrier(superframes, calls, seed):
 
 def hexes(records):
     return [record["hex"] for record in records]
+
+
+def varied_carrier(superframes, calls, seed):
+    """A full control slot on which only the broadcast repeats, and `calls` slots of traffic."""
+    rng = np.random.default_rng(seed)
+    records = []
+    for superframe in range(superframes):
+        start = 0.72 * superframe + 0.03
+        records.append(BROADCAST | {"time": start + 0.04 * 3})
+        for position in (6, 8, 10, 12, 14, 17):
+            channel, message = _any_message(rng, paging=position < 9)
+            station = f"13101-{rng.integers(1, 1000):03}"
+            keys = {"channel": channel, "station": station, "layer3": [message]}
+            records.append(keys | {"time": start + 0.04 * position})
+    for slot in range(calls):
+        records += speech(rng, slot, range(18 * superframes), scramble_code=90 + slot)
+    return records
+
+
+def _any_message(rng, paging):
+    def number(limit):
+        return int(rng.integers(1, limit))
+
+    if paging:
+        return "PCH", {"name": "Paging", "fields": {"paging_id": number(256)}}
+    parties = {"digits": str(number(1000))}, {"digits": str(number(1000))}
+    short = {"originator": parties[0], "destination": parties[1]}
+    short["message_number"] = {"number": number(100)}
+    caller = {"name": "Calling party number", **parties[0]}
+    messages = (
+        assignment(number(3), number(256), fc=200 + number(100))["layer3"][0],
+        {"name": "Short Message Reception", "fields": short},
+        {"name": "Location Registration Acknowledgement"},
+        {"name": "SETUP", "elements": [{"name": "Bearer capability"}, caller]},
+        {"name": "DISCONNECT", "elements": [{"name": "Cause", "value": number(128)}]},
+    )
+    return "SCCH", messages[rng.integers(len(messages))]

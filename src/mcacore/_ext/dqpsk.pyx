@@ -25,6 +25,7 @@ cdef extern from "simd/phy/dqpsk/dqpsk.h" nogil:
         const float *words
         const float *steps
         size_t word_count
+        int wide
 
     struct dqpsk_track
     struct dqpsk_burst
@@ -47,7 +48,7 @@ cdef extern from "simd/phy/dqpsk/dqpsk.h" nogil:
         void (*search)(const float *, size_t, const float *, size_t, float *) noexcept nogil
         int (*detect)(const float *, size_t, float *, float *, float *, float *) noexcept nogil
         int (*follow)(
-            const dqpsk_signal *, double, int, const dqpsk_format *, dqpsk_lock *, float *,
+            const dqpsk_signal *, double, int, const dqpsk_format *, dqpsk_lock *, int8_t *,
             dqpsk_slot *, size_t *,
         ) noexcept nogil
         int (*track_bursts)(
@@ -107,7 +108,7 @@ def detect(
 def follow(
     int backend, const float[::1] samples, double origin, bint last, const float[:, ::1] bank,
     const float[:, :, ::1] words, bint mirrored, double[::1] lock,
-    float[:, ::1] soft, double[:, ::1] slots,
+    int8_t[:, ::1] soft, double[:, ::1] slots,
 ):
     """Returns the number of slots written, and whether the carrier was lost after them."""
     cdef dqpsk_signal signal = signal_of(samples, bank)
@@ -126,13 +127,13 @@ def follow(
 
 def track_bursts(
     int backend, const float[::1] samples, double origin, size_t steps, bint wary,
-    const float[:, ::1] bank, const float[:, :, ::1] words, double[::1] progress,
+    const float[:, ::1] bank, const float[:, :, ::1] words, bint wide, double[::1] progress,
     double[:, ::1] tracks, double[:, ::1] table, int8_t[:, ::1] soft, float[:, ::1] fits,
 ):
     """Returns the number of rows written, and the first row of an unexplained step or None."""
     cdef dqpsk_signal signal = signal_of(samples, bank)
     cdef dqpsk_burst_format format = dqpsk_burst_format(
-        &words[0, 0, 0], &words[1, 0, 0], words.shape[1]
+        &words[0, 0, 0], &words[1, 0, 0], words.shape[1], wide
     )
     cdef dqpsk_bursts out
     cdef int status

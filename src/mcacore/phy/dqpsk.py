@@ -32,7 +32,7 @@ _OVERLAP = 0.8  # of a slot: bursts do not start closer together
 _PATIENCE = 12  # frames without a burst that end a track
 _FARTHEST = 2.0**30  # of a row's start, in samples
 _PERIOD_RANGE = 0.01  # by which a lock's period may differ from the nominal one
-_SLOT_COLUMNS, _BURST_COLUMNS, _TRACK_COLUMNS = 6, 7, 5  # the fields of the structs in dqpsk.h
+_SLOT_COLUMNS, _BURST_COLUMNS, _TRACK_COLUMNS = 6, 8, 5  # the fields of the structs in dqpsk.h
 
 _modulate = kernel(dqpsk.modulate)
 _filter_rows = kernel(dqpsk.filter_rows)
@@ -130,15 +130,21 @@ def detect(symbols: Samples) -> Detection:
 
 
 class Slots(NamedTuple):
-    """What `Follower.follow` read, slot by slot."""
+    """What `Follower.follow` read, slot by slot. The columns of `table` are:
 
-    soft: Floats
-    start: NDArray[np.float64]  # the sample at which the first symbol peaks
-    frequency: NDArray[np.float64]
-    scatter: NDArray[np.float64]  # noise over power, as `detect` sees them
-    word: NDArray[np.float64]  # which of its choices
-    clear: NDArray[np.float64]  # 1 if that word is beyond doubt
-    opens_group: NDArray[np.float64]
+    start: the sample at which the first symbol peaks
+    frequency: in turns a sample
+    scatter: noise over power, as `detect` sees them
+    word: which of its choices
+    clear: 1 if that word is beyond doubt
+    vote: the octet behind the word, as the slots of its group have it together
+    """
+
+    soft: NDArray[np.int8]
+    table: NDArray[np.float64]
+
+
+START, FREQUENCY, SCATTER, WORD, CLEAR, VOTE = range(_SLOT_COLUMNS)
 
 
 @dataclass
@@ -178,7 +184,7 @@ class Follower:
         _check_near(lock.start, origin)
         most_slots = int((1 + 2 * _PERIOD_RANGE) * len(samples) / _SLOT_SAMPLES)
         room = GROUP * groups if groups else most_slots + 2 * GROUP
-        soft = np.empty((room, _SLOT_BITS), np.float32)
+        soft = np.empty((room, _SLOT_BITS), np.int8)
         table = np.empty((room, _SLOT_COLUMNS))
         state = np.array([lock.index, lock.start, lock.period, lock.frequency], np.float64)
         count, lost = 0, False
@@ -187,7 +193,7 @@ class Follower:
             count, lost = _follow(_pairs(samples), origin, last, *form, state, soft, table)
         index, lock.start, lock.period, lock.frequency = state.tolist()
         lock.index = int(index)
-        return Slots(soft[:count], *table[:count].T), lost
+        return Slots(soft[:count], table[:count]), lost
 
 
 class Bursts(NamedTuple):
@@ -205,8 +211,9 @@ class Bursts(NamedTuple):
     frame: NDArray[np.float64]  # counted from the track's first burst; -1 ends the track
     scatter: NDArray[np.float64]  # noise over power
     evidence: NDArray[np.float64]  # of a carrier; noise passes x with a chance below exp(-x)
+    guard: NDArray[np.float64]  # the power of its last three symbols against the rest, up to 1
 
-    def part(self, rows: slice) -> "Bursts":
+    def part(self, rows: slice | NDArray[np.bool_]) -> "Bursts":
         return Bursts._make(column[rows] for column in self)
 
 
@@ -214,17 +221,20 @@ class BurstTracker:
     """Demodulates bursts that each have their own timing, frequency, level and spectral sense.
 
     Each has one of `words`, given as signs, upright or inverted. Where a burst is due it may be
-    weaker, and spares the search if it is clear.
+    weaker, and spares the search if it is clear. The search reaches 3 kHz to either side of 0, or
+    if `wide` 15 kHz.
     """
 
-    def __init__(self, matched: MatchedFilter, words: ArrayLike, start: float = 0.0) -> None:
+    def __init__(
+        self, matched: MatchedFilter, words: ArrayLike, start: float = 0.0, *, wide: bool = False
+    ) -> None:
         signs = _arrays.plain(np.asarray(words), np.float32)
         _check_words(signs)
         steps = signs.reshape(-1, 2)[:, ::-1].reshape(signs.shape) * np.sqrt(0.5)
-        self._bank = matched.bank
+        self._bank, self._wide = matched.bank, wide
         self._words = np.array([signs, steps], np.float32)
-        cursor, latest, tracks, numbered = start, -math.inf, 0, 0
-        self._progress = np.array([cursor, latest, tracks, numbered])
+        cursor, latest, tracks, numbered, centre = start, -math.inf, 0, 0, 0
+        self._progress = np.array([cursor, latest, tracks, numbered, centre])
         most_tracks = _most_bursts(_PATIENCE * _FRAME_SLOTS + GROUP)
         self._tracks = np.zeros((most_tracks, _TRACK_COLUMNS))
 
@@ -232,6 +242,11 @@ class BurstTracker:
     def cursor(self) -> float:
         """The sample at which the next step begins."""
         return float(self._progress[0])
+
+    @property
+    def centre(self) -> float:
+        """The frequency around which the last step had most signal that was no clear burst."""
+        return float(self._progress[-1])
 
     def track(
         self, samples: Samples, origin: int, steps: int, *, wary: bool = False
@@ -251,7 +266,7 @@ class BurstTracker:
         table = np.empty((room, _BURST_COLUMNS))
         soft = np.empty((room, _SLOT_BITS), np.int8)
         fits = np.empty((room, self._words.shape[1]), np.float32)
-        state = self._bank, self._words, self._progress, self._tracks
+        state = self._bank, self._words, self._wide, self._progress, self._tracks
         count, unexplained = _track_bursts(
             _pairs(samples), origin, steps, wary, *state, table, soft, fits
         )

@@ -5,5 +5,6 @@ from mcacore.t79.calls import CallLog
 from mcacore.t79.coding import CODINGS
 from mcacore.t79.receiver import Receiver
 from mcacore.t79.transmitter import transmit
+from mcacore.t79.voice import AMBE_PLUS
 
-__all__ = ["CODINGS", "CallLog", "Receiver", "messages", "procedures", "transmit"]
+__all__ = ["AMBE_PLUS", "CODINGS", "CallLog", "Receiver", "messages", "procedures", "transmit"]

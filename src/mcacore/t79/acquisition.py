@@ -1,7 +1,7 @@
 """Finding a downlink in samples of unknown timing, carrier and spectral sense.
 
 `find_words` lists possible sync words, `propose` makes a lock of those that agree, and `prove`
-reads whole slots under that lock.
+reads whole slots under that lock. `lone_slot` is for a recording too short for that.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.phy import dqpsk
-from mcacore.phy.dqpsk import GROUP, Lock, Samples
+from mcacore.phy.dqpsk import CLEAR, GROUP, WORD, Lock, Samples
 from mcacore.t79.modem import (
     FRAME_SAMPLES,
     SAMPLE_RATE,
@@ -20,7 +20,7 @@ from mcacore.t79.modem import (
     SPS,
     matched_filter,
 )
-from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS, WORD_TAILS
+from mcacore.t79.slots import BURST_TAIL, DOWNLINK_TAIL, SLOTS, WORD_TAILS
 from mcacore.t79.tracking import POLARITY, Run, follow
 
 _LEAST_SCORE = 0.78  # of `dqpsk.search`, for a hit
@@ -32,6 +32,12 @@ _PROOF_SLOTS = 6  # in a row, of which all but one must have a downlink's word
 _UPLINK_GUARD = slice(139, 142)  # its last symbols, when its word is put where a downlink's is
 _EMPTY_GUARD, _FILLED_GUARD = 0.35, 0.65  # shares of the power that leave no doubt
 _SPECTRUM_SIZE = 256
+_BEYOND_BURST = slice(142, None)  # the symbols that a burst with its word there never fills
+_AROUND_LONE_SLOT = np.array([0, -4, 3])  # slots: itself, and two that must be empty
+_EMPTY_SLOT = 0.3  # share of its power
+
+LONE_SLOT_LAG = SPS * (BURST_TAIL.start - DOWNLINK_TAIL.start) // 2  # samples behind "its burst"
+LONE_SLOT_REACH = LONE_SLOT_LAG + (_AROUND_LONE_SLOT.max() + 1) * SLOT_SAMPLES + dqpsk.MARGIN
 
 
 def _phase_steps(bits: NDArray[np.uint8]) -> Samples:
@@ -54,10 +60,11 @@ class Hits(NamedTuple):
     frequency: NDArray[np.float64]  # in turns a sample, good to about 700 Hz on weak signals
 
 
-def find_words(window: Samples) -> Hits:
-    """Correlate the phase steps with every word. An offset turns them all by the same angle."""
+def find_words(window: Samples, centre: float) -> Hits:
+    """Correlate the phase steps with every word. An offset from `centre` turns them all alike."""
     starts = np.arange(0.0, len(window), SLOT_SAMPLES)
-    rows, _ = matched_filter(window, starts, 0 * starts, SLOT_SAMPLES // _STRIDE, _STRIDE)
+    centres = np.full(len(starts), centre)
+    rows, _ = matched_filter(window, starts, centres, SLOT_SAMPLES // _STRIDE, _STRIDE)
     filtered = rows.ravel()
     scores = dqpsk.search(filtered, _STEPS)
     peaks = np.flatnonzero(scores[1:-1] > _LEAST_SCORE) + 1
@@ -72,7 +79,7 @@ def find_words(window: Samples) -> Hits:
     frequency = np.angle(np.where(inverted, -turn, turn)).astype(np.float64) / (2 * np.pi * SPS)
     mirrored, word = np.divmod(best, len(_STEPS))
     slot_starts = peaks.astype(np.float64) * _STRIDE - SPS * (DOWNLINK_TAIL.start // 2 - 1)
-    return Hits(slot_starts, word, inverted, mirrored == 1, frequency)
+    return Hits(slot_starts, word, inverted, mirrored == 1, centre + frequency)
 
 
 def propose(hits: Hits, origin: int, earliest: float, before: Lock | None) -> Lock | None:
@@ -120,33 +127,42 @@ def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
     symbols, _ = filtered()
     lock.frequency += _carrier_offset(symbols)
     room = round((origin + len(window) - lock.start) / lock.period)
-    (index, _, read), _ = follow(lock, window, origin, last=True, groups=1)
-    if len(read.clear) < 2 or not _is_downlink(read, symbols[: len(read.clear)], room):
+    run, _ = follow(lock, window, origin, last=True, groups=1)
+    soft, table = run.slots
+    if len(table) < 2 or not _is_downlink(table, symbols[: len(table)], room):
         return None
-    levels = abs(read.soft).sum(1)
-    clear = read.clear * (levels > _FAINT_LEVEL * levels.max())  # noise can look like a word
+    levels = abs(soft).sum(1)
+    clear = table[:, CLEAR] * (levels > _FAINT_LEVEL * levels.max())  # noise can look like a word
     first = int((clear[:-1] * clear[1:]).argmax())  # of two clear slots in a row
     # Noise may have spoilt the word of the slot before, unless the carrier was not yet there.
     if first and levels[first - 1] > _SAME_LEVEL * levels[first]:
         first -= 1
-    read.opens_group[first] = 1
-    return Run(
-        index + first,
-        lock.mirrored,
-        dqpsk.Slots(read.soft[first:], *(column[first:] for column in read[1:])),
-    )
+    return Run(run.first_index + first, lock.mirrored, dqpsk.Slots(soft[first:], table[first:]))
 
 
-def _is_downlink(read: dqpsk.Slots, symbols: Samples, room: int) -> bool:
+def lone_slot(lock: Lock, window: Samples, origin: int) -> Run | None:
+    """The slot at a lock, if it is a downlink's and there is no carrier around it."""
+    starts = _AROUND_LONE_SLOT * SLOT_SAMPLES + (lock.start - origin)
+    symbols, _ = matched_filter(window, starts, np.full(len(starts), lock.frequency), SLOT_SYMBOLS)
+    power = abs(symbols) ** 2
+    own, *others = power.mean(1)
+    if max(others) > _EMPTY_SLOT * own or power[0, _BEYOND_BURST].mean() < _FILLED_GUARD * own:
+        return None
+    end = int(starts[0]) + SLOT_SAMPLES + dqpsk.MARGIN
+    run, _ = follow(lock, window[:end], origin, last=True, groups=1)
+    return run._replace(alone=True) if len(run.slots.table) else None
+
+
+def _is_downlink(table: NDArray[np.float64], symbols: Samples, room: int) -> bool:
     """Whether nearly all slots running are a downlink's. The window has `room` for so many.
 
     Uplink bursts have the same words, inverted unless they carry the FACCH; on a downlink it is
     the other way round. What tells them apart is that only a downlink fills the guard time.
     """
-    clear = read.clear > 0
+    clear = table[:, CLEAR] > 0
     if _guard_power(symbols[clear]) < _EMPTY_GUARD:
         return False
-    inverted = clear & (POLARITY[read.word.astype(int)] < 0)
+    inverted = clear & (POLARITY[table[:, WORD].astype(int)] < 0)
     if _guard_power(symbols[inverted]) < _FILLED_GUARD:
         clear &= ~inverted
     return bool(np.convolve(clear, np.ones(_PROOF_SLOTS)).max() >= min(_PROOF_SLOTS - 1, room))

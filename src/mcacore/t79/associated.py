@@ -90,9 +90,12 @@ class FastChannel:
             self._report_lost(self.previous, self._unexplained)
         self.previous = None
 
+    def end_frame(self, last: Slot) -> None:
+        self._reader.close(last)
+
     def close(self, last: Slot) -> None:
         self.pause()
-        self._reader.close(last)
+        self.end_frame(last)
 
     def _join(self, first: Slot, second: Slot) -> Soft:
         return np.concatenate([first.soft[self._places[0]], second.soft[self._places[1]]])
@@ -126,7 +129,13 @@ class SlowChannels:
 
     def look_ahead(self, first_frame: int, soft: Soft) -> None:
         """See the slots that are about to be pushed, so as to decode their units in one batch."""
-        self._upcoming, self._foreseen = (first_frame, soft), {}
+        self._upcoming = (first_frame, soft) if len(soft) >= 2 * SACCH_PARTS else None
+        self._foreseen = {}
+
+    @property
+    def has_enough_parts(self) -> bool:
+        """Whether the SACCH unit in progress could be read if no more slots came."""
+        return len(self._parts) >= SACCH_PARTS - _MOST_ERASED
 
     def find_code(self, held: Sequence[Slot], origin: int) -> None:
         """Try the SACCH units among the held slots that have not been tried."""
@@ -139,15 +148,18 @@ class SlowChannels:
     def push(self, slot: Slot, position: int) -> None:
         """Take a slot at this position of the superframe, or of the PICH word."""
         channel, part, count = self._call.cycle[position]
-        if slot.frame - part != self._first_frame:
+        if self._parts and slot.frame - part != self._first_frame:
             self._end_block()
         self._channel, self._first_frame, self._parts[part] = channel, slot.frame - part, slot
         if part == count - 1:
             self._end_block(whole=len(self._parts) == count)
 
+    def end_frame(self, last: Slot) -> None:
+        self._reader.close(last)
+
     def close(self, last: Slot) -> None:
         self._end_block()
-        self._reader.close(last)
+        self.end_frame(last)
 
     def _end_block(self, whole: bool = False) -> None:
         parts, self._parts = self._parts, {}

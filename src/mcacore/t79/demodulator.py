@@ -7,33 +7,41 @@ depend on how the stream is cut.
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from mcacore.dsp._front_end import FrontEnd, levelled
-from mcacore.phy.dqpsk import GROUP, MARGIN, Bursts, BurstTracker, Lock, Samples
+from mcacore.phy.dqpsk import GROUP, MARGIN, START, Bursts, BurstTracker, Lock, Samples
 from mcacore.t79 import acquisition, modem, tracking
-from mcacore.t79.modem import SLOT_SAMPLES, SPS
-from mcacore.t79.slots import TAIL_SIGNS
+from mcacore.t79.modem import SAMPLE_RATE, SLOT_SAMPLES, SPS
+from mcacore.t79.neighbours import Neighbours
+from mcacore.t79.slots import SLOTS, TAIL_SIGNS
 from mcacore.t79.tracking import Run
 
 _STEP = GROUP * SLOT_SAMPLES  # samples that are searched at a time
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
+_BURST_LOOK_AHEAD = acquisition.LONE_SLOT_REACH
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
 _KEPT = 2 * MARGIN  # samples before a window
 _ABSENCE = 7  # steps after which a downlink counts as gone
 _DC_SHARE = 0.004  # of a window's power; the signal's own mean has a tenth of it
+_LOUD_GUARD = 0.35  # of a burst's power: it may then be a downlink's slot
 
 
 class Demodulator:
     """Reads a front end that has four samples to a symbol."""
 
-    def __init__(self, front: FrontEnd, *, downlink: bool) -> None:
-        self._front = front
+    def __init__(self, front: FrontEnd, *, downlink: bool, wide: bool) -> None:
+        self._front, self._wide = front, wide
         self._downlink = downlink  # whether to look for one
-        self._tracker = BurstTracker(modem.matched_filter, TAIL_SIGNS)
+        self._tracker = BurstTracker(modem.matched_filter, TAIL_SIGNS, wide=wide)
+        self._neighbours = Neighbours()
         self._cursor = 0.0  # slots that start before this sample are done
+        self._doubtful: Bursts | None = None  # those of the next step, unless it has a downlink
         self._lock: Lock | None = None  # kept when the downlink is lost, to go on counting slots
         self._following = False
-        self._followed_to = 0.0  # the sample at which a downlink was last read
+        self._followed_to = 0.0  # the sample at which a downlink was last followed
+        self._lone_to = 0.0  # and that at which a lone slot of one last ended
 
     @property
     def time(self) -> float:
@@ -45,10 +53,9 @@ class Demodulator:
         return self._steps_without_downlink() >= _ABSENCE
 
     def advance(self, last: bool = False) -> Iterator[Run | Bursts]:
-        """A `Run` ends all tracks of bursts, and the numbers of later ones start again."""
+        """A `Run` that is not alone ends all tracks of bursts. Their numbers then start again."""
         front, end = self._front, self._front.end
         while self._cursor + (SLOT_SAMPLES / 2 if last else _STEP) <= end:
-            needed = SLOT_SAMPLES / 2 if last else _STEP + _LOOK_AHEAD
             if self._lock and self._following:
                 run, lost = tracking.follow(self._lock, front.view(), front.start, last=last)
                 self._cursor = self._followed_to = self._lock.start
@@ -57,11 +64,17 @@ class Demodulator:
                     yield run
                 if not lost:
                     break
-            elif self._cursor + needed <= end:
-                yield from self._search(1 + int((end - needed - self._cursor) // _STEP))
-            else:
+                continue
+            may_lock = self._doubtful or self._cursor == self._followed_to
+            needed = _STEP + (_LOOK_AHEAD if may_lock else _BURST_LOOK_AHEAD)
+            spare = end - self._cursor - (SLOT_SAMPLES / 2 if last else needed)
+            if spare < 0:
                 break
-        front.discard(int(self._oldest()) - 2 * _KEPT)
+            if self._doubtful:
+                yield from self._settle_doubt(self._doubtful)
+            else:
+                yield from self._search(1 + int(spare // _STEP))
+        front.discard(int(self._cursor) - _LOOK_BACK - 2 * _KEPT)
 
     def _steps_without_downlink(self) -> int:
         return round((self._cursor - self._followed_to) / _STEP)
@@ -73,44 +86,77 @@ class Demodulator:
         return levelled(self._front.view(begin, end), own_mean=_DC_SHARE), begin
 
     def _search(self, steps: int) -> Iterator[Run | Bursts]:
-        """Read bursts. Look for a downlink at first, and where a signal is no clear burst."""
+        """Read bursts, up to a step where a signal is no clear burst. Try a downlink at first."""
         if self._cursor == self._followed_to:
-            if run := self._lock_on():
+            if run := self._lock_on(0.0):
                 yield run
                 return
-            self._tracker = BurstTracker(modem.matched_filter, TAIL_SIGNS, self._cursor)
+            self._tracker = BurstTracker(
+                modem.matched_filter, TAIL_SIGNS, self._cursor, wide=self._wide
+            )
         if not self.downlink_gone:  # so that it goes between the same bursts, however they are cut
             steps = min(steps, _ABSENCE - self._steps_without_downlink())
         bursts, doubtful = self._tracker.track(
             self._front.view(), self._front.start, steps, wary=self._downlink
         )
-        if doubtful is not None:
-            self._cursor = self._tracker.cursor - _STEP
-            yield bursts.part(slice(doubtful))
-            if self._steps_without_downlink() and (run := self._lock_on()):
-                yield run
-                return
-        self._cursor = self._tracker.cursor
-        yield bursts.part(slice(doubtful, None))
+        if doubtful is None:
+            yield from self._give_out(bursts, self._tracker.cursor)
+        else:
+            self._doubtful = bursts.part(slice(doubtful, None))
+            yield from self._give_out(bursts.part(slice(doubtful)), self._tracker.cursor - _STEP)
 
-    def _lock_on(self) -> Run | None:
-        """The first slots of the downlink, if the next step has one."""
+    def _settle_doubt(self, bursts: Bursts) -> Iterator[Run | Bursts]:
+        self._doubtful, centre = None, self._tracker.centre
+        run = self._lock_on(0.0) if self._steps_without_downlink() else None
+        if run is None and centre:
+            run = self._lock_on(centre)
+        yield from [run] if run else self._give_out(bursts, self._tracker.cursor)
+
+    def _give_out(self, bursts: Bursts, until: float) -> Iterator[Run | Bursts]:
+        """The bursts up to a sample, and before them any that prove to be a downlink's slots."""
+        bursts = self._neighbours.own_bursts(bursts)
+        if self._downlink and len(bursts.frame):
+            for row in np.flatnonzero((bursts.frame == 0) & (bursts.guard > _LOUD_GUARD)):
+                if run := self._lone_slot(bursts, int(row)):
+                    yield run
+        self._cursor = until
+        yield bursts
+
+    def _lone_slot(self, bursts: Bursts, row: int) -> Run | None:
+        start = float(bursts.start[row]) + acquisition.LONE_SLOT_LAG
+        number = int(abs(bursts.fits[row]).argmax()) % SLOTS
+        frequency, mirrored = float(bursts.frequency[row]), bool(bursts.mirrored[row])
+        begin = max(int(start) - _STEP // 2, self._front.start)
+        end = int(bursts.start[row]) + acquisition.LONE_SLOT_REACH
+        window = levelled(self._front.view(begin, end), own_mean=_DC_SHARE)
+        lock = Lock(number, start, SLOT_SAMPLES, frequency, mirrored)
+        if run := acquisition.lone_slot(lock, window, begin):
+            self._lone_to = lock.start
+        return run
+
+    def _lock_on(self, centre: float) -> Run | None:
+        """The first slots of the downlink, if the next step has one around this frequency."""
         if not self._downlink:
             return None
         window, origin = self._window(self._cursor)
-        hits = acquisition.find_words(window)
-        lock = acquisition.propose(hits, origin, self._cursor - _SLACK, self._lock)
+        hits, before = acquisition.find_words(window, centre), self._lock
+        earliest = max(self._cursor, self._lone_to) - _SLACK
+        lock = acquisition.propose(hits, origin, earliest, before)
         if not (lock and (run := acquisition.prove(lock, window, origin))):
             return None
+        if not self._neighbours.is_ours(lock.frequency):
+            return None
+        self._neighbours.note_carrier(lock.frequency)
         self._lock, run = self._earliest(lock, run)
         self._cursor = self._followed_to = self._lock.start
         self._following = True
-        return run
+        return run._replace(after_jump=bool(before and _has_jumped(before, self._lock)))
 
     def _earliest(self, lock: Lock, run: Run) -> tuple[Lock, Run]:
         """A weak carrier may have been there for a while before it was noticed."""
-        start = float(run.slots.start[0])
-        most = int((start - self._oldest() + _SLACK) // lock.period)
+        start = float(run.slots.table[0, START])
+        oldest = max(self._followed_to, self._lone_to, self._cursor - _LOOK_BACK)
+        most = int((start - oldest + _SLACK) // lock.period)
         for back in range(most, 0, -GROUP // 2):
             earlier = replace(lock, index=run.first_index - back, start=start - back * lock.period)
             if earlier.index >= 0 and (
@@ -119,6 +165,8 @@ class Demodulator:
                 return earlier, found
         return lock, run
 
-    def _oldest(self) -> float:
-        """The earliest sample that a new lock may go back to."""
-        return max(self._followed_to, self._cursor - _LOOK_BACK)
+
+def _has_jumped(before: Lock, lock: Lock) -> bool:
+    """Whether a new lock is off the frame timing of the one before."""
+    slots_aside = (lock.index - before.index) % SLOTS
+    return not modem.in_step((lock.start - before.start - slots_aside * SLOT_SAMPLES) / SAMPLE_RATE)

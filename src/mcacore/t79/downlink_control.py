@@ -1,45 +1,58 @@
 """The downlink's control slot: which logical channel a unit belongs to, and what it assigns."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mcacore._keys import Fields
 from mcacore.errors import InputError
-from mcacore.t79.messages import layer3
+from mcacore.t79.messages import layer3, summary
 from mcacore.t79.messages.announcements import assignments, channel_order, own_frequency
 from mcacore.t79.messages.lapdm import Frame
+from mcacore.t79.messages.words import Collision
 from mcacore.t79.modem import Slot
-from mcacore.t79.procedures.segmentation import Reassembler
+from mcacore.t79.procedures.segmentation import ONLY_UNIT, Reassembler
 from mcacore.t79.reporter import FrameReader, Place, Reporter
 from mcacore.t79.slots import CONTROL_SLOT, OUTBOUND, SUPERFRAME
 
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames to wait for a broadcast
 _ASSIGNMENT_SECONDS = 10.0  # for which an assignment is believed before its call begins
+_UNIT_OCTETS = 12  # then come the counter S, the bits E and a padding bit
+_COLLISIONS = 1 << Collision.LENGTH
+_NO_NEWS = Collision().to_int()  # the uplink is free, and nothing is echoed
 _DOWN = Place(OUTBOUND, CONTROL_SLOT)
+_CHANNEL_OF = {
+    **dict.fromkeys(("Broadcast Information", "System Expanded Information"), "BCCH"),
+    **dict.fromkeys(("Paging", "Group Call Paging"), "PCH"),
+}
 
 
 class _Unit(NamedTuple):
     slot: Slot
     data: bytes | None  # None if it was lost; a dummy begins with a W octet of 0
     position: int | None
+    after_jump: bool = False  # samples were lost, perhaps with units in them
 
 
 class _UndividedReader(FrameReader):
     """Without a broadcast all control slots are read as one channel, named by its messages."""
 
-    def name_of(self, frame: Frame, values: Fields) -> str:
+    def name_of(self, values: Fields) -> str:
         values["channel_assumed"] = True
-        names = {message["name"] for message in values["layer3"]}
-        if names & {"Broadcast Information", "System Expanded Information"}:
-            return "BCCH"
-        return "PCH" if names & {"Paging", "Group Call Paging"} else "SCCH"
+        channel = "SCCH"
+        for message in values["layer3"]:  # only its one RT message can tell
+            channel = _CHANNEL_OF.get(message["name"], channel)
+        return channel
 
 
 class DownlinkControl:
-    """Units are held back until a broadcast says how the superframe is divided (4.1.13)."""
+    """Units are held back until a broadcast says how the superframe is divided (4.1.13).
 
-    def __init__(self, reporter: Reporter) -> None:
-        self._reporter = reporter
+    `on_jump` is called when samples prove to be lost.
+    """
+
+    def __init__(self, reporter: Reporter, on_jump: Callable[[], None]) -> None:
+        self._reporter, self._on_jump = reporter, on_jump
         self._readers = {
             name: FrameReader(reporter, _DOWN, name) for name in ("BCCH", "PCH", "SCCH")
         }
@@ -58,48 +71,61 @@ class DownlinkControl:
     @property
     def settled_until(self) -> float:
         """No record that is still to come is older than this."""
-        oldest = self._held[0].slot if self._held else self._last
-        return oldest.time if oldest else math.inf
-
-    def expects(self, slot: Slot, position: int) -> bool:
-        """Whether a position agrees with the units so far."""
-        return self._origin is None or (slot.frame - self._origin) % SUPERFRAME == position
+        if self._held:
+            return self._held[0].slot.time
+        # A frame that is never finished is reported at its last slot.
+        return self._last.time if self._last and self._reporter.keep_failed else math.inf
 
     def assigned_code(self, number: int, time: float) -> int | None:
         """The scramble code for a call that begins now in a slot of this carrier."""
         assigned_at, code = self._assigned.pop(number, (-math.inf, 0))
         return code if time - assigned_at < _ASSIGNMENT_SECONDS else None
 
-    def push(self, slot: Slot, unit: bytes, position: int) -> None:
-        """Take the unit of a control slot."""
-        self._move_to(slot)
-        self._reporter.counts["units"] += 1
-        if self._held is None and not self.expects(slot, position):
-            self._close_readers(slot)  # samples were dropped, perhaps with units in them
+    def take(self, slot: Slot, decoded: tuple[bytes, bool, int]) -> None:
+        """Take a control slot's octets, whether its CRC holds, and the rank of their path."""
+        octets, ok, rank = decoded
+        if slot.frame != self._due or self._held:
+            self._move_to(slot)
+        self._last, self._due = slot, slot.frame + 1
+        counter, collision = divmod(int.from_bytes(octets[_UNIT_OCTETS:]) >> 1, _COLLISIONS)
+        position, origin = counter - 1, self._origin
+        expected = origin is None or (slot.frame - origin) % SUPERFRAME == position
+        # A path from down the list has had more chances at the CRC, so its position must fit too.
+        if not (ok and 0 <= position < SUPERFRAME and (expected or rank == 0)):
+            self._reporter.fail("units_failed", _DOWN, "CAC", slot, "CRC")
+            self._admit(slot, None, None)
+            return
+        if not expected:
+            self.interrupt()
         self._origin = slot.frame - position
-        if unit[0] or self._held is not None:
-            self._admit(_Unit(slot, unit, position))
+        self._reporter.counts["units"] += 1
+        if self._order is None:
+            self._admit(slot, octets[:_UNIT_OCTETS], position)
+        elif octets[0]:
+            self._read(slot, octets[:_UNIT_OCTETS], position)
+        if collision != _NO_NEWS and self._reporter.layer1:
+            fields = Collision.describe(collision)
+            text = summary.of_collision(fields)
+            values = {"position": position, "fields": fields, "summary": text}
+            self._reporter.add(_DOWN, "CAC", slot, values)
 
-    def pass_over(self, dummies: int) -> None:
-        """Note good dummy units that followed the last slot."""
-        if dummies:
-            self._due += dummies
-            self._reporter.counts["units"] += dummies
-
-    def lose(self, slot: Slot) -> None:
-        """Note a control slot that failed its CRC."""
-        self._move_to(slot)
-        self._reporter.fail("units_failed", _DOWN, "CAC", slot, "CRC")
-        self._admit(_Unit(slot, None, None))
+    def interrupt(self) -> None:
+        """Note that samples were lost. No frame may go on across that."""
+        self._on_jump()
+        for scout in self._scouts:
+            scout.flush()
+        if self._last and self._held is not None:
+            self._held.append(_Unit(self._last, None, None, after_jump=True))
+        elif self._last:
+            self._close_readers(self._last)
 
     def _move_to(self, slot: Slot) -> None:
         """Count the frames that were skipped on the way to this slot as lost units."""
         if self._last and slot.frame > self._due:
             for frame in range(self._due, slot.frame)[-4 * SUPERFRAME :]:
-                self._admit(_Unit(slot._replace(frame=frame), None, None))
+                self._admit(slot._replace(frame=frame), None, None)
         if self._held and slot.frame - self._held[0].slot.frame >= _LONGEST_HOLD:
             self._stop_holding()
-        self._last, self._due = slot, slot.frame + 1
 
     def close(self) -> None:
         if self._last:
@@ -111,30 +137,29 @@ class DownlinkControl:
         for reader in (*self._readers.values(), self._undivided):
             reader.close(slot)
 
-    def _admit(self, unit: _Unit) -> None:
+    def _admit(self, slot: Slot, data: bytes | None, position: int | None) -> None:
         """Read a unit or hold it back, and look in it for the first broadcast."""
         if self._held is None:
-            self._take(*unit)
+            self._read(slot, data, position)
         else:
-            self._held.append(unit)
-        if self._order is None and unit.data and unit.data[0]:
-            ended = {
-                frame for scout in self._scouts[unit.position :] for frame in scout.push(unit.data)
-            }
+            self._held.append(_Unit(slot, data, position))
+        if self._order is None and data and 0 < data[0] < ONLY_UNIT:  # a broadcast needs more
+            ended = {frame for scout in self._scouts[position:] for frame in scout.push(data)}
             for frame in sorted(frame for frame in ended if isinstance(frame, bytes)):
-                self._learn(_messages_in(frame), unit.slot)
+                self._learn(_messages_in(frame), slot)
         if self._held and self._order:
             self._stop_holding()
 
     def _stop_holding(self) -> None:
         held, self._held = self._held or [], None
-        for unit in held:
-            self._take(*unit)
+        for slot, data, position, after_jump in held:
+            if after_jump:
+                self._close_readers(slot)
+            else:
+                self._read(slot, data, position)
 
-    def _take(self, slot: Slot, data: bytes | None, position: int | None) -> None:
+    def _read(self, slot: Slot, data: bytes | None, position: int | None) -> None:
         """Give a unit to the reader of its logical channel."""
-        if data and not data[0]:
-            return
         if position is None and self._origin is not None:
             position = (slot.frame - self._origin) % SUPERFRAME
         reader: FrameReader = self._undivided
@@ -142,7 +167,7 @@ class DownlinkControl:
             reader = self._readers[self._order[position]]
         if data is None:
             reader.lose(slot)
-        elif messages := reader.push(data, slot, {"position": position}):
+        elif data[0] and (messages := reader.push(data, slot, {"position": position})):
             self._learn(messages, slot)
 
     def _learn(self, messages: list[Fields], slot: Slot) -> None:

@@ -13,7 +13,7 @@ from mcacore._arrays import Bits
 from mcacore.errors import InputError
 from mcacore.phy import dqpsk
 from mcacore.phy.dqpsk import Samples
-from mcacore.t79.slots import SLOT_BITS, SLOTS, Soft
+from mcacore.t79.slots import FRAME_SECONDS, SLOT_BITS, SLOTS, Soft
 
 SYMBOL_RATE, ROLLOFF = 16_000, 0.5
 SPS = dqpsk.SAMPLES_PER_SYMBOL
@@ -23,6 +23,9 @@ SLOT_SAMPLES = SPS * SLOT_SYMBOLS
 FRAME_SAMPLES = SLOTS * SLOT_SAMPLES
 MINIMUM_RATE = 24_000
 BANDWIDTH = 30_000  # of the signal, and 3 kHz of tuning error to either side
+
+_JUMP = 3  # samples by which timing may miss before samples are taken to be lost
+_CLOCK_ERROR = 1e-4
 
 matched_filter = dqpsk.MatchedFilter(ROLLOFF)
 
@@ -79,10 +82,16 @@ class Slot(NamedTuple):
     frequency: float  # in turns a sample
     colour_code: int | None = None
 
-    @property
-    def snr_db(self) -> float:
-        """Es/N0."""
-        return _SNRS_DB[bisect.bisect(_SCATTERS, self.scatter, hi=len(_SCATTERS) - 1)]
+
+def snr_db(scatter: float) -> float:
+    """The Es/N0 at which a slot has this scatter."""
+    return _SNRS_DB[bisect.bisect(_SCATTERS, scatter, 0, len(_SCATTERS) - 1)]
+
+
+def in_step(seconds: float) -> bool:
+    """Whether two slots so far apart have one timing. If not, samples may have been lost."""
+    allowed = _JUMP / SAMPLE_RATE + _CLOCK_ERROR * seconds
+    return abs(math.remainder(seconds, FRAME_SECONDS)) < allowed
 
 
 def slot_time(start: _Time) -> _Time:

@@ -1,34 +1,27 @@
 """Making records of what the channels decode, in the order of time."""
 
 import heapq
-import marshal
 from collections import Counter
-from functools import lru_cache
 from typing import NamedTuple
 
 from mcacore._keys import Fields
 from mcacore.errors import InputError
 from mcacore.records import Record
-from mcacore.t79.messages import lapdm, layer3, numbering, summary
+from mcacore.t79.messages import lapdm, numbering
+from mcacore.t79.messages.describing import Describer
 from mcacore.t79.messages.lapdm import Frame
-from mcacore.t79.modem import SAMPLE_RATE, Slot
+from mcacore.t79.modem import SAMPLE_RATE, Slot, snr_db
 from mcacore.t79.procedures import retransmission
-from mcacore.t79.procedures.segmentation import DamagedFrame, Reassembler, unit_sizes
+from mcacore.t79.procedures.segmentation import (
+    DamagedFrame,
+    GaplessReassembler,
+    Reassembler,
+    unit_sizes,
+)
 from mcacore.t79.slots import DIRECT_LINKS
 
-
-@lru_cache(maxsize=64)
-def _describe(data: bytes) -> tuple[Frame, bytes]:
-    """Broadcasts repeat for ever. Values are kept packed, so that each record gets a copy."""
-    frame = Frame.from_bytes(data)
-    values: Fields = {"hex": data.hex().upper(), "layer2": frame.to_json(), "layer3": []}
-    try:
-        if frame.has_layer3:
-            values["layer3"] = layer3.parse(frame.info)
-        values["summary"] = summary.of_frame(frame, values["layer3"])
-    except InputError as error:  # a malformed layer 3 does not cost the frame
-        values["summary"] = values["layer3_error"] = str(error)
-    return frame, marshal.dumps(values)
+_GAPLESS = ("FACCH", "DACCH", "SACCH")
+_TICKS = 100_000  # a second, in the time of a record
 
 
 class Place(NamedTuple):
@@ -48,9 +41,12 @@ class Reporter:
         keep_failed: bool = False,
         layer1: bool = False,
         traffic: bool = False,
+        voice: bool = False,
     ) -> None:
         self.counts = counts
         self.keep_failed, self.layer1, self.traffic = keep_failed, layer1, traffic
+        self.voice = voice
+        self.describe = Describer().describe
         self._waiting: list[tuple[float, int, Record]] = []
         self._added = 0
         self._station_of: dict[int, str] = {}  # by SMSI
@@ -62,15 +58,16 @@ class Reporter:
         return records
 
     def add(self, place: Place, channel: str, slot: Slot, values: Fields) -> None:
-        common: Fields = {"direction": place.direction, "slot": place.slot, "channel": channel}
-        if slot.colour_code is not None and place.direction not in DIRECT_LINKS:
-            common["colour_code"] = slot.colour_code
-        common |= values
-        common["snr_db"] = slot.snr_db
-        common["frequency_offset_hz"] = round(slot.frequency * SAMPLE_RATE)
-        time = max(round(slot.time, 5), 0.0)
+        (direction, number), (time, _, _, scatter, frequency, colour_code) = place, slot
+        all_values: Fields = {"direction": direction, "slot": number, "channel": channel}
+        if colour_code is not None and direction not in DIRECT_LINKS:
+            all_values["colour_code"] = colour_code
+        all_values |= values
+        all_values["snr_db"] = snr_db(scatter)
+        all_values["frequency_offset_hz"] = round(frequency * SAMPLE_RATE)
+        record = Record("t79", round(time * _TICKS) / _TICKS if time > 0 else 0.0, all_values)
         self._added += 1
-        heapq.heappush(self._waiting, (slot.time, self._added, Record("t79", time, common)))
+        heapq.heappush(self._waiting, (time, self._added, record))
 
     def fail(
         self, count: str, place: Place, channel: str, slot: Slot, why: str, **raw: str
@@ -79,26 +76,18 @@ class Reporter:
         if self.keep_failed:
             self.add(place, channel, slot, {"failed": why, **raw})
 
-    def describe(self, data: bytes) -> tuple[Frame, Fields]:
-        """A frame and the values of its record. An invalid frame raises `InputError`."""
-        frame, packed = _describe(data)
-        values: Fields = marshal.loads(packed)
-        if "layer3_error" in values:
-            self.counts["layer3_malformed"] += 1
-        if station := self._resolve(frame.address):
-            values["station"] = station
-        return frame, values
-
-    def _resolve(self, address: lapdm.Address) -> str | None:
-        msi, smsi = address.msi, address.smsi
-        named = None if msi is None else numbering.msi_name(msi, address.msi_octets)
-        if smsi is None:
+    def station_in(self, layer2: Fields) -> str | None:
+        """Whom a frame's address means. An SMSI is looked up among those that were assigned."""
+        named = None
+        if "msi" in layer2:
+            named = numbering.msi_name(layer2["msi"], layer2["msi_octets"])
+        if "smsi" not in layer2:
             return named
         if named:
-            self._station_of[smsi] = named
-        if address.ac == lapdm.RELEASE_SMSI:
-            return self._station_of.pop(smsi, None)
-        return self._station_of.get(smsi)
+            self._station_of[layer2["smsi"]] = named
+        if layer2["ac"] == lapdm.RELEASE_SMSI:
+            return self._station_of.pop(layer2["smsi"], None)
+        return self._station_of.get(layer2["smsi"])
 
 
 class FrameReader:
@@ -107,13 +96,14 @@ class FrameReader:
     def __init__(self, reporter: Reporter, place: Place, channel: str) -> None:
         self._reporter, self._place, self._channel = reporter, place, channel
         self._sizes = unit_sizes(channel, place.direction)
-        self._reassembler = Reassembler()
+        self._reassembler = GaplessReassembler() if channel in _GAPLESS else Reassembler()
         self._reassembler.counts = reporter.counts
         self._damaged: dict[lapdm.Address, DamagedFrame] = {}  # I frames that I' may yet repair
 
     def push(self, unit: bytes, slot: Slot, context: Fields) -> list[Fields]:
         """Take a good unit, and return the layer-3 messages that it completes."""
-        return self._report(self._reassembler.push(unit), slot, context)
+        ended = self._reassembler.push(unit)
+        return self._report(ended, slot, context) if ended else []
 
     def lose(self, slot: Slot) -> None:
         self._report(self._reassembler.lose(), slot, {})
@@ -121,9 +111,9 @@ class FrameReader:
     def close(self, slot: Slot) -> None:
         self._report(self._reassembler.flush(), slot, {})
 
-    def name_of(self, frame: Frame, values: Fields) -> str:
+    def name_of(self, values: Fields) -> str:
         """The channel to report. DACCH and DCCH differ only in how their frames are addressed."""
-        return "DCCH" if self._channel == "DACCH" and frame.address.ai else self._channel
+        return "DCCH" if self._channel == "DACCH" and values["layer2"]["ai"] else self._channel
 
     def _report(
         self, ended: list[bytes | DamagedFrame], slot: Slot, context: Fields
@@ -139,23 +129,33 @@ class FrameReader:
         return messages
 
     def _report_frame(self, data: bytes, slot: Slot, context: Fields) -> list[Fields]:
+        reporter = self._reporter
         try:
-            frame, values = self._reporter.describe(data)
+            values = context | reporter.describe(data)
         except InputError as error:
             why, raw = f"layer 2: {error}", data.hex().upper()
-            self._reporter.fail("frames_invalid", self._place, self._channel, slot, why, hex=raw)
+            reporter.fail("frames_invalid", self._place, self._channel, slot, why, hex=raw)
             return []
-        values = context | values
-        self._reporter.counts["frames"] += 1
-        self._reporter.add(self._place, self.name_of(frame, values), slot, values)
+        if station := reporter.station_in(values["layer2"]):
+            values["station"] = station
+        if "layer3_error" in values:
+            reporter.counts["layer3_malformed"] += 1
+        reporter.counts["frames"] += 1
+        reporter.add(self._place, self.name_of(values), slot, values)
+        if self._damaged and (repaired := self._repair(Frame.from_bytes(data))):
+            return self._report_frame(repaired, slot, context | {"repaired": True})
+        messages: list[Fields] = values["layer3"]
+        return messages
+
+    def _repair(self, frame: Frame) -> bytes | None:
+        """The I frame that this one makes whole."""
         if frame.kind in ("I", "I'") and (damaged := self._damaged.pop(frame.address, None)):
             repaired = frame.units and retransmission.repair(damaged, frame, self._sizes)
             if isinstance(repaired, bytes):
-                return self._report_frame(repaired, slot, context | {"repaired": True})
+                return repaired
             if isinstance(repaired, DamagedFrame):
                 self._keep(repaired)
-        messages: list[Fields] = values["layer3"]
-        return messages
+        return None
 
     def _keep(self, damaged: DamagedFrame) -> None:
         if header := retransmission.information_header(damaged):

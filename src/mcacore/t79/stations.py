@@ -34,7 +34,10 @@ _CLEAR_LEAD = 0.6  # in the summed fits of its words, by which one link beats an
 _LEAST_MEAN_FIT = 0.8
 _MOST_HELD = 2 * PICH_PARTS
 _FOREIGN_FIT = 0.5  # below this a burst has none of its link's words
-_SHORTEST = 2  # bursts; one alone may be noise
+_SHORTEST = 2  # bursts; one alone may be noise, unless it has all of the following
+_CERTAIN_FIT, _CERTAIN_EVIDENCE, _QUIET_GUARD = 0.99, 40, 0.25
+# Bits of the last symbols that only the uplink's traffic fills, and some that all traffic does.
+_UPLINK_ONLY, _ALL_LINKS, _FILLED = slice(306, 312), slice(240, 296), 0.6
 _CONTROL_WORDS = (IN_USE + CONTROL_SLOT, MARKED + CONTROL_SLOT)
 _EVIDENCE_FOR_CALL, _EVIDENCE_FOR_SYNC_BURST = 15, 6  # neither has a CRC-16
 _COLOUR_MEMORY = 7  # bursts (4.1.12)
@@ -64,6 +67,7 @@ class _Burst(NamedTuple):
     inverted: bool
     fits: Floats  # of every word: 1, or -1 if it is inverted
     evidence: float  # that it is no noise
+    guard: float  # the power in its guard time, against the rest
 
 
 class Stations:
@@ -80,6 +84,8 @@ class Stations:
 
     def read(self, found: Bursts) -> None:
         """Prepare the bursts of each track together, then go through all in the order of time."""
+        if not len(found.frame):
+            return
         frames, words = found.frame.astype(int), abs(found.fits).argmax(1)
         inverted = found.fits[np.arange(len(words)), words] < 0
         colours = self._prepare(found, frames, words)
@@ -88,13 +94,14 @@ class Stations:
         received = map(Slot, times, frames.tolist(), found.soft, *measured, colours.tolist())
         heard = zip(words.tolist(), inverted.tolist(), strict=True)
         for row, (track, slot, word) in enumerate(zip(tracks, received, heard, strict=True)):
-            station = self._stations[track]
             if slot.frame < 0:  # no burst, but the end of the track
-                self._stations.pop(track).close()
-            elif role := station.roles.get(word):
+                if track in self._stations:
+                    self._stations.pop(track).close()
+            elif role := (station := self._stations[track]).roles.get(word):
                 station.take(slot, role)
             else:
-                station.push(_Burst(slot, *word, found.fits[row], found.evidence[row]))
+                quality = found.evidence[row], found.guard[row]
+                station.push(_Burst(slot, *word, found.fits[row], *quality))
 
     def _prepare(self, found: Bursts, frames: _Numbers, words: _Numbers) -> _Numbers:
         """Show each station its bursts, and return their colour codes."""
@@ -141,6 +148,7 @@ class Station:
         self._held: list[_Burst] = []
         self._call: TrafficChannel | None = None
         self._place = Place("", 0)
+        self._latest_time = time
         self._colour_bits = np.zeros((_COLOUR_MEMORY, len(_COLOUR_BITS)), np.int8)  # the latest
         self._upcoming: tuple[int, Soft] | None = None  # a frame, and the slots from it on
 
@@ -170,6 +178,9 @@ class Station:
         """Take a burst of the call."""
         assert self._call
         self._count()
+        if not modem.in_step(slot.time - self._latest_time):
+            self._call.end_frames()
+        self._latest_time = slot.time
         marked, stolen, self._call.call.voice = role
         self._call.push(slot, marked, stolen)
 
@@ -195,11 +206,9 @@ class Station:
                 self._begin(places[0])
 
     def close(self) -> None:
-        """End the call. A few bursts that fit two links count as the one whose unit they hold."""
-        for place in self._likely_places():
-            if self._holds_unit(place):
-                self._begin(place)
-                break
+        """End the call. A few bursts count as the link whose unit they hold, or whose length."""
+        if place := next(filter(self._holds_unit, self._likely_places()), self._place_by_length()):
+            self._begin(place)
         if self._call:
             self._call.close()
         self._call, self._held, self.roles = None, [], {}
@@ -243,6 +252,19 @@ class Station:
         least = max(max(totals.values()) - _CLEAR_LEAD, _LEAST_MEAN_FIT * len(fits))
         return [place for place, total in totals.items() if total > least]
 
+    def _place_by_length(self) -> Place | None:
+        """The link of a few bursts that are beyond doubt: those of the uplink are longer."""
+        if not 0 < len(self._held) <= _SHORTEST or not all(map(_is_certain, self._held)):
+            return None
+        sizes = abs(np.array([burst.slot.soft for burst in self._held], float))
+        word = self._held[0].word
+        if sizes[:, _UPLINK_ONLY].mean() > _FILLED * sizes[:, _ALL_LINKS].mean():
+            places = [Place(INBOUND, word % SLOTS)] if self._control else []
+        else:
+            places = [Place(link, self._quarter) for link in DIRECT_LINKS]
+        words = {burst.word for burst in self._held}
+        return next((place for place in places if words.issubset(_WORDS[place])), None)
+
     def _holds_unit(self, place: Place) -> bool:
         """Whether the held bursts, read as those of this link, give a unit with a good CRC."""
         trial = TrafficChannel(Reporter(Counter()), place)
@@ -265,6 +287,12 @@ class Station:
         self._reporter.counts["bursts"] += 1
         if self._mirrored:
             self._reporter.counts["mirrored"] += 1
+
+
+def _is_certain(burst: _Burst) -> bool:
+    """Whether it is surely a mobile's, and neither noise nor a downlink's slot."""
+    is_clear = abs(burst.fits[burst.word]) > _CERTAIN_FIT and burst.evidence > _CERTAIN_EVIDENCE
+    return is_clear and burst.guard < _QUIET_GUARD
 
 
 @cache

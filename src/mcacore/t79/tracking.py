@@ -35,6 +35,8 @@ class Run(NamedTuple):
     first_index: int
     mirrored: bool
     slots: dqpsk.Slots
+    after_jump: bool = False  # its slots are not where the last ones led to expect
+    alone: bool = False  # no carrier goes with it
 
 
 def follow(

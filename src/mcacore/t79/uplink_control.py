@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcacore.t79 import blocks, coding, slots
+from mcacore.t79 import blocks, coding, modem, slots
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import FrameReader, Place, Reporter
 from mcacore.t79.slots import CONTROL_SLOT, INBOUND, UP_FIRST, UP_LATER
@@ -25,6 +25,7 @@ class UplinkControl:
         self._reader = FrameReader(reporter, _UP, "SCCH")
         self._colour_code: int | None = None
         self._last: Slot | None = None
+        self._last_good_time = 0.0
 
     def push(self, slot: Slot) -> bool:
         """Take a burst of slot 3 if it is, or on this carrier has to be, a control burst."""
@@ -33,6 +34,9 @@ class UplinkControl:
         found = self._decode(slot)
         if found:
             self._colour_code, unit = found
+            if not modem.in_step(slot.time - self._last_good_time):
+                self._reader.close(slot)  # it is another mobile, or samples were lost
+            self._last_good_time = slot.time
             self._reporter.counts["units"] += 1
             self._reader.push(unit, slot._replace(colour_code=self._colour_code), {})
         elif self._last and _whole_frames(slot.time - self._last.time):

@@ -27,6 +27,7 @@ _COUNTS = {
     "units": "good unit",
     "units_failed": "failed unit",
     "frames": "frame",
+    "voice": "voice frame",
     "frames_incomplete": "incomplete frame",
     "frames_invalid": "invalid frame",
     "layer3_malformed": "malformed layer-3 message",
@@ -45,6 +46,8 @@ def _text(record: Record) -> str:
         return _event_text(record)
     where = f"{_ARROWS[record['direction']]:6} {record['slot']} {record['channel']:5}"
     what = f"failed: {record['failed']}" if "failed" in record else record.get("summary")
+    if any(frame["ok"] for frame in record.get("speech", ())):
+        what = "AMBE+ " + " ".join(f["bits"] if f["ok"] else "lost" for f in record["speech"])
     return f"{where} {record.get('station', ''):14} {what or record['hex']}"
 
 
@@ -71,11 +74,11 @@ def _event_text(event: Record) -> str:
 
 def _summary(counts: Counter[str]) -> str:
     if not counts["slots"] and not counts["bursts"]:
-        return (
-            "no sync words found: check the rate, --direction, and that the carrier is within 3 kHz"
-        )
+        return "no sync words found: check the rate, the tuning and --direction"
     line = ", ".join(counted(counts[key], name) for key, name in _COUNTS.items() if counts[key])
-    if counts["frames"]:
+    if counts["voice_failed"] > 9 * counts["voice"]:
+        line += "; the traffic is no AMBE+ speech"
+    if counts["frames"] or counts["voice"]:
         return line
     if counts["units_failed"] > counts["units"]:
         return (
@@ -96,6 +99,14 @@ ADAPTER = Adapter(
             help="Also show sync bursts, RCH, PICH and collision control.",
         ),
         click.Option(["--traffic"], is_flag=True, help="Also show the raw bits of traffic slots."),
+        click.Option(
+            ["--voice"], is_flag=True, help="Also show traffic slots as corrected AMBE+ frames."
+        ),
+        click.Option(
+            ["--voice-frames"],
+            metavar="FOLDER",
+            help="Save AMBE+ frames for a vocoder, in a file for each stretch of speech.",
+        ),
         click.Option(
             ["--scramble-code"],
             type=click.IntRange(0, 255),

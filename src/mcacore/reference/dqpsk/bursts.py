@@ -1,5 +1,6 @@
 """Finding and demodulating the bursts in one window."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,12 +29,14 @@ STEADY, SURELY_STEADY = 0.857, 0.865  # of an envelope; noise has 0.81, and a cl
 OVERLAP = 0.8  # of a slot: bursts that start closer together exclude each other
 BODY, GUARD, WORD_AT = slice(16, 144), 157, 156  # in symbols, but the last in bits
 BODY_BLOCKS = slice(BODY.start // BLOCK, BODY.stop // BLOCK)
-FARTHEST_CARRIER = 3900 / 64e3  # turns a sample
+FARTHEST_CARRIER = 3900 / 64e3  # turns a sample from where it was looked for
 
 # The search, as in burst_search.h.
 LEAST_RATIO = 0.6  # so that an edge, a click or silence spoils only its own block
 LEAST_SCORE, STEADINESS_WEIGHT, LEAST_RANK = 0.6, 3, 0.76
 CLEAR_LEAD, MOST_TRIES = 0.05, 10
+FAR_CENTRES = (6 / 64, -6 / 64, 12 / 64, -12 / 64)
+LOPSIDED, RUN = 0.12, 16
 
 # Demodulation, as in bursts.h.
 SMALL_LATENESS, SMALL_OFFSET = 0.25, 3e-4  # up to these, the symbols are not taken again
@@ -52,6 +55,7 @@ class Burst:
     frame: float = 0
     scatter: float = 0
     evidence: float = 0
+    guard: float = 0
     merit: float = 0
     soft: Floats | int = 0
     fits: Floats | int = 0
@@ -61,42 +65,71 @@ class Burst:
 
 
 class Reader:
-    """Demodulates the bursts that start in a window before sample `reach` of the stream."""
+    """Demodulates the bursts that start at the samples `span` of a stream.
+
+    The window begins at its sample `origin`.
+    """
 
     def __init__(
-        self, window: Complex, origin: float, reach: float, bank: Floats, words: Floats
+        self, window: Complex, origin: float, span: range, bank: Floats, words: Floats
     ) -> None:
-        self.window, self.origin = conditioned(levelled(window)), origin
-        self.bank = bank
+        self.window, self.origin, self.first = conditioned(levelled(window)), origin, span.start
+        self.bank, self.centre = bank, 0.0
         self.signs, self.steps = words
-        self.open = np.ones(int(np.ceil(min(reach - origin, len(window)) / (4 * BLOCK))), bool)
+        self.open = np.ones(len(span[:: 4 * BLOCK]), bool)
         self.found: list[Burst] = []
 
     def explain(self, start: float) -> None:
         """Close the blocks in which no other burst can start."""
-        edges = start - self.origin + OVERLAP * SLOT_SAMPLES * np.array([-1, 1])
+        edges = start - self.first + OVERLAP * SLOT_SAMPLES * np.array([-1, 1])
         first, end = edges.clip(0) / (4 * BLOCK)
         self.open[int(first) : int(np.ceil(end))] = False
 
-    def read_unexpected(self) -> float:
+    def is_lopsided(self) -> bool:
+        """Whether the mean of sin(2π frequency) over the spectrum of any slot is far from 0."""
+        x = as_complex(self.window)
+        for first in range(0, len(x) - SLOT_SAMPLES // 2, SLOT_SAMPLES):
+            count = min(len(x) - 1 - first, SLOT_SAMPLES) // RUN * RUN
+            now, later = x[first:][:count], x[first + 1 :][:count]
+            if abs(np.vdot(now, later).imag) > LOPSIDED * np.vdot(now, now).real:
+                return True
+        return False
+
+    def read_unexpected(self, centres: Sequence[float]) -> tuple[float, float]:
+        """Search around 0 and around each centre.
+
+        Returns the largest share of blocks in which a signal starts that is no clear burst, and
+        the centre at which those are steadiest.
+        """
+        was_open, leads = self.open, {}
+        for self.centre in (0.0, *centres):
+            self.open = was_open.copy()
+            leads[self.centre] = (self.read_around_centre() - SURELY_STEADY).clip(0)
+        share = max(float((lead > 0).mean()) for lead in leads.values())
+        return share, max(leads, key=lambda centre: float(leads[centre].sum()))
+
+    def read_around_centre(self) -> NDArray[np.float64]:
         """Read where the envelope is steady and a word shows. Places are half symbols.
 
-        Returns the share of blocks in which a signal starts that is no clear burst.
+        Returns the steadiness of the blocks that are then still open.
         """
-        y, _ = filtered_row(self.window, self.bank, 0, 0, 4 * (BLOCK * len(self.open) + SYMBOLS), 1)
+        count = 4 * (BLOCK * len(self.open) + SYMBOLS)
+        y, _ = filtered_row(self.window, self.bank, self.first - self.origin, self.centre, count, 1)
         steady = steadiness(y)[: len(self.open)] * self.open
         at_words = y[::2][WORD_AT - 2 :]
         ranks = candidate_ranks(at_words, self.steps, steady.repeat(2 * BLOCK))
         places, tries = np.arange(len(ranks)), np.zeros(len(ranks))
         while ranks.any():
             place = int(ranks.argmax())
-            carrier = guess_from_word(at_words[place::2], as_complex(self.steps))
+            offset, mirrored = guess_from_word(at_words[place::2], as_complex(self.steps))
             near = abs(places - place) < OVERLAP * 2 * SYMBOLS
-            if self.read(Burst(self.origin + 2 * place, *carrier), expected=False):
+            if self.read(
+                Burst(self.first + 2 * place, self.centre + offset, mirrored), expected=False
+            ):
                 ranks[near & (ranks < ranks[place] - CLEAR_LEAD)] = 0
             tries += near
             ranks[(places == place) | (tries >= MOST_TRIES)] = 0
-        return float((steady * self.open > SURELY_STEADY).mean())
+        return steady * self.open
 
     def symbols_of(self, burst: Burst) -> tuple[Complex, complex]:
         start = burst.start - self.origin
@@ -112,7 +145,7 @@ class Reader:
         height, offset = strongest_line(y[BODY], expected)
         burst.frequency += offset
         burst.evidence = (height / 2 if expected else height) - LEAST_LINE
-        if height <= LEAST_LINE or abs(burst.frequency) > FARTHEST_CARRIER:
+        if height <= LEAST_LINE or abs(burst.frequency - self.centre) > FARTHEST_CARRIER:
             return None
         return self.symbols_of(burst)[0] if abs(offset) > SMALL_OFFSET else y
 
@@ -127,7 +160,7 @@ class Reader:
         heard = soft[WORD_AT : WORD_AT + WORD_BITS]
         fits = burst.fits = self.signs @ heard / (abs(heard).sum() + LEAST_WORD_SIZE)
         fit, level = abs(fits).max(), power[BODY_BLOCKS].mean() + TINY
-        guard = min((abs(y[GUARD:]) ** 2).mean() / level, 1)
+        guard = burst.guard = min((abs(y[GUARD:]) ** 2).mean() / level, 1)
         burst.scatter = noise[BODY_BLOCKS].mean() / level
         burst.merit = fit - GUARD_WEIGHT * guard - burst.scatter
         if not (fit > LEAST_FIT and burst.scatter < MOST_SCATTER):

@@ -19,7 +19,7 @@ from mcacore.reference.dqpsk.symbols import (
     strongest_line,
 )
 
-WORD_AT = 120  # the first bit of a sync word
+WORD_AT, SHARED_OCTET = 120, slice(140, 148)  # bits
 SLACK = 12  # samples that a stream's last slot may lack
 CLEAR_FIT, LEAST_CLEAR = 0.75, 1e-3
 LARGE_LATENESS, LARGE_DRIFT = 0.4, 8e-4  # beyond either, a group is read again
@@ -27,7 +27,7 @@ TIMING_GAIN, PERIOD_GAIN, FREQUENCY_GAIN = 0.8, 0.2, 0.5
 CLOCK_RANGE = 5e-4
 
 INDEX, START, PERIOD, FREQUENCY = range(4)  # the places in a lock
-SCATTER, CLEAR = 2, 4  # columns of the slots
+SCATTER, CLEAR, VOTE = 2, 4, 5  # columns of the slots
 
 
 def follow(
@@ -38,12 +38,12 @@ def follow(
     words: Floats,
     mirrored: bool,
     lock: NDArray[np.float64],
-    soft: Floats,
+    soft: NDArray[np.int8],
     slots: NDArray[np.float64],
 ) -> tuple[int, bool]:
     """Read groups of slots, and steer `lock`: the next slot's index, start, period and frequency.
 
-    A row of `slots` is start, frequency, noise over power, word, clear, and first of its group.
+    A row of `slots` is start, frequency, noise over power, word, clear, and the vote of its group.
     """
     signal, done, nominal = as_complex(samples), 0, 2 * soft.shape[1]
     end = origin + len(signal)
@@ -55,7 +55,7 @@ def follow(
         if (needed > end and not last) or count < 1 or min(needed, end) - first < MARGIN:
             break
         window = conditioned(signal[int(first - origin) : int(needed - origin)])
-        group_soft, group = soft[done : done + count], slots[done : done + count]
+        group_soft, group = np.empty((count, soft.shape[1]), np.float32), slots[done : done + count]
         reading = (window, first, bank, words, mirrored, lock, group_soft, group)
         lateness, offset, symbols = read_group(*reading)
         height, jump = strongest_line(symbols[-BINS:], expected=True)
@@ -73,6 +73,8 @@ def follow(
         kept = certain_slots(group[:, CLEAR] == 1)
         if not kept:
             return done, True
+        soft[done : done + kept] = group_soft[:kept]
+        group[:, VOTE] = vote(soft[done + int(group[:, CLEAR].argmax()) : done + kept])
         steered = period + PERIOD_GAIN * lateness / GROUP
         lock[INDEX] += kept
         lock[START] += kept * period + TIMING_GAIN * lateness
@@ -105,9 +107,16 @@ def read_group(
     fits = (words[(int(index) + n) % len(words)] * heard[:, None]).sum(2)
     clear = fits.max(1) > CLEAR_FIT * abs(heard).sum(1) + LEAST_CLEAR
     scatter = noise.reshape(len(n), -1).sum(1) / (power.reshape(len(n), -1).sum(1) + TINY)
-    slots[:] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear, n == 0])
+    slots[:, :VOTE] = np.column_stack([starts, frequencies, scatter, fits.argmax(1), clear])
     lateness = float(np.angle(as_complex(lines)[clear].sum())) * -2 / np.pi
     return lateness, drift / 4, as_complex(symbols).ravel()
+
+
+def vote(soft: NDArray[np.int8]) -> int:
+    """The octet that these slots share. Its first two bits are sent alike."""
+    sums = soft[:, SHARED_OCTET].sum(0)
+    sums[:2] = sums[:2].sum()
+    return int(np.packbits(sums < 0)[0])
 
 
 def certain_slots(clear: NDArray[np.bool_]) -> int:

@@ -75,7 +75,7 @@ def parse(data: bytes) -> Fields:
     reference, body = _REFERENCE.describe(data[1]), Reader(data[3:])
     known = CC.get(data[2]) if reference["supplementary_service"] in _KNOWN_SERVICES else None
     name = known.name if known else UNKNOWN
-    header = {"type": data[2], "name": name, "hex": data.hex().upper(), **reference}
+    header = {"entity": "CC", "type": data[2], "name": name, "hex": data.hex().upper(), **reference}
     if known is None:
         return header | {"elements": []} | _RAW.read(body)
     elements, understood, codeset = [], set(), 0
@@ -85,12 +85,15 @@ def parse(data: bytes) -> Fields:
         except CutShortError:
             raise InputError(f"an element of {name} runs past the end of the message") from None
         elements.append(element)
-        understood.add(element["name"] if whole else UNKNOWN)
-        codeset = max(codeset, element.get("to_codeset", 0))
+        if whole:
+            understood.add(element["name"])
+        if "to_codeset" in element:
+            codeset = max(codeset, element["to_codeset"])
     for key in known.mandatory.split():
         if KINDS[key].name not in understood:
             raise InputError(f"{name} lacks its {KINDS[key].name}")
-    return header | {"elements": elements}
+    header["elements"] = elements
+    return header
 
 
 def _read_element(reader: Reader, codeset: int) -> tuple[Fields, bool]:
@@ -98,21 +101,22 @@ def _read_element(reader: Reader, codeset: int) -> tuple[Fields, bool]:
     identifier = reader.octet()
     kind = _kind_of(codeset, identifier)
     fields: Fields | None
-    if kind.name == _SHIFT_NAME:
-        contents, fields = b"", {"to_codeset": identifier - _SHIFT}
-    elif kind.framing is Framing.SINGLE:
-        contents, fields = b"", kind.contents.read(Reader(bytes([identifier])))
-    elif kind.framing is Framing.FIXED:
-        start, fields = reader.position, kind.contents.read(reader)
-        contents = reader.data[start : reader.position]
-    else:
+    if kind.framing is Framing.LENGTH:
         contents = reader.take(reader.octet())
         try:
             fields = kind.contents.read(Reader(contents)) if contents else None
         except CutShortError:
             fields = None
-    header = {"codeset": codeset, "id": identifier, "name": kind.name}
-    return header | {"contents": contents.hex().upper()} | (fields or {}), fields is not None
+    elif kind.name == _SHIFT_NAME:
+        contents, fields = b"", {"to_codeset": identifier - _SHIFT}
+    elif kind.framing is Framing.SINGLE:
+        contents, fields = b"", kind.contents.read(Reader(bytes([identifier])))
+    else:
+        start, fields = reader.position, kind.contents.read(reader)
+        contents = reader.data[start : reader.position]
+    octets = contents.hex().upper()
+    element = {"codeset": codeset, "id": identifier, "name": kind.name, "contents": octets}
+    return (element, False) if fields is None else (element | fields, True)
 
 
 def _kind_of(codeset: int, identifier: int) -> Kind:

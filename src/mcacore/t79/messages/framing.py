@@ -17,6 +17,8 @@ class CutShortError(InputError):
 class Reader:
     """Octets, and how many of them have been read."""
 
+    __slots__ = ("data", "position")
+
     def __init__(self, data: bytes) -> None:
         self.data = data
         self.position = 0
@@ -33,10 +35,14 @@ class Reader:
         return taken
 
     def octet(self) -> int:
-        return self.take(1)[0]
+        if self.position >= len(self.data):
+            raise CutShortError("is cut short")
+        self.position += 1
+        return self.data[self.position - 1]
 
     def rest(self) -> bytes:
-        return self.take(self.left)
+        taken, self.position = self.data[self.position :], len(self.data)
+        return taken
 
 
 class Element(ABC):
@@ -60,7 +66,7 @@ class Number(Element):
         self._count = count
 
     def read(self, reader: Reader) -> int:
-        return int.from_bytes(reader.take(self._count))
+        return reader.octet() if self._count == 1 else int.from_bytes(reader.take(self._count))
 
     def write(self, value: object) -> bytes:
         return unsigned_value(value, 8 * self._count).to_bytes(self._count)
@@ -86,17 +92,18 @@ class Packed(Element):
     def __init__(
         self, layout: type[Message], *quiet: str, gates: Mapping[str, str] | None = None
     ) -> None:
-        self._layout = layout
+        self._layout, self._count = layout, layout.LENGTH // 8
         self.keys = tuple(vars(layout)["__dataclass_fields__"])
-        self._quiet = {name: getattr(layout, name) for name in quiet}
-        self._gates = gates or {}
+        self._quiet = [(name, getattr(layout, name)) for name in quiet]
+        self._gates = list((gates or {}).items())
+        self.describe: Callable[[int], Fields] = self._tidied if quiet or gates else layout.describe
 
-    def describe(self, code: int) -> Fields:
+    def _tidied(self, code: int) -> Fields:
         fields: Fields = self._layout.describe(code)
-        for name, default in self._quiet.items():
+        for name, default in self._quiet:
             if fields[name] == default:
                 del fields[name]
-        for name, gate in self._gates.items():
+        for name, gate in self._gates:
             if not fields.pop(gate):
                 fields[name] = None
         return fields
@@ -108,14 +115,15 @@ class Packed(Element):
             for key in self.keys
             if (item := given.get(key)) is not None
         }
-        fields |= {gate: int(name in fields) for name, gate in self._gates.items()}
+        fields |= {gate: int(name in fields) for name, gate in self._gates}
         return self._layout.from_json(fields).to_int()
 
     def read(self, reader: Reader) -> Fields:
-        return self.describe(int.from_bytes(reader.take(self._layout.LENGTH // 8)))
+        code = reader.octet() if self._count == 1 else int.from_bytes(reader.take(self._count))
+        return self.describe(code)
 
     def write(self, value: object) -> bytes:
-        return self.code(value).to_bytes(self._layout.LENGTH // 8)
+        return self.code(value).to_bytes(self._count)
 
 
 class Extended(Element):
@@ -210,7 +218,7 @@ class Counted(Element):
     allowed: range
 
     def read(self, reader: Reader) -> list[object]:
-        return Repeated(self.item, reader.octet() % (1 << self.width)).read(reader)
+        return [self.item.read(reader) for _ in range(reader.octet() % (1 << self.width))]
 
     def write(self, value: object) -> bytes:
         count = 0 if value is None else len(as_list(value))
@@ -241,6 +249,10 @@ class Struct(Element):
     def __init__(self, *parts: Part | Element, **named: Element) -> None:
         self.parts = [part if isinstance(part, Part) else Part("", part) for part in parts]
         self.parts += [Part(key, element) for key, element in named.items()]
+        self._steps = [  # what `read` needs; without a reader of its own the part must choose one
+            (part.key, getattr(part.element, "read", None), part.optional, part)
+            for part in self.parts
+        ]
 
     def then(self, *parts: Part | Element, **named: Element) -> "Struct":
         """This struct with more at its end."""
@@ -248,17 +260,26 @@ class Struct(Element):
 
     def read(self, reader: Reader) -> Fields:
         fields: Fields = {}
-        for part in self.parts:
-            element, start = part.element_after(fields), reader.position
-            if element is None or (part.optional and not reader.left):
+        for key, read, optional, part in self._steps:
+            start = reader.position
+            if optional and start == len(reader.data):
                 continue
             try:
-                _store(fields, part.key, element.read(reader))
+                if read:
+                    value = read(reader)
+                elif element := part.element_after(fields):
+                    value = element.read(reader)
+                else:
+                    continue
             except CutShortError as error:
-                if not part.optional:
-                    named = CutShortError(f"is cut short in its {part.key}")
-                    raise (named if part.key else error) from None
+                if not optional:
+                    raise (CutShortError(f"is cut short in its {key}") if key else error) from None
                 reader.position = start
+                continue
+            if key:
+                fields[key] = value
+            else:
+                fields |= value
         return fields
 
     def write(self, value: object) -> bytes:
@@ -270,16 +291,10 @@ class Struct(Element):
                 continue
             with inside(part.key):
                 written = element.write(given.get(part.key) if part.key else given)
-            _store(sent, part.key, element.read(Reader(written)))
+            read = element.read(Reader(written))
+            sent |= {part.key: read} if part.key else read
             data += written
         return data
-
-
-def _store(fields: Fields, key: str, value: Any) -> None:
-    if key:
-        fields[key] = value
-    else:
-        fields.update(value)
 
 
 SURPLUS = Part("raw", Rest(), optional=True)

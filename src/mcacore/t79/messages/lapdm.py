@@ -121,35 +121,15 @@ class Frame:
     @property
     def has_layer3(self) -> bool:
         """Whether the information field is a layer-3 message."""
-        carries = self.kind in ("I", "UI", "SABMEI") and self.address.sapi == CALL_CONTROL
-        return carries and bool(self.info)
+        return carries_layer3(self.kind, self.address.sapi, self.info)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Parse a frame. An invalid one raises `InputError` with the reason."""
-        address, rest = _read_address(data)
-        if not rest:
-            raise InputError("the frame has no control field")
-        if rest[0] & 2:  # the U format, of one octet
-            control, kind = rest[:1], _KIND_OF.get(rest[0] & ~_POLL, "")
-            frame = cls(kind, address, pf=rest[0] >> 4 & 1, info=rest[1:])
-        else:
-            if len(rest) < 2:
-                raise InputError("the frame lacks its second control octet")
-            first, second = control = rest[:2]
-            is_supervisory = first & 1
-            kind, ns = (_KIND_OF.get(first & 15, ""), 0) if is_supervisory else ("I", first >> 2)
-            nr, pf, ends_field = second >> 2, second >> 1 & 1, second & 1
-            units = () if ends_field else _read_extended(rest[2:], "list of units", len(rest))
-            if units:
-                kind += "'"
-            frame = cls(kind, address, pf, nr, ns, tuple(units), rest[2 + len(units) :])
-        if kind not in _KINDS:
-            problem = f"the control field {control.hex().upper()} is undefined"
-            raise RejectedFrameError(problem, address, control, wrong_length=False)
-        if problem := frame._length_problem():
-            raise RejectedFrameError(problem, address, control, wrong_length=True)
-        return frame
+        fields, info = read(data)
+        pf, nr, ns = (fields.get(key, 0) for key in ("pf", "nr", "ns"))
+        units = tuple(fields.get("units", ()))
+        return cls(fields["frame"], _address_in(fields), pf, nr, ns, units, info)
 
     def to_bytes(self) -> bytes:
         """The octets of the frame. A value that does not fit raises `InputError`."""
@@ -158,7 +138,7 @@ class Frame:
         _check_widths(self, pf=1, nr=6, ns=6)
         if bool(self.units) != self.kind.endswith("'"):
             raise FieldError("units", "I' and REJ' need a list of units, and no other has one")
-        if problem := self._length_problem():
+        if problem := _length_problem(self.kind, self.info):
             raise FieldError("info", problem)
         return self.address.to_bytes() + self._control() + self.info
 
@@ -210,12 +190,88 @@ class Frame:
             units = [unsigned_value(unit, 7) for unit in self.units]
         return bytes([first, *_extended([self.nr << 1 | self.pf, *units])])
 
-    def _length_problem(self) -> str:
-        if self.kind == "FRMR":
-            return "" if len(self.info) == 5 else f"FRMR carries 5 octets, not {len(self.info)}"
-        if self.info and self.kind not in _ANY_INFORMATION:
-            return f"{self.kind} cannot have an information field"
-        return ""
+
+def carries_layer3(kind: str, sapi: int, info: bytes) -> bool:
+    return kind in ("UI", "I", "SABMEI") and sapi == CALL_CONTROL and len(info) > 0
+
+
+def read(data: bytes) -> tuple[Fields, bytes]:
+    """What `Frame.from_bytes(data).to_json()` gives, without the objects; and the information."""
+    fields, start = _read_address(data)
+    if start == len(data):
+        raise InputError("the frame has no control field")
+    first = data[start]
+    if first & 2:  # the U format, of one octet
+        fields["frame"], fields["pf"] = _KIND_OF.get(first & ~_POLL, ""), first >> 4 & 1
+        end = start + 1
+    else:
+        end = _read_numbered(data, start, fields)
+    kind, info = fields["frame"], data[end:]
+    fields["info"] = info.hex().upper()
+    if kind not in _ANY_INFORMATION:
+        undefined = kind not in _KINDS
+        control = data[start:end][:2]
+        problem = f"the control field {control.hex().upper()} is undefined" if undefined else ""
+        if problem := problem or _length_problem(kind, info):
+            raise RejectedFrameError(problem, _address_in(fields), control, not undefined)
+    return fields, info
+
+
+def _read_address(data: bytes) -> tuple[Fields, int]:
+    """The values of the address field, and where it ends."""
+    if len(data) < 2:
+        raise InputError("a frame has at least 2 octets")
+    first, end = data[0], 1
+    ac, ai, sapi = first >> 6, first >> 4 & 3, first >> 1 & 7
+    if ac or sapi:
+        _check_address(ac, ai, sapi)
+    fields: Fields = {"ac": ac, "ai": ai, "sapi": sapi, "cr": first & 1}
+    if ai & 2:
+        fields["smsi"], end = data[1], 2
+    if not ai & 1:
+        return fields, end
+    msi = count = 0
+    for octet in data[end : end + _LONGEST_MSI]:
+        msi, count = msi << 7 | octet >> 1, count + 1
+        if octet & 1:
+            fields["msi"], fields["msi_octets"] = msi, count
+            if count >= numbering.SHORTEST_NUMBERED:
+                fields["msi_parts"] = numbering.msi_parts(msi)
+            return fields, end + count
+    raise InputError("the MSI never ends")
+
+
+def _read_numbered(data: bytes, start: int, fields: Fields) -> int:
+    """Add a control field of the I or S format to `fields`, and return where it ends."""
+    if start + 2 > len(data):
+        raise InputError("the frame lacks its second control octet")
+    first, last = data[start], data[start + 1]
+    is_supervisory = first & 1
+    fields["frame"] = _KIND_OF.get(first & 15, "") if is_supervisory else "I"
+    fields["pf"], fields["nr"] = last >> 1 & 1, last >> 2
+    if not is_supervisory:
+        fields["ns"] = first >> 2
+    if last & 1:
+        return start + 2
+    for end, octet in enumerate(data[start + 2 :], start + 3):
+        if octet & 1:
+            fields["frame"] += "'"
+            fields["units"] = [octet >> 1 for octet in data[start + 2 : end]]
+            return end
+    raise InputError("the list of units never ends")
+
+
+def _address_in(fields: Fields) -> Address:
+    keys = ("ac", "sapi", "cr", "smsi", "msi", "msi_octets")
+    return Address(**{key: fields[key] for key in keys if key in fields})
+
+
+def _length_problem(kind: str, info: bytes) -> str:
+    if kind == "FRMR":
+        return "" if len(info) == 5 else f"FRMR carries 5 octets, not {len(info)}"
+    if info and kind not in _ANY_INFORMATION:
+        return f"{kind} cannot have an information field"
+    return ""
 
 
 def _check_widths(owner: object, **widths: int) -> None:
@@ -231,26 +287,6 @@ def _check_address(ac: int, ai: int, sapi: int) -> None:
         raise FieldError("ac", f"AC {ac:02b} needs {needs} (AI {_AI_FOR_AC[ac]:02b})")
 
 
-def _read_address(data: bytes) -> tuple[Address, bytes]:
-    """The address field, and what follows it."""
-    if len(data) < 2:
-        raise InputError("a frame has at least 2 octets")
-    ac, ai, sapi = data[0] >> 6, data[0] >> 4 & 3, data[0] >> 1 & 7
-    _check_address(ac, ai, sapi)
-    smsi, rest = (data[1], data[2:]) if ai & 2 else (None, data[1:])
-    septets = _read_extended(rest, "MSI", _LONGEST_MSI) if ai & 1 else []
-    msi = numbering.from_septets(septets) if septets else None
-    address = Address(ac=ac, sapi=sapi, cr=data[0] & 1, smsi=smsi, msi=msi, msi_octets=len(septets))
-    return address, rest[len(septets) :]
-
-
 def _extended(septets: list[int]) -> list[int]:
     """Octets whose lowest bit marks the last one."""
     return [septet << 1 | (n == len(septets)) for n, septet in enumerate(septets, 1)]
-
-
-def _read_extended(data: bytes, what: str, longest: int) -> list[int]:
-    for count, octet in enumerate(data[:longest], 1):
-        if octet & 1:
-            return [octet >> 1 for octet in data[:count]]
-    raise InputError(f"the {what} never ends")

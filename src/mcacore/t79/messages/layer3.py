@@ -12,9 +12,9 @@ from mcacore.t79.messages.lapdm import Frame
 from mcacore.t79.messages.meanings import same_name
 
 _FLAGS = {"RT": 4, "MM": 2, "CC": 1}  # in the order of the messages
-_FIXED_ORDER = {"RT": radio.RT, "MM": radio.MM}
+_ENTITIES = [[entity for entity in _FLAGS if flags & _FLAGS[entity]] for flags in range(8)]
 _NAMES = [
-    *((entity, code, kinds[code].name) for entity, kinds in _FIXED_ORDER.items() for code in kinds),
+    *((entity, code, kinds[code].name) for entity, kinds in radio.KINDS.items() for code in kinds),
     *(("CC", code, contents.name) for code, contents in call_control.CC.items()),
 ]
 
@@ -24,7 +24,9 @@ def parse(info: bytes) -> list[Fields]:
 
     Unknown types, elements and surplus octets stay raw. A malformed message raises `InputError`.
     """
-    entities = [entity for entity, flag in _FLAGS.items() if info and info[0] & flag]
+    entities = _ENTITIES[info[0] % 8] if info else []
+    if len(entities) == 1:
+        return [_parse_message(entities[0], info[1:])]
     if not entities:
         raise InputError("the piggyback header flags no message")
     # The flag octet is followed by a length octet for each message but the last.
@@ -70,9 +72,7 @@ def build(messages: Sequence[Given]) -> bytes:
 def _parse_message(entity: str, data: bytes) -> Fields:
     if not data:
         raise InputError(f"the {entity} message is flagged but empty")
-    if entity == "CC":
-        return {"entity": entity, **call_control.parse(data)}
-    return {"entity": entity, **radio.parse(_FIXED_ORDER[entity], data)}
+    return call_control.parse(data) if entity == "CC" else radio.parse(entity, data)
 
 
 def _build_message(given: Given) -> tuple[str, bytes]:
@@ -83,7 +83,7 @@ def _build_message(given: Given) -> tuple[str, bytes]:
         if entity == "CC":
             data = call_control.build(code, given)
         else:
-            data = radio.build(_FIXED_ORDER[entity], code, given)
+            data = radio.build(entity, code, given)
     try:
         sent = _parse_message(entity, data)
     except InputError as error:

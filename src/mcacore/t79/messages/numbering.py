@@ -8,7 +8,7 @@ from mcacore.fields import refuse
 GLOBAL_MSI = 127
 SHORTEST_NUMBERED = 3  # octets of an MSI that follows the numbering plan
 DUPLEX_MHZ = 9
-STEP_MHZ = 0.0125
+STEPS_A_MHZ = 80  # of 12.5 kHz
 BANDS = {0: (271, 319), 1: (269, 159)}  # lowest downlink MHz, highest channel number
 
 _VERSION_1_1 = 2  # serial number in the system code
@@ -20,8 +20,10 @@ def describe_frequency(code: int) -> Fields:
     """A 16-bit frequency code; reserved codes have no frequencies."""
     band, channel = divmod(code, 4096)
     base, highest = BANDS.get(band, (0, 0))
-    down = round(base + STEP_MHZ * channel, 4) if 1 <= channel <= highest else None
-    up = down and round(down - DUPLEX_MHZ, 4)
+    down = up = None
+    if 1 <= channel <= highest:  # whole steps divided give the nearest float to the decimal
+        down = (base * STEPS_A_MHZ + channel) / STEPS_A_MHZ
+        up = ((base - DUPLEX_MHZ) * STEPS_A_MHZ + channel) / STEPS_A_MHZ
     return {"band": band, "fc": channel, "downlink_mhz": down, "uplink_mhz": up}
 
 
@@ -32,7 +34,7 @@ def frequency_code(given: Given) -> int:
         if mhz and "fc" not in given:
             down = mhz + below
             band = int(down < BANDS[0][0])
-            return band << 12 | round((down - BANDS[band][0]) / STEP_MHZ)
+            return band << 12 | round((down - BANDS[band][0]) * STEPS_A_MHZ)
     return unsigned(given, "band", 4, 0) << 12 | unsigned(given, "fc", 12)
 
 

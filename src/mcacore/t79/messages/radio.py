@@ -3,7 +3,6 @@
 Each is a type octet, then elements in a fixed order. Octets beyond them stay raw.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from mcacore._keys import Fields, Given, inside
@@ -126,20 +125,23 @@ MM = {
     0x23: _kind("Location Registration Reject", Struct(cause=OCTET)),
 }
 
+KINDS = {"RT": RT, "MM": MM}
 _UNKNOWN = _kind(UNKNOWN)
 
 
-def parse(kinds: Mapping[int, Kind], data: bytes) -> Fields:
+def parse(entity: str, data: bytes) -> Fields:
     """Read a message of `RT` or `MM`."""
-    name, body = kinds.get(data[0], _UNKNOWN)
+    name, body = KINDS[entity].get(data[0], _UNKNOWN)
     try:
         fields = body.read(Reader(data[1:]))
     except CutShortError as error:
         raise InputError(f"{name} {error}") from None
-    return {"type": data[0], "name": name, "hex": data.hex().upper(), "fields": fields}
+    octets = data.hex().upper()
+    return {"entity": entity, "type": data[0], "name": name, "hex": octets, "fields": fields}
 
 
-def build(kinds: Mapping[int, Kind], type_code: int, given: Given) -> bytes:
+def build(entity: str, type_code: int, given: Given) -> bytes:
     """Undo `parse`."""
     with inside("fields"):
-        return bytes([type_code]) + kinds.get(type_code, _UNKNOWN).body.write(given.get("fields"))
+        body = KINDS[entity].get(type_code, _UNKNOWN).body
+        return bytes([type_code]) + body.write(given.get("fields"))

@@ -7,6 +7,7 @@ from mcacore.t79.messages.framing import Element, Packed, Reader, Sized
 OPERATOR_SPECIFIC = 3  # type of number
 
 _DIGITS = "_1234567890*#DEF"  # by nibble; the first is the filler
+_PAIRS = [low + high for high in _DIGITS for low in _DIGITS]  # by octet
 _SHIFT_OUT, _SHIFT_IN = 0x0E, 0x0F
 _KATAKANA = range(0xA1, 0xE0)  # JIS X 0201
 _TO_UNICODE = 0xFF61 - _KATAKANA.start
@@ -20,7 +21,7 @@ class Dialled(Element):
 
     def read(self, reader: Reader) -> Fields:
         fields = self._header.read(reader)
-        digits = "".join(_DIGITS[octet & 15] + _DIGITS[octet >> 4] for octet in reader.rest())
+        digits = reader.rest().decode("latin-1").translate(_PAIRS)
         if fields.pop("odd"):
             digits = digits[:-1]
         return {"digits": digits.replace(_DIGITS[0], ""), **fields}

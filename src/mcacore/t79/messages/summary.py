@@ -4,26 +4,29 @@ from collections.abc import Iterator
 
 from mcacore._keys import Fields, Given
 from mcacore.t79.messages import lapdm, meanings, numbering
-from mcacore.t79.messages.lapdm import Frame
 from mcacore.t79.slots import DIRECT_LINKS, OUTBOUND
 
 _DIRECT_MODE_TYPES = range(0x44, 0x48)  # their frequency codes mean the uplink frequency
 _REJECTIONS = ("invalid_nr", "too_long", "wrong_length", "undefined")
+_TOLD = frozenset(  # the fields that a summary goes into
+    ("network", "frequency", "candidates", "number", "message_number", "reception_level", "cause")
+)
 _PARTIES = {"Calling party number": "from", "Called party number": "to"}
 
 
-def of_frame(frame: Frame, messages: list[Fields]) -> str:
+def of_frame(layer2: Given, info: bytes, messages: list[Fields]) -> str:
     """The messages of a frame, or else the frame itself."""
+    if len(messages) == 1:
+        return of_message(messages[0])
     if messages:
         return "; ".join(map(of_message, messages))
-    if frame.address.sapi == lapdm.MANAGEMENT and frame.info[:2] in lapdm.ID_CHECK:
-        return lapdm.ID_CHECK[frame.info[:2]]
-    if frame.kind == "FRMR":
-        why = lapdm.Rejection.from_bytes(frame.info).to_json()
+    if layer2["sapi"] == lapdm.MANAGEMENT and info[:2] in lapdm.ID_CHECK:
+        return lapdm.ID_CHECK[info[:2]]
+    if layer2["frame"] == "FRMR":
+        why = lapdm.Rejection.describe(int.from_bytes(info))
         return " ".join(["FRMR", *(reason for reason in _REJECTIONS if why[reason])])
-    fields = frame.to_json()
-    numbers = (f"{key}={fields[key]}" for key in ("ns", "nr", "units", "smsi") if key in fields)
-    return " ".join([frame.kind, *numbers])
+    numbers = [f"{key}={layer2[key]}" for key in ("ns", "nr", "units", "smsi") if key in layer2]
+    return " ".join([layer2["frame"], *numbers])
 
 
 def of_message(message: Given) -> str:
@@ -31,7 +34,9 @@ def of_message(message: Given) -> str:
     if name == meanings.UNKNOWN:
         return f"{message['entity']} type {message['type']:02X}"
     if message["entity"] == "CC":
-        details = [text for element in message["elements"] for text in _of_element(element)]
+        details = [text for element in message["elements"] if (text := _of_element(element))]
+    elif _TOLD.isdisjoint(message["fields"]):
+        return str(name)
     else:
         details = list(_of_fields(message))
     return f"{name} ({', '.join(details)})" if details else str(name)
@@ -65,14 +70,13 @@ def _of_fields(message: Given) -> Iterator[str]:
             yield f"area {network['area']:05}"
         yield f"zone {network['control_zone']}, base {network['base_station']}"
         yield meanings.MANUFACTURERS.get(maker, f"manufacturer {maker}")
-    side = "uplink_mhz" if message["type"] in _DIRECT_MODE_TYPES else "downlink_mhz"
-    for frequency in (
-        [fields["frequency"]] if "frequency" in fields else fields.get("candidates", ())
-    ):
-        yield f"{frequency[side]:.4f} MHz" if frequency[side] else "reserved frequency"
+    if "frequency" in fields or "candidates" in fields:
+        side = "uplink_mhz" if message["type"] in _DIRECT_MODE_TYPES else "downlink_mhz"
+        for frequency in fields["candidates"] if "candidates" in fields else [fields["frequency"]]:
+            yield f"{frequency[side]:.4f} MHz" if frequency[side] else "reserved frequency"
     if "slots" in fields and (used := fields["slots"]["voice"] + fields["slots"]["non_voice"]):
         yield f"slot {'+'.join(map(str, used))}"
-    if fields.get("group_call_type", {}).get("late_entry"):
+    if "group_call_type" in fields and fields["group_call_type"]["late_entry"]:
         yield "late entry"
     for key, label in (("originator", "from "), ("destination", "to "), ("number", "")):
         if fields.get(key):
@@ -81,30 +85,29 @@ def _of_fields(message: Given) -> Iterator[str]:
         yield f'"{short_text(fields["message_number"])}"'
     if (level := fields.get("reception_level")) and level["dbuv"] is not None:
         yield f"{level['dbuv']} dBuV"
-    if cause := cause_of(message):
+    if "cause" in fields and (cause := cause_of(message)):
         yield cause
 
 
-def _of_element(element: Given) -> Iterator[str]:
+def _of_element(element: Given) -> str | None:
     name = element["name"]
     if "capability" in element:
         service = meanings.CAPABILITIES.get(element["capability"], "undefined service")
         form = str(element.get("form", "")).replace("_", " ")
-        yield " ".join(filter(None, ["emergency" * element.get("emergency", 0), form, service]))
-    elif name in _PARTIES and "digits" in element:
-        yield f"{_PARTIES[name]} {element['digits']}"
-    elif "text" in element:
-        yield f'"{element["text"]}"'
-    elif name == "Cause" and "value" in element:
-        yield meanings.CAUSES["CC"].get(element["value"], f"cause {element['value']}")
-    elif name == "Signal":
-        yield meanings.SIGNALS.get(element["value"], f"signal {element['value']}")
-    elif name == "Progress indicator":
-        yield meanings.PROGRESS.get(element["description"], f"progress {element['description']}")
-    elif name == "Call state" and "value" in element:
-        yield f"state {element['value']}"
-    elif "msi" in element:
-        yield numbering.msi_name(element["msi"])
+        return " ".join(filter(None, ["emergency" * element.get("emergency", 0), form, service]))
+    if name in _PARTIES and "digits" in element:
+        return f"{_PARTIES[name]} {element['digits']}"
+    if "text" in element:
+        return f'"{element["text"]}"'
+    if name == "Cause" and "value" in element:
+        return meanings.CAUSES["CC"].get(element["value"], f"cause {element['value']}")
+    if name == "Signal":
+        return meanings.SIGNALS.get(element["value"], f"signal {element['value']}")
+    if name == "Progress indicator":
+        return meanings.PROGRESS.get(element["description"], f"progress {element['description']}")
+    if name == "Call state" and "value" in element:
+        return f"state {element['value']}"
+    return numbering.msi_name(element["msi"]) if "msi" in element else None
 
 
 def of_sync_burst(direction: str, fields: Given) -> str:

@@ -13,6 +13,7 @@ from mcacore.t79.slots import INBOUND, OUTBOUND, Direction, check_direction
 MOST_UNITS = 64
 # The W octet. Its count is of valid octets in a last unit, and else of the units still to come.
 _FIRST, _LAST, _COUNT = 0x80, 0x40, 0x3F
+ONLY_UNIT = _FIRST | _LAST  # from this W octet up, a unit is a whole frame
 
 
 class UnitSizes(NamedTuple):
@@ -79,6 +80,8 @@ class DamagedFrame:
 class Reassembler:
     """Joins the units of one logical channel into frames."""
 
+    _GAPLESS = False
+
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self._pieces: list[bytes | None] = []
@@ -91,23 +94,28 @@ class Reassembler:
             raise InputError(f"a unit is the W octet and data, not {len(unit)} octets")
         w, data = unit[0], unit[1:]
         count = w & _COUNT
-        if w in (0, _FIRST | _LAST):  # a dummy, or a frame of no octets
+        if w in (0, ONLY_UNIT):  # a dummy, or a frame of no octets
             return []
         is_malformed = count > len(data) if w & _LAST else count == 0
         if is_malformed:
             self.counts["units_malformed"] += 1
             return self.lose()
         to_come, piece = (0, data[:count]) if w & _LAST else (count, data)
+        ended: list[bytes | DamagedFrame] = []
         index = len(self._pieces) - 1 - to_come
-        ended = self.flush() if w & _FIRST or index < self._next else []
+        least = self._next + 1 if self._GAPLESS and self._lost else self._next
+        if self._pieces and (w & _FIRST or index < least):
+            ended = self.flush()
         if w & _FIRST:
+            if not to_come:
+                return [*ended, bytes(piece)]
             self._pieces, index = [None] * (to_come + 1), 0
-        if not self._pieces:
+        elif not self._pieces:
             self.counts["units_orphaned"] += 1
             return ended
         self._pieces[index] = piece
         self._next, self._lost = index + 1, 0
-        return ended if to_come else ended + self.flush()
+        return ended if to_come else self.flush()
 
     def lose(self) -> list[bytes | DamagedFrame]:
         """Note a unit that failed its CRC, and return the frame that this ends.
@@ -123,4 +131,13 @@ class Reassembler:
         pieces, self._pieces, self._next = self._pieces, [], 0
         if None in pieces:
             return [DamagedFrame(tuple(pieces))]
-        return [b"".join(piece or b"" for piece in pieces)] if pieces else []
+        return [b"".join(filter(None, pieces))] if pieces else []
+
+
+class GaplessReassembler(Reassembler):
+    """For a channel on which nothing comes between the units of a frame.
+
+    If a unit was lost and yet none is missing, the next belongs to another frame.
+    """
+
+    _GAPLESS = True

@@ -42,6 +42,7 @@ def following(rng: np.random.Generator) -> list[ArrayLike]:
     words = rng.integers(2, size=(4, 2, 20))
     bits = rng.integers(2, size=(int(rng.integers(18, 36)), 320))
     bits[:, 120:140] = words[np.arange(len(bits)) % 4, rng.integers(2, size=len(bits))]
+    bits[:, 140:148] = np.repeat(rng.integers(2, size=7), [2, 1, 1, 1, 1, 1, 1])
     sent = upfirdn(rrc_taps(0.5, 4, 8), dqpsk.modulate(bits)[0], up=4)
     mirrored, silence = bool(rng.integers(2)), 12_000 * int(rng.integers(2))
     signal = np.pad(sent.conj() if mirrored else sent, (0, silence)) + rng.choice([0, 0.2])
@@ -51,13 +52,14 @@ def following(rng: np.random.Generator) -> list[ArrayLike]:
     lock = dqpsk.Lock(0, 1016 + rng.uniform(-0.8, 0.8), 640, mistuning, mirrored)
     slots, lost = follower.follow(lock, samples, 1000, last=True)
     # Rounding in one group steers the next, so soft bits are compared as what they decide.
-    return [slots.soft[:, 2:] < 0, slots.start, slots.word, slots.clear, slots.opens_group, lost]
+    decided = slots.table[:, [dqpsk.START, dqpsk.WORD, dqpsk.CLEAR, dqpsk.VOTE]]
+    return [slots.soft[:, 2:] < 0, decided, lost]
 
 
 def bursts(rng: np.random.Generator) -> list[ArrayLike]:
-    """A station that falls silent, and two more."""
+    """A station that falls silent, and two more, perhaps all far off tune."""
     words = rng.integers(2, size=(3, 20))
-    turns = rng.uniform(-0.03, 0.03, 4)
+    turns = rng.uniform(-0.03, 0.03, 4) + rng.choice([0, -0.1, 0.19])
     signal = np.zeros(26_000, np.complex64)
     for slot, level in ((0, 1), (4, 1), (9, 0.4), (20, 1), (24, 0.4), (38, 1)):
         bits = rng.integers(2, size=312)
@@ -66,7 +68,7 @@ def bursts(rng: np.random.Generator) -> list[ArrayLike]:
         carrier = np.exp(2j * np.pi * turns[slot % 4] * np.arange(len(sent)))
         signal[640 * slot + 50 :][: len(sent)] += sent * carrier
     samples = propagation.add_noise(signal.conj() if rng.integers(2) else signal, 0.015, seed=rng)
-    tracker = dqpsk.BurstTracker(dqpsk.MatchedFilter(0.5), 1 - 2 * words, 1000)
+    tracker = dqpsk.BurstTracker(dqpsk.MatchedFilter(0.5), 1 - 2 * words, 1000, wide=True)
     samples *= rng.choice([1, 1e-20])
     found, _ = tracker.track(samples, 1000, steps=3)
     # Rounding may move a start to the filter's next phase, so only what is decided is compared.

@@ -1,6 +1,10 @@
 /* Finding bursts where none is due. Three tests follow each other, each dearer and rarer than the
  * one before: an envelope steadier than that of noise, a sync word in the phase steps, and
- * demodulation. */
+ * demodulation.
+ *
+ * One search reaches about 3 kHz to either side of its centre. A crystal may put the carrier much
+ * further off. That makes the spectrum lopsided, which is cheap to see, and then four more centres
+ * are searched. A burst may show at two of them; the truer reading has more merit. */
 #ifndef MCACORE_DQPSK_BURST_SEARCH_H
 #define MCACORE_DQPSK_BURST_SEARCH_H
 
@@ -17,7 +21,37 @@
 #define LEAST_RANK 0.76f
 #define CLEAR_LEAD 0.05f
 
-enum { MOST_TRIES = 10 };
+#define LOPSIDED 0.12f /* white noise has a deviation of 0.028 */
+
+enum { MOST_TRIES = 10, FAR_CENTRES = 4 };
+static const double FAR_CENTRE[FAR_CENTRES] = {6 / 64., -6 / 64., 12 / 64., -12 / 64.};
+
+/* Whether the mean of sin(2 pi frequency) over the spectrum of any tile is far from 0. */
+static int is_lopsided(const struct reader *reader)
+{
+    const fvec dc = f32_splat_pair(reader->tuning.dc), gain = f32_splat(reader->tuning.gain);
+    for (ptrdiff_t first = 0; first + TILE / 2 < reader->window.sample_count; first += TILE) {
+        const ptrdiff_t left = reader->window.sample_count - 1 - first;
+        const ptrdiff_t count = left < TILE ? left / RUN * RUN : TILE;
+        const float *tile = reader->window.samples + 2 * first;
+        fvec power = f32_splat(0), ahead = power, behind = power;
+        for (ptrdiff_t at = 0; at < 2 * count; at += 2 * FLOAT_LANES) {
+            fvec x[2][2];
+            UNROLL
+            for (int i = 0; i < 4; i++) {
+                const fvec values = f32_load(tile + at + i / 2 * 2 + i % 2 * FLOAT_LANES);
+                x[i / 2][i % 2] = f32_mul(f32_sub(values, dc), gain);
+            }
+            const fvec re = f32_evens(x[0][0], x[0][1]), im = f32_odds(x[0][0], x[0][1]);
+            power = f32_add(power, f32_mul_add(re, re, f32_mul(im, im)));
+            ahead = f32_mul_add(re, f32_odds(x[1][0], x[1][1]), ahead);
+            behind = f32_mul_add(im, f32_evens(x[1][0], x[1][1]), behind);
+        }
+        if (fabsf(add_lanes(f32_sub(ahead, behind))) > LOPSIDED * add_lanes(power))
+            return 1;
+    }
+    return 0;
+}
 
 static inline void add_timings(const float *restrict block, float *restrict sums)
 {
@@ -35,8 +69,9 @@ static void survey_tile(const struct reader *reader, size_t first, float *restri
     float *mixed = cache_aligned(space), *y = mixed + 2 * MIXED;
     float *squares = mixed, *sizes = mixed + TILE;
     float size[TILE / DQPSK_BLOCK], square[TILE / DQPSK_BLOCK];
-    mix_down(&reader->window, &reader->tuning, (ptrdiff_t)first - (DQPSK_TAPS / 2 - 1), mixed);
-    convolve(mixed, reader->window.bank, y);
+    const ptrdiff_t start = (ptrdiff_t)(reader->first - reader->origin) + (ptrdiff_t)first;
+    mix_down(&reader->window, &reader->tuning, start - (DQPSK_TAPS / 2 - 1), mixed);
+    convolve(mixed, reader->window.bank, reader->tuning.gain, y);
     for (size_t n = 0; n < TILE; n += FLOAT_LANES) {
         const fvec a = f32_load(y + 2 * n), b = f32_load(y + 2 * n + FLOAT_LANES);
         const fvec re = f32_evens(a, b), im = f32_odds(a, b);
@@ -53,15 +88,16 @@ static void survey_tile(const struct reader *reader, size_t first, float *restri
         ratios[n] = larger(size[n] * size[n] / (DQPSK_BLOCK * square[n] + TINY), LEAST_RATIO);
 }
 
-/* Surveys the tiles that a slot would cover if it started in a block which is not yet explained. */
+/* Surveys the tiles that a slot would cover if it started in a block which is not yet explained.
+ * A centre is whole turns a tile, so their phases join. */
 static void survey(struct reader *reader)
 {
     const size_t span = reader->blocks * BLOCK_SAMPLES + SLOT_SAMPLES;
     size_t done = 0;
-    reader->tuning.frequency = 0;
+    tune(&reader->tuning, reader->centre);
     memset(reader->ratios, 0, span / DQPSK_BLOCK * sizeof(float));
     for (size_t b = 0; b < reader->blocks; b++) {
-        if (!reader->steadiness[b])
+        if (!reader->open[b])
             continue;
         if (done < b * BLOCK_SAMPLES)
             done = b * BLOCK_SAMPLES;
@@ -148,7 +184,8 @@ static void try_candidates(struct reader *reader, const float *at_words, size_t 
             best = candidates[n].rank > candidates[best].rank ? n : best;
         const struct candidate chosen = candidates[best];
         struct dqpsk_burst guess = guess_from_word(reader->format, at_words + 2 * chosen.place);
-        guess.start = reader->origin + 2 * chosen.place;
+        guess.start = reader->first + 2 * chosen.place;
+        guess.frequency += reader->centre;
         const int certain = read_burst(reader, guess, 0);
         for (size_t n = 0; n < count; n++) {
             struct candidate other = candidates[n];
@@ -162,18 +199,42 @@ static void try_candidates(struct reader *reader, const float *at_words, size_t 
     }
 }
 
-/* Returns the number of blocks in which a signal starts that is no clear burst. */
-static size_t read_unexpected(struct reader *reader)
+/* Searches around one frequency. Returns the number of blocks in which a signal starts that is no
+ * clear burst, and in `excess` by how much they are steadier than need be. */
+static size_t read_around(struct reader *reader, double centre, float *excess)
 {
     const float *at_words = reader->halves + 2 * (BURST_WORD_AT - 2);
     size_t unexplained = 0;
+    reader->centre = centre;
     survey(reader);
+    memcpy(reader->steadiness, reader->open, reader->blocks * sizeof(float));
     measure_steadiness(reader->ratios, reader->blocks, reader->steadiness);
     try_candidates(reader, at_words,
                    list_candidates(reader->format, at_words, reader->steadiness, reader->blocks,
                                    reader->scores, reader->candidates));
-    for (size_t b = 0; b < reader->blocks; b++)
-        unexplained += reader->steadiness[b] > SURELY_STEADY;
+    *excess = 0;
+    for (size_t b = 0; b < reader->blocks; b++) {
+        const float lead = reader->steadiness[b] * reader->open[b] - SURELY_STEADY;
+        unexplained += lead > 0, *excess += larger(lead, 0);
+    }
+    return unexplained;
+}
+
+/* Searches around 0, and around each of `centres`. Returns the most unexplained blocks of any, and
+ * in `steadiest` the centre at which they were steadiest. */
+static size_t read_unexpected(struct reader *reader, const double *centres, size_t count,
+                              double *steadiest)
+{
+    float open[MOST_BLOCKS], most, excess;
+    memcpy(open, reader->open, reader->blocks * sizeof(float));
+    size_t unexplained = read_around(reader, *steadiest = 0, &most);
+    for (size_t n = 0; n < count; n++) {
+        memcpy(reader->open, open, reader->blocks * sizeof(float));
+        const size_t blocks = read_around(reader, centres[n], &excess);
+        unexplained = blocks > unexplained ? blocks : unexplained;
+        if (excess > most)
+            most = excess, *steadiest = centres[n];
+    }
     return unexplained;
 }
 

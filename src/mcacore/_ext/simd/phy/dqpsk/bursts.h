@@ -14,7 +14,7 @@
 #define SMALL_LATENESS 0.25 /* samples; up to this or the next, the symbols are not taken again */
 #define SMALL_OFFSET 3e-4   /* turns a sample */
 #define OVERLAP 0.8 /* of a slot: bursts that start closer together exclude each other */
-#define FARTHEST_CARRIER (3900 / 64e3) /* turns a sample */
+#define FARTHEST_CARRIER (3900 / 64e3) /* turns a sample from where it was looked for */
 
 /* Every kind of burst fills most of its body, which is whole blocks, and is silent in its guard. */
 enum { BODY_BEGIN = 16, BODY_END = 144, BODY_SYMBOLS = BODY_END - BODY_BEGIN, GUARD_BEGIN = 157 };
@@ -29,6 +29,7 @@ static const float CERTAIN_FIT[2] = {0.99f, 0.9f}, QUIET_GUARD[2] = {0.25f, 0.5f
 
 enum { BLOCK_SAMPLES = 4 * DQPSK_BLOCK, BLOCK_PLACES = 2 * DQPSK_BLOCK };
 enum { MOST_READINGS = 256, MOST_WORDS = 32 };
+enum { MOST_BLOCKS = (DQPSK_GROUP + 2) * SYMBOLS / DQPSK_BLOCK }; /* of a window */
 
 struct reading {
     struct dqpsk_burst burst;
@@ -45,11 +46,14 @@ struct reader {
     struct transform plan;
     struct dqpsk_signal window;
     double origin; /* of the window in the stream */
+    double first;  /* the sample at which the search begins, perhaps before the stream */
+    double centre; /* the frequency around which bursts are looked for */
     struct tuning tuning;
     struct reading *readings;
     size_t count;
     size_t blocks;     /* of the window, in which a burst may start */
-    float *steadiness; /* of a slot that starts in each; 0 once a clear burst explains it */
+    float *open;       /* for each: 1, or 0 once a clear burst explains it */
+    float *steadiness; /* of a slot that starts in each open one */
     float *levelled, *halves, *ratios, *scores;
     struct candidate *candidates;
 };
@@ -57,7 +61,7 @@ struct reader {
 /* Everything is in one allocation, which begins with `readings`. */
 static int open_reader(struct reader *reader, const struct dqpsk_burst_format *format)
 {
-    enum { FLOATS_FOR_SAMPLE = 6 }; /* as taken below */
+    enum { FLOATS_FOR_SAMPLE = 7 }; /* as taken below */
     const size_t samples = (DQPSK_GROUP + 2) * SLOT_SAMPLES + 4 * (size_t)MARGIN + TILE;
     const size_t sample_bytes = sizeof(struct candidate) + FLOATS_FOR_SAMPLE * sizeof(float);
     reader->format = format;
@@ -70,6 +74,7 @@ static int open_reader(struct reader *reader, const struct dqpsk_burst_format *f
     reader->halves = take_floats(&space, samples);
     reader->ratios = take_floats(&space, samples);
     reader->scores = take_floats(&space, samples);
+    reader->open = take_floats(&space, samples);
     reader->steadiness = take_floats(&space, samples);
     plan_transform(&reader->plan);
     return 1;
@@ -107,7 +112,8 @@ static int open_window(struct reader *reader, const struct dqpsk_signal *signal,
 {
     const double end =
         fmin(floor(reach + SLOT_SAMPLES + MARGIN), origin + (double)signal->sample_count);
-    reader->origin = fmax(floor(begin - 2 * MARGIN), origin);
+    reader->first = floor(begin - 2 * MARGIN);
+    reader->origin = fmax(reader->first, origin);
     reader->count = reader->blocks = 0;
     if (!(end - reader->origin >= MARGIN && search_end > reader->origin))
         return 0;
@@ -117,20 +123,20 @@ static int open_window(struct reader *reader, const struct dqpsk_signal *signal,
     condition(&reader->window, &reader->tuning);
     if (!(LEAST_GAIN < reader->tuning.gain && reader->tuning.gain < MOST_GAIN))
         level_window(reader);
-    reader->blocks = (size_t)ceil((fmin(search_end, end) - reader->origin) / BLOCK_SAMPLES);
+    reader->blocks = (size_t)ceil((fmin(search_end, end) - reader->first) / BLOCK_SAMPLES);
     for (size_t b = 0; b < reader->blocks; b++)
-        reader->steadiness[b] = 1;
+        reader->open[b] = 1;
     return 1;
 }
 
 /* Spares the search the blocks in which no other burst can start. */
 static void explain(struct reader *reader, double start)
 {
-    const double reach = OVERLAP * SLOT_SAMPLES, at = start - reader->origin;
+    const double reach = OVERLAP * SLOT_SAMPLES, at = start - reader->first;
     const double first = fmax(floor((at - reach) / BLOCK_SAMPLES), 0);
     const double end = fmin(ceil((at + reach) / BLOCK_SAMPLES), (double)reader->blocks);
     if (first < end)
-        memset(reader->steadiness + (size_t)first, 0, (size_t)(end - first) * sizeof(float));
+        memset(reader->open + (size_t)first, 0, (size_t)(end - first) * sizeof(float));
 }
 
 static void fit_words(const struct dqpsk_burst_format *format, const float *soft, float *fits)
@@ -151,7 +157,7 @@ static void fit_words(const struct dqpsk_burst_format *format, const float *soft
 static double take_symbols(struct reader *reader, const struct dqpsk_burst *burst, float *symbols)
 {
     float line[2];
-    reader->tuning.frequency = burst->frequency;
+    tune(&reader->tuning, burst->frequency);
     filter_tuned(&reader->window, &reader->tuning, burst->start - reader->origin, SYMBOLS, 4,
                  symbols, line);
     return isfinite(line[0] + line[1]) ? atan2(line[1], line[0]) * (-4 / TURN) : 0;
@@ -169,7 +175,7 @@ static int refine(struct reader *reader, struct dqpsk_burst *burst, int expected
         strongest_line(&reader->plan, symbols + 2 * BODY_BEGIN, BODY_SYMBOLS, expected, &offset);
     burst->frequency += offset;
     burst->evidence = (expected ? height / 2 : height) - LEAST_LINE;
-    if (!(height > LEAST_LINE) || fabs(burst->frequency) > FARTHEST_CARRIER)
+    if (!(height > LEAST_LINE) || fabs(burst->frequency - reader->centre) > FARTHEST_CARRIER)
         return 0;
     if (fabs(offset) > SMALL_OFFSET)
         take_symbols(reader, burst, symbols);
@@ -201,7 +207,7 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
         guard += symbols[i] * symbols[i];
     guard *= (float)BODY_SYMBOLS / DQPSK_BLOCK / level;
     guard = smaller(guard / (float)(SYMBOLS - GUARD_BEGIN), 1);
-    burst.scatter = scatter / level;
+    burst.scatter = scatter / level, burst.guard = guard;
     if (!(burst.scatter < MOST_SCATTER))
         return 0;
     reading->burst = burst;

@@ -22,17 +22,19 @@ struct dqpsk_signal {
 struct dqpsk_format { const float *words; size_t choices; int mirrored; };
 
 struct dqpsk_lock { double index, start, period, frequency; }; /* of the next slot */
-struct dqpsk_slot { double start, frequency, scatter, choice, clear, opens_group; };
+struct dqpsk_slot { double start, frequency, scatter, choice, clear, vote; };
 
-/* The sync words of bursts, at most 32: [word_count][bits] as signs, and as phase steps. */
-struct dqpsk_burst_format { const float *words, *steps; size_t word_count; };
+/* The sync words of bursts, at most 32: [word_count][bits] as signs, and as phase steps.
+ * If `wide`, they are also looked for far from the centre. */
+struct dqpsk_burst_format { const float *words, *steps; size_t word_count; int wide; };
 
 /* Starts count from the beginning of the stream. */
 struct dqpsk_track { double start, frequency, mirrored, number, frame; }; /* of its last burst */
-struct dqpsk_burst { double start, frequency, mirrored, track, frame, scatter, evidence; };
+struct dqpsk_burst { double start, frequency, mirrored, track, frame, scatter, evidence, guard; };
 
-/* Where the next step and the last burst start; the tracks now, and all that there have been. */
-struct dqpsk_progress { double cursor, latest, tracks, numbered; };
+/* Where the next step and the last burst start; the tracks now, and all that there have been;
+ * and the frequency around which the last step had most signal that was no clear burst. */
+struct dqpsk_progress { double cursor, latest, tracks, numbered, centre; };
 
 /* A row for each burst, and one with frame -1 for each track that ends. */
 struct dqpsk_bursts {
@@ -59,7 +61,7 @@ struct dqpsk_kernels {
     /* Group after group of slots from a signal that begins at sample `origin` of its stream.
      * `count` goes in as the room in `soft` and `slots`, and comes out as the slots written. */
     int (*follow)(const struct dqpsk_signal *, double origin, int last, const struct dqpsk_format *,
-                  struct dqpsk_lock *, float *soft, struct dqpsk_slot *slots, size_t *count);
+                  struct dqpsk_lock *, int8_t *soft, struct dqpsk_slot *slots, size_t *count);
     /* The bursts of `steps` groups of slots. If `wary`, it stops with DQPSK_UNEXPLAINED after one
      * with much signal that is no clear burst. There must be room for all rows and tracks. */
     int (*track_bursts)(const struct dqpsk_signal *, double origin, size_t steps, int wary,

@@ -7,9 +7,11 @@
 enum { TILE = 640, RUN = 16, ABREAST = 8 }; /* samples at once; per phasor; vectors in flight */
 enum { PAIRS = FLOAT_LANES / 2, MIXED = TILE + DQPSK_TAPS };
 
+/* `wave` is exp(-j 2 pi frequency n) along a tile, which all tiles on one carrier share. */
 struct tuning {
     double frequency;
     float dc[2], gain;
+    float wave[2 * MIXED];
 };
 
 #define DC_SHARE 0.004f    /* of the power: a smaller mean may be the signal's own */
@@ -19,14 +21,21 @@ struct tuning {
 /* Unit power, and no DC beyond what the signal itself may have. */
 static void condition(const struct dqpsk_signal *window, struct tuning *tuning)
 {
-    enum { WIDE = 32 };
+    enum { WIDE = 32, VECTORS = WIDE / FLOAT_LANES };
     const size_t count = 2 * (size_t)window->sample_count / WIDE * WIDE;
-    float sums[WIDE] = {0}, squares[WIDE] = {0}, mean[2] = {0, 0}, power = 0;
-    for (size_t at = 0; at < count; at += WIDE)
-        for (int i = 0; i < WIDE; i++) {
-            sums[i] += window->samples[at + i];
-            squares[i] += window->samples[at + i] * window->samples[at + i];
+    float sums[WIDE], squares[WIDE], mean[2] = {0, 0}, power = 0;
+    fvec sum[VECTORS], square[VECTORS];
+    for (int v = 0; v < VECTORS; v++)
+        sum[v] = square[v] = f32_splat(0);
+    for (size_t at = 0; at < count; at += WIDE) {
+        UNROLL
+        for (int v = 0; v < VECTORS; v++) {
+            const fvec values = f32_load(window->samples + at + v * FLOAT_LANES);
+            sum[v] = f32_add(sum[v], values), square[v] = f32_mul_add(values, values, square[v]);
         }
+    }
+    for (int v = 0; v < VECTORS; v++)
+        f32_store(sums + v * FLOAT_LANES, sum[v]), f32_store(squares + v * FLOAT_LANES, square[v]);
     for (int i = 0; i < WIDE; i++) {
         mean[i % 2] += 2 * sums[i] / (float)count;
         power += 2 * squares[i] / (float)count;
@@ -37,48 +46,46 @@ static void condition(const struct dqpsk_signal *window, struct tuning *tuning)
     tuning->gain = power > LEAST_POWER && power < MOST_POWER ? 1 / sqrtf(power) : 0;
 }
 
-/* mixed[n] = (samples[first + n] - dc) * gain * exp(-j 2 pi frequency (first + n)) */
+static void tune(struct tuning *tuning, double frequency)
+{
+    const double step_re = cos(TURN * frequency), step_im = -sin(TURN * frequency);
+    double re = 1, im = 0, leap_re = 1, leap_im = 0;
+    float within[2 * RUN];
+    tuning->frequency = frequency;
+    for (int n = 0; n < RUN; n++) {
+        const double next = leap_re * step_re - leap_im * step_im;
+        within[2 * n] = (float)leap_re, within[2 * n + 1] = (float)leap_im;
+        leap_im = leap_re * step_im + leap_im * step_re, leap_re = next;
+    }
+    for (float *run = tuning->wave; run < tuning->wave + 2 * MIXED; run += 2 * RUN) {
+        const float pair[2] = {(float)re, (float)im};
+        const double next = re * leap_re - im * leap_im;
+        UNROLL
+        for (int i = 0; i < 2 * RUN; i += FLOAT_LANES)
+            f32_store(run + i, f32_complex_mul(f32_load(within + i), f32_splat_pair(pair)));
+        im = re * leap_im + im * leap_re, re = next;
+    }
+}
+
+/* mixed[n] = (samples[first + n] - dc) * wave[n] */
 static void mix_down(const struct dqpsk_signal *job, const struct tuning *tuning, ptrdiff_t first,
                      float *mixed)
 {
-    const double frequency = tuning->frequency;
     const fvec dc = f32_splat_pair(tuning->dc);
-    const double step_re = cos(TURN * frequency), step_im = -sin(TURN * frequency);
-    const double turns = frequency * (double)first, angle = -TURN * (turns - floor(turns));
-    double re = tuning->gain * cos(angle), im = tuning->gain * sin(angle), leap_re = 1, leap_im = 0;
-    float within[2 * RUN], edge[2 * RUN];
-    for (int n = 0; n < RUN; n++) {
-        const double next = leap_re * step_re - leap_im * step_im;
-        within[2 * n] = (float)leap_re;
-        within[2 * n + 1] = (float)leap_im;
-        leap_im = leap_re * step_im + leap_im * step_re;
-        leap_re = next;
-    }
-    for (size_t done = 0; done < MIXED; done += RUN) {
-        const ptrdiff_t at = first + (ptrdiff_t)done;
-        const float pair[2] = {(float)re, (float)im}, *from = edge;
-        const fvec phasor = f32_splat_pair(pair);
-        const double next = re * leap_re - im * leap_im;
-        if (at >= 0 && at + RUN <= job->sample_count)
-            from = job->samples + 2 * at;
-        else
-            for (ptrdiff_t i = 0; i < 2 * RUN; i++) {
-                const int inside = 2 * at + i >= 0 && 2 * at + i < 2 * job->sample_count;
-                edge[i] = inside ? job->samples[2 * at + i] : tuning->dc[i % 2];
-            }
-        UNROLL
-        for (int i = 0; i < 2 * RUN; i += FLOAT_LANES) {
-            const fvec turned = f32_complex_mul(f32_load(within + i), phasor);
-            const fvec centred = f32_sub(f32_load(from + i), dc);
-            f32_store(mixed + 2 * done + i, f32_complex_mul(centred, turned));
-        }
-        im = re * leap_im + im * leap_re;
-        re = next;
+    const float *from = mixed;
+    if (first >= 0 && first + MIXED <= job->sample_count)
+        from = job->samples + 2 * first;
+    else
+        for (ptrdiff_t i = 0, at = 2 * first; i < 2 * MIXED; i++, at++)
+            mixed[i] = at >= 0 && at < 2 * job->sample_count ? job->samples[at] : tuning->dc[i % 2];
+    for (int i = 0; i < 2 * MIXED; i += FLOAT_LANES) {
+        const fvec centred = f32_sub(f32_load(from + i), dc);
+        f32_store(mixed + i, f32_complex_mul(centred, f32_load(tuning->wave + i)));
     }
 }
 
 /* Taps a whole vector apart read the same samples, so each load serves several sums. */
-static void convolve(const float *mixed, const float *taps, float *filtered)
+static void convolve(const float *mixed, const float *taps, float gain, float *filtered)
 {
     enum { SHARING = 4 };
     for (size_t at = 0; at < 2 * TILE; at += ABREAST * FLOAT_LANES) {
@@ -102,21 +109,44 @@ static void convolve(const float *mixed, const float *taps, float *filtered)
         }
         UNROLL
         for (int v = 0; v < ABREAST; v++)
-            f32_store(filtered + at + v * FLOAT_LANES, sums[v]);
+            f32_store(filtered + at + v * FLOAT_LANES, f32_mul(sums[v], f32_splat(gain)));
     }
 }
 
 /* Adds the sum of |filtered[n]|^2 exp(-j 2 pi n / 4) over the whole tile. */
 static void add_line(const float *filtered, float *line)
 {
-    float squares[32] = {0};
-    for (size_t at = 0; at < 2 * TILE; at += 32)
-        for (int i = 0; i < 32; i++)
-            squares[i] += filtered[at + i] * filtered[at + i];
-    for (int i = 0; i < 32; i++) {
-        line[0] += squares[i] * COSINE[i & 6];
-        line[1] -= squares[i] * SINE[i & 6];
+    enum { WIDE = 32, VECTORS = WIDE / FLOAT_LANES };
+    float squares[WIDE], timings[8];
+    fvec sums[VECTORS];
+    for (int v = 0; v < VECTORS; v++)
+        sums[v] = f32_splat(0);
+    for (size_t at = 0; at < 2 * TILE; at += WIDE) {
+        UNROLL
+        for (int v = 0; v < VECTORS; v++) {
+            const fvec values = f32_load(filtered + at + v * FLOAT_LANES);
+            sums[v] = f32_mul_add(values, values, sums[v]);
+        }
     }
+    for (int v = 0; v < VECTORS; v++)
+        f32_store(squares + v * FLOAT_LANES, sums[v]);
+    for (int i = 0; i < 8; i++)
+        timings[i] = (squares[i] + squares[i + 8]) + (squares[i + 16] + squares[i + 24]);
+    line[0] += (timings[0] + timings[1]) - (timings[4] + timings[5]);
+    line[1] += (timings[6] + timings[7]) - (timings[2] + timings[3]);
+}
+
+/* Keeps every `stride`th sample of a tile, in place, and turns those by `phasor`. */
+static void thin_out(float *tile, size_t stride, const float *phasor)
+{
+    size_t count = 2 * TILE;
+    for (; stride > 1; stride /= 2, count /= 2)
+        for (size_t at = 0; at < count; at += 2 * FLOAT_LANES)
+            f32_store(tile + at / 2,
+                      f32_even_pairs(f32_load(tile + at), f32_load(tile + at + FLOAT_LANES)));
+    const fvec turn = f32_splat_pair(phasor);
+    for (size_t at = 0; at < count; at += FLOAT_LANES)
+        f32_store(tile + at, f32_complex_mul(f32_load(tile + at), turn));
 }
 
 static void filter_tuned(const struct dqpsk_signal *job, const struct tuning *tuning, double start,
@@ -131,19 +161,24 @@ static void filter_tuned(const struct dqpsk_signal *job, const struct tuning *tu
     line[0] = line[1] = 0;
     for (size_t done = 0; done < length; done += TILE) {
         const size_t used = length - done < TILE ? length - done : TILE;
-        mix_down(job, tuning, (ptrdiff_t)whole + (ptrdiff_t)done - (DQPSK_TAPS / 2 - 1), mixed);
-        convolve(mixed, taps, filtered);
+        const ptrdiff_t first = (ptrdiff_t)whole + (ptrdiff_t)done - (DQPSK_TAPS / 2 - 1);
+        const double turns = tuning->frequency * (double)first;
+        const float angle = (float)(-TURN * (turns - floor(turns + 0.5)));
+        const float phasor[2] = {cosf(angle), sinf(angle)};
+        mix_down(job, tuning, first, mixed);
+        convolve(mixed, taps, tuning->gain, filtered);
         memset(filtered + 2 * used, 0, 2 * (TILE - used) * sizeof(float));
         add_line(filtered, line);
-        for (size_t n = 0; n < used; n += stride, out += 2)
-            memcpy(out, filtered + 2 * n, 2 * sizeof(float));
+        thin_out(filtered, stride, phasor);
+        memcpy(out + 2 * done / stride, filtered, 2 * used / stride * sizeof(float));
     }
 }
 
 static void filter(const struct dqpsk_signal *job, double start, double frequency, size_t count,
                    size_t stride, float *out, float *line)
 {
-    const struct tuning tuning = {.frequency = frequency, .gain = 1};
+    struct tuning tuning = {.gain = 1};
+    tune(&tuning, frequency);
     filter_tuned(job, &tuning, start, count, stride, out, line);
 }
 

@@ -22,14 +22,15 @@
 #define FREQUENCY_GAIN 0.5
 #define PERIOD_RANGE (5e-4 * SLOT_SAMPLES)
 
-enum { CARRIER_WORD_AT = 120 }; /* the first bit of a slot's sync word */
+/* The first bits of a slot's sync word, and of the octet that all slots of a carrier share. */
+enum { CARRIER_WORD_AT = 120, SHARED_OCTET_AT = 140 };
 
 struct group {
     struct dqpsk_signal window;
     struct tuning tuning;
     double origin; /* of the window in the stream */
     size_t count;
-    float *symbols, *power, *noise, *soft;
+    float *symbols, *power, *noise, *soft, *space;
     struct dqpsk_slot *slots;
     double lateness, drift;
 };
@@ -51,22 +52,20 @@ static void choose_word(const float *soft, const float *words, const struct dqps
     slot->clear = best > CLEAR_FIT * size + LEAST_CLEAR;
 }
 
-static int read_group(struct group *group, const struct dqpsk_format *format,
-                      const struct dqpsk_lock *lock)
+static void read_group(struct group *group, const struct dqpsk_format *format,
+                       const struct dqpsk_lock *lock)
 {
     const size_t bits = 2 * SYMBOLS, blocks = SYMBOLS / DQPSK_BLOCK;
-    float lines[DQPSK_GROUP][2], line[2] = {0, 0}, drift;
-    group->tuning.frequency = lock->frequency;
+    float lines[DQPSK_GROUP][2], line[2] = {0, 0};
+    tune(&group->tuning, lock->frequency);
     for (size_t n = 0; n < group->count; n++) {
         const double start = lock->start + (double)n * lock->period;
-        group->slots[n] = (struct dqpsk_slot){
-            .start = start, .frequency = lock->frequency, .opens_group = n == 0};
+        group->slots[n] = (struct dqpsk_slot){.start = start, .frequency = lock->frequency};
         filter_tuned(&group->window, &group->tuning, start - group->origin, SYMBOLS, 4,
                      group->symbols + n * bits, lines[n]);
     }
-    if (detect(group->symbols, group->count * blocks, group->soft, group->power, group->noise,
-               &drift))
-        return DQPSK_NO_MEMORY;
+    const float drift = detect_within(group->space, group->symbols, group->count * blocks,
+                                      group->soft, group->power, group->noise);
     for (size_t i = 0; format->mirrored && i < group->count * bits; i += 2)
         group->soft[i] = -group->soft[i];
     for (size_t n = 0; n < group->count; n++) {
@@ -83,7 +82,6 @@ static int read_group(struct group *group, const struct dqpsk_format *format,
     }
     group->lateness = atan2(line[1], line[0]) * (-4 / TURN);
     group->drift = drift / 4;
-    return 0;
 }
 
 static double total_scatter(const struct group *group)
@@ -96,21 +94,21 @@ static double total_scatter(const struct group *group)
 
 /* The drift cannot tell of a jump in frequency, but the spectrum of the last symbols can. The group
  * is read again there, and stays so if it is cleaner. */
-static int follow_jump(struct group *group, const struct dqpsk_format *format,
-                       const struct transform *plan, struct dqpsk_lock *lock)
+static void follow_jump(struct group *group, const struct dqpsk_format *format,
+                        const struct transform *plan, struct dqpsk_lock *lock)
 {
     const size_t all = group->count * SYMBOLS, count = all < BINS ? all : BINS;
     const double scatter = total_scatter(group), frequency = lock->frequency;
     double jump;
     const float height = strongest_line(plan, group->symbols + 2 * (all - count), count, 1, &jump);
     if (!(height > LEAST_LINE && fabs(jump) > LARGE_DRIFT))
-        return 0;
+        return;
     lock->frequency += jump;
-    const int status = read_group(group, format, lock);
-    if (status || total_scatter(group) < scatter)
-        return status;
+    read_group(group, format, lock);
+    if (total_scatter(group) < scatter)
+        return;
     lock->frequency = frequency;
-    return read_group(group, format, lock);
+    read_group(group, format, lock);
 }
 
 /* The slots up to the last two clear ones in a row. The next group will tell about the rest. */
@@ -120,6 +118,28 @@ static size_t certain_slots(const struct group *group)
         if (group->slots[kept - 1].clear && group->slots[kept - 2].clear)
             return group->count < DQPSK_GROUP ? group->count : kept;
     return group->count == 1 && group->slots[0].clear;
+}
+
+/* Writes the soft bits of the kept slots, and the octet for which they vote, from the first clear
+ * one on. */
+static void hand_over(const struct group *group, size_t kept, int8_t *restrict soft)
+{
+    const float *restrict heard = group->soft;
+    size_t first = 0;
+    int octet = 0;
+    for (size_t i = 0; i < kept * 2 * SYMBOLS; i++)
+        soft[i] = (int8_t)(int32_t)heard[i];
+    while (!group->slots[first].clear)
+        first++;
+    int sums[8] = {0};
+    for (size_t n = first; n < kept; n++)
+        for (int bit = 0; bit < 8; bit++)
+            sums[bit] += soft[n * 2 * SYMBOLS + SHARED_OCTET_AT + bit];
+    sums[0] = sums[1] = sums[0] + sums[1]; /* the first two bits are sent alike */
+    for (int bit = 0; bit < 8; bit++)
+        octet = 2 * octet + (sums[bit] < 0);
+    for (size_t n = 0; n < kept; n++)
+        group->slots[n].vote = octet;
 }
 
 static void advance(struct dqpsk_lock *lock, const struct group *group, size_t kept)
@@ -149,39 +169,44 @@ static size_t open_group(struct group *group, const struct dqpsk_signal *signal,
 }
 
 static int follow(const struct dqpsk_signal *signal, double origin, int last,
-                  const struct dqpsk_format *format, struct dqpsk_lock *lock, float *soft,
+                  const struct dqpsk_format *format, struct dqpsk_lock *lock, int8_t *soft,
                   struct dqpsk_slot *slots, size_t *count)
 {
-    const size_t room = *count, symbols = DQPSK_GROUP * SYMBOLS;
+    enum { BITS = 2 * DQPSK_GROUP * SYMBOLS, BLOCKS = DQPSK_GROUP * SYMBOLS / DQPSK_BLOCK };
+    const size_t room = *count, floats = 2 * BITS + (2 + SPACE_FOR_BLOCK) * BLOCKS;
     struct group group;
     struct transform plan;
     int status = DQPSK_FOLLOWING;
-    if (!(group.symbols = malloc((2 * symbols + 2 * symbols / DQPSK_BLOCK) * sizeof(float))))
+    void *memory = malloc(floats * sizeof(float) + CACHE_LINE);
+    if (!memory)
         return DQPSK_NO_MEMORY;
-    group.power = group.symbols + 2 * symbols;
-    group.noise = group.power + symbols / DQPSK_BLOCK;
+    group.space = cache_aligned(memory);
+    group.symbols = take_floats(&group.space, BITS);
+    group.soft = take_floats(&group.space, BITS);
+    group.power = take_floats(&group.space, BLOCKS);
+    group.noise = take_floats(&group.space, BLOCKS);
     plan_transform(&plan);
     *count = 0;
-    while (status == DQPSK_FOLLOWING && *count + DQPSK_GROUP <= room &&
+    while (*count + DQPSK_GROUP <= room &&
            (group.count = open_group(&group, signal, origin, last, lock))) {
-        group.soft = soft + *count * 2 * SYMBOLS;
         group.slots = slots + *count;
-        status = read_group(&group, format, lock);
-        if (!status)
-            status = follow_jump(&group, format, &plan, lock);
-        if (!status && (fabs(group.lateness) > LARGE_LATENESS || fabs(group.drift) > LARGE_DRIFT)) {
+        read_group(&group, format, lock);
+        follow_jump(&group, format, &plan, lock);
+        if (fabs(group.lateness) > LARGE_LATENESS || fabs(group.drift) > LARGE_DRIFT) {
             lock->start += group.lateness;
             lock->frequency += group.drift;
-            status = read_group(&group, format, lock);
+            read_group(&group, format, lock);
         }
-        const size_t kept = status ? 0 : certain_slots(&group);
-        if (kept)
-            advance(lock, &group, kept);
-        else if (!status)
+        const size_t kept = certain_slots(&group);
+        if (!kept) {
             status = DQPSK_LOST;
+            break;
+        }
+        hand_over(&group, kept, soft + *count * 2 * SYMBOLS);
+        advance(lock, &group, kept);
         *count += kept;
     }
-    free(group.symbols);
+    free(memory);
     return status;
 }
 

@@ -22,6 +22,7 @@
 #define WANDER 36.0 /* samples by which a burst may miss its track */
 #define MERIT_OF_TRACK 0.1
 #define UNEXPLAINED_SHARE (1.0 / 12)
+#define NEAR_CARRIER (3300 / 64e3) /* turns a sample */
 #define EARLY 8.0 /* samples before a step in which a burst of it may be due */
 
 static const double PATIENCE[2] = {3, 12}; /* frames that end a track of one burst, and of more */
@@ -54,10 +55,17 @@ static int on_track(const struct tracker *tracker, double start)
     return 0;
 }
 
+/* Around which frequency to look for the next burst of a station. It is whole turns a tile. */
+static double centre_for(double frequency)
+{
+    return fabs(frequency) < NEAR_CARRIER ? 0 : floor(frequency * TILE + 0.5) / TILE;
+}
+
 /* Reads at each place up to `reach` that is whole frames from a known burst and not yet taken. */
 static void read_due(struct tracker *tracker, struct dqpsk_burst known, double reach)
 {
     const double first = tracker->progress->cursor - EARLY;
+    tracker->reader.centre = tracker->reader.format->wide ? centre_for(known.frequency) : 0;
     known.start -= floor((known.start - first) / FRAME_SAMPLES) * FRAME_SAMPLES;
     for (; known.start < reach && tracker->taken_count < MOST_READINGS;
          known.start += FRAME_SAMPLES) {
@@ -164,6 +172,22 @@ static void end_silent_tracks(struct tracker *tracker)
     tracker->progress->tracks = (double)count;
 }
 
+/* A station that is heard tells where the others are. Without one, they may be anywhere. */
+static size_t search_for_newcomers(struct tracker *tracker)
+{
+    struct reader *reader = &tracker->reader;
+    double nearest = INFINITY, *steadiest = &tracker->progress->centre;
+    for (size_t n = 0; n < tracker->progress->tracks; n++)
+        if (tracker->tracks[n].frame && fabs(tracker->tracks[n].frequency) < fabs(nearest))
+            nearest = tracker->tracks[n].frequency;
+    if (!reader->format->wide)
+        return read_unexpected(reader, NULL, 0, steadiest);
+    if (isinf(nearest))
+        return read_unexpected(reader, FAR_CENTRE, is_lopsided(reader) * FAR_CENTRES, steadiest);
+    const double centre = centre_for(nearest);
+    return read_unexpected(reader, &centre, centre != 0, steadiest);
+}
+
 /* Searches beyond the step's end, where the rivals of its last burst may start, and reads what is
  * due a little further still. Returns whether much of it is a signal but no clear burst. */
 static int take_step(struct tracker *tracker, const struct dqpsk_signal *signal, double origin)
@@ -181,13 +205,13 @@ static int take_step(struct tracker *tracker, const struct dqpsk_signal *signal,
                 .start = track->start, .frequency = track->frequency, .mirrored = track->mirrored};
             read_due(tracker, last, reach);
         }
-        unexplained = read_unexpected(reader);
+        unexplained = search_for_newcomers(tracker);
         keep_best(tracker, 0);
         read_around_newcomers(tracker, reach);
     }
     for (size_t n = 0; n < tracker->kept_count; n++) {
         const double start = tracker->kept[n]->burst.start;
-        if (begin - 2 * EARLY < start && start < end)
+        if ((begin == 0 || begin - 2 * EARLY < start) && start < end) /* 0 may cut a burst */
             assign(tracker, tracker->kept[n]);
     }
     tracker->progress->cursor = end;
