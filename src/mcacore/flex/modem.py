@@ -61,12 +61,13 @@ class Mode:
         c, inverted_c = (pattern_levels(bits, 16, self.levels) for bits in (_C, _C ^ 0xFFFF))
         sync1 = np.append(sync_levels(self.code), np.zeros(32)).repeat(self._symbols_per_sync_bit)
         header = np.concatenate([sync1, dots, c, -dots, inverted_c])
-        training = np.append(header, np.zeros(round(BLOCKS * BLOCK_SECONDS * self.symbol_rate)))
+        unknown = round(BLOCKS * BLOCK_SECONDS * self.symbol_rate)
+        training = np.pad(header.astype(np.float32), (0, unknown))
         places = np.arange(PHASE_WORDS * 32 * len(self.phases)) + len(header) * self.levels // 2
         by_phase = places.reshape(BLOCKS, 32, BLOCK_WORDS, -1).transpose(3, 0, 2, 1)
         symbols = np.arange(len(header))[self.frame_word_symbols][:: self._symbols_per_sync_bit]
         positions = np.vstack([by_phase.reshape(-1, 32), symbols * self.levels // 2])
-        return Layout(self.symbol_rate, self.levels, training.astype("f4"), positions, CLOCK_ERROR)
+        return Layout(self.symbol_rate, self.levels, DEVIATION, training, positions, CLOCK_ERROR)
 
     @property
     def frame_word_symbols(self) -> slice:

@@ -9,7 +9,7 @@ from mcacore.flex import modem, sync
 from mcacore.flex.modem import Mode
 from mcacore.flex.sync import BIT_SECONDS, LEEWAY, Sync
 from mcacore.phy.paging.burst import Clock, Reading
-from mcacore.phy.paging.demodulator import demodulate, read_if_clean
+from mcacore.phy.paging.demodulator import Demodulator, read_if_clean
 from mcacore.phy.paging.kernels import NAT
 from mcacore.phy.paging.stream import Stream
 
@@ -86,7 +86,8 @@ class Tracker:
         clock = Clock(found.time, (self._clean_pace or 1) / mode.symbol_rate)
         reading = read_if_clean(window, clock, mode.layout) if self._clean_pace else None
         if reading is None:
-            reading, clock = demodulate(window, found.time, mode.layout)
+            demodulator = Demodulator(window, Clock(found.time, 1 / mode.symbol_rate), mode.layout)
+            reading, clock = demodulator.best_reading(), demodulator.clock
         pace = clock.period * mode.symbol_rate  # the sender's seconds in ours
         self._clean_pace = pace if reading.is_clean else None
         due = clock.start + pace * modem.FRAME_SECONDS

@@ -6,6 +6,7 @@ from mcacore.fields import FieldError
 from mcacore.pocsag.modem import mirrored
 
 LAST_CAPCODE = (1 << 21) - 1
+ONES = (1 << 21) - 1
 FILL = "\0\3\4"
 """NUL by the standard; in practice also ETX or EOT."""
 
@@ -44,16 +45,28 @@ def read_characters(words: Sequence[int], type: str) -> str:
     return "".join([_DIGITS[code] for code in codes] if type == "numeric" else map(chr, codes))
 
 
+def padding(words: Sequence[int]) -> int:
+    """The bits after the last whole character of seven. In a whole message they are zero."""
+    return words[-1] >> 21 - 20 * len(words) % 7 if words else 0
+
+
+def fill_bits(words: Sequence[int], type: str) -> int:
+    """How many bits at the end are fill, or -1 if a character is left unfinished."""
+    characters = read_characters(words, type)
+    fill = len(characters) - len(characters.rstrip(" " if type == "numeric" else FILL))
+    if type == "alpha" and not fill and padding(words):
+        return -1
+    return fill * _WIDTHS[type] + 20 * len(words) % _WIDTHS[type]
+
+
 def message_words(text: str, type: str) -> list[int]:
     """Undo `read_characters`, filling up with spaces or NUL."""
     if type == "numeric":
         if set(text) - set(_DIGITS):
             raise FieldError("text", f"a numeric page has only the characters {_DIGITS!r}")
         codes = [_DIGITS.index(digit) for digit in text + " " * (-len(text) % 5)]
-    elif text.isascii():
-        codes = list(text.encode())
     else:
-        raise FieldError("text", "expected ASCII")
+        codes = list(text.encode("ascii"))
     width = _WIDTHS[type]
     bits = sum(code << n * width for n, code in enumerate(codes))
     return [(bits >> shift & 0xFFFFF) << 1 | 1 for shift in range(0, len(codes) * width, 20)]

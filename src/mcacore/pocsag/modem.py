@@ -14,7 +14,9 @@ DEVIATION = -4500  # a 1 is the lower frequency
 PREAMBLE_BITS = 576
 BATCH_WORDS = 16  # after the sync word
 BATCH_BITS = 32 * (1 + BATCH_WORDS)
+READ_WORDS = BATCH_WORDS + 2  # a batch is read with the sync word of the next
 CLOCK_ERROR = 5e-3
+LARGEST_CLOCK_ERROR = 0.032  # looked for only if the usual range fails: a wider search errs more
 
 
 def mirrored(value: int, width: int) -> int:
@@ -24,15 +26,16 @@ def mirrored(value: int, width: int) -> int:
 
 SYNC_LEVELS = pattern_levels(0x7CD215D8, 32)
 SYNC = mirrored(0x7CD215D8 >> 11, 21)
+IDLE_LEVELS = pattern_levels(0x7A89C197, 32)
 IDLE = mirrored(0x7A89C197 >> 11, 21)
 
 
 @cache
-def layout(bit_rate: int) -> Layout:
-    """One batch. Its word 0 is the sync word."""
-    training = np.append(SYNC_LEVELS, np.zeros(BATCH_BITS - 32, np.float32))
-    positions = np.arange(BATCH_BITS).reshape(-1, 32)
-    return Layout(bit_rate, 2, training, positions, CLOCK_ERROR)
+def layout(bit_rate: int, words: int, clock_error: float = CLOCK_ERROR) -> Layout:
+    """So many words, from a sync word on."""
+    training = np.append(SYNC_LEVELS, np.zeros(32 * (words - 1), np.float32))
+    positions = np.arange(32 * words).reshape(-1, 32)
+    return Layout(bit_rate, 2, -DEVIATION, training, positions, clock_error)
 
 
 def run(words: Sequence[int], bit_rate: int) -> Run:

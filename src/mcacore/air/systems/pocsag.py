@@ -1,19 +1,19 @@
 """Receiving POCSAG."""
 
-from typing import Literal
-
 from mcacore import pocsag
 from mcacore.air.systems import Channel, Decoder, _paging
+from mcacore.pocsag.text import TextType
 
 
 def _decoder(
     channel: Channel,
     *,
     capcodes: _paging.Capcodes = (),
-    text_type: Literal["alpha", "numeric"] | None = None,
+    text_type: TextType | None = None,
+    charset: str | None = None,
 ) -> Decoder:
     receiver = pocsag.Receiver(
-        channel.sample_rate, keep_failed=channel.keep_failed, text_type=text_type
+        channel.sample_rate, keep_failed=channel.keep_failed, text_type=text_type, charset=charset
     )
     return _paging.CapcodeFilter(receiver, capcodes)
 

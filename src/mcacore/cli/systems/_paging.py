@@ -1,7 +1,8 @@
 """What FLEX and POCSAG share on the command line."""
 
+import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import click
 
@@ -30,6 +31,11 @@ def damage_mark(record: Record) -> str:
     """What goes before the text of a page that is not whole."""
     damage = record.get("damaged")
     return f"[damaged: {damage}] " if damage else ""
+
+
+def json_line(values: Mapping[str, object]) -> str:
+    """As compact as multimon-ng's, with all but printable ASCII escaped."""
+    return json.dumps(values, separators=(",", ":"))
 
 
 def remarks(counts: Counter[str], phrases: Iterable[tuple[str, str]]) -> str:

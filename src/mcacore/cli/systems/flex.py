@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import click
 from numpy.typing import NDArray
@@ -32,6 +32,12 @@ _OTHERS = (
     ("instructions", "short instructions"),
     ("resyncs", "emergency resynchronisations"),
 )
+_MULTIMON_NAMES = {
+    "ALN": "flex_alphanumeric",
+    "NUM": "flex_numeric",
+    "TON": "flex_tone_only",
+    "UNK": "flex_unknown",
+}
 
 
 def _encoder(
@@ -82,30 +88,79 @@ def _detail(key: str, value: object) -> str:
     return f" {key}={','.join(map(str, value)) if isinstance(value, list) else value}"
 
 
+class _MultimonPage(NamedTuple):
+    """A page in multimon-ng's terms, but with its fragments joined."""
+
+    now: str
+    baud: int
+    levels: int
+    phase: str
+    cycle: int
+    frame: int
+    kind: str
+    text: str
+
+    @classmethod
+    def of(cls, record: Record) -> Self | None:
+        values = record.to_dict()
+        type, text = values["type"], values["text"]
+        if values["capcode"] is None or type in (None, "instruction"):
+            return None
+        if type in ("alpha", "secure", "kanji") and text is not None:
+            kind = "ALN"
+        elif type in ("tone", "short_numeric"):
+            kind = "TON"
+        elif text is not None:
+            kind, text = "NUM", text.replace(" ", "")
+        else:
+            bits = messages.bits_of(bytes.fromhex(values.get("bytes_hex", "")), 8)
+            words = messages.values_of(bits[: values.get("bit_length")], 21)
+            kind, text = "UNK", " ".join(f"{word:08x}" for word in words)
+        mode = modem.MODES[values["mode"]]
+        return cls(
+            time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime()),
+            mode.symbol_rate,
+            mode.levels,
+            "B" if (mode.name, values["phase"]) == ("3200/4", "C") else values["phase"],
+            values["cycle"] or 0,
+            values["frame"] or 0,
+            kind,
+            _paging.damage_mark(record) + text,
+        )
+
+
 def _multimon_line(record: Record) -> str | None:
-    """As multimon-ng's `-a FLEX`, but with fragments joined and control characters escaped."""
-    values = record.to_dict()
-    type, capcode = values["type"], values["capcode"]
-    if capcode is None or type in (None, "instruction"):
+    """As multimon-ng's `-a FLEX`, but with control characters escaped."""
+    if (page := _MultimonPage.of(record)) is None:
         return None
-    mode = modem.MODES[values["mode"]]
-    phase = "B" if (mode.name, values["phase"]) == ("3200/4", "C") else values["phase"]
-    now = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime())
-    rate = f"{mode.symbol_rate}/{mode.levels}"
-    place = f"{values['cycle'] or 0:02}.{values['frame'] or 0:03}"
-    mark, text = _paging.damage_mark(record), values["text"]
-    if type in ("alpha", "secure", "kanji") and text is not None:
-        capcodes = " ".join(f"{code:09}" for code in (capcode, *values.get("group_members", ())))
-        return f"FLEX|{now}|{rate}/K/{phase}|{place}|{capcodes}|ALN|{mark}{printable(text)}"
-    if type in ("tone", "short_numeric"):
-        kind = "TON"
-    elif text is not None:
-        kind, text = "NUM", text.replace(" ", "")
-    else:
-        bits = messages.bits_of(bytes.fromhex(values.get("bytes_hex", "")), 8)
-        words = messages.values_of(bits[: values.get("bit_length")], 21)
-        kind, text = "UNK", " ".join(f"{word:08x}" for word in words)
-    return f"FLEX: {now} {rate}/{phase} {place} [{capcode:09}] {kind} {mark}{text}"
+    now, baud, levels, phase, cycle, frame, kind, text = page
+    capcode, place = record["capcode"], f"{cycle:02}.{frame:03}"
+    if kind != "ALN":
+        return f"FLEX: {now} {baud}/{levels}/{phase} {place} [{capcode:09}] {kind} {text}"
+    capcodes = " ".join(f"{code:09}" for code in (capcode, *record.get("group_members", ())))
+    return f"FLEX|{now}|{baud}/{levels}/K/{phase}|{place}|{capcodes}|ALN|{printable(text)}"
+
+
+def _multimon_json(record: Record) -> str | None:
+    if (page := _MultimonPage.of(record)) is None:
+        return None
+    values = {
+        "timestamp": page.now,
+        "sync_baud": page.baud,
+        "sync_level": page.levels,
+        "phase_number": page.phase,
+        "cycle_number": page.cycle,
+        "frame_number": page.frame,
+        "capcode": record["capcode"],
+    }
+    if record["type"] == "short_numeric":
+        values["tone"] = record["text"][:3]
+        if more_digits := record["text"][3:]:
+            values["tone_long"] = more_digits
+    values["demod_name"] = _MULTIMON_NAMES[page.kind]
+    if page.kind != "TON" or "damaged" in record:
+        values["message"] = page.text
+    return _paging.json_line(values)
 
 
 def _summary(counts: Counter[str]) -> str:
@@ -171,5 +226,5 @@ ADAPTER = Adapter(
     columns=_COLUMNS,
     extent=lambda record: (record.time, modem.FRAME_SECONDS),
     label=lambda record: str(record["capcode"] or record["type"]),
-    outputs={"multimon": _multimon_line},
+    outputs={"multimon": _multimon_line, "multimon-json": _multimon_json},
 )

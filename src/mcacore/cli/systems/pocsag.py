@@ -13,6 +13,8 @@ from mcacore.air.systems.pocsag import SYSTEM
 from mcacore.cli.render.terminal import counted
 from mcacore.cli.systems import Adapter, Target, _paging
 from mcacore.pocsag import modem
+from mcacore.pocsag.charsets import CHARSETS
+from mcacore.pocsag.text import TEXT_TYPES
 from mcacore.records import Record
 
 _FAILURES = (
@@ -20,13 +22,24 @@ _FAILURES = (
     ("address_failed", "lost at the address"),
     ("codeword_failed", "with an unreadable word"),
 )
-_MULTIMON_LABELS = {"alpha": " Alpha:   ", "numeric": " Numeric: ", "tone": ""}
+_MULTIMON_LABELS = {
+    "alpha": " Alpha:   ",
+    "numeric": " Numeric: ",
+    "skyper": " Skyper:  ",
+    "tone": "",
+}
+_CHARSET_OPTION = click.Option(
+    ["--charset"],
+    type=click.Choice(list(CHARSETS), case_sensitive=False),
+    metavar="NAME",
+    help=f"The POCSAG pagers' character set: {', '.join(CHARSETS)} [US; DE for Skyper].",
+)
 
 
 def _encoder(
-    records: Iterable[Mapping[str, Any]], target: Target, *, mode: str
+    records: Iterable[Mapping[str, Any]], target: Target, **options: Any
 ) -> Iterable[NDArray[Any]]:
-    return pocsag.transmit(records, target.sample_rate, audio=target.audio, mode=mode)
+    return pocsag.transmit(records, target.sample_rate, audio=target.audio, **options)
 
 
 def _text(record: Record) -> str:
@@ -38,6 +51,17 @@ def _multimon_line(record: Record) -> str:
     head = f"{record['mode']}: Address: {record['capcode']:7}  Function: {record['function']} "
     label = _MULTIMON_LABELS[record["type"]]
     return f"{head}{label}{_paging.damage_mark(record)}{record['printed']}"
+
+
+def _multimon_json(record: Record) -> str:
+    values = {
+        "demod_name": record["mode"],
+        "address": record["capcode"],
+        "function": record["function"],
+    }
+    if record["type"] != "tone":
+        values[record["type"]] = _paging.damage_mark(record) + record["printed"]
+    return _paging.json_line(values)
 
 
 def _summary(counts: Counter[str]) -> str:
@@ -65,9 +89,11 @@ ADAPTER = Adapter(
         _paging.CAPCODE_OPTION,
         click.Option(
             ["--text-type"],
-            type=click.Choice(["alpha", "numeric"]),
-            help="Read all POCSAG messages as this [numeric for function 0, else alpha].",
+            type=click.Choice(TEXT_TYPES),
+            help="Read all POCSAG messages as this; auto goes by each one's content "
+            "[numeric for function 0, else alpha].",
         ),
+        _CHARSET_OPTION,
     ),
     encoder=_encoder,
     encode_options=(
@@ -77,11 +103,12 @@ ADAPTER = Adapter(
             default="POCSAG1200",
             help="For records that name none [POCSAG1200].",
         ),
+        _CHARSET_OPTION,
     ),
     text=_text,
     summary=_summary,
     columns=("capcode", "type", "text", "mode", "function", "damaged"),
     extent=_extent,
     label=lambda record: str(record["capcode"]),
-    outputs={"multimon": _multimon_line},
+    outputs={"multimon": _multimon_line, "multimon-json": _multimon_json},
 )

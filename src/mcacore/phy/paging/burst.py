@@ -25,6 +25,13 @@ class Clock(NamedTuple):
         return Clock(self.start + delay * self.period, self.period * (1 + drift))
 
 
+class Scale(NamedTuple):
+    """The level x is heard as middle + gain * x. A negative gain is an inverted signal."""
+
+    gain: float
+    middle: float
+
+
 def word_bits(words: ArrayLike) -> NDArray[np.uint8]:
     """The 32 bits of each word on a new last axis, bit 0 first."""
     octets = np.array(words, "<u4")[..., None].view(np.uint8)
@@ -49,6 +56,8 @@ class Layout:
 
     symbol_rate: int
     levels: int
+    deviation: float
+    """Of the outer levels from the carrier, in Hz."""
     training: Floats
     """The level of every symbol, or 0 where it is not known in advance. It begins known."""
     positions: NDArray[np.intp]

@@ -1,5 +1,6 @@
 """The compiled steps of the FSK receiver, on one-dimensional contiguous arrays."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +19,8 @@ PHASES = 4
 """Filter outputs to a symbol, in a search and in the fit of the clock."""
 
 _NOISE_REACH = 64  # symbols on either side, as in the kernel
-_SEGMENTS = 34  # at most; the clock barely drifts within one
+_SEGMENTS = 34  # unless the clock could drift too far within one
+_SEGMENT_DRIFT = 0.3  # symbols
 _DRIFT_STEP = 1 / 16  # of a symbol, over the whole burst
 
 _interval_means = kernel(fsk.interval_means)
@@ -76,7 +78,7 @@ def fit_clock(filtered: Floats, middle: float, floor: float, error: float) -> tu
     """
     symbols = max(len(filtered) // PHASES, 1)
     step = _DRIFT_STEP / symbols
-    segment = ceil_div(symbols, _SEGMENTS)
+    segment = min(ceil_div(symbols, _SEGMENTS), math.floor(_SEGMENT_DRIFT / error))
     return _fit_clock(filtered, middle, floor + 1e-36, segment, step, round(error / step))
 
 

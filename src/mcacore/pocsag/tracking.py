@@ -1,0 +1,168 @@
+"""Follow one bit rate: search for a sync word, then read batch after batch."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from mcacore.phy.paging.burst import Clock, Scale
+from mcacore.phy.paging.demodulator import Demodulator
+from mcacore.phy.paging.stream import Stream
+from mcacore.pocsag import messages, modem, sync
+from mcacore.pocsag.assembly import Assembler
+from mcacore.pocsag.modem import BATCH_BITS, BATCH_WORDS, READ_WORDS
+from mcacore.pocsag.plausibility import Batch, Word, spotless_words
+from mcacore.records import Record
+
+_SEARCH_SECONDS = 0.125  # these two bound the delay of a page
+_GLANCE_SECONDS = 0.08
+_MOST_SEARCHES = 16  # that are skipped at once
+_MARGIN_BITS = 6  # for the clock's error and the equaliser's taps
+
+# The bits of fill that a page needs, if no word follows to end it.
+_ENDS_PLAINLY = 6  # only "@" begins with as many zeros
+_ENDS_WITH_INPUT = 3
+_ENDS_WITH_CARRIER = 0
+_WAS_CUT = math.inf
+
+
+class Tracker:
+    """Each `step` takes the input up to the time that it `needs`, and no further."""
+
+    def __init__(self, bit_rate: int, pages: Assembler, counts: Counter[str]) -> None:
+        self._bit_rate, self._pages, self._counts = bit_rate, pages, counts
+        self._search_bits = round(_SEARCH_SECONDS * bit_rate)
+        self._glance_words = round(_GLANCE_SECONDS * bit_rate / 32)
+        self._search_from(-1 / bit_rate)
+
+    @property
+    def position(self) -> float:
+        """Where the batch begins, or how far the search has come."""
+        return self._clock.start + self._searched * self._clock.period
+
+    def step(self, stream: Stream) -> list[Record]:
+        """Search on, glance at a batch's words so far, or read the whole batch with care."""
+        if self._is_searching:
+            self._search(stream)
+            return []
+        return self._glance(stream) if self._glanced <= READ_WORDS else self._read(stream)
+
+    def end(self) -> list[Record]:
+        """The input has ended."""
+        return self._pages.end(_ENDS_WITH_INPUT if self._ended_well else _WAS_CUT)
+
+    def _search_from(self, time: float) -> None:
+        self._clock, self._searched = Clock(time, 1 / self._bit_rate), 0
+        self._is_searching, self._ended_well = True, False
+        self._scale: Scale | None = None  # of the batch before, if this one follows it
+        self._wait_for(self._search_bits + sync.REACH)
+
+    def _begin_batch(self, clock: Clock) -> None:
+        self._clock, self._searched, self._is_searching = clock, 0, False
+        self._taken = 0  # the words up to this place are with the assembler
+        self._plan_glance(max(self._glance_words, 2))
+
+    def _plan_glance(self, words: int) -> None:
+        """With more than `READ_WORDS`, the glances are over."""
+        self._glanced = words
+        if words > READ_WORDS:
+            self._wait_for(32 * READ_WORDS * (1 + modem.LARGEST_CLOCK_ERROR) + _MARGIN_BITS)
+        else:
+            self._wait_for(32 * words * (1 + modem.CLOCK_ERROR) + 2)
+
+    def _wait_for(self, bits: float) -> None:
+        self.needs = self.position + bits * self._clock.period
+
+    def _search(self, stream: Stream) -> None:
+        """Searches have fixed places. Where several have arrived, the empty ones are skipped."""
+        bit, bits = self._clock.period, self._search_bits
+        arrived = min(int((stream.end - self.needs) / bit) // bits + 1, _MOST_SEARCHES)
+        quiet = sync.quiet_bits(stream, self.position, bit, arrived * bits) if arrived > 1 else 0
+        if quiet < bits and (time := sync.search(stream, self.position, bit, bits)) is not None:
+            self._begin_batch(Clock(time, bit))
+        else:
+            self._searched += max(quiet // bits, 1) * bits
+            self._wait_for(bits + sync.REACH)
+
+    def _glance(self, stream: Stream) -> list[Record]:
+        """Pass on the words that leave no doubt, so that a page need not wait for its batch."""
+        count = self._glanced
+        demodulator = self._demodulator(stream, count)
+        words = spotless_words(demodulator.first_reading)
+        records: list[Record] = []
+        for word in words[self._taken + 1 : BATCH_WORDS + 1]:
+            if not messages.is_message(word) and not self._pages.could_end():
+                words = []  # whole words may be missing, which only the next sync word shows
+                break
+            records += self._take([Word(word)], demodulator.clock)
+        if len(words) == READ_WORDS:
+            self._finish_batch(demodulator, is_followed=True)
+        else:
+            goes_on = len(words) >= count - 1
+            self._plan_glance(count + (self._glance_words if goes_on else READ_WORDS))
+        return records
+
+    def _read(self, stream: Stream) -> list[Record]:
+        is_due = self._scale is not None
+        is_faded = is_due and not sync.is_plain(stream, *self._clock)
+        demodulator = self._demodulator(stream, READ_WORDS, self._scale if is_faded else None)
+        batch = Batch(reading := demodulator.best_reading())
+        if not (is_due or batch.is_followed):
+            wide = self._demodulator(stream, READ_WORDS, None, modem.LARGEST_CLOCK_ERROR)
+            is_far_off = abs(wide.clock.period * self._bit_rate - 1) > modem.CLOCK_ERROR
+            if is_far_off and (other := wide.best_reading()).score > reading.score:
+                demodulator, batch = wide, Batch(other)
+        if not (self._taken or batch.is_believable(is_due=is_due)):
+            return self._give_up(stream, is_due)
+        records = self._take(batch.words()[self._taken + 1 :], demodulator.clock)
+        self._finish_batch(demodulator, is_followed=batch.is_followed)
+        self._ended_well = batch.is_spotless and not batch.is_followed
+        if batch.has_slipped:
+            self._search_from(demodulator.clock.adjusted(32).start)
+            records += self._pages.end(_WAS_CUT)
+        elif not batch.is_followed:
+            fill_bits = _ENDS_PLAINLY if self._ended_well else _WAS_CUT
+            records += self._pages.end(fill_bits) if self._pages.shows_end(fill_bits) else []
+        return records
+
+    def _give_up(self, stream: Stream, is_due: bool) -> list[Record]:
+        """Search again: past a false sync word, or from just before one that was due."""
+        start, bit = self._clock
+        if not is_due:
+            self._counts["false_syncs"] += 1
+            self._search_from(start + bit)
+            return []
+        if not self._ended_well or sync.finds_marker(stream, start, bit, BATCH_BITS):
+            fill_bits = _WAS_CUT
+        else:
+            fill_bits = _ENDS_WITH_CARRIER if stream.end > start + 32 * bit else _ENDS_WITH_INPUT
+        self._search_from(start - 2 * bit)
+        return self._pages.end(fill_bits)
+
+    def _demodulator(
+        self,
+        stream: Stream,
+        words: int,
+        scale: Scale | None = None,
+        clock_error: float = modem.CLOCK_ERROR,
+    ) -> Demodulator:
+        window = stream.window(self._clock.adjusted(-_MARGIN_BITS).start, self.needs)
+        layout = modem.layout(self._bit_rate, words, clock_error)
+        return Demodulator(window, self._clock, layout, scale)
+
+    def _take(self, words: Sequence[Word], clock: Clock) -> list[Record]:
+        records = []
+        for word in words:
+            self._taken += 1
+            time = clock.start + 32 * self._taken * clock.period
+            records += self._pages.add(word, (self._taken - 1) // 2, time)
+        return records
+
+    def _finish_batch(self, read: Demodulator, *, is_followed: bool) -> None:
+        """The next batch is tried even without its sync word, which a fade may have taken."""
+        self._counts["batches"] += 1
+        if read.scale.gain * modem.DEVIATION < 0:
+            self._counts["mirrored"] += 1
+        self._scale, self._ended_well = read.scale, False
+        self._begin_batch(read.clock.adjusted(BATCH_BITS))
+        if not is_followed:
+            self._plan_glance(READ_WORDS + 1)
