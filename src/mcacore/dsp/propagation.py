@@ -59,6 +59,8 @@ _CHANNEL_FILTER_SKIRT = 1.3  # a scanner's filter is stopped from so many times 
 def white_noise(shape: Shape, power: float = 1.0, *, seed: Seed) -> Complex:
     """Complex Gaussian noise of this `shape`, with a variance of `power` for each sample.
 
+    The same `seed` gives the same noise.
+
     >>> round(float(white_noise(100_000, power=2, seed=1).var()), 1)
     2.0
     """
@@ -71,6 +73,8 @@ def white_noise(shape: Shape, power: float = 1.0, *, seed: Seed) -> Complex:
 
 def add_noise(samples: ArrayLike, power: float, *, seed: Seed) -> Samples:
     """Add white noise with a variance of `power` to each of `samples`: real noise to real ones.
+
+    The same `seed` gives the same noise.
 
     >>> round(float(add_noise(np.ones(100_000), power=0.5, seed=1).var()), 1)
     0.5
@@ -88,7 +92,7 @@ def add_noise(samples: ArrayLike, power: float, *, seed: Seed) -> Samples:
 def rayleigh_gains(shape: Shape, sample_rate: float, doppler: float, *, seed: Seed) -> Complex:
     """Gaussian gains of mean power 1 with Clarke's spectrum, which ends at `doppler` Hz.
 
-    They have this `shape`, and follow each other at `sample_rate` samples/s.
+    They have this `shape`, and follow each other at `sample_rate` samples/s. `seed` picks them.
 
     >>> gains = rayleigh_gains((4, 80_000), 8_000, doppler=70, seed=1)
     >>> round(float(np.mean(abs(gains) ** 2 < 0.1)), 1)  # the share of time spent 10 dB down
@@ -140,7 +144,7 @@ def two_path(
     """Two Rayleigh paths of total power 1, the second `delay` seconds late and `echo_db` stronger.
 
     `samples` come at `sample_rate` samples/s, and each path fades at up to `doppler` Hz. With equal
-    paths, the rms delay spread is half of `delay`.
+    paths, the rms delay spread is half of `delay`. `seed` picks the fades.
 
     >>> two_path(np.ones(4_800), 48_000, doppler=70, delay=10e-6, seed=1).shape
     (4800,)
