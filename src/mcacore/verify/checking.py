@@ -181,7 +181,7 @@ def _compare_samples(
         """At the level and carrier phase that fit best, as a share of our rms level."""
         seen = samples[compared] / (float(abs(samples[compared]).max()) or 1.0)
         gain = np.vdot(seen, ours[compared]) / max(float(np.vdot(seen, seen).real), 1.0)
-        shares: NDArray[np.float64] = abs(gain * seen - ours[compared])
+        shares: NDArray[np.float64] = np.abs(gain * seen - ours[compared])
         return shares / float(np.sqrt(np.mean(abs(ours) ** 2)))
 
     found = errors(theirs)
