@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,3 +113,13 @@ def test_nothing_to_check_is_no_pass(vector):
     assert "nothing to check" in against({key: vector[key] for key in header}).refusal
     assert "holds no vectors" in against().refusal
     assert "use rcch1, " in run("vectors", "mca").refusal
+
+
+def test_every_channel_keeps_the_stages_that_the_release_wrote():
+    stored = Path(__file__).with_name("every_channel_29c6a82.jsonl")
+    assert run("verify", "--against", stored).status == 0
+    for old in map(json.loads, stored.read_text().splitlines()):
+        [new] = verify.golden_vectors(old["system"], old["channel"], 1, seed=5)
+        if (old["system"], old["channel"]) == ("t79", "cac_outbound"):
+            del new["scrambled"]
+        assert [*new.items()] == [*without(old, "interleaved_2").items()]

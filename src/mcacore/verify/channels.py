@@ -150,10 +150,12 @@ def find_channel(
     if system in _PAGING_WORDS:
         return _Words(_PAGING_WORDS[system][name])
     coding = _codings(system)[name]
-    if (system, name) == ("mca", "cac_outbound"):  # the slot interleaves it with a second block
-        from mcacore.mca.slots import OUTBOUND_CAC
+    if system == "mca" and name in ("cac_outbound", "sacch"):  # only the slot orders their bits
+        from mcacore.mca.slots import OUTBOUND_CAC, OUTBOUND_TCH
 
-        interleaving = Permute(np.argsort(OUTBOUND_CAC[0]))
+        interleaving = Permute(
+            np.argsort(OUTBOUND_TCH.sacch if name == "sacch" else OUTBOUND_CAC[0])
+        )
         return _Coded(replace(coding, stages=(*coding.stages, interleaving)))
     if (system, name) == ("t79", "cac_outbound"):
         from mcacore.t79.slots import ALL_ONES, DOWN_CONTROL
