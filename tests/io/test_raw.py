@@ -119,7 +119,7 @@ def test_dc_and_samples_that_are_no_numbers_are_removed_on_request(tmp_path, dat
         ("x.wav", bytes(range(256)), "not a WAV file.*--format"),
         ("x.flac", b"", "is empty"),
         ("x_48k.cu8", b"version https://git-lfs.example/spec/v1\n", "is text"),
-        ("x_48k.cu8", b"OggS\0\2" + bytes(100), "lossy"),
+        ("x_48k.cu8", b"OggS\0\2" + bytes(100), "Ogg header is damaged"),
         ("x_48k.am.s16", bytes(100), "AM audio"),
         ("x_0k.cu8", bytes(100), "outside the limits"),
         ("x_48k.cu8.gz", b"\x1f\x8b\x08" + b"\xff" * 100, "cannot be decompressed"),

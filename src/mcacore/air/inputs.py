@@ -13,6 +13,7 @@ from mcacore.air.systems import System
 from mcacore.errors import InputError
 from mcacore.io import Recording, open_recording
 from mcacore.io.opening import is_rtl_tcp
+from mcacore.io.recording import settle_doubt
 
 _RTL_RATES = (1_024_000, 1_440_000, 2_048_000, 2_400_000)
 _RTL_FLAT_SHARE = 0.85  # of the band; the dongle's filter falls off beyond
@@ -63,6 +64,7 @@ def _plan_dongle(frequencies: Sequence[float], rate: float | None) -> tuple[floa
 
 def check_suits(recording: Recording, systems: Sequence[System]) -> None:
     """Refuse audio for a QAM receiver, and a rate that cannot hold the signal."""
+    settle_doubt(recording, needs_iq=any(system.audio_rate is None for system in systems))
     for system in systems:
         if not recording.is_complex and system.audio_rate is None:
             raise InputError(

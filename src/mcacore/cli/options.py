@@ -69,6 +69,9 @@ recording_options = together(
         metavar="N",
         help="Which of several interleaved channels, from 1.",
     ),
+    click.option(
+        "--channels", type=int, metavar="N", help="How many there are: 2 for stereo, 1 for I/Q."
+    ),
     click.option("--recording", metavar="NAME", help="Which recording of a SigMF archive."),
     click.option("--start-time", metavar="TIME", help="Of the first sample: 2026-01-02T03:04:05Z."),
     click.option(

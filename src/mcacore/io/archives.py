@@ -3,6 +3,7 @@
 The standard library's tar reader loads headers of any size, so the few that we need are read here.
 """
 
+import bz2
 import io
 import lzma
 import posixpath
@@ -13,22 +14,29 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 from mcacore.errors import InputError
 from mcacore.io import limits
 from mcacore.io.contents import Contents
+from mcacore.io.formats import FORMATS
+from mcacore.io.names import read_name
 from mcacore.io.sigmf import META, read_sigmf
 from mcacore.io.sources import Source, Spans, warn
 
 Members = dict[str, Callable[[], Source]]
 
 _PACKED_BYTES = 1 << 16
-_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {  # by the first byte
+    b"\x1f": lambda: zlib.decompressobj(16 + zlib.MAX_WBITS),
+    b"\xfd": lambda: lzma.LZMADecompressor(memlimit=limits.MAX_XZ_MEMORY),
+    b"B": bz2.BZ2Decompressor,
+}
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError)
 
 
 class Decompressed(Source):
-    """The content of a gzip or xz file."""
+    """The content of a gzip, xz or bzip2 file."""
 
     def __init__(self, packed: Source, name: str) -> None:
         super().__init__()
@@ -38,18 +46,14 @@ class Decompressed(Source):
     def _fetch(self, count: int) -> bytes:
         try:
             return next(self._pieces, b"")
-        except (zlib.error, lzma.LZMAError) as error:
+        except (zlib.error, lzma.LZMAError, OSError) as error:
             raise InputError(f"{self._name} cannot be decompressed: {error}") from None
 
     def _unpack(self, packed: Source) -> Iterator[bytes]:
-        is_gzip = packed.peek(1) == b"\x1f"
+        start = _DECOMPRESSORS[packed.peek(1)]
         data = b""
         while data := (data or packed.read(_PACKED_BYTES)).lstrip(b"\0"):  # streams may be joined
-            stream = (
-                zlib.decompressobj(_GZIP_WINDOW)
-                if is_gzip
-                else lzma.LZMADecompressor(memlimit=limits.MAX_XZ_MEMORY)
-            )
+            stream = start()
             while not stream.eof:
                 if piece := stream.decompress(data, 16 * _PACKED_BYTES):
                     yield piece
@@ -84,6 +88,15 @@ def read_archive(members: Members, name: str, recording: str | None) -> Contents
 
     meta = posixpath.basename(chosen[0]) + META
     return read_sigmf(open_beside(meta), f"{name}/{chosen[0]}{META}", open_beside)
+
+
+def read_coco(members: Members, name: str) -> Contents:
+    """Universal Radio Hacker's archive of one file, whose name gives the format if any does."""
+    if len(members) != 1:
+        raise InputError(f"{name} should hold one file of samples, not {len(members)}; unpack it")
+    ((path, opener),) = members.items()
+    stored = read_name(posixpath.basename(path)).format or FORMATS["cf32"]
+    return Contents(opener(), "the archive", stored)
 
 
 def tar_members(reopen: Callable[[], Source], name: str) -> Members:

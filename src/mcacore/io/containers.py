@@ -10,18 +10,31 @@ from dataclasses import replace
 from functools import partial
 
 from mcacore.errors import InputError
+from mcacore.io import lossy, npy, recorders
 from mcacore.io.contents import Contents
+from mcacore.io.names import ending_of
 from mcacore.io.sources import Source, source_of
 from mcacore.io.wav import is_wav, read_wav
 
 _HEAD_BYTES = 512
 _LIVE_HEAD_BYTES = 12
-_COMPRESSION_MAGIC = (b"\x1f\x8b\x08", b"\xfd7zXZ\0")
+_COMPRESSION_MAGIC = re.compile(rb"\x1f\x8b\x08|\xfd7zXZ\x00|BZh[1-9]1AY")
+_KINDS = {  # by the ending of a name
+    "wav": "a WAV file",
+    "flac": "a FLAC file",
+    "sigmf": "a SigMF archive",
+    "ogg": "an Ogg file",
+    "opus": "an Ogg file",
+    "mp3": "an MP3 file",
+    "npy": "a NumPy file",
+    "sdriq": "an SDRangel file with a sound header",
+    "coco": "an archive of Universal Radio Hacker",
+}
 _FOREIGN = {
-    rb"OggS\0|ID3[\x02-\x04]\0|....ftyp": "is lossy audio or video; record WAV or FLAC instead",
+    rb"....ftyp|\x1aE\xdf\xa3": "is MP4, M4A or WebM; convert it to WAV or FLAC",
     rb"FORM....AIF[FC]|\.snd\0\0|caff\0\x01|riff\.\x91": "is AIFF, AU, CAF or W64; save as WAV",
     rb"%PDF-|\x89PNG\r\n|\x7fELF[\x01\x02][\x01\x02]\x01|RIFF....(AVI |WEBP)": "is not a recording",
-    rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07|BZh[1-9]1AY": "is an archive of another kind; unpack it",
+    rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07": "is an archive of another kind; unpack it",
 }
 
 
@@ -39,8 +52,8 @@ def open_file(path: str, recording: str | None, is_raw: bool, stack: ExitStack) 
     source = _open_standard_input() if path == "-" else reopen()
     is_file = source.seekable and path != "-"
     # Raw samples can begin like a compressed file by chance.
-    is_plain = is_raw and not path.lower().endswith((".gz", ".xz", ".sigmf"))
-    if is_plain or not _head(source).startswith(_COMPRESSION_MAGIC):
+    is_plain = is_raw and not path.lower().endswith((".gz", ".xz", ".bz2", ".sigmf", ".coco"))
+    if is_plain or not _COMPRESSION_MAGIC.match(_head(source)):
         return _identify(source, name, recording, is_raw, reopen if is_file else None, stack)
 
     from mcacore.io.archives import Decompressed
@@ -64,11 +77,16 @@ def _identify(
     head = source.peek(_HEAD_BYTES) if reopen or not is_raw else _head(source)
     path = name if reopen and source.seekable else None
     if is_wav(head):
-        return replace(read_wav(source, name), dataset=path)
-    if head.startswith(b"fLaC") or (head.startswith(b"ID3") and name.lower().endswith(".flac")):
-        from mcacore.io.flac import read_flac
+        return read_wav(source, name, path)
+    if head.startswith(npy.MAGIC):
+        return npy.read_npy(source, name, path)
+    if recorders.is_sdriq(head):
+        return recorders.read_sdriq(source, path)
+    ending = ending_of(name)
+    if kind := _compressed_sound(source, head, ending, is_raw):
+        from mcacore.io.compressed import read_sound
 
-        return read_flac(source, path, name, stack)
+        return read_sound(source, kind, path, name, stack)
     is_zip = head.startswith((b"PK\3\4", b"PK\5\6"))
     if is_zip or head[257:262] == b"ustar":
         from mcacore.io import archives
@@ -80,9 +98,26 @@ def _identify(
             if is_zip
             else archives.tar_members(reopen, name)
         )
+        if ending == "coco":
+            return archives.read_coco(members, name)
         return archives.read_archive(members, name, recording)
     _refuse_junk(head, name, is_raw)
-    return Contents(source, dataset=path)
+    contents = Contents(source, dataset=path)
+    recorders.read_portapack_notes(contents, name)
+    return contents
+
+
+def _compressed_sound(source: Source, head: bytes, ending: str, is_raw: bool) -> str | None:
+    has_tag = re.match(rb"ID3[\x02-\x04]\0", head)
+    if head.startswith(b"fLaC") or (has_tag and ending == "flac"):
+        return "FLAC"
+    if head.startswith(b"OggS\0"):
+        return "Ogg"
+    if head[4:8] == b"ftyp":
+        return None
+    # A piece of an MP3 stream may begin anywhere.
+    is_piece = head and ending == "mp3" and not is_raw
+    return "MP3" if has_tag or is_piece or lossy.is_mp3(source) else None
 
 
 def _refuse_junk(head: bytes, name: str, is_raw: bool) -> None:
@@ -91,8 +126,7 @@ def _refuse_junk(head: bytes, name: str, is_raw: bool) -> None:
             raise InputError(f"{name} {verdict}")
     if is_raw:
         return
-    if claim := re.search(r"\.(wav|flac|sigmf)(\.gz|\.xz|\.zip)?$", name.lower()):
-        kind = {"wav": "a WAV file", "flac": "a FLAC file", "sigmf": "a SigMF archive"}[claim[1]]
+    if kind := _KINDS.get(ending_of(name)):
         if not head:
             raise InputError(f"{name} is empty; copy or record it again")
         raise InputError(

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
 from mcacore.io.clock import Clock
 from mcacore.io.formats import SampleFormat
@@ -20,7 +19,8 @@ class Contents:
     sample_rate: float | None = None
     center_frequency: float | None = None
     retunes: list[tuple[int, float]] = field(default_factory=list)  # sample, new centre
-    metadata: dict[str, Any] | None = None  # the SigMF document
+    metadata: str | None = None  # the text of the SigMF document
+    is_audio: bool | None = None  # or I/Q, if something says what two tracks are
     is_format_certain: bool = False  # no option can make it another
     dataset: str | None = None  # the file that holds the samples, if it holds them as they are
     header_bytes: int = 0  # before them, where no SigMF document says so

@@ -21,6 +21,7 @@ class SampleFormat:
     is_complex: bool
     big_endian: bool = False
     zero: float = 0.0  # the stored value that means no signal
+    spare_bits: int = 0  # at the top of each number, above full scale
 
     @property
     def size(self) -> int:
@@ -62,7 +63,7 @@ class SampleFormat:
             np.subtract(numbers, self.zero, dtype=exact) if self.zero else numbers
         )
         values = centred.astype(np.float32)
-        values *= 2.0 ** (1 - 8 * numbers.itemsize)
+        values *= 2.0 ** (1 + self.spare_bits - 8 * numbers.itemsize)
         return values
 
     def pack(self, values: NDArray[np.float32]) -> tuple[bytes, int]:

@@ -7,16 +7,18 @@ from datetime import UTC, datetime
 from decimal import Decimal
 
 from mcacore.io.clock import moment_of
-from mcacore.io.formats import FORMATS, SampleFormat
+from mcacore.io.formats import FORMATS, SampleFormat, find_format
 
 _ALIASES = {
     **{name: name for name in FORMATS},
     "complex16u": "cu8",
     **dict.fromkeys(("complex16s", "ci8", "sc8"), "cs8"),
     **dict.fromkeys(("complex32s", "ci16", "sc16"), "cs16"),
+    **dict.fromkeys(("complex32u", "cu16"), "cu16_le"),
     **dict.fromkeys(("cfile", "fc32"), "cf32"),
 }
-_EXTENSIONS = {**_ALIASES, "data": "cu8", "complex": "cf32"}  # too common as words elsewhere
+# Too common as words elsewhere in a name.
+_EXTENSIONS = {**_ALIASES, "data": "cu8", "complex": "cf32", "c16": "cs16", "c8": "cs8"}
 
 _RATE_UNITS = {"k": 10**3, "sps": 1, "ksps": 10**3, "msps": 10**6, "gsps": 10**9}
 _FREQUENCY_UNITS = {"m": 10**6, "hz": 1, "khz": 10**3, "mhz": 10**6, "ghz": 10**9}
@@ -30,7 +32,13 @@ _DATE_AND_TIME = re.compile(
     r"(?![0-9]|[kmg]?(?:hz|sps))(z(?![a-z])|_?utc)?"
 )
 _SDRPP_TIME = re.compile(r"hz_([0-9]{2})-([0-9]{2})-([0-9]{2})_([0-9]{2})-([0-9]{2})-([0-9]{4})")
-_COMPRESSED = re.compile(r"\.(gz|xz)$")
+_KIWI = re.compile(r"[0-9]{8}t[0-9]{6}z_([0-9]{4,11})_(?:.*_)?[a-z]{2,4}\.wav$")
+# Universal Radio Hacker: centre, rate and perhaps bandwidth, with _ for the decimal point.
+_URH_NUMBER = r"([0-9]{1,4}(?:[_.,][0-9]{1,3})?[kmg]?)"
+_URH = re.compile(rf"(?:^|-){_URH_NUMBER}hz-{_URH_NUMBER}sps")
+_URH_POINT = re.compile(r"((?:^|-)[0-9]{1,4})_(?=[0-9]{1,3}[kmg](?:hz|sps))")
+_PERHAPS_POINT = re.compile(r"(?<![a-z0-9.])[1-9][0-9]{0,3}_[0-9]{1,3}[mg](?:hz|sps)")
+_COMPRESSED = re.compile(r"\.(gz|xz|bz2)$")
 
 
 @dataclass(frozen=True)
@@ -41,30 +49,47 @@ class NameTags:
     sample_rate: float | None = None
     center_frequency: float | None = None
     start: datetime | None = None  # without a zone if it is the recorder's local time
-    is_audio: bool = False
+    is_audio: bool | None = None  # or I/Q
     is_envelope: bool = False  # rtl_433's am.s16, which has lost the frequency
+    doubts: tuple[str, ...] = ()  # quantities such as 2_4msps, where _ may be a decimal point
 
 
 def read_name(file_name: str) -> NameTags:
     """Read the tags in a base name. Letter case, full-width digits and other scripts are fine."""
     name = _COMPRESSED.sub("", unicodedata.normalize("NFKC", file_name).lower())
     words = re.findall("[a-z0-9]+", name)
-    format_name = _EXTENSIONS.get(name.rpartition(".")[2] if "." in name else "")
+    ending = ending_of(name)
+    format_name = _EXTENSIONS.get(ending)
     if format_name is None and len(tagged := {_ALIASES[w] for w in words if w in _ALIASES}) == 1:
         format_name = tagged.pop()
-    sample_format = FORMATS.get(format_name or "")
+    sample_format = find_format(format_name or "")
 
     if gqrx := _GQRX.search(name):
         sample_format = sample_format or (FORMATS["cf32"] if gqrx[3] else None)
         return NameTags(sample_format, float(gqrx[2]), float(gqrx[1]), _start(name))
+    quantities = name
+    if urh := _URH.search(name):
+        quantities = urh[0].replace("_", ".")
+    elif kiwi := _KIWI.match(name):
+        quantities = f"{kiwi[1]}hz"
+    elif ending.startswith(("complex", "coco")):
+        quantities = _URH_POINT.sub(r"\1.", name)
+    is_iq = "iq" in words or "baseband" in words
     return NameTags(
         sample_format,
-        _quantity(name, _RATE_UNITS),
-        _quantity(name, _FREQUENCY_UNITS),
+        _quantity(quantities, _RATE_UNITS),
+        _quantity(quantities, _FREQUENCY_UNITS),
         _start(name),
-        is_audio=bool(re.match("audio_[0-9]+hz_", name)),
+        is_audio=True if re.match("audio_[0-9]+hz_", name) else False if is_iq else None,
         is_envelope=words[-2:] == ["am", "s16"],
+        doubts=tuple(_PERHAPS_POINT.findall(quantities)),
     )
+
+
+def ending_of(file_name: str) -> str:
+    """What follows the last dot, in small letters and apart from a compression's suffix."""
+    _, dot, ending = _COMPRESSED.sub("", file_name.lower()).rpartition(".")
+    return ending if dot else ""
 
 
 def _start(name: str) -> datetime | None:

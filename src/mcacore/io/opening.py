@@ -12,8 +12,8 @@ from mcacore.io.clock import LiveClock
 from mcacore.io.containers import open_file
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMAT_CHOICES, FORMATS, SampleFormat, named_format
-from mcacore.io.layout import Layout, choose_layout
-from mcacore.io.names import NameTags, read_name
+from mcacore.io.layout import Wishes, choose_layout
+from mcacore.io.names import NameTags, ending_of, read_name
 from mcacore.io.recording import Recording
 from mcacore.io.sources import warn
 from mcacore.io.timing import settle_clock
@@ -35,14 +35,16 @@ def open_recording(
     gain_db: float | None = None,
     ppm: int | None = None,
     reconnect_s: float | None = None,
+    channels: int | None = None,
     start_time: datetime | str | None = None,
     time_zone: str | None = None,
 ) -> Recording:
     """Open a file, "-" for standard input, or a tcp, tcp_listen, udp or rtl_tcp URL.
 
     Rate, format and centre frequency come from these arguments, else from the metadata, else from
-    the file's name. `channel` (from 1) picks one of several interleaved channels, and `recording`
-    one of several in an archive. An rtl_tcp server is sent the rate, the frequency, `gain_db`
+    the file's name. `channel` (from 1) picks one of several interleaved channels, and `channels`
+    says how many there are, an I and a Q counting as one. `recording` picks one of several in an
+    archive. An rtl_tcp server is sent the rate, the frequency, `gain_db`
     (automatic if None) and `ppm`, and a lost connection is retried for `reconnect_s` seconds (for
     ever if None). `start_time` is that of the first sample, and `time_zone` ("+09:00",
     "Asia/Tokyo" or "local") the zone of a time that names none.
@@ -70,8 +72,9 @@ def open_recording(
             contents = open_file(path, recording, given is not None, stack)
         if contents.samples.is_live:
             contents.clock = LiveClock(may_be_file="://" not in path)
-        layout, format_origin = _settle_layout(contents, tags, given, channel, name)
+        stored, format_origin = _settle_format(contents, tags, given, name)
         origins = _settle_tuning(contents, tags, sample_rate, center_frequency, name)
+        layout = choose_layout(contents, stored, Wishes(given, channels, channel), name)
         settle_clock(contents, tags.start, start_time, time_zone, name)
         opened = Recording(name, contents, layout, [format_origin, *origins], stack.pop_all())
     if path != "-" and (os.path.isfile(path) or contents.dataset):
@@ -81,6 +84,7 @@ def open_recording(
             format=format,
             center_frequency=center_frequency,
             channel=channel,
+            channels=channels,
             recording=recording,
         )
     return opened
@@ -107,36 +111,20 @@ def _first_known(
     return (stated, f"from {origin}") if stated is not None else (tagged, _FROM_NAME)
 
 
-def _settle_layout(
-    contents: Contents, tags: NameTags, given: SampleFormat | None, channel: int | None, name: str
-) -> tuple[Layout, str]:
+def _settle_format(
+    contents: Contents, tags: NameTags, given: SampleFormat | None, name: str
+) -> tuple[SampleFormat, str]:
     stored, origin = _first_known(given, contents.format, tags.format, contents.origin)
     if stored is None:
         raise InputError(
-            f"{name} is not WAV, FLAC or SigMF, and its name gives no sample format; "
+            f"{name} has no header that is known, and its name gives no sample format; "
             f"if it is bare samples give --format {FORMAT_CHOICES}"
         )
     if origin == _FROM_NAME and tags.is_envelope:
         raise InputError(f"{name} is AM audio, which carries no FSK or QAM; record I/Q instead")
-    if not (given and contents.format):
-        is_audio = True if tags.is_audio else None
-        return choose_layout(contents.samples, stored, contents.channels, is_audio, channel), origin
-    channels = _channels_of(given, contents, contents.format, name)
-    return choose_layout(contents.samples, stored, channels, not given.is_complex, channel), origin
-
-
-def _channels_of(given: SampleFormat, contents: Contents, stated: SampleFormat, name: str) -> int:
-    """How many channels there are in the user's format, which wins over the container's."""
-    channels = contents.channels
-    if given.is_complex and not stated.is_complex:
-        channels = max(channels // 2, 1)
-    if (given.kind, given.size * channels) == (stated.kind, stated.size * contents.channels):
-        return channels
-    claim = f"{name}: {contents.origin} says {contents.channels} x {stated.name}"
-    if contents.is_format_certain:
-        raise InputError(f"{claim}, which cannot be read as {given.name}; drop --format")
-    warn(f"{claim}, but it is read as {given.name}, as --format says")
-    return channels
+    if tags.is_audio is not None:
+        contents.is_audio = tags.is_audio
+    return stored, origin
 
 
 def _settle_tuning(
@@ -148,7 +136,10 @@ def _settle_tuning(
         warn(f"{name}: {contents.origin} says {stated:.10g} samples/s, but --rate is {rate:.10g}")
     rate, rate_origin = _first_known(rate, stated, tags.sample_rate, contents.origin)
     if rate is None:
-        raise InputError(f"{name}: the sample rate is unknown; give it with --rate, as in 48000")
+        beside = ", or put its .TXT file beside it" * (ending_of(name) in ("c16", "c8"))
+        raise InputError(
+            f"{name}: the sample rate is unknown; give it with --rate, as in 48000{beside}"
+        )
     try:
         limits.check_rate(rate)
     except InputError as error:
@@ -161,4 +152,11 @@ def _settle_tuning(
     contents.center_frequency, frequency_origin = _first_known(
         frequency, contents.center_frequency, tags.center_frequency, contents.origin
     )
+    for doubt in tags.doubts:
+        is_rate = doubt.endswith("sps")
+        if (rate_origin if is_rate else frequency_origin) == _FROM_NAME:
+            warn(
+                f"{name}: {doubt} in the name is read as {doubt.partition('_')[2]}; if _ is a "
+                f"decimal point there, give {'--rate' if is_rate else '--center-frequency'}"
+            )
     return rate_origin, frequency_origin

@@ -17,8 +17,9 @@ from mcacore.dsp.convert import SampleConverter, packed
 from mcacore.io.clock import Clock, moment_at, utc_text
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMATS
-from mcacore.io.layout import Layout
+from mcacore.io.layout import PICK_A_SOUND, Layout
 from mcacore.io.sources import FileSource, RecordingWarning, warn
+from mcacore.io.stereo import Shape
 
 _BLOCK_SAMPLES = 1 << 18
 _BLOCK_BYTES = 1 << 22
@@ -55,15 +56,19 @@ class Recording:
         self.sample_rate = float(contents.sample_rate or 0)
         self.center_frequency = contents.center_frequency
         self.retunes = contents.retunes
-        self.format = layout.format.name
-        self.is_complex = layout.format.is_complex
-        self.antennas = len(layout.used)
-        size = contents.samples.size
-        self.length = None if size is None else size // layout.frame_bytes
-        self._contents, self._layout, self._origins, self._stack = contents, layout, origins, stack
+        self._contents, self._origins, self._stack = contents, origins, stack
+        self._lay_out(layout)
         self._partial_frame = b""
         self._frames_read = 0
         self._reopen: Callable[[], Recording] | None = None  # a file can be read twice
+
+    def _lay_out(self, layout: Layout) -> None:
+        self._layout = layout
+        self.format = layout.format.name
+        self.is_complex = layout.format.is_complex
+        self.antennas = len(layout.used)
+        size = self._contents.samples.size
+        self.length = None if size is None else size // layout.frame_bytes
 
     def __enter__(self) -> Self:
         return self
@@ -209,6 +214,25 @@ def unconverted_blocks(recording: Recording, size: int) -> Iterator[NDArray[Any]
         return recording.blocks(size)
     numbers = map(stored.unpack, recording._pieces(size))
     return map(packed, numbers) if stored.is_complex else numbers
+
+
+def settle_doubt(recording: Recording, *, needs_iq: bool) -> None:
+    """Where only its samples said what a stereo file holds, weigh in what is to be decoded."""
+    layout = recording._layout
+    if needs_iq and layout.guessed_from and not recording.is_complex:
+        recording._lay_out(layout.as_iq())
+    elif not needs_iq and layout.guessed_from is Shape.DOUBTFUL and recording.is_complex:
+        warn(f"{recording.name} is read as I/Q, but may not be; {PICK_A_SOUND}")
+
+
+def other_reading(recording: Recording) -> str | None:
+    """How else the samples could be read, for a user who got nothing from them."""
+    layout, is_bare = recording._layout, recording._contents.format is None
+    if recording.is_complex:
+        return f"it was read as I/Q; {PICK_A_SOUND}" if layout.guessed_from else None
+    if layout.channels > 1:
+        return f"only channel {layout.used[0] + 1} was read; --input-channel picks another"
+    return "it was read as mono; for stereo give --input-channel 1 or 2" if is_bare else None
 
 
 def is_stream(recording: Recording) -> bool:

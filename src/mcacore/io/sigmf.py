@@ -24,8 +24,8 @@ Document = dict[str, Any]
 
 def read_sigmf(meta: Source, name: str, open_dataset: Callable[[str], Source]) -> Contents:
     """Read the metadata in the file `name`. `open_dataset` opens a file that lies beside it."""
-    limits.check_metadata_size(meta.size or 0, name)
-    document = _parse(decode_text(meta.take(limits.MAX_METADATA_BYTES + 1), name), name)
+    text = metadata_text(meta, name)
+    document = parse_document(text, name)
     overall, captures = document["global"], document["captures"]
     if overall.get("core:metadata_only") is True:
         raise InputError(f"{name} is metadata only; give the recording that it describes")
@@ -40,14 +40,12 @@ def read_sigmf(meta: Source, name: str, open_dataset: Callable[[str], Source]) -
     _warn_of_lost_samples(captures, starts, name)
     frequency, retunes = _tuning(captures, starts, name)
 
-    dataset = open_dataset(_dataset_name(overall, name))
+    dataset = open_dataset(dataset_name(overall, name))
     offsets = [start * sample_format.size * channels for start in starts]
     samples = Spans(dataset, _spans(document, offsets, dataset.size, name))
     rate = _number(overall, "core:sample_rate", name)
     origin = "the SigMF metadata"
-    contents = Contents(
-        samples, origin, sample_format, channels, rate, frequency, retunes, document
-    )
+    contents = Contents(samples, origin, sample_format, channels, rate, frequency, retunes, text)
     contents.times = _times(captures, starts, rate, name)
     return contents
 
@@ -80,7 +78,14 @@ def partner(path: str, suffix: str) -> str:
     return expected
 
 
-def _parse(text: str, name: str) -> Document:
+def metadata_text(meta: Source, name: str) -> str:
+    """All of a metadata file, unless it is past the limit."""
+    limits.check_metadata_size(meta.size or 0, name)
+    return decode_text(meta.take(limits.MAX_METADATA_BYTES + 1), name)
+
+
+def parse_document(text: str, name: str) -> Document:
+    """Metadata that has a "global" object, and lists of captures and annotations."""
     document = parse_json(text, name)
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise InputError(f'{name} is not SigMF metadata: it has no "global" object')
@@ -122,7 +127,8 @@ def _bad_value(name: str, key: str, value: object, expected: str) -> InputError:
     return InputError(f"{name}: {key} must be {expected}, {found}")
 
 
-def _dataset_name(overall: Document, name: str) -> str:
+def dataset_name(overall: Document, name: str) -> str:
+    """The base name of the file that the metadata in the file `name` describes."""
     dataset = overall.get("core:dataset")
     if dataset is None:
         return os.path.basename(name)[: -len(META)] + DATA

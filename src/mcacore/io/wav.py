@@ -11,6 +11,7 @@ from mcacore.io import limits
 from mcacore.io.clock import moment_of
 from mcacore.io.contents import Contents
 from mcacore.io.formats import SampleFormat
+from mcacore.io.recorders import KIWI_START, KiwiSamples
 from mcacore.io.sources import Source, Spans, warn
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -33,12 +34,17 @@ def is_wav(start: bytes) -> bool:
     return start[:4] in (b"RIFF", b"RF64", b"BW64", b"RIFX") and start[8:12] == b"WAVE"
 
 
-def read_wav(source: Source, name: str) -> Contents:
-    """Read the header, up to the first sample."""
+def read_wav(source: Source, name: str, path: str | None) -> Contents:
+    """Read the header, up to the first sample. `path` is that of a plain file."""
     if source.take(12).startswith(b"RIFX"):
         raise InputError(f"{name} is a big-endian WAV file; convert it, as with `sox IN -L OUT`")
     chunks, declared = _chunks_before_samples(source, name)
     sample_format, channels, rate = _read_format(chunks.get(b"fmt "), name)
+    if declared is None:
+        blocks = KiwiSamples(source, sample_format.size * channels, name)
+        kiwi = Contents(blocks, "the WAV header", sample_format, channels, rate or None)
+        kiwi.is_audio, kiwi.gps_start = False, blocks.gps_start(rate)
+        return kiwi
     if declared == _UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= 16:
         (declared,) = struct.unpack_from("<8xQ", chunks[b"ds64"])
 
@@ -47,20 +53,26 @@ def read_wav(source: Source, name: str) -> Contents:
     if source.seekable:
         length, trailers = _true_length(source, declared, name)
         chunks = trailers | chunks
+        if b"data" in trailers:
+            warn(f"{name} has more than one WAV data chunk; only the first is read")
         samples = Spans(source, [(start, length)])
     else:
         samples = _PipedSamples(source, declared, name)
     auxi = chunks.get(b"auxi", b"")
     contents = Contents(samples, "the WAV header", sample_format, channels, rate or None)
     contents.center_frequency, contents.header_bytes = _auxi_frequency(auxi), start
+    contents.dataset, contents.is_audio = path, False if auxi else None
     if moment := _auxi_start(auxi):
         contents.times = [(0, moment)]
     return contents
 
 
-def _chunks_before_samples(source: Source, name: str) -> tuple[dict[bytes, bytes], int]:
+def _chunks_before_samples(source: Source, name: str) -> tuple[dict[bytes, bytes], int | None]:
+    """Also returns the size of the samples, or None at the first of a KiwiSDR's blocks."""
     chunks: dict[bytes, bytes] = {}
     for _ in range(limits.MAX_WAV_CHUNKS):
+        if source.peek(len(KIWI_START)) == KIWI_START:
+            return chunks, None
         header = source.take(_CHUNK.size)
         if len(header) < _CHUNK.size or not header[:4].isascii() or not any(header[:4]):
             raise InputError(
@@ -84,12 +96,12 @@ def _chunks_before_samples(source: Source, name: str) -> tuple[dict[bytes, bytes
 def _read_format(body: bytes | None, name: str) -> tuple[SampleFormat, int, int]:
     if body is None or len(body) < _FORMAT.size:
         raise InputError(f"{name}: the WAV header has no format chunk; copy or record it again")
-    tag, channels, rate, _, frame_bytes, bits = _FORMAT.unpack_from(body)
+    tag, channels, rate, byte_rate, frame_bytes, bits = _FORMAT.unpack_from(body)
     if tag == _EXTENSIBLE and len(body) >= 26:
         (tag,) = struct.unpack_from("<H", body, 24)
     limits.check_channels(channels, name)
-    # 12 or 20 bits lie at the top of a wider word, and the frame's size tells how wide.
-    bits = max(ceil_div(bits, 8), frame_bytes // channels) * 8
+    if tag in (_PCM, _FLOAT):
+        bits = _stored_bits(bits, channels, frame_bytes, byte_rate == rate * frame_bytes, name)
     if tag == _PCM and bits == 8:
         return SampleFormat("u", 8, False, zero=128), channels, rate
     if (tag == _PCM and bits in (16, 24, 32)) or (tag == _FLOAT and bits in (32, 64)):
@@ -98,6 +110,21 @@ def _read_format(body: bytes | None, name: str) -> tuple[SampleFormat, int, int]
         f"{name}: WAV coding {tag:#x} with {bits} bits is not plain samples; "
         "save it as PCM of 8 to 32 bits, or float"
     )
+
+
+def _stored_bits(bits: int, channels: int, frame_bytes: int, rate_agrees: bool, name: str) -> int:
+    """The width of a stored number, where the header's fields may contradict each other."""
+    needed, (offered, spare) = 8 * ceil_div(bits, 8), divmod(8 * frame_bytes, channels)
+    # 12, 20 or 24 bits may lie at the top of a wider word, and the frame's size tells how wide.
+    fits = not spare and needed <= offered <= 32 and offered % 8 == 0
+    if (offered, spare) == (needed, 0) or (fits and bits not in (8, 16) and rate_agrees):
+        return offered
+    stored = offered if fits and rate_agrees else needed
+    warn(
+        f"{name}: the WAV header's block size of {frame_bytes} does not suit {channels} x {bits} "
+        f"bits; reading {stored}-bit samples, unless --format says otherwise"
+    )
+    return stored
 
 
 def _true_length(source: Source, declared: int, name: str) -> tuple[float, dict[bytes, bytes]]:
@@ -157,6 +184,9 @@ class _PipedSamples(Source):
             self._left = math.inf
         data = self._source.read(int(min(count, self._left)))
         self._left -= len(data)
+        if not data and self._left < math.inf:
+            warn(f"{self._name} is cut off, {self._left:,} bytes short of its WAV header's promise")
+            self._left = 0
         self.has_ended = self._source.has_ended
         return data
 

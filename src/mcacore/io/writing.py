@@ -59,7 +59,7 @@ def write_recording(
         with _wav_file(path, stored, _whole_rate(sample_rate), center_frequency) as file:
             file.writelines(pieces)
     elif container == ".flac":
-        from mcacore.io.flac import write_flac
+        from mcacore.io.compressed import write_flac
 
         with replacing(path) as file:
             write_flac(file, pieces, _whole_rate(sample_rate), 1 + stored.is_complex)

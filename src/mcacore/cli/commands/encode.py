@@ -158,7 +158,7 @@ class _RecordReader:
             if system not in ours or record.get("failed"):
                 self._skipped += 1
                 continue
-            for key in ("frequency_hz", "offset_hz"):  # where it was heard
+            for key in ("frequency_hz", "offset_hz", "utc"):  # where and when it was heard
                 record.pop(key, None)
             self._lines.append(line)
             yield record
