@@ -24,7 +24,7 @@ SCRATCH = Path(FOLDER.name)
 
 
 def _read(path):
-    with open_recording(path) as recording:
+    with open_recording(path, time_zone="UTC") as recording:
         recording.describe()
         for block in islice(recording.blocks(remove_dc=True), 20):
             assert block.shape[:-1] in ((), (recording.antennas,))
@@ -46,12 +46,17 @@ def container_seeds():
         file = io.BytesIO()
         soundfile.write(file, files.PAIRS[:16], files.RATE, subtype, format=form)
         seeds.append(file.getvalue())
+    seeds += [files.kiwi()[:1700], files.sdriq(SAMPLES), files.npy(files.PAIRS[:16].T.copy())]
+    for form in ("OGG", "MP3"):
+        soundfile.write(file := io.BytesIO(), files.PAIRS[:, 0], 8000, format=form)
+        seeds.append(file.getvalue())
     return seeds
 
 
 def metadata(data):
     captures = [
         {"sample_start": start, "header_bytes": 4, "frequency": 1e8 + start, "global_index": start}
+        | {"datetime": "2025-03-04T10:15:00Z"}
         for start in (1, 5)
     ]
     valid = json.loads(files.meta(captures=captures, offset=1, num_channels=1, trailing_bytes=4))

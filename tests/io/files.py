@@ -5,6 +5,7 @@ import json
 import struct
 import tarfile
 import zipfile
+import zlib
 
 import numpy as np
 
@@ -73,4 +74,25 @@ def zipped(members):
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in members.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def kiwi(first_stamp=0.0, age=0):
+    """Blocks of 128 samples. As on a real receiver, the first two stamps are of no use."""
+    blocks = b""
+    for index, start in enumerate(range(0, len(CS16), 512)):
+        nanoseconds = round((first_stamp + index * 128 / RATE) * 1e9) * (index >= 2)
+        blocks += chunk(b"kiwi", struct.pack("<BxII", age, *divmod(nanoseconds, 10**9)))
+        blocks += chunk(b"data", CS16[start : start + 512])
+    return chunk(b"RIFF", wav()[8:36] + blocks)
+
+
+def sdriq(data=CS16, *, bits=16, start=0):
+    header = struct.pack("<IQQII", RATE, 5_760_000_000, start, bits, 0)
+    return header + struct.pack("<I", zlib.crc32(header)) + data
+
+
+def npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
     return buffer.getvalue()

@@ -102,7 +102,10 @@ def _contained(contents: Contents, stated: SampleFormat, wishes: Wishes, name: s
         return layout
     if count > 2 or contents.is_audio is False or (contents.sample_rate or 0) > _FASTEST_SOUND:
         return layout.as_iq()
-    if shape is Shape.TWO_SOUNDS or (shape is Shape.DOUBTFUL and wishes.channel):
+    if shape is Shape.TWO_SOUNDS:
+        return replace(layout, guessed_from=shape)
+    if shape is Shape.DOUBTFUL and wishes.channel:
+        warn(f"{name} may be I/Q or stereo audio; --channels 1 or 2 says which")
         return replace(layout, guessed_from=shape)
     if wishes.channel == 1:
         warn(f"{name} seems to be I/Q and is read so; for its left sound add --channels 2")

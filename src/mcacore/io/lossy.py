@@ -16,7 +16,8 @@ _RATES = (44_100, 48_000, 32_000, 0)
 _MPEG_1 = 3
 _LONGEST_FRAME = 1441
 _CONVINCING_FRAMES = 3
-_TAGS = (b"TAG", b"APETAGEX", b"LYRICS")
+_TAGS = (b"APETAGEX", b"LYRICS")
+_ID3V1_BYTES = 128
 _COUNT = re.compile(rb"(?:Xing|Info)\0\0\0[\x01\x03\x05\x07\x09\x0b\x0d\x0f](....)", re.DOTALL)
 _COUNT_WITHIN = 50  # bytes of a frame: the header and side information, then the count
 
@@ -38,7 +39,8 @@ def mend_mp3(data: mmap, copy: BinaryIO, name: str) -> bool:
     """
     frames = promised = 0
     first = b""
-    for frame in _frames(data, name):
+    damage: list[int] = []
+    for frame in _frames(data, damage):
         first = first or frame
         if count := _COUNT.search(frame, 0, _COUNT_WITHIN):
             promised = promised or int.from_bytes(count[1])
@@ -46,17 +48,19 @@ def mend_mp3(data: mmap, copy: BinaryIO, name: str) -> bool:
             frames += 1
     if not frames:
         raise InputError(f"{name} holds no MP3 frames; copy it again, or save it as WAV")
-    if frames == promised and data.find(first) == _tag_bytes(data[:10]):
+    if damage:
+        warn(f"{name}: the MP3 data is cut off or damaged at byte {damage[0]:,}; reading on")
+    elif frames == promised and data.find(first) == _tag_bytes(data[:10]):
         return False
-    if frames < promised:
+    elif frames < promised:
         warn(f"{name} is cut off or damaged: it has {frames:,} of its {promised:,} MP3 frames")
     copy.write(_counting_frame(first, frames))
-    copy.writelines(f for f in _frames(data, None) if not _COUNT.search(f, 0, _COUNT_WITHIN))
+    copy.writelines(f for f in _frames(data, damage) if not _COUNT.search(f, 0, _COUNT_WITHIN))
     return True
 
 
-def _frames(data: mmap, name: str | None) -> Iterator[bytes]:
-    """The frames that are of the first one's kind. With a `name`, damage gets one warning."""
+def _frames(data: mmap, damage: list[int]) -> Iterator[bytes]:
+    """The frames that are of the first one's kind. `damage` gets the place of the first fault."""
     position, kind, is_in_step = 0, None, False
     while head := data[position : position + 10]:
         size = _frame_bytes(head)
@@ -68,9 +72,9 @@ def _frames(data: mmap, name: str | None) -> Iterator[bytes]:
             position += tag
         else:
             is_padding = kind is None and not any(head)
-            if name and not (is_padding or head.startswith(_TAGS) or _is_in_tag(data, position)):
-                warn(f"{name}: the MP3 data is cut off or damaged at byte {position:,}; reading on")
-                name = None
+            is_tag = head.startswith(_TAGS) or _is_in_tag(data, position)
+            if not (damage or is_padding or is_tag):
+                damage.append(position)
             following = _MP3_SYNC.search(data, position + 1)
             position, is_in_step = following.start() if following else len(data), False
 
@@ -107,7 +111,9 @@ def _kind(head: bytes) -> tuple[int, int, bool]:
 
 
 def _tag_bytes(head: bytes) -> int:
-    """The size of the ID3v2 tag that begins so, or 0."""
+    """The size of the ID3 tag that begins so, or 0."""
+    if head.startswith(b"TAG"):
+        return _ID3V1_BYTES
     if len(head) < 10 or not head.startswith(b"ID3"):
         return 0
     return 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:10])))
