@@ -53,6 +53,17 @@ OUTBOUND_UPCH = (_user_field("UPCH", 113), _user_field("UPCH", 457, half=1))  # 
 INBOUND_TCH = _user_field("TCH", 1)  # Tables 3-5 and 3-6
 INBOUND_UPCH = _user_field("UPCH", 1)  # Table 3-7
 
+# One place of each coding; golden vectors show its bits in this order.
+PLACES = {
+    "rcch1": RCCH1,
+    "cac_outbound": OUTBOUND_CAC[0],
+    "cac_inbound": INBOUND_CAC,
+    "sacch": OUTBOUND_TCH.sacch,
+    "facch1": OUTBOUND_TCH.facch,
+    "facch2": INBOUND_UPCH.facch,
+    "rcch3": INBOUND_UPCH.rcch3,
+}
+
 # What we send where there is no channel. The standard leaves it open; it must only look random,
 # and differ from the test pattern of chapter 6.
 FILL = fec.pn9(0x1FF, 800, tap=4)
