@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mcacore.dsp._front_end import FrontEnd, levelled
+from mcacore.dsp.convert import SampleConverter
 
 
 def noise(*shape):
@@ -37,6 +38,18 @@ def test_a_short_burst_is_no_outlier(floor):
         samples = noise(3000) * np.float32(floor)
         samples[start : start + 200] = noise(200)
         np.testing.assert_array_equal(cleaned(samples), samples)
+
+
+@pytest.mark.parametrize("place", [0, 5000])
+@pytest.mark.parametrize(
+    ("format", "dtype", "size"), [("cf32", "f4", 1e13), ("cs16", "i2", 32_767)]
+)
+def test_an_outlier_is_not_taken_for_dc(format, dtype, size, place):
+    values = (3 * noise(20_000).view(np.float32) + 10).round().astype(dtype)
+    expected = SampleConverter(format, dc_samples=5000).feed(values)
+    values[2 * place] = size
+    error = abs(SampleConverter(format, dc_samples=5000).feed(values) - expected)
+    assert np.delete(error, place).max() < 0.2 * expected[2000:].std()
 
 
 def test_a_steady_stream_is_not_delayed():

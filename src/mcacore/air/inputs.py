@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore.air.systems import System
+from mcacore.dsp._front_end import FrontEnd
 from mcacore.errors import InputError
 from mcacore.io import Recording, open_recording
 from mcacore.io.opening import is_rtl_tcp
@@ -92,6 +93,19 @@ def side_by_side(
         yield np.stack([block, np.pad(other, (0, len(block) - len(other)))])
     for block in chain([spare], second):
         yield np.stack([np.zeros_like(block), block])
+
+
+def without_outliers(blocks: Iterator[NDArray[Any]], is_complex: bool) -> Iterator[NDArray[Any]]:
+    """One antenna's blocks, fit for a spectrum, where one huge sample would bury every carrier."""
+    front = FrontEnd(is_complex=is_complex)
+    for block in chain(blocks, [None]):
+        if block is None:
+            front.finish()
+        else:
+            front.feed(block)
+        if front.end > front.start:
+            yield front.view().copy()
+            front.discard(front.end)
 
 
 def first_antennas(blocks: Iterator[NDArray[Any]], count: int) -> Iterator[NDArray[Any]]:

@@ -17,7 +17,7 @@ class StreamBuffer:
 
     def __init__(self, dtype: DTypeLike, rows: tuple[int, ...] = ()) -> None:
         self._memory: NDArray[Any] = np.empty((*rows, 0), dtype)
-        self._origin = 0  # the position of the memory's first sample
+        self._origin = self._limit = 0  # the positions at the two ends of the memory
         self.start = self.end = 0
 
     def __len__(self) -> int:
@@ -29,24 +29,36 @@ class StreamBuffer:
 
     def extend(self, count: int) -> NDArray[Any]:
         """Add `count` samples, and return them for the caller to fill."""
-        capacity, dropped = self._memory.shape[-1], self.start - self._origin
-        is_full = self.end + count - self._origin > capacity
-        if is_full or dropped > _HEADROOM * len(self):  # moving early keeps it in the cache
-            kept = self.view()
-            if _HEADROOM * len(self) + count > capacity:
-                shape = (*kept.shape[:-1], _HEADROOM * (len(self) + count))
-                self._memory = np.empty(shape, kept.dtype)
-            self._memory[..., : len(self)] = kept
-            self._origin = self.start
-        self.end += count
-        return self._memory[..., self.end - count - self._origin : self.end - self._origin]
+        start, end = self.start, self.end
+        # Moving before the memory is full keeps the samples in the cache.
+        if end + count > self._limit or start - self._origin > _HEADROOM * (end - start):
+            self._move_to_front(count)
+        self.end = end + count
+        first = end - self._origin
+        return self._memory[..., first : first + count]
+
+    def _move_to_front(self, room: int) -> None:
+        held, first = self.end - self.start, self.start - self._origin
+        old = self._memory
+        if _HEADROOM * held + room > old.shape[-1]:
+            self._memory = np.empty((*old.shape[:-1], _HEADROOM * (held + room)), old.dtype)
+        if held:
+            self._memory[..., :held] = old[..., first : first + held]
+        self._origin, self._limit = self.start, self.start + self._memory.shape[-1]
+
+    # These two run several times for every block, where min() and max() would double their cost.
 
     def view(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         """The samples from `start` up to `stop`, as far as they are held; by default, all."""
-        start = max(start, self.start)
-        stop = self.end if stop is None else max(min(stop, self.end), start)
+        if start < self.start:
+            start = self.start
+        if stop is None or stop > self.end:
+            stop = self.end
+        elif stop < start:
+            stop = start
         return self._memory[..., start - self._origin : stop - self._origin]
 
     def discard(self, before: int) -> None:
         """Let go of the samples before a position."""
-        self.start = min(max(before, self.start), self.end)
+        if before > self.start:
+            self.start = before if before < self.end else self.end

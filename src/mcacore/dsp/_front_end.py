@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from mcacore._dispatch import kernel
 from mcacore._ext import samples as native
 from mcacore.dsp._buffer import StreamBuffer
-from mcacore.dsp._signals import COMPLEX, REAL, Complex, Samples, floats, single
+from mcacore.dsp._signals import COMPLEX, REAL, Complex, Samples, single
 from mcacore.dsp.resampling import Tuner
 
 _condition = kernel(native.condition)
@@ -30,6 +30,15 @@ _condition = kernel(native.condition)
 _STATE_SIZE = 6 + 128  # doubles in the kernel's `struct conditioning`
 _TUNED_AT_ONCE = 1 << 20  # samples; it bounds the temporaries
 _USUAL_ENERGY = (1e-20, 1e30)  # that single precision sums well
+
+
+class _Row:
+    """The cleaning of one antenna's stream."""
+
+    def __init__(self, index: tuple[int, ...]) -> None:
+        self.index = index
+        self.state = np.zeros(_STATE_SIZE)
+        self.end = 0
 
 
 class FrontEnd:
@@ -53,9 +62,8 @@ class FrontEnd:
     ) -> None:
         self._tuner, self._dtype = tuner, COMPLEX if is_complex else REAL
         self._buffer = StreamBuffer(self._dtype, rows)
-        self._settings = 2 if is_complex else 1, largest, removes_dc
-        self._states = {row: np.zeros(_STATE_SIZE) for row in np.ndindex(rows)}
-        self._cleaned = dict.fromkeys(self._states, 0)
+        self._channels, self._largest, self._removes_dc = 1 + is_complex, largest, removes_dc
+        self._rows = [_Row(index) for index in np.ndindex(rows)]
         self.end = 0
 
     @property
@@ -67,6 +75,8 @@ class FrontEnd:
         if self._tuner:
             for first in range(0, samples.shape[-1], _TUNED_AT_ONCE):
                 self._buffer.append(self._tuner.feed(samples[..., first : first + _TUNED_AT_ONCE]))
+        elif samples.dtype == self._dtype or samples.dtype.kind == "i":  # these cannot overflow
+            self._buffer.append(samples)
         else:
             self._buffer.append(single(samples, self._dtype))
         self._clean(last=False)
@@ -81,17 +91,24 @@ class FrontEnd:
 
     def view(self, start: int = 0, stop: int | None = None) -> Samples:
         """The samples from `start` up to `stop`, as far as they are held, until the next `feed`."""
-        return self._buffer.view(start, self.end if stop is None else min(stop, self.end))
+        return self._buffer.view(start, self.end if stop is None or stop > self.end else stop)
 
     def discard(self, before: int) -> None:
         """Let go of the samples before a position."""
-        self._buffer.discard(min(before, self.end))
+        self._buffer.discard(before if before < self.end else self.end)
 
     def _clean(self, *, last: bool) -> None:
-        for row, state in self._states.items():
-            values = floats(self._buffer.view(self._cleaned[row])[row])
-            self._cleaned[row] += _condition(state, values, *self._settings, last)
-        self.end = min(self._cleaned.values(), default=0)
+        end = self._buffer.end
+        for row in self._rows:
+            values = self._buffer.view(row.end)
+            if row.index:
+                values = values[row.index]
+            row.end += _condition(
+                row.state, values.view(REAL), self._channels, self._largest, self._removes_dc, last
+            )
+            if row.end < end:
+                end = row.end
+        self.end = end
 
 
 def levelled(window: Complex, *, own_mean: float | None = None) -> Complex:

@@ -34,6 +34,7 @@ class SampleConverter(Stateful):
 
     A cf32 sample with a part that is NaN or beyond 1e15 comes out as 0.
     With `dc_samples`, the mean so far is subtracted, and forgotten with that time constant.
+    An outlier comes out as it is, but does not count towards the mean.
     """
 
     def __init__(self, format: str, *, dc_samples: float | None = None) -> None:

@@ -33,6 +33,7 @@ def convert(
         np.add.at(sums.reshape(-1, 2), numbers % (len(sums) // 2), result[block])
         if block.stop <= len(values):
             pace = max(weight, DC_BLOCK / (clock + block.stop)) if weight else 0
+            sums[abs(sums) > OUTLIER_RATIO * lasting_level(abs(sums), len(sums) // 4)] = 0
             level += pace * sums.reshape(-1, 2).sum(axis=0, dtype=np.float64) / DC_BLOCK
             sums[:] = 0
 
@@ -58,9 +59,8 @@ def condition(
             ahead = abs(samples[done : done + LOOK_AHEAD])
             if len(ahead) < LOOK_AHEAD and not last:
                 break
-            sizes = np.sort(np.where(ahead <= largest, ahead, 0), axis=None)
-            lasting = float(sizes[: -channels * LONGEST_OUTLIER].max(initial=2.0**-127))
-            state[1] = max(level, 2 ** np.floor(np.log2(lasting) + 1))
+            sizes = np.where(ahead <= largest, ahead, 0)
+            state[1] = max(level, lasting_level(sizes, channels * LONGEST_OUTLIER))
             limit = np.float32(min(OUTLIER_RATIO * state[1], largest))
             rest[~(abs(rest).max(axis=1) <= limit)] = 0
             learn(state, rest, removes_dc)
@@ -69,6 +69,11 @@ def condition(
             rest[rest.any(axis=1)] -= dc
         done += len(rest)
     return done
+
+
+def lasting_level(sizes: NDArray[np.float32], most: int) -> float:
+    lasting = float(np.sort(sizes, axis=None)[:-most].max(initial=2.0**-127))
+    return float(2 ** np.floor(np.log2(lasting) + 1))
 
 
 def learn(state: NDArray[np.float64], samples: NDArray[np.float32], removes_dc: bool) -> None:

@@ -15,6 +15,9 @@ def conversion(rng: np.random.Generator) -> list[ArrayLike]:
     for format, dtype in DTYPES.items():
         converter = SampleConverter(format, dc_samples=1500)
         outputs += [converter.feed(piece) for piece in np.split(values.astype(dtype), [cut])]
+    wild = values.astype(np.float32)
+    wild[2000] = 1e13
+    outputs.append(SampleConverter("cf32", dc_samples=1500).feed(wild)[1001:])
     return outputs
 
 

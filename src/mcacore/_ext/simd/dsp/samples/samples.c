@@ -36,13 +36,27 @@ static void remove_dc(const struct conversion *job, size_t lane, float *values, 
     subtract_and_sum(values + done, levels, job->sums, count - done);
 }
 
+/* A lane far larger than most holds an outlier, which would pass for DC for many seconds. */
+static float largest_usual_sum(const float *sums)
+{
+    int32_t peak = 0, large = 0;
+    for (int i = 0; i < DC_LANES; i++)
+        peak = size_bits(sums[i]) > peak ? size_bits(sums[i]) : peak;
+    for (int i = 0; i < DC_LANES; i++)
+        large += size_bits(sums[i] * OUTLIER_RATIO) > peak;
+    if (large > DC_LANES / 4)
+        return INFINITY;
+    return (float)(OUTLIER_RATIO * lasting_level(sums, DC_LANES, DC_LANES / 4, INFINITY));
+}
+
 static void close_block(const struct conversion *job, int64_t blocks)
 {
     const double weight = fmax(job->weight, 1.0 / (double)blocks);
+    const float limit = largest_usual_sum(job->sums);
     for (int part = 0; part < 2; part++) {
         double left = 0;
         for (int i = part; i < DC_LANES; i += 2)
-            left += job->sums[i];
+            left += fabsf(job->sums[i]) <= limit ? job->sums[i] : 0;
         job->level[part] += weight * left / DC_BLOCK;
     }
     memset(job->sums, 0, DC_LANES * sizeof *job->sums);
