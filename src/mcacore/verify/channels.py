@@ -151,11 +151,9 @@ def find_channel(
         return _Words(_PAGING_WORDS[system][name])
     coding = _codings(system)[name]
     if system == "mca" and name in ("cac_outbound", "sacch"):  # only the slot orders their bits
-        from mcacore.mca.slots import OUTBOUND_CAC, OUTBOUND_TCH
+        from mcacore.mca.slots import PLACES
 
-        interleaving = Permute(
-            np.argsort(OUTBOUND_TCH.sacch if name == "sacch" else OUTBOUND_CAC[0])
-        )
+        interleaving = Permute(np.argsort(PLACES[name]))
         return _Coded(replace(coding, stages=(*coding.stages, interleaving)))
     if (system, name) == ("t79", "cac_outbound"):
         from mcacore.t79.slots import ALL_ONES, DOWN_CONTROL
