@@ -45,8 +45,8 @@ def test_every_kernel_matches_its_twin_on_every_back_end():
 def test_a_broken_kernel_is_caught_and_its_seed_repeats_the_failure(monkeypatch):
     sound = crc._over_bits
 
-    def broken(model, bits, count, out):
-        seen = sound(model, bits, count, out)
+    def broken(model, bits, count, resume, out):
+        seen = sound(model, bits, count, resume, out)
         if mcacore.backend() == "generic" and count % 3 == 0:
             out[-1] ^= 1
         return seen
