@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 import pytest
 
-from mcacore import air, mca
+from mcacore import air, dsp, io, mca
 from mcacore.dsp import propagation
 from tests.cli.running import run
 from tests.cli.scenes import RATE, capture, contents, saved, signal_of
+from tests.conftest import VECTORS
 
 WIDE = 192_000
 BANDS = {"mca": 850e6, "t79": 270e6, "t86": 60e6}
@@ -57,6 +58,17 @@ def test_a_lone_carrier_is_found_and_nothing_is_lost(tmp_path, system, ppm, offs
     assert first["time"] == pytest.approx(exact[0]["time"], abs=1e-3)
     moved = -ppm * 1e-6 * band * (-1 if swap else 1)
     assert first["frequency_offset_hz"] == pytest.approx(moved, abs=100)
+
+
+@pytest.mark.parametrize("ppm", [15, 30, -50])
+def test_a_receiver_that_half_hears_a_mistuned_carrier_does_not_end_the_search(tmp_path, ppm):
+    with io.open_recording(VECTORS / "t79/uplink_64k.wav") as recording:
+        bursts = dsp.Resampler(64_000, RATE).feed(recording.read())
+    exact, moved = (
+        decode("t79", recorded(tmp_path, {0: bursts / bursts.std()}, error, 270e6)).records
+        for error in (0, ppm)
+    )
+    assert contents(moved) == contents(exact) != []
 
 
 def test_time_runs_on_through_a_wait_and_the_library_warns(tmp_path):

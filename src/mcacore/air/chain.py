@@ -99,17 +99,15 @@ class Chain:
         ]
 
     @property
-    def is_swapped(self) -> bool:
-        """Whether I and Q are swapped, as far as the user has said or the signals have shown."""
-        if self._settings.swap_iq is not None:
-            return self._settings.swap_iq
-        both = zip(self.tasks, self.decoders, strict=True)
-        return any(task.system.mirrored(decoder.counts) for task, decoder in both)
+    def is_tuned_swapped(self) -> bool:
+        """Whether the carriers are taken from the other side of the centre."""
+        return self._stage.is_swapped
 
     @property
-    def has_heard(self) -> bool:
+    def is_swapped(self) -> bool:
+        """Whether I and Q are swapped, as far as the user has said or the signals have shown."""
         both = zip(self.tasks, self.decoders, strict=True)
-        return any(task.system.recognises(decoder.counts) for task, decoder in both)
+        return self.is_tuned_swapped or any(task.system.mirrored(d.counts) for task, d in both)
 
     def feed(self, samples: NDArray[Any], is_urgent: bool) -> Iterator[Batch]:
         """Decodes only as it is iterated, so that no more than one carrier's records are held."""

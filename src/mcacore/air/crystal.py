@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcacore import dsp
-from mcacore.air.chain import Settings, Task
+from mcacore.air.chain import Batch, Settings, Task
 from mcacore.air.peaks import find_peaks
 from mcacore.air.probe import Probe
 from mcacore.air.recent import Recent
-from mcacore.air.systems import Band, Channel
+from mcacore.air.systems import Band, Channel, System
 from mcacore.dsp.convert import unpacked
 from mcacore.io import Recording
 
@@ -28,9 +28,10 @@ _WINDOW_S = 1.0
 _WINDOW_SAMPLES = 1 << 20
 _SPECTRA = 256  # of one window, which bounds the cost of a silent band
 _MARGIN = 1.1  # of the reach: the transmitter has an error too
-_SAME_PLACE_HZ = 2_000  # which every receiver pulls in
+_SAME_PLACE_HZ = 2_000
 _GOOD_CRYSTAL_PPM = 1.5
 _CLOCK_SIGMAS = 4
+_EVERY_SLOT = {"layer1": True}  # where a system has this option, its records show the clock best
 _MOST_PATIENCE = 16  # windows between two tries of a peak that is none of ours
 
 
@@ -71,21 +72,37 @@ class CrystalSearch:
         ppm = task.system.band.ppm if self._settings.max_ppm is None else self._settings.max_ppm
         return _MARGIN * ppm * self._hz_per_ppm(task.system.band)
 
-    def is_due(self, received: int) -> bool:
-        return not self.is_over and received - self._seen >= self.window
+    @property
+    def due_at(self) -> int:
+        """The number of the sample before which the present window ends."""
+        return self._seen + self.window
 
-    def advance(self, recent: Recent, last: bool) -> None:
-        """Search each whole window that has come; at the `last`, the rest too."""
-        while self.is_due(recent.end) or (last and not self.is_over and self._seen < recent.end):
-            # A transmission may have begun, too briefly to be seen, in the window before.
-            start, stop = max(self._seen - self.window, recent.start), self._seen + self.window
-            fresh = _first_antenna(recent.between(self._seen, stop))
+    def advance(self, batches: list[Batch], is_swapped: bool, recent: Recent, last: bool) -> None:
+        """Take in what the decoders have made of the newest samples, tuned this way round."""
+        start = max(self._seen - self.window, recent.start)  # a transmission may have begun there
+        if self._is_heard(batches, is_swapped, start):
+            self.is_over = True
+        elif recent.end == self.due_at or (last and recent.end > self._seen):
+            fresh = _first_antenna(recent.between(self._seen, recent.end))
             peaks = find_peaks(np.concatenate(fresh), self._rate, _SPECTRA)
             places = [peak.offset for peak in peaks if self._is_worth_trying(peak.offset)]
-            self._seen = min(stop, recent.end)
+            self._seen = recent.end
             if places:
-                sightings = self._try(places, _first_antenna(recent.between(start, stop)))
-                self._conclude(sightings, start, last and self._seen == recent.end)
+                sightings = self._try(places, _first_antenna(recent.between(start, recent.end)))
+                self._conclude(sightings, start, last)
+
+    def _is_heard(self, batches: list[Batch], is_swapped: bool, start: int) -> bool:
+        """At the edge of its reach a decoder hears only a part, so it is tuned anew."""
+        for records, system, _ in batches:
+            # Traffic has no CRC, so that even a mistuned receiver may give some.
+            good = [r for r in records if "failed" not in r and r.get("channel") != "TCH"]
+            if good:
+                error = float(np.median([r.get("frequency_offset_hz") or 0 for r in good]))
+                can_replay = good[0].time * self._rate >= start
+                if system.band and abs(error) > system.band.pull_in and can_replay:
+                    self._settle(system, -error if is_swapped else error, is_swapped, start)
+                return True
+        return False
 
     def _hz_per_ppm(self, band: Band) -> float:
         return 1e-6 * (self._center or band.frequency)
@@ -107,11 +124,7 @@ class CrystalSearch:
         bandwidth = max(task.system.bandwidth for task in self._tasks)
         channeliser = dsp.Channeliser(self._rate, rate, places, bandwidth=bandwidth)
         kinds = {task.system.name: task for task in self._tasks}.values()
-        probes = [
-            (row, Probe(task.system, Channel(rate, direction=task.direction)))
-            for row in range(len(places))
-            for task in kinds
-        ]
+        probes = [(row, _probe(task, rate)) for row in range(len(places)) for task in kinds]
         for rows in map(channeliser.feed, pieces):
             for row, probe in probes:
                 probe.feed(rows[row])
@@ -141,7 +154,7 @@ class CrystalSearch:
                 f"nothing is where it was looked for, but {best.task.system.name} is {shifts} kHz "
                 "from there; if the crystal is off, correct --offset or --frequency"
             )
-        elif abs(best.shift) > _SAME_PLACE_HZ:
+        elif best.task.system.band and abs(best.shift) > best.task.system.band.pull_in:
             self._weigh(best, start, last)
 
     def _weigh(self, sighting: _Sighting, start: int, last: bool) -> None:
@@ -162,11 +175,21 @@ class CrystalSearch:
                     "from there, and is taken for another channel"
                 )
                 return
-        self.fix = Fix(round(shift), sighting.is_swapped, start)
+        self._settle(system, shift, sighting.is_swapped, start)
+
+    def _settle(self, system: System, shift: float, is_swapped: bool, start: int) -> None:
+        assert system.band
+        ppm = shift / self._hz_per_ppm(system.band)
+        self.fix = Fix(round(shift), is_swapped, start)
         self._settings.note(
             f"{system.name} was found {shift / 1e3:+.1f} kHz from where it was looked for, as if "
             f"the receiver's crystal were {abs(ppm):.0f} ppm off (--max-ppm 0 forbids the search)"
         )
+
+
+def _probe(task: Task, rate: float) -> Probe:
+    channel = Channel(rate, direction=task.direction)
+    return Probe(task.system, channel, **task.system.own(_EVERY_SLOT))
 
 
 def _likeliest(sightings: list[_Sighting]) -> list[_Sighting]:

@@ -3,9 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
-
-from numpy.typing import NDArray
 
 from mcacore.air.carriers import Carrier, tidy
 from mcacore.air.chain import Batch, Chain, Settings, Task, moved
@@ -15,6 +12,7 @@ from mcacore.errors import InputError
 from mcacore.io import Recording
 
 STEP_S = 0.25  # how far the control carrier is decoded ahead of the others
+REACH_S = 0.5  # how far back a carrier can be joined
 _LEAD_S = 0.05  # a receiver starts so long before the assignment, to have settled by then
 _LINGER_S = 10.0  # without a call, before a carrier is left
 
@@ -34,14 +32,17 @@ class Followers:
     def __init__(self, recording: Recording, settings: Settings, antennas: int) -> None:
         self._recording, self._settings, self._antennas = recording, settings, antennas
         self._chains: list[Chain] = []
+        self._fed = 0
         self._counts: dict[str, Counter[str]] = {}  # by system, of the carriers that were left
 
-    def feed(self, samples: NDArray[Any], control: Chain, recent: Recent) -> Iterator[Batch]:
-        """Call it after `control` has had the samples, which are the newest of `recent`."""
-        running = list(self._chains)
+    def feed(self, control: Chain, recent: Recent) -> Iterator[Batch]:
+        """Catch up with `control`, which has had all of `recent`."""
+        running, fresh = list(self._chains), recent.between(self._fed, recent.end)
+        self._fed = recent.end
         yield from self._hand_over_all(control, recent)
         for chain in running:
-            yield from chain.feed(samples, is_urgent=True)
+            for samples in fresh:
+                yield from chain.feed(samples, is_urgent=True)
             now = recent.end / self._recording.sample_rate - chain.start_time
             if all(now - each.busy_at > _LINGER_S for _, each in _trunked(chain)):
                 yield from self._leave(chain)

@@ -69,6 +69,7 @@ class Orientation:
     ) -> None:
         self._sides = [_Side(tuning(swapped), listeners) for swapped in (False, True)]
         self._settled: Stage | None = None
+        self.is_swapped = False
         self._carriers, self._is_urgent, self._note = carriers, is_urgent, note
         self._bandwidth = max(system.bandwidth for own in listeners for system, _ in own)
         channel = listeners[0][0][1]
@@ -111,7 +112,7 @@ class Orientation:
                 "I and Q are swapped: the carriers were found on the other side of the centre"
             )
         side, self._sides = self._sides[swapped], []
-        self._settled = side.tuning
+        self._settled, self.is_swapped = side.tuning, swapped
         return side.held.view()
 
     def _verdict(self, last: bool) -> bool | None:

@@ -10,15 +10,15 @@ from mcacore.records import Record
 
 
 class Probe:
-    """A receiver with default options whose records are dropped."""
+    """A receiver whose records are dropped."""
 
-    def __init__(self, system: System, channel: Channel) -> None:
+    def __init__(self, system: System, channel: Channel, **options: Any) -> None:
         self.system = system
         self.times: list[float] = []  # of its records
         self.tuning_error = 0.0  # Hz, where the system's records tell it
         # Mobiles' links may look alike, so that only a record tells them apart.
         self.direction = channel.direction if channel.direction == system.directions[0] else None
-        self._decoder = system.decoder(replace(channel, keep_failed=False, audio=None))
+        self._decoder = system.decoder(replace(channel, keep_failed=False, audio=None), **options)
 
     def feed(self, samples: NDArray[Any]) -> None:
         self._note(self._decoder.feed(samples))

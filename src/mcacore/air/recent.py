@@ -15,6 +15,8 @@ class Recent:
         self.start = self.end = 0
 
     def append(self, block: NDArray[Any]) -> None:
+        if not block.size:
+            return
         while self._blocks and self.start + self._blocks[0].shape[-1] <= self.end - self._reach:
             self.start += self._blocks.popleft().shape[-1]
         self._blocks.append(block)

@@ -51,7 +51,8 @@ class Reception:
         if self.follows:
             following.check_can_follow(recording)
         self._search = CrystalSearch(recording, tasks, settings)
-        self._recent = Recent(2 * self._search.window)
+        following_reach = self.follows * round(following.REACH_S * recording.sample_rate)
+        self._recent = Recent(max(2 * self._search.window, following_reach))
 
     def blocks(self) -> Iterator[NDArray[Any]]:
         """Read the recording in the way that suits the chain."""
@@ -61,20 +62,20 @@ class Reception:
 
     def feed(self, samples: NDArray[Any]) -> Iterator[Batch]:
         """Decodes only as it is iterated, so that no more than one carrier's records are held."""
-        if self.follows or not self._search.is_over:
-            self._recent.append(samples)
-        is_search_due = self._search.is_due(self._recent.end)
-        is_urgent = is_search_due or self.follows or self._recording.would_wait()
-        yield from self._chain.feed(samples, is_urgent)
-        if is_search_due:
-            yield from self._look_beside(last=False)
+        while not self._search.is_over and samples.size:
+            count = self._search.due_at - self._recent.end
+            yield from self._feed_searching(samples[..., :count])
+            samples = samples[..., count:]
         if self.follows:
-            yield from self._followers.feed(samples, self._chain, self._recent)
+            self._recent.append(samples)
+        if samples.size:
+            yield from self._chain.feed(samples, self.follows or self._recording.would_wait())
+        if self.follows:
+            yield from self._followers.feed(self._chain, self._recent)
 
     def flush(self) -> Iterator[Batch]:
-        yield from self._chain.flush()
-        if not self._search.is_over:
-            yield from self._look_beside(last=True)
+        batches = self._chain.flush()
+        yield from batches if self._search.is_over else self._weighed(list(batches), last=True)
         if self.follows:
             yield from self._followers.flush(self._chain, self._recent)
 
@@ -86,13 +87,21 @@ class Reception:
                 total.update(decoder.counts)
         return total
 
-    def _look_beside(self, last: bool) -> Iterator[Batch]:
+    def _feed_searching(self, samples: NDArray[Any]) -> Iterator[Batch]:
+        self._recent.append(samples)
+        is_due = self._recent.end == self._search.due_at
+        is_urgent = is_due or self.follows or self._recording.would_wait()
+        return self._weighed(list(self._chain.feed(samples, is_urgent)), last=False)
+
+    def _weighed(self, batches: list[Batch], last: bool) -> Iterator[Batch]:
+        """The chain's batches; or, once the carriers prove to lie elsewhere, a new chain's."""
         search, recent = self._search, self._recent
-        search.is_over = self._chain.has_heard
-        search.advance(recent, last)
-        if fix := search.fix:
+        search.advance(batches, self._chain.is_tuned_swapped, recent, last)
+        if (fix := search.fix) is None:
+            yield from batches
+        else:
             if not last:
-                yield from self._chain.flush()
+                list(self._chain.flush())  # closes its files
             recording, tasks = self._recording, self._chain.tasks
             settings = replace(self._settings, swap_iq=fix.is_swapped, shift=fix.shift)
             self._chain = Chain(recording, tasks, settings, self._antennas, fix.start)

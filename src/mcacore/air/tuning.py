@@ -17,6 +17,8 @@ Rows = NDArray[Any]  # (carriers, n), or (carriers, antennas, n)
 class Stage(Protocol):
     """A stream from samples to rows."""
 
+    is_swapped: bool
+
     def feed(self, samples: NDArray[Any], /) -> Rows: ...
 
     def flush(self) -> Rows: ...
@@ -24,6 +26,8 @@ class Stage(Protocol):
 
 class Untuned:
     """The recording is the channel."""
+
+    is_swapped = False
 
     def __init__(self) -> None:
         self._nothing = np.empty((1, 0), np.float32)
@@ -51,7 +55,7 @@ class Tuning:
     ) -> None:
         self._input_rate, self._rate, self._bandwidth = recording.sample_rate, rate, bandwidth
         self._offsets = np.array([carrier.offset for carrier in carriers]) + shift
-        self._sign = -1 if swapped else 1
+        self.is_swapped = swapped
         self._antennas = antennas
         self._first_center = recording.center_frequency or 0.0
         self._retunes = deque(recording.retunes if carriers[0].frequency is not None else ())
@@ -73,12 +77,12 @@ class Tuning:
         return self._rows([tuner.flush()[..., : max(due, 0)] for tuner in self._tuners])
 
     def _tune(self, center: float) -> None:
-        offsets = self._sign * (self._offsets + self._first_center - center)
+        offsets = (-1 if self.is_swapped else 1) * (self._offsets + self._first_center - center)
         self._out_of_band = np.abs(offsets) > self._input_rate / 2
         offsets[self._out_of_band] = 0
         self._tuners = [self._tuner(offsets) for _ in range(self._antennas)]
 
-    def _tuner(self, offsets: NDArray[np.float64]) -> Stage:
+    def _tuner(self, offsets: NDArray[np.float64]) -> dsp.Tuner | dsp.Channeliser:
         rates = self._input_rate, self._rate
         if len(offsets) == 1:
             return dsp.Tuner(*rates, offset=float(offsets[0]), bandwidth=self._bandwidth)

@@ -71,6 +71,7 @@ class Band(NamedTuple):
     frequency: float  # Hz, for a recording that does not say
     ppm: float  # the worst crystal allowed for
     slot_seconds: float  # a base station's records are whole multiples of this apart
+    pull_in: float = 3_000  # Hz of tuning error that cost the receiver nothing
 
 
 @dataclass(frozen=True, kw_only=True)

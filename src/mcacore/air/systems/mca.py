@@ -60,7 +60,7 @@ SYSTEM = System(
     raster=12_500,
     sample_rate=modem.SAMPLE_RATE,
     minimum_rate=modem.MINIMUM_RATE,
-    band=Band(frequency=850e6, ppm=50, slot_seconds=modem.SLOT_SECONDS),
+    band=Band(frequency=850e6, ppm=50, slot_seconds=modem.SLOT_SECONDS, pull_in=4_000),
     directions=("outbound", "inbound"),
     antennas=2,
     decoder=_decoder,
