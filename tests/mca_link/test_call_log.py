@@ -11,7 +11,7 @@ from mcacore.mca.procedures import Repeater, RepeaterSettings
 from mcacore.mca.simulator import Recorder, Scenario, Simulation
 from tests.conftest import VECTORS
 from tests.mca_link.test_simulator import simulate
-from tests.mca_link.world import PAIR, event
+from tests.mca_link.world import PAIR, Run, case, event
 
 
 def decode(samples, sample_rate=48_000):
@@ -182,3 +182,49 @@ def test_an_inbound_recording_has_only_requests():
     receiver = mca.Receiver(48_000, direction="inbound")
     [call] = calls_in(receiver.feed(samples) + receiver.flush())
     assert " ".join(record_text(call).split()) == "3-4 to 3-5 - - request_only duplex"
+
+
+def talkers_and_seconds(records):
+    calls = [call for call in calls_in(records) if call["fleet_id"] == 1]
+    return {call["unit_id"]: (call["talkers"], round(call["duration_s"], 1)) for call in calls}
+
+
+@pytest.mark.parametrize(
+    "repeater",
+    [
+        {"cacs": [{"slots": [0, 3]}]},
+        {"cacs": [{"slots": [3, 0]}]},
+        {"cacs": [{"slots": [1, 0]}]},
+        {"cacs": [{"slots": [0]}, {"slots": [3]}], "bcch_slots": 1, "call_slots": 1},
+    ],
+    ids=["head first", "head last", "neighbours", "two CACs"],
+)
+def test_calls_of_one_fleet_are_told_apart_beside_several_control_slots(repeater):
+    scenario = case("calls_two_slot_cac", duration_s=5, repeater=repeater)
+    simulated = Run(scenario)
+    lasted = simulated.time_of(station="b", event="ended") - simulated.time_of(
+        station="b", event="connected"
+    )
+    calls = talkers_and_seconds(records_of(scenario))
+    assert calls.keys() == {1, 3}
+    assert calls[1] == ([1], pytest.approx(lasted, abs=0.06))
+    assert calls[3][0] == [3]
+
+
+def test_a_new_call_is_not_taken_for_one_that_began_before_the_recording():
+    mobiles = [*PAIR, {"name": "base"}]
+    events = [event(0.3, "base", "call", subgroup=1, talk_s=9), event(2, "van", "call", subgroup=2)]
+    repeater = {"cacs": [{"slots": [0, 2, 3, 5]}]}
+    tables = {"duration_s": 3, "repeater": repeater, "mobile": mobiles, "event": events}
+    calls = talkers_and_seconds(r for r in records_of(Scenario(tables)) if r.time > 1)
+    assert {unit: talkers for unit, (talkers, _) in calls.items()} == {None: [3], 1: [1]}
+
+
+def test_a_system_wide_call_runs_into_its_time_limit():
+    [call] = calls_in(records_of(case("calls_system_wide", duration_s=17)))
+    assert (call["ended"], round(call["duration_s"])) == ("time_limit", 15)
+
+
+def test_a_replaced_call_is_logged_as_cancelled():
+    calls = calls_in(records_of(case("replaced_group_in_queue", duration_s=5.5)))
+    assert (calls[0]["call"], calls[0]["ended"]) == ("group", "cancelled")

@@ -7,11 +7,11 @@ import pytest
 
 from mcacore.fields import FieldError
 from mcacore.mca import messages as m
-from mcacore.mca.procedures import LIMITS, Arrival, Cac, Call, RepeaterSettings
+from mcacore.mca.procedures import LIMITS, Arrival, Cac, Call, Payload, RepeaterSettings
 from mcacore.mca.procedures.repeater.paging import Pager
 from mcacore.mca.procedures.repeater.resources import LinkNumbers
 from mcacore.mca.procedures.repeater.settings import superframe_of
-from tests.mca_link.world import Bench, Run, Scenario
+from tests.mca_link.world import Bench, Run, Scenario, event, run
 
 SEVEN_CACS = tuple(Cac(frequency=1 + n // 4, slots=(n % 4,)) for n in range(7))
 
@@ -208,12 +208,12 @@ def test_a_system_under_test_takes_no_calls():
 
 
 def test_acting_cac_and_recovery():
-    run = Run(Scenario.built_in("acting-cac"))
-    acting, recovery = run.where(event="cac_moved")
+    result = Run(Scenario.built_in("acting-cac"))
+    acting, recovery = result.where(event="cac_moved")
     assert recovery.time - acting.time >= 180
-    requests = run.where(message="simplex_call_request")
+    requests = result.where(message="simplex_call_request")
     assert [request["frequency_number"] for request in requests] == [2, 1]
-    assert run.details("truck", "ended") == ["requested"] * 2
+    assert result.details("truck", "ended") == ["requested"] * 2
 
 
 def test_the_acting_cac_takes_its_slot_from_a_call_and_is_broadcast_as_in_table_4_4_1_3_2():
@@ -249,3 +249,86 @@ def test_without_super_frame_calling_a_delayed_repetition_keeps_its_radio_channe
     pager.send(1, m.SystemWideCall(), None)
     assert pager.take(6, 1)[0]
     assert [bool(pager.take(now, 1)[0]) for now in (21, 30)] == [False, True]
+
+
+def with_upch_in_call_slots(bench, **changes):
+    """4.3.8.1 (1) (C) lets a repeater fill its vacant call slots so."""
+
+    def down(_, slot):
+        if bench.now // 6 % 4 < 2:
+            return slot
+        control = replace(slot.payloads[0].control, channel_type=m.CacType.UPCH, **changes)
+        return replace(slot, payloads=(Payload("UPCH", bytes(13), control=control),) * 2)
+
+    bench.down = down
+
+
+def test_forced_bcch_reception_is_obeyed_in_a_call_slot_with_upch():
+    """4.3.8.2 (4)"""
+    bench = Bench({})
+    with_upch_in_call_slots(bench)
+    bench.repeater.restrict(calls_enabled=False)
+    bench.wait(1)
+    bench.mobiles[0].dial(Call())
+    bench.wait(0.1)
+    assert bench.details(0, "failed") == ["calls_disabled"]
+
+
+def test_call_group_expansion_is_obeyed_in_a_call_slot_with_upch():
+    """4.3.8.2 (3)"""
+    bench = Bench({})
+    with_upch_in_call_slots(bench, call_group_expansion=True, expanded_call_group=2)
+    bench.awake.clear()
+    bench.wait(0.72)
+    assert {now % 24 for now, _ in bench.awake} == {12, 18}
+
+
+def test_fixed_upch_slots_do_not_lift_forced_bcch_reception():
+    """4.3.8.2 (4)"""
+    bench = Bench({}, upch_slots=1)
+    bench.repeater.restrict(calls_enabled=False)
+    bench.slots.clear()
+    bench.wait(1)
+    assert all(p.control.forced_bcch for now, s in bench.slots if now % 6 == 0 for p in s.payloads)
+
+
+@pytest.mark.parametrize(("deaf_from_s", "detail"), [(1.5, ""), (1.1, "unconfirmed")])
+def test_a_message_whose_receive_state_was_missed_is_unconfirmed(deaf_from_s, detail):
+    """4.3.7.2 (2) allows no retry then."""
+    deaf = event(deaf_from_s, "van", "fade", direction="outbound")
+    result = run(2, event(1, "van", "message"), deaf)
+    assert result.details("van", "message_sent") == [detail]
+    assert result.simulation.figures()["messages_unconfirmed"] == bool(detail)
+
+
+@pytest.mark.parametrize(
+    ("at_s", "outcome"), [(1.1, ("message_sent", "unconfirmed")), (1.2, ("message_failed", "busy"))]
+)
+def test_a_message_that_a_call_overtakes_is_unconfirmed_if_it_has_gone(at_s, outcome):
+    result = run(1.5, event(1, "van", "call"), event(at_s, "truck", "message"))
+    assert result.time_of(station="truck", event="connected") == 1.26
+    assert result.details("truck", outcome[0]) == [outcome[1]]
+
+
+def test_a_reserved_field_that_is_not_zero_is_no_reason_to_drop_a_request():
+    """4.4.4.1 (3)"""
+    bench = Bench()
+    request = m.HalfDuplexCallRequest(subscriber_unit_code=1 << 17 | 1)
+    filled = m.parse("CCCH", request.to_int() | 0x3FFFF, direction="inbound")
+    bench.repeater.receive(bench.now - 1, 1, [Arrival(1, Payload("CCCH", filled))])
+    bench.wait(0.5)
+    assert bench.heard(1, "connected")
+
+
+@pytest.mark.parametrize(("called", "failed"), [(m.SUBGROUP, []), (m.WHOLE_FLEET, ["hung_up"])])
+def test_a_pstn_disconnect_request_must_name_the_calls_party(called, failed):
+    """4.4.4.3.2.2 (23)"""
+    bench = Bench()
+    bench.mobiles[0].dial(Call(number="117"))
+    bench.wait(0.6)
+    request = m.PstnCallDisconnectRequest(
+        called_party_code=called, subscriber_unit_code=1 << 17 | 1
+    )
+    bench.repeater.receive(0, 1, [Arrival(1, Payload("CCCH", request))])
+    bench.wait(0.5)
+    assert bench.details(1, "failed") == failed

@@ -6,12 +6,13 @@ import pytest
 
 from mcacore.mca import messages as m
 from mcacore.mca.procedures import Arrival, Cac, Call, Event, Payload
-from tests.mca_link.world import Bench
+from tests.mca_link.world import Bench, arrive, event, run
 
 SLOT_S = 0.015
-OWN, OTHER = 1 << 17 | 1, 1 << 17 | 2
+TELEPHONE, OWN, OTHER = 1 << 17, 1 << 17 | 1, 1 << 17 | 2
 GROUP, INDIVIDUAL = Call(), Call(called_party_code=2)
 PSTN, INTER_ZONE = Call(called_party_code=0, number="117"), Call(zones=[0x1002])
+FLEET_WIDE = Call(fleet_wide=True)
 
 
 def page_only(bench, *messages):
@@ -27,8 +28,8 @@ def seconds_left_in(state, bench):
     assert mobile.state == state
     while mobile.state == state:
         mobile.step(now, None)
-        now += 1
-    return (now - 1 - bench.when(0, Event.STATE)[-1]) * SLOT_S
+        last, now = now, mobile.next_slot(now)
+    return (last - bench.when(0, Event.STATE)[-1]) * SLOT_S
 
 
 def dialled(call, answer):
@@ -53,7 +54,12 @@ def dialled(call, answer):
         pytest.param(PSTN, None, "11", 4, id="T-302 PSTN"),
         pytest.param(INTER_ZONE, None, "12", 4, id="T-302 inter-zone"),
         pytest.param(GROUP, m.BusyQueue, "14", 80, id="T-304"),
-        pytest.param(Call(fleet_wide=True), None, "18", 300, id="T-306"),
+        pytest.param(INDIVIDUAL, m.BusyQueue, "14", 80, id="T-304 individual"),
+        pytest.param(INTER_ZONE, m.BusyQueue, "14", 80, id="T-304 inter-zone"),
+        pytest.param(PSTN, m.BusyQueue, "16", 80, id="T-304 PSTN"),
+        pytest.param(FLEET_WIDE, m.BusyQueue, "19", 80, id="T-304 fleet-wide"),
+        pytest.param(FLEET_WIDE, None, "18", 300, id="T-306"),
+        pytest.param(replace(FLEET_WIDE, zones=[0x1002]), None, "18", 300, id="T-306 inter-zone"),
     ],
 )
 def test_a_caller_gives_up(call, answer, state, seconds):
@@ -61,19 +67,32 @@ def test_a_caller_gives_up(call, answer, state, seconds):
     assert 0 <= seconds_left_in(state, dialled(call, answer)) - seconds < 0.2
 
 
-def test_t303_ends_a_called_stations_wait():
+@pytest.mark.parametrize(
+    ("message", "called", "caller", "state", "seconds"),
+    [
+        pytest.param(m.TranspondRequest, 1, OTHER, "20", 10, id="T-303"),
+        pytest.param(m.TranspondRequest, 1, TELEPHONE, "22", 10, id="T-303 PSTN"),
+        pytest.param(m.PstnCallResponse, m.WHOLE_FLEET, OTHER, "22", 30, id="T-301 PSTN"),
+        pytest.param(m.BusyQueue, m.WHOLE_FLEET, OTHER, "21", 80, id="T-304"),
+        pytest.param(m.BusyQueue, 1, TELEPHONE, "23", 80, id="T-304 PSTN"),
+    ],
+)
+def test_a_called_station_gives_up(message, called, caller, state, seconds):
     bench = Bench({})
-    page_only(bench, m.TranspondRequest(called_party_code=1, subscriber_unit_code=OTHER))
-    bench.wait(0.4)
-    assert seconds_left_in("20", bench) == pytest.approx(10, abs=SLOT_S)
+    page_only(bench, message(called_party_code=called, subscriber_unit_code=caller))
+    bench.wait(0.8)  # repetitions do not restart the timer
+    assert seconds_left_in(state, bench) == pytest.approx(seconds, abs=SLOT_S)
 
 
 def test_t307_ends_the_wait_for_a_disconnect():
     bench = Bench({})
     bench.mobiles[0].dial(GROUP)
     bench.wait(0.6)
+    bench.up = lambda burst: None if burst.payload.channel == "FACCH1" else arrive(burst)
     bench.mobiles[0].hang_up()
-    bench.wait(SLOT_S)
+    while not bench.sent("FACCH1"):
+        bench.wait(SLOT_S)
+    assert bench.when(0, Event.STATE)[-1] == bench.now - 1
     assert seconds_left_in("31", bench) == pytest.approx(1, abs=SLOT_S)
 
 
@@ -106,3 +125,61 @@ def test_the_repeater_gives_up(call, cac_slots, begins, ends, reason, seconds):
     [began] = [at for at, _, notice in bench.notices if notice.detail == begins]
     assert bench.details("repeater", ends) == [reason]
     assert 0 <= (bench.when("repeater", ends)[0] - began) * SLOT_S - seconds + 0.02 < 0.6
+
+
+@pytest.mark.parametrize(
+    ("call", "message", "seconds"),
+    [
+        pytest.param({"to": "truck"}, "transpond_request", 10, id="T-301"),
+        pytest.param({"slot_count": 2}, "busy_queue", 30, id="T-302"),
+        pytest.param({"number": "117"}, "pstn_call_response", 30, id="T-304"),
+    ],
+)
+def test_the_repeaters_timers_start_when_their_message_has_gone(call, message, seconds):
+    """Annex 5's timer table. In a long super frame, the message waits a second for its slot."""
+    result = run(
+        4 + seconds,
+        event(0, "truck", "fade", for_s=99),
+        event(0, "repeater", "telephone_call", fleet_id=9),
+        event(1.6, "van", "call", **call),
+        event(3.5, "van", "fade", for_s=99),
+        repeater={
+            "cacs": [{"slots": [0, 1, 3, 4]}],
+            "call_slots": 58,
+            "telephone_answers_after_s": 99,
+        },
+    )
+    sent = result.time_of(message=message)
+    assert sent > 2.5
+    assert 0 <= result.time_of(station="repeater", event="failed") - sent - seconds < 0.1
+
+
+@pytest.mark.parametrize(
+    ("call", "seconds"), [({}, 15), ({"number": "117"}, 30)], ids=["others", "PSTN"]
+)
+def test_the_communication_time_out(call, seconds):
+    """4.4.3 (1); T-305 of Annex 4 and T-303 of Annex 5"""
+    limits = {"time_limit_s": 15, "pstn_time_limit_s": 30}
+    result = run(3 + seconds, event(1, "van", "call", talk_s=40, **call), repeater=limits)
+    for station in ("van", "repeater"):
+        ended = result.time_of(station=station, detail="time_limit")
+        assert 0 <= round(ended - result.time_of(message="channel_assignment") - seconds, 3) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("mode", "change", "seconds"),
+    [
+        pytest.param("tch_user_access", None, 0.72 + 3, id="Table 4.4.3-1 voice"),
+        pytest.param("upch", None, 0.72 + 1, id="Table 4.4.3-1 non-voice"),
+        pytest.param("upch", {"upch": False}, 3, id="Table 4.4.3-2 voice"),
+        pytest.param("tch_user_access", {"upch": True}, 1, id="Table 4.4.3-2 non-voice"),
+    ],
+)
+def test_silence_is_timed_by_the_mode_that_the_channel_is_in(mode, change, seconds):
+    events = [event(1, "van", "call", transmission_mode=mode, talk_s=0)]
+    events += [event(1.5, "van", "change_mode", **change)] if change else []
+    result = run(6, *events, repeater={"repetitions": 3})  # Tr is 0.72 s
+    since = (
+        result.time_of(channel="RCCH3") if change else result.time_of(message="channel_assignment")
+    )
+    assert 0 <= result.time_of(station="repeater", event="ended") - since - seconds < 0.15

@@ -158,9 +158,16 @@ def test_time_alignment_starts_from_the_reference_burst_and_follows_the_station(
 
 @pytest.mark.parametrize(
     ("heard", "arrives", "first", "last"),
-    [(30, 65, 0, -20), (45, 30, -10, -10), (55, 30, -20, -10), (30, 10, 0, 0)],
+    [
+        (30, 65, -20, -20),
+        (30, 55, -10, -10),
+        (45, 30, -10, -10),
+        (55, 30, -10, -10),
+        (30, 10, 0, 0),
+    ],
 )
 def test_autonomous_and_forced_power_control(heard, arrives, first, last):
+    """Table 3.4-1 and 4.3.10.6. The request's level already counts (4.4.4.3.3.6)."""
     bench = Bench()
     bench.level_dbuv = heard
     bench.up = lambda burst: Arrival(burst.subslot, burst.payload, 0, arrives + burst.power_db)
@@ -233,3 +240,163 @@ def test_a_talkers_rcch3_stops_at_the_tenth_missed_rcch1():
     bench.mobiles[0].release()
     bench.wait(1)
     assert len(bench.sent("RCCH3", since)) == 4
+
+
+@pytest.mark.parametrize("asked_on_the_channel", [False, True])
+def test_a_far_and_strong_talker_gets_both_commands_at_once(asked_on_the_channel):
+    """4.3.10.5 (4) (A) and (B); 4.3.10.6 (2)"""
+    bench = Bench()
+    bench.up = lambda b: Arrival(b.subslot, b.payload, 5 - b.advance, 65 + b.power_db)
+    bench.mobiles[0].dial(Call())
+    bench.wait(0.8 * asked_on_the_channel)
+    bench.mobiles[0].press()
+    bench.wait(1)
+    assert {(burst.advance, burst.power_db) for _, burst in bench.sent("TCH")[1:]} == {(5, -20)}
+
+
+def test_power_follows_the_talker_after_the_reference_burst():
+    """4.3.10.6 (1) (B)"""
+    bench = in_call()
+    bench.up = lambda burst: Arrival(burst.subslot, burst.payload, 0, 65 + burst.power_db)
+    bench.wait(1.2)
+    assert list(dict.fromkeys(burst.power_db for _, burst in bench.sent("TCH"))) == [0, -10, -20]
+
+
+def test_a_talker_keeps_its_stored_power_while_another_slot_follows_the_level():
+    """4.3.10.6 (3)"""
+    bench = in_call(call=Call(slot_count=2, slot_modes=(m.SlotMode(), m.SlotMode(upch=True))))
+    bench.level_dbuv = 55
+    bench.mobiles[0].send(bytes(26))
+    bench.wait(0.4)
+    assert [burst.power_db for _, burst in bench.sent("UPCH")] == [-20]
+    assert {burst.power_db for _, burst in bench.sent("TCH")} == {0}
+
+
+def test_the_reference_burst_is_the_request_and_not_its_supplement():
+    """4.3.10.5 (3) (A)"""
+    bench = Bench()
+    bench.mobiles[0].press()
+    bench.mobiles[0].dial(Call(called_party_code=0, number="117"))
+    while not bench.bursts:
+        bench.wait(0.015)
+    bench.level_dbuv = 45
+    bench.wait(0.5)
+    bench.repeater.answer(1)
+    bench.wait(0.6)
+    assert [burst.power_db for _, burst in bench.sent("CCCH")] == [0, -10]
+    assert {burst.power_db for _, burst in bench.sent("TCH")} == {0}
+
+
+def steal(bench, when, **changes):
+    def down(_, slot):
+        if not when():
+            return slot
+        control = replace(slot.control, stolen=True, user_assignment=5, control_value=4, **changes)
+        return replace(slot, control=control)
+
+    bench.down = down
+
+
+@pytest.mark.parametrize("parity", [0, 1])
+@pytest.mark.parametrize(("mode", "count"), [("TCH_USER_ACCESS", 3), ("UPCH", 5)])
+def test_a_request_goes_on_through_stolen_rcch1s(mode, count, parity):
+    """4.3.10.2 (1), 4.3.10.3 (1) (A) and 4.3.10.4 (2): stolen is not missed."""
+    bench = in_call(False, Call(transmission_mode=m.TransmissionMode[mode]))
+    steal(bench, lambda: bench.now // 6 % 2 == parity)
+    bench.up = lambda burst: Arrival(burst.subslot, None)
+    bench.mobiles[0].press()
+    bench.wait(0.6)
+    first, *_, last = (at for at, _ in bench.sent("RCCH3"))
+    assert (len(bench.sent("RCCH3")), last - first) == (count, 6 * (count - 1))
+    assert bench.details(0, "denied") == ["no_answer"]
+
+
+@pytest.mark.parametrize("parity", [0, 1])
+def test_a_grant_in_a_stolen_rcch1_is_awaited_in_silence(parity):
+    """4.3.6.3 (2): it does not say whose the slot is."""
+    bench = in_call(False, Call(transmission_mode=m.TransmissionMode.TCH_USER_ACCESS))
+    steal(bench, lambda: bench.now // 6 % 2 == parity)
+    bench.mobiles[0].press()
+    bench.wait(0.5)
+    assert len(bench.sent("RCCH3")) == 1
+    assert bench.mobiles[0].talking
+    assert {(burst.advance, burst.power_db) for _, burst in bench.sent("TCH")} == {(0, 0)}
+
+
+def test_a_stolen_rcch1_ends_a_run_of_missed_ones():
+    """4.3.10.2 (2) (A) (d)"""
+    bench = in_call()
+    steal(bench, lambda: True)
+    stolen, start = bench.down, bench.now
+    bench.down = lambda index, slot: None if bench.now // 6 % 8 else stolen(index, slot)
+    bench.wait(24 * 0.09)
+    assert len(bench.sent("TCH", start)) == 24
+
+
+@pytest.mark.parametrize("stolen", [False, True])
+@pytest.mark.parametrize(
+    ("mode", "shown"),
+    [
+        pytest.param("TCH_INDIVIDUAL_ACCESS", "TCH_USER_ACCESS", id="4.3.10.2 (2) (A) (b)"),
+        pytest.param("TCH_INDIVIDUAL_ACCESS", "UPCH", id="4.3.10.2 (2) (A) (c)"),
+        pytest.param("UPCH", "TCH_USER_ACCESS", id="4.3.10.3 (1) (B) (a)"),
+    ],
+)
+def test_traffic_stops_at_once_when_rcch1_shows_another_mode(mode, shown, stolen):
+    channel = mode.split("_")[0]
+    bench = in_call(channel == "TCH", Call(transmission_mode=m.TransmissionMode[mode]))
+    for _ in range(9):
+        bench.mobiles[0].send(bytes(26))
+    bench.wait(0.1)
+    start, changes = bench.now, {"inbound_mode": m.InboundMode[shown], "stolen": stolen}
+    bench.down = lambda _, slot: replace(slot, control=replace(slot.control, **changes))
+    bench.wait(0.3)
+    assert bench.sent(channel)
+    assert not bench.sent(channel, start)
+
+
+def test_a_missed_rcch1_ends_a_request_in_a_subslot():
+    """4.3.10.2 (1) (c)"""
+    bench = in_call(False)
+    bench.up = lambda burst: None
+    start = bench.now
+    bench.down = lambda _, slot: None if bench.sent("RCCH3", start) else slot
+    bench.mobiles[0].press()
+    bench.wait(0.4)
+    assert (len(bench.sent("RCCH3", start)), bench.details(0, "denied")) == (1, ["signal_lost"])
+
+
+@pytest.mark.parametrize(
+    ("mode", "value", "advance", "power_db"),
+    [
+        *(("TCH_TIME_ALIGNMENT", value, value, -10) for value in (0, 1, 12)),
+        ("TCH_TIME_ALIGNMENT", 13, 0, -10),
+        *(("TCH_POWER_CONTROL", value, 0, -20) for value in (0b0010, 0b0100)),
+        *(("TCH_POWER_CONTROL", value, 0, 0) for value in (0b1010, 0b1100)),
+        *(("TCH_POWER_CONTROL", value, 0, -10) for value in (0b0000, 0b0001, 0b1011)),
+    ],
+)
+def test_control_values(mode, value, advance, power_db):
+    """Tables 4.3-10 and 4.3-11, from a reference burst at -10 dB. Spare values change nothing."""
+    bench = Bench({})
+    bench.level_dbuv = 45
+    bench.mobiles[0].press()
+    bench.mobiles[0].dial(Call())
+    bench.wait(0.5)
+    changes = {"inbound_mode": m.InboundMode[mode], "control_value": value}
+    bench.down = lambda _, slot: replace(slot, control=replace(slot.control, **changes))
+    bench.wait(0.1)
+    burst = bench.sent("TCH")[-1][1]
+    assert (burst.advance, burst.power_db) == (advance, power_db)
+
+
+def test_any_station_of_the_fleet_may_end_the_call_and_is_named():
+    """4.4.3 (5) (A); 4.4.4.3.2.4 (2)"""
+    bench = in_call(False, Call(transmission_mode=m.TransmissionMode.UPCH))
+    for sender, ended in ((2 << 17 | 9, []), (1 << 17 | 9, ["requested"])):
+        request = Payload("FACCH2", m.Facch2CallDisconnectRequest(subscriber_unit_code=sender), 1)
+        bench.repeater.receive(1, 1, [Arrival(1, request)])
+        bench.wait(0.1)
+        assert bench.details(0, "ended") == ended
+    sent = [p.content for _, slot in bench.slots for p in slot.payloads if p.channel == "FACCH2"]
+    assert {message.subscriber_unit_code for message in sent} == {sender}

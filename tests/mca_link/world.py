@@ -1,5 +1,8 @@
 """Two ways to run stations in a test: through the simulator, or wired to each other by hand."""
 
+import tomllib
+from pathlib import Path
+
 from mcacore.mca.procedures import (
     Arrival,
     Burst,
@@ -14,6 +17,19 @@ from mcacore.mca.procedures.limits import to_slots
 from mcacore.mca.simulator import Scenario, Simulation
 
 PAIR = [{"name": "van"}, {"name": "truck"}]
+ONE_SLOT = {"cacs": [{"slots": [0, 1, 2, 3, 4]}], "call_slots": 3}  # for calls
+
+
+def case(name, **changes):
+    path = Path(__file__).parents[1] / f"cases/mca/{name}.toml"
+    tables = tomllib.loads(path.read_text(encoding="utf-8")) | changes
+    return Scenario(
+        tables | {"event": [e for e in tables["event"] if e["at_s"] < tables["duration_s"]]}
+    )
+
+
+def arrive(burst):
+    return Arrival(burst.subslot, burst.payload)
 
 
 def event(at_s, who, do, **more):
@@ -65,7 +81,7 @@ class Bench:
         ]
         self.now, self.level_dbuv = 0, 30
         self.down = lambda index, slot: slot
-        self.up = lambda burst: Arrival(burst.subslot, burst.payload)
+        self.up = arrive
         self.slots, self.bursts, self.notices, self.awake = [], [], [], []
         self.wait(1)
 

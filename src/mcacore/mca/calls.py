@@ -6,21 +6,28 @@ from typing import Any
 
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
-from mcacore.mca.messages.elements import EVERYONE
+from mcacore.mca.messages.elements import EVERYONE, TIME_LIMITS
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.records import Record
 
 _Values = Mapping[str, Any]
 _CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
 _LOST_AFTER_S = 3.0  # without an RCCH1 that names the call
+_ANNOUNCED_S = 6.0  # the longest wait for a call slot
 _SET_UP_S = 90.0  # longer than T-304 of Annex 4
-_LONGEST_S = 300  # of the time limits in 4.4.4.3.3.12
+_LONGEST_S = max(TIME_LIMITS.values())
 _REPEATS_S = 30.0  # for so long, a finished call's repeated messages open no new one
 # Table 4.4.3-2 by the channel of the disconnect, less two frames for relaying the last burst.
 _SILENCE_S = {"FACCH1": 2.8, "FACCH2": 0.8}
 
+_TALKING = ("tch_time_alignment", "tch_power_control")
 _ASSIGNMENTS = {"channel_assignment", "fleet_wide_call", "system_wide_call"}
-_REFUSALS = {"call_reject", "busy_queue_cancel", "pstn_call_disconnect"}
+# Each with the ending that stands for an optional reason, or for none.
+_REFUSALS = {
+    "call_reject": "refused",
+    "busy_queue_cancel": "cancelled",
+    "pstn_call_disconnect": "hung_up",
+}
 _PROGRESS = {
     "call_response",
     "pstn_call_response",
@@ -65,6 +72,7 @@ class _Position:
     fleet_id: int | None = None  # as the last RCCH1s have it; None for idle
     since: float = 0.0
     streak: int = 0  # RCCH1s in a row that have said so
+    first_talker: int | None = None  # since then
 
 
 class CallLog:
@@ -84,7 +92,8 @@ class CallLog:
         self._done: list[Record] = []
         self._lcn: int | None = None  # of the latest RCCH2, which is that of the next CCCH
         self._head: tuple[int, int] | None = None  # the recorded CAC's number and position
-        self._own: _Values | None = None  # its channel assignment information
+        self._frequency_number = 0  # of the recorded carrier
+        self._offsets: list[int] = []  # any of these may take a position to its slot number
         self._now = self._next_sweep = 0.0
 
     def feed(self, records: Iterable[_Values]) -> list[Record]:
@@ -135,7 +144,21 @@ class CallLog:
         if self._head:
             index = self._head[0] - 1 - len(fields["cacs"]) * (fields.get("sequence_number", 1) - 1)
             if 0 <= index < len(fields["cacs"]):
-                self._own = fields["cacs"][index]["channel"]
+                self._frame(fields["cacs"][index]["channel"], self._head[1])
+
+    def _frame(self, cac: _Values, head: int) -> None:
+        """Tie the recording's count of slots to the frame. The head is in any of a CAC's slots."""
+        self._frequency_number = cac["frequency_number"]
+        self._offsets = [slot - head for slot in cac["slots"]]
+        if len(self._offsets) > 1:
+            self._offsets = [
+                offset
+                for offset in self._offsets
+                if all(
+                    self._positions[(slot - offset) % FRAME_SLOTS].streak < _CONFIRMATIONS
+                    for slot in cac["slots"]
+                )
+            ]
 
     def _open(self, name: str, fields: _Values, lcn: int | None) -> _Call:
         caller = fields.get("subscriber_unit_code")
@@ -166,7 +189,7 @@ class CallLog:
         call = call or self._open(name, fields, self._lcn)
         self._learn(call, name, fields)
         if name in _REFUSALS:
-            self._finish(call, _reason(fields.get("reason", "hung_up"), "refused"))
+            self._finish(call, _reason(fields.get("reason"), _REFUSALS[name]))
         elif name in _ASSIGNMENTS and call.assigned_at is None:
             self._assign(call, fields)
 
@@ -192,12 +215,29 @@ class CallLog:
         """Whether the call's assignment may mean this position of the recorded carrier."""
         if call.assigned_at is None or call.fleet_id != self._positions[number].fleet_id:
             return False
-        places, own = _places(call), self._own
-        if not places or own is None or self._head is None:
+        places = _places(call)
+        if not places or not self._offsets:
             return sum(position.call is call for position in self._positions) < max(len(places), 1)
-        # The head is in one of the CAC's slots, which ties the recording's count to the frame.
-        slots = [(slot + number - self._head[1]) % FRAME_SLOTS for slot in own["slots"]]
-        return any((own["frequency_number"], slot) in places for slot in slots)
+        fits = [self._holds(call, number, offset) for offset in self._likely_offsets()]
+        if all(fits) or not any(fits):
+            return any(fits)
+        # Only the slot's own history can tell: a call's first talker is one of its two parties.
+        position = self._positions[number]
+        parties = (None, self._assumptions.unit_id(call.caller or 0), call.called)
+        return position.first_talker in parties and position.since > call.time - _ANNOUNCED_S
+
+    def _holds(self, call: _Call, number: int, offset: int) -> bool:
+        return (self._frequency_number, (number + offset) % FRAME_SLOTS) in _places(call)
+
+    def _likely_offsets(self) -> list[int]:
+        """Return the offsets that agree with the calls which have been found on their slots."""
+        found = [(p.call, n) for n, p in enumerate(self._positions) if p.call and p.call.channels]
+        agreeing = [
+            offset
+            for offset in self._offsets
+            if all(self._holds(call, number, offset) for call, number in found)
+        ]
+        return agreeing or self._offsets
 
     def _follow(self, number: int, fields: _Values) -> None:
         """Take in the RCCH1 of an assigned slot: whose the position is, and who talks."""
@@ -205,7 +245,10 @@ class CallLog:
         fleet_id = self._assumptions.fleet_id(user) if user else None
         if fleet_id != position.fleet_id or not position.streak:
             position.fleet_id, position.since, position.streak = fleet_id, self._now, 0
+            position.first_talker = None
         position.streak += 1
+        talker = self._assumptions.unit_id(user) if fields["inbound_mode"] in _TALKING else None
+        position.first_talker = position.first_talker or talker
         confirmed = position.streak >= _CONFIRMATIONS
         if position.call and position.call.fleet_id != fleet_id and confirmed:
             self._vacate(position, "channel_released")
@@ -218,8 +261,8 @@ class CallLog:
             self._calls.append(position.call)
         if position.call and position.call.fleet_id == fleet_id:
             position.call.heard_at = self._now
-            if fields["inbound_mode"] in ("tch_time_alignment", "tch_power_control"):
-                position.call.talkers[self._assumptions.unit_id(user)] = None
+            if talker is not None:
+                position.call.talkers[talker] = None
 
     def _disconnect(self, record: _Values, reason: str | int) -> None:
         position = self._positions[_position_of(record)]
@@ -236,10 +279,10 @@ class CallLog:
         if call is None or any(other.call is call for other in self._positions):
             return
         # The standard has no reason code for the time limit, but the clock tells.
-        limit, start = call.time_limit_s, call.assigned_at
-        unexplained = reason in ("disconnected", "silence", "channel_released")
-        if unexplained and limit and start is not None:
-            reason = "time_limit" if self._now - start >= limit - 1 else reason
+        if reason in ("disconnected", "silence", "channel_released") and _out_of_time(
+            call, self._now
+        ):
+            reason = "time_limit"
         self._finish(call, reason)
 
     def _sweep(self) -> None:
@@ -295,12 +338,22 @@ def _position_of(record: _Values) -> int:
     return int(record.get("slot", 0)) % FRAME_SLOTS
 
 
-def _reason(code: str | int, otherwise: str) -> str:
+def _reason(code: str | int | None, otherwise: str) -> str:
     return code if isinstance(code, str) else otherwise
 
 
 def _places(call: _Call) -> set[tuple[int, int]]:
     return {(c["frequency_number"], slot) for c in call.channels for slot in c["slots"]}
+
+
+def _out_of_time(call: _Call, now: float) -> bool:
+    """Whether a call has lasted its time limit. One whose limit is not told may have any."""
+    if call.assigned_at is None:
+        return False
+    lasted = now - call.assigned_at
+    if call.time_limit_s:
+        return lasted >= call.time_limit_s - 1
+    return any(abs(lasted - limit) < 0.5 for limit in TIME_LIMITS.values())
 
 
 def _preempts(call: _Call, waiting: _Call) -> bool:

@@ -87,6 +87,7 @@ def _percent(part: int, whole: int, unit: str = "") -> str:
 def _report(figures: Mapping[str, Any]) -> str:
     failed = ", ".join(f"{count} {reason}" for reason, count in figures["failed"].items())
     bursts, sent = figures["random_bursts"], figures["messages_sent"]
+    unsure = figures["messages_unconfirmed"]
     rows = {
         "simulated": f"{figures['simulated_s']:.1f} s",
         "calls connected": _percent(figures["connected"], figures["calls"]),
@@ -96,7 +97,8 @@ def _report(figures: Mapping[str, Any]) -> str:
         "queued first": _percent(figures["queued"], figures["assignments"]),
         "wait in the queue": _times(figures["queue_wait_s"]),
         "carried traffic": f"{figures['carried_erlangs'] or 0:.2f} erlangs",
-        "user messages sent": _percent(sent, sent + figures["messages_failed"]),
+        "user messages sent": _percent(sent, sent + figures["messages_failed"])
+        + (f", {unsure} unconfirmed" if unsure else ""),
         "random access load": _percent(bursts, figures["random_subslots"], " subslots"),
         "collisions": _percent(figures["bursts_collided"], bursts, " bursts"),
     }

@@ -62,13 +62,15 @@ def _words(name: str, fields: _Values) -> list[str]:
         parties,
         *(f"on {channel_name(carrier)}" for carrier in carriers),
         *(f"{key}={fields[key]:#x}" for key in _ZONES if fields.get(key)),
-        *(f"{key}={_named(key, fields[key])}" for key in _TELLING if fields.get(key)),
+        *(f"{key}={_named(name, key, fields[key])}" for key in _TELLING if fields.get(key)),
     ]
 
 
-def _named(key: str, value: object) -> object:
-    """Name the only optional reason that our repeater sends, `time_out_reason`."""
-    return f"{value} (time-out)" if key == "reason" and isinstance(value, int) else value
+def _named(message: str, key: str, value: object) -> object:
+    """Say what our repeater means by an optional reason."""
+    if key == "reason" and isinstance(value, int):
+        return f"{value} ({'withdrawn' if message == m.BusyQueueCancel.NAME else 'time-out'})"
+    return value
 
 
 def _access_granted(fields: _Values) -> list[str]:

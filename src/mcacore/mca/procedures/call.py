@@ -14,7 +14,7 @@ from mcacore.mca.messages import (
     TransmissionMode,
 )
 from mcacore.mca.messages.elements import DIAL_ALPHABET, EVERYONE
-from mcacore.mca.procedures.checks import check_type, make_tuples, within
+from mcacore.mca.procedures.checks import check_system_code, check_type, make_tuples, within
 
 NO_PARTY = 0
 """The called party code of an individual call to the telephone network."""
@@ -129,7 +129,7 @@ class Call:
         within("relay_mode", self.relay_mode, 0, 3)
         within("slot_count", self.slot_count, 1, 6)
         for zone in self.zones:
-            within("zones", zone, 1, 0xFFFF)
+            check_system_code("zones", zone)
         for key, broken, problem in (*self._general_rules(), *self._telephone_rules()):
             if broken:
                 raise FieldError(key, problem)

@@ -11,6 +11,13 @@ def within(key: str, value: float, low: float, high: float) -> None:
         raise FieldError(key, f"expected {low} to {high}, got {value}")
 
 
+def check_system_code(key: str, code: int) -> None:
+    """Refuse what is no TRB code with a system ID behind it (4.4.4.3.3.1)."""
+    within(key, code, 1, 0xFFFF)
+    if not code & 0xFFF:
+        raise FieldError(key, f"system ID 0 is reserved: the low 12 bits of {code:#x} are all zero")
+
+
 def make_tuples(settings: object, *keys: str) -> None:
     """Let a frozen dataclass be given lists, but refuse a lone value in their place."""
     for key in keys:

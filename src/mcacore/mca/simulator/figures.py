@@ -67,6 +67,7 @@ class Figures:
         """Count how a mobile's own calls and messages turn out."""
         if notice.event in (Event.MESSAGE_SENT, Event.MESSAGE_FAILED):
             self._counts[notice.event] += 1
+            self._counts["unconfirmed"] += notice.detail == "unconfirmed"
         elif notice.event is Event.CONNECTED and node.placed(notice):
             self._set_up.append(now - node.dialled_at)
         elif notice.event is Event.FAILED and node.placed(notice):
@@ -98,6 +99,7 @@ class Figures:
             "queue_wait_s": _seconds(self._waits),
             "carried_erlangs": _share(FRAME_SLOTS * counts["busy slots"], slots),
             "messages_sent": counts[Event.MESSAGE_SENT],
+            "messages_unconfirmed": counts["unconfirmed"],
             "messages_failed": counts[Event.MESSAGE_FAILED],
             "random_subslots": counts["subslots"],
             "random_bursts": counts["bursts"],

@@ -1,11 +1,20 @@
 """Sending on the inbound CAC: random access with delayed retries, and individual access (4.3.7)."""
 
+from enum import Enum, auto
 from random import Random
 
 from mcacore.fields import Message
 from mcacore.mca.messages import CommonAccessControl, SubslotAccess, SystemInformation
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.limits import ACCESS_WAIT, NA2, T303
+
+
+class Outcome(Enum):
+    """How a random access ended. Unconfirmed means that its receive state was missed."""
+
+    RECEIVED = auto()
+    UNCONFIRMED = auto()
+    FAILED = auto()
 
 
 def _subslots(control: CommonAccessControl) -> dict[int, SubslotAccess]:
@@ -29,6 +38,11 @@ class Access:
         """Whether every slot of the CAC must be received."""
         return self.message is not None or self._polled is not None
 
+    @property
+    def unsent(self) -> bool:
+        """Whether the repeater cannot have the message for random access yet."""
+        return self.message is not None and self._sent is None
+
     def send(self, now: int, message: Message, system: SystemInformation) -> None:
         """Start a random access, with the system's Na1 and Na3."""
         self.message, self._sent, self._retries = message, None, 0
@@ -44,8 +58,8 @@ class Access:
         """Drop both messages."""
         self.message = self._polled = None
 
-    def verdict(self, now: int, control: CommonAccessControl | None) -> bool | None:
-        """Read the receive states. Returns whether a random access succeeded, once it is over."""
+    def verdict(self, now: int, control: CommonAccessControl | None) -> Outcome | None:
+        """Read the receive states. Returns how a random access ended, once it is over."""
         if self._polled_sent and now >= self._polled_sent[0]:
             if control and _subslots(control)[self._polled_sent[1]].received:
                 self._polled = None
@@ -57,18 +71,20 @@ class Access:
             self.message, self._polled_until = None, now + T303.slots
         return outcome
 
-    def _random_verdict(self, now: int, control: CommonAccessControl | None) -> bool | None:
+    def _random_verdict(self, now: int, control: CommonAccessControl | None) -> Outcome | None:
         if self._sent is None:
-            return False if now >= self._give_up_at else None
+            return Outcome.FAILED if now >= self._give_up_at else None
         due, subslot = self._sent
         if now < due:
             return None
         self._sent = None
         # Only an NG that was really heard leads to a retry (4.3.7.2 (2)).
-        if now > due or control is None or _subslots(control)[subslot].received:
-            return True
+        if now > due or control is None:
+            return Outcome.UNCONFIRMED
+        if _subslots(control)[subslot].received:
+            return Outcome.RECEIVED
         if self._retries >= self._max_retries:
-            return False
+            return Outcome.FAILED
         self._retries += 1
         self._not_before = now + self._rng.randint(NA2.value, self._max_delay)
         return None

@@ -8,11 +8,11 @@ from mcacore.mca import messages as m
 from mcacore.mca.messages.common_control import Addressed
 from mcacore.mca.messages.elements import EVERYONE, TIME_LIMITS
 from mcacore.mca.procedures import limits
-from mcacore.mca.procedures.call import Call, Event, Kind, Notice, name_of
-from mcacore.mca.procedures.mobile.access import Access
+from mcacore.mca.procedures.call import NO_PARTY, Call, Event, Kind, Notice, name_of
+from mcacore.mca.procedures.mobile.access import Access, Outcome
 from mcacore.mca.procedures.mobile.control_channel import ControlChannel
 from mcacore.mca.procedures.mobile.settings import MobileSettings
-from mcacore.mca.procedures.mobile.user_channel import Link, Transmitter, UserChannel
+from mcacore.mca.procedures.mobile.user_channel import Link, UserChannel
 from mcacore.mca.procedures.requests import (
     Response,
     SystemWideOption,
@@ -30,6 +30,11 @@ _Announcement = (
     m.ChannelAssignment | m.FleetWideCall | m.TranspondRequest | m.BusyQueue | m.PstnCallResponse
 )
 _Refusal = m.CallReject | m.BusyQueueCancel | m.PstnCallDisconnect
+_MESSAGE_NOTICES = {
+    Outcome.RECEIVED: Notice(Event.MESSAGE_SENT),
+    Outcome.UNCONFIRMED: Notice(Event.MESSAGE_SENT, detail="unconfirmed"),
+    Outcome.FAILED: Notice(Event.MESSAGE_FAILED, detail="access_failed"),
+}
 
 
 class CallControl:
@@ -42,7 +47,7 @@ class CallControl:
         self._addresses = (settings.unit_id, m.WHOLE_FLEET, *subgroups)
         self.control = ControlChannel(settings)
         self.access = Access(self._own_code, rng)
-        self.transmitter = Transmitter()
+        self.reference_db = 0  # the power of the last call request or transpond response
         self.notices: list[Notice] = []
         self.phase = Phase.IDLE
         self.call: Call | None = None
@@ -72,7 +77,7 @@ class CallControl:
 
     def _obstacle(self, now: int) -> str:
         """Say why the station may not start anything now (4.4.1.2 (3), 4.4.1.4)."""
-        if self.call or self.access.message:
+        if self.call or isinstance(self.access.message, m.InboundUserMessage):
             return "busy"
         if not self.control.valid(now) or self.control.temporary is None:
             return "no_service"
@@ -102,7 +107,8 @@ class CallControl:
 
     def send_message(self, now: int, called_party_code: int, data: int) -> None:
         """Send a user message."""
-        obstacle, offer = self._obstacle(now), self.control.temporary
+        obstacle = "busy" if self.access.message else self._obstacle(now)
+        offer = self.control.temporary
         if obstacle or not (offer and m.Services.USER_MESSAGE in offer.services):
             self.notices.append(Notice(Event.MESSAGE_FAILED, detail=obstacle or "not_offered"))
             return
@@ -116,21 +122,35 @@ class CallControl:
             return
         if self.link and (self._calling or call.individual or call.pstn):
             self.link.hanging_up = True
-            self._enter(Phase.DISCONNECT_WAIT, min(self.deadline, now + limits.T307.slots))
-        elif self._calling and call.pstn and self.phase is not Phase.RESPONSE_WAIT:
+        elif self._telephone_may_ring():
+            self.access.cancel()
             self._send(now, about(m.PstnCallDisconnectRequest, call))
             self._enter(Phase.CANCEL_WAIT, now + limits.ACCESS_WAIT.slots)
         else:
             self.finish(now, "hung_up")
 
-    def access_ended(self, now: int, message: Message, received: bool) -> None:
+    def _telephone_may_ring(self) -> bool:
+        """Whether the repeater may be setting up a PSTN call of ours, which silence never ends."""
+        setting_up = self.phase in (Phase.RESPONSE_WAIT, Phase.CHANNEL_WAIT, Phase.QUEUED)
+        return (
+            setting_up
+            and self._calling
+            and bool(self.call and self.call.pstn)
+            and not self.access.unsent
+        )
+
+    def disconnect_requested(self, now: int) -> None:
+        """Start T-307, now that a call disconnect request has gone."""
+        if self.phase is Phase.BUSY:
+            self._enter(Phase.DISCONNECT_WAIT, min(self.deadline, now + limits.T307.slots))
+
+    def access_ended(self, now: int, message: Message, outcome: Outcome) -> None:
         """Start the timer that follows a random access, or report that it failed."""
         if isinstance(message, m.InboundUserMessage):
-            event = Event.MESSAGE_SENT if received else Event.MESSAGE_FAILED
-            self.notices.append(Notice(event, detail="" if received else "access_failed"))
-        elif not received:
+            self.notices.append(_MESSAGE_NOTICES[outcome])
+        elif self._calling and outcome is Outcome.FAILED:
             self.finish(now, "access_failed")
-        else:
+        elif self._calling:
             self.deadline = now + self._timer().slots
 
     def _timer(self) -> limits.Timer:
@@ -165,7 +185,10 @@ class CallControl:
             Phase.CANCEL_WAIT: "hung_up",
             Phase.QUEUED: "timed_out",
         }
+        abandoned = self.call if self._telephone_may_ring() else None
         self.finish(now, reasons.get(self.phase, "no_answer"))
+        if abandoned:  # 4.4.1.5 (1) (q)
+            self._send(now, about(m.PstnCallDisconnectRequest, abandoned))
 
     def finish(self, now: int, reason: str) -> None:
         """Return to the idle state."""
@@ -212,17 +235,35 @@ class CallControl:
                 self._remember(now, control.lcn, caller)
                 call = call_in(message)
                 self.notices.append(Notice(Event.MESSAGE, call, control.lcn, data=message.data))
-        elif self.call and (self.call.caller, self.call.called_party_code) == (caller, called):
-            if not isinstance(message, _Refusal):
-                self._advance(now, control, message)
-            elif not repeated and self.lcn in (0, control.lcn):
-                self.lcn = control.lcn
+        elif self._is_current(control.lcn, message, repeated):
+            self.lcn = control.lcn
+            if isinstance(message, _Refusal):
                 self.finish(now, _refusal_reason(message))
+            else:
+                self._advance(now, control, message)
         elif for_us and (new := self._incoming(message)) and self._gives_way_to(message):
             self.finish(now, "fleet_wide_call" if new.fleet_wide else "another_call")
             self.call, self.lcn = new, control.lcn
             self.notify(Event.INCOMING)
             self._advance(now, control, message)
+
+    def _same_parties(self, message: Addressed) -> bool:
+        parties = message.subscriber_unit_code, message.called_party_code
+        return self.call is not None and (self.call.caller, self.call.called_party_code) == parties
+
+    def _is_current(self, lcn: int, message: Addressed, repeated: bool) -> bool:
+        """Whether a message is about the current call, and not about an earlier one (4.3.3.1)."""
+        if not self._same_parties(message):
+            return False
+        if lcn == self.lcn:
+            return True
+        if not self._calling:
+            return False
+        if isinstance(message, _Refusal):
+            # A cancel with an optional reason is that of the call which this one has replaced.
+            return not (self.lcn or repeated or _refusal_reason(message) == "cancelled")
+        # A request that repeats one still in the queue is answered under the old LCN.
+        return not (repeated and (self.lcn or self.access.unsent))
 
     def _incoming(self, message: Addressed) -> Call | None:
         """Return the call that a message announces to a station that it calls."""
@@ -235,15 +276,16 @@ class CallControl:
 
     def _gives_way_to(self, message: Addressed) -> bool:
         """Whether a call that is still being set up is dropped for the one in `message`."""
-        if self.call is None or isinstance(message, m.FleetWideCall):
+        if self.call is None or isinstance(message, m.FleetWideCall) or self._same_parties(message):
             return True
+        if self.call.called_party_code == NO_PARTY:  # the repeater goes on with it regardless
+            return False
         rivals = (m.WHOLE_FLEET, self.call.called_party_code)
         takes_over = not self._calling or message.called_party_code in rivals
         return isinstance(message, m.ChannelAssignment) and takes_over and not self.call.fleet_wide
 
     def _advance(self, now: int, control: m.CommonReceptionControl, message: Addressed) -> None:
         """Move the current call on. Any step may be skipped, as its message may have been lost."""
-        self.lcn = control.lcn
         if isinstance(message, m.ChannelAssignment | m.FleetWideCall):
             cancelled = self.phase is Phase.CANCEL_WAIT
             self._join(now, control, message)
@@ -287,7 +329,10 @@ class CallControl:
             self.finish(now, "no_channel")
             return
         if isinstance(self.access.message, m.InboundUserMessage):
-            self.notices.append(Notice(Event.MESSAGE_FAILED, detail="busy"))
+            failed = Notice(Event.MESSAGE_FAILED, detail="busy")
+            self.notices.append(
+                failed if self.access.unsent else _MESSAGE_NOTICES[Outcome.UNCONFIRMED]
+            )
         self.access.cancel()
         call = self.call
         if not self._calling and isinstance(assignment, m.ChannelAssignment | m.FleetWideCall):
@@ -305,7 +350,7 @@ class CallControl:
         self.notify(Event.CONNECTED)
 
     def _open_channels(self, call: Call, places: list[tuple[int, int]]) -> None:
-        self.link = Link(self._settings, call, self.lcn, self.transmitter, self._rng, self.notices)
+        self.link = Link(self._settings, call, self.lcn, self._rng, self.notices)
         if not call.simplex:  # each end keeps to one slot (4.4.4.3.3.13)
             places = places[:1] if self._calling else places[-1:]
             duplex = call.communication_mode is m.CommunicationMode.DUPLEX
@@ -314,7 +359,7 @@ class CallControl:
             number = about(m.PstnCallRequestSupplement2, call, dialled=call.number)
             self.link.signalling = [number] * limits.NUMBER_REPEATS.value
         self.channels = {
-            position: UserChannel(self.link, frequency, self.pressed)
+            position: UserChannel(self.link, frequency, self.pressed, self.reference_db)
             for frequency, position in places
         }
 
@@ -338,4 +383,4 @@ def _places(assignment: _Assignment) -> list[tuple[int, int]]:
 def _refusal_reason(message: _Refusal) -> str:
     if isinstance(message, m.PstnCallDisconnect):
         return "hung_up"
-    return name_of(message.reason, "refused")
+    return name_of(message.reason, "refused" if isinstance(message, m.CallReject) else "cancelled")

@@ -73,9 +73,10 @@ class ControlChannel:
         """Take in a slot, and return its CCCH messages."""
         calls = []
         if self._still_there(now, heard) and heard is not None:
+            for payload in heard.payloads:
+                if payload and payload.control:
+                    self._obey(now, payload.control)
             for control, message in heard.messages:
-                if control.forced_bcch or control.call_group_expansion or self._obeyed_forced_bcch:
-                    self._obey(now, control)
                 if control.channel_type is m.CacType.CCCH:
                     calls.append((control, message))
                 elif isinstance(message, Broadcast) and not self._read(now, control, message):
@@ -106,7 +107,7 @@ class ControlChannel:
         return True
 
     def _obey(self, now: int, control: m.CommonReceptionControl) -> None:
-        """Follow RCCH2's reception instructions (4.3.8.2 (3) and (4))."""
+        """Follow RCCH2's reception instructions, whatever is behind it (4.3.8.2 (3) and (4))."""
         if control.forced_bcch and not self._obeyed_forced_bcch:
             self._stale_before, self._refresh_at = now, 0
         self._obeyed_forced_bcch = control.forced_bcch

@@ -6,7 +6,7 @@ from mcacore.fields import FieldError
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.messages import SUBGROUP, WHOLE_FLEET
 from mcacore.mca.procedures.call import fleet_ids
-from mcacore.mca.procedures.checks import make_tuples, within
+from mcacore.mca.procedures.checks import check_system_code, make_tuples, within
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -33,7 +33,7 @@ class MobileSettings:
         make_tuples(self, "subgroups", "control_frequencies")
         within("unit_id", self.unit_id, 1, self.assumptions.unit_id(SUBGROUP - 1))
         within("fleet_id", self.fleet_id, 1, len(fleet_ids(self.assumptions)))
-        within("system_code", self.system_code, 1, 0xFFFF)
+        check_system_code("system_code", self.system_code)
         within("max_slots", self.max_slots, 1, 6)
         for subgroup in self.subgroups:
             within("subgroups", subgroup, 0, WHOLE_FLEET - SUBGROUP - 1)

@@ -5,7 +5,13 @@ from functools import partial
 from random import Random
 
 from mcacore.fields import FieldError
-from mcacore.mca.messages import WHOLE_FLEET, CommonAccessControl, SlotMode
+from mcacore.mca.messages import (
+    WHOLE_FLEET,
+    CallDisconnectRequest,
+    CommonAccessControl,
+    SlotMode,
+    TranspondResponse,
+)
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.air import (
     TCH_OCTETS,
@@ -19,6 +25,8 @@ from mcacore.mca.procedures.call import Call, Event, Kind, Notice
 from mcacore.mca.procedures.checks import within
 from mcacore.mca.procedures.mobile.call_control import CallControl
 from mcacore.mca.procedures.mobile.settings import MobileSettings
+from mcacore.mca.procedures.mobile.user_channel import autonomous_power_db
+from mcacore.mca.procedures.requests import Request
 from mcacore.mca.procedures.superframe import next_at
 
 
@@ -61,7 +69,7 @@ class MobileStation:
         self._commands.append(partial(self._calls.dial, call=call))
 
     def hang_up(self) -> None:
-        """End the call, or leave it if only its initiator may end it."""
+        """End the call, once nobody else talks; or leave it if only its initiator may end it."""
         self._commands.append(self._calls.hang_up)
 
     def send_message(self, data: int, *, called_party_code: int = WHOLE_FLEET) -> None:
@@ -158,6 +166,8 @@ class MobileStation:
         channels = self._calls.channels
         channel = channels[now % FRAME_SLOTS]
         burst = channel.step(heard, level)
+        if burst and isinstance(burst.payload.content, CallDisconnectRequest):
+            self._calls.disconnect_requested(now)
         if channel.ended:
             del channels[now % FRAME_SLOTS]
             if not channels:
@@ -180,11 +190,13 @@ class MobileStation:
         rcch1 = heard.control if heard and heard.frequency_number == control.frequency else None
         permission = rcch1 if isinstance(rcch1, CommonAccessControl) else None
         pending = access.message
-        if (received := access.verdict(now, permission)) is not None and pending:
-            calls.access_ended(now, pending, received)
+        if (outcome := access.verdict(now, permission)) and pending:
+            calls.access_ended(now, pending, outcome)
         if permission is None or control.superframe is None or control.under_test:
             return None
         if (chosen := access.transmit(now, permission)) is None:
             return None
-        payload = Payload("CCCH", chosen[1])
-        return calls.transmitter.reference_burst(control.frequency, chosen[0], payload, level)
+        (subslot, message), power_db = chosen, autonomous_power_db(level)
+        if isinstance(message, Request | TranspondResponse):  # 4.3.10.5 (3) (A)
+            calls.reference_db = power_db
+        return Burst(control.frequency, subslot, Payload("CCCH", message), power_db=power_db)

@@ -27,18 +27,9 @@ _LOWEST_POWER_DB = -20  # 3.4.1 (8)
 _BACKLOG = 4096  # frames: more than the longest call can carry
 
 
-@dataclass
-class Transmitter:
-    """The transmit power, which is that of the last reference burst (4.3.10.6)."""
-
-    reference_db: int = 0
-
-    def reference_burst(
-        self, frequency: int, subslot: int, payload: Payload, level: float
-    ) -> Burst:
-        """Make a subslot burst under autonomous power control (Table 3.4-1)."""
-        self.reference_db = -20 if level >= 50 else -10 if level >= 40 else 0
-        return Burst(frequency, subslot, payload, power_db=self.reference_db)
+def autonomous_power_db(level_dbuv: float) -> int:
+    """Return the power of a subslot burst (Table 3.4-1)."""
+    return -20 if level_dbuv >= 50 else -10 if level_dbuv >= 40 else 0
 
 
 @dataclass
@@ -48,7 +39,6 @@ class Link:
     settings: MobileSettings
     call: Call
     lcn: int
-    transmitter: Transmitter
     rng: Random
     notices: list[Notice]
     always_talks: bool = False
@@ -63,9 +53,12 @@ class Link:
 
 
 class UserChannel:
-    """A user specific channel. `ended` is the reason, once it is over."""
+    """A user specific channel. `ended` is the reason, once it is over.
 
-    def __init__(self, link: Link, frequency: int, pressed: bool) -> None:
+    `reference_db` is the power of the burst that may bring individual access (4.3.10.6 (3)).
+    """
+
+    def __init__(self, link: Link, frequency: int, pressed: bool, reference_db: int) -> None:
         self._link, self.frequency, self.pressed = link, frequency, pressed
         self._own_code = link.settings.subscriber_unit_code
         self.ended = ""
@@ -74,9 +67,11 @@ class UserChannel:
         self.wanted_mode: m.SlotMode | None = None
         self._holder = 0  # who has individual access
         self._may_talk = False  # false from an RCCH3 until RCCH1 has shown its effect
+        self._contradicted = False  # by a stolen RCCH1, which does not say whose slot it is
+        self._reference_db = reference_db
         self._misses = self._foreign = self._advance = self._power_step = 0
         self._request: tuple[m.AccessRequest, m.SlotMode] | None = None
-        self._request_count = 0
+        self._request_count = self._requests_to_hang_up = 0
 
     def step(self, heard: OutboundSlot | None, level: float) -> Burst | None:
         """Take in the outbound slot, and return the burst for the inbound one."""
@@ -84,33 +79,38 @@ class UserChannel:
         if heard and not self._foreign:
             self._read_payloads(heard.payloads)
         self.talking = False
-        if self.ended or self._foreign or self.mode is None:
+        if self.ended or self._foreign or self._contradicted or self.mode is None:
             return None
         if self._holder == self._own_code:
             payload = self._with_individual_access(self.mode)
-            power = self._link.transmitter.reference_db + self._power_step
-            power = max(_LOWEST_POWER_DB, min(power, 0))
+            power = max(_LOWEST_POWER_DB, min(self._reference_db + self._power_step, 0))
             if payload is None:
                 return None
             return Burst(self.frequency, BASIC_SLOT, payload, self._advance, power)
         payload = self._in_upch_mode(self.mode) if self.mode.upch else self._in_tch_mode(self.mode)
         if payload is None:
             return None
-        subslot = self._link.rng.choice((1, 2))
-        return self._link.transmitter.reference_burst(self.frequency, subslot, payload, level)
+        subslot, power = self._link.rng.choice((1, 2)), autonomous_power_db(level)
+        if payload.channel == "RCCH3":
+            self._reference_db = power
+        return Burst(self.frequency, subslot, payload, power_db=power)
 
     def _read_control(self, control: Message | None, payloads: tuple[Payload | None, ...]) -> None:
-        if control is None or (isinstance(control, m.UserTransmissionControl) and control.stolen):
+        if control is None:
             self._misses += 1
-            shared = control and control.inbound_mode < m.InboundMode.TCH_TIME_ALIGNMENT
-            if shared or self._misses > limits.NU2.value:
-                self._may_talk = False
-        elif isinstance(control, m.UserTransmissionControl) and self._is_ours(control, payloads):
-            self._misses = self._foreign = 0
-            self._follow(control)
-        else:
+            self._may_talk &= self._misses <= limits.NU2.value
+        elif not (
+            isinstance(control, m.UserTransmissionControl) and self._is_ours(control, payloads)
+        ):
             self._foreign += 1
             self._holder = 0
+        elif control.stolen:
+            self._misses = 0
+            self._check_stolen(control)
+        else:
+            self._misses = self._foreign = 0
+            self._contradicted = False
+            self._follow(control)
         if self._foreign >= limits.NS1.value:
             self.ended = "wrong_channel"
         elif self._misses >= limits.LOST_CHANNEL.value:
@@ -124,9 +124,18 @@ class UserChannel:
         for payload in payloads:
             if payload and not payload.opens_with(link.lcn):
                 return False
+        if control.stolen:
+            return True
         if link.call.kind is Kind.SYSTEM_WIDE:
             return control.user_assignment == EVERYONE
         return link.settings.assumptions.fleet_id(control.user_assignment) == link.settings.fleet_id
+
+    def _check_stolen(self, control: m.UserTransmissionControl) -> None:
+        """Go on as before if the mode is still the same; otherwise wait (4.3.10.4 (2))."""
+        upch = control.inbound_mode is m.InboundMode.UPCH
+        individual = control.inbound_mode >= m.InboundMode.TCH_TIME_ALIGNMENT
+        known = (bool(self.mode and self.mode.upch), bool(self._holder))
+        self._contradicted |= (upch, individual) != known
 
     def _follow(self, control: m.UserTransmissionControl) -> None:
         upch = control.inbound_mode is m.InboundMode.UPCH
@@ -159,7 +168,7 @@ class UserChannel:
                 self.ended = name_of(payload.content.reason, "disconnected")
             elif isinstance(payload.content, bytes) and payload.channel != "FILL":
                 own_voice = self.talking and self._link.call.simplex
-                if not own_voice:
+                if not (own_voice or self._link.hanging_up):
                     self._link.notify(Event.TRAFFIC, payload.channel, payload.content)
 
     def _with_individual_access(self, mode: m.SlotMode) -> Payload | None:
@@ -227,6 +236,9 @@ class UserChannel:
                 self._give_up("no_answer")
             return None
         self._request_count += 1
+        self._requests_to_hang_up += self._link.hanging_up
+        if self._requests_to_hang_up >= limits.HANG_UP_REQUESTS.value:
+            self.ended = "hung_up"
         request = m.UserAccessControl(
             request=kind,
             transmission_mode=m.RequestedMode.UPCH if mode.upch else m.RequestedMode.TCH,

@@ -181,7 +181,8 @@ class CommonChannel:
             turn = cycle * (fixed - 1) + index - 1
             return self._broadcast(now, schedule.fixed[turn % len(schedule.fixed)])
         if index >= fixed + self.superframe.calls:  # the use of UPCH is left to each system (4.3.9)
-            control = _reception_control(channel_type=m.CacType.UPCH)
+            forced = now in self._forced_bcch
+            control = _reception_control(channel_type=m.CacType.UPCH, forced_bcch=forced)
             return [Payload("UPCH", bytes(_CAC_OCTETS), control=control)] * 2
         payloads = self._call(now, index - fixed + 1) if frequency == self.frequency else []
         if len(payloads) == 1:

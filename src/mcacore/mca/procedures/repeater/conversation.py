@@ -37,8 +37,9 @@ def _carriers(places: list[Place]) -> list[m.CarrierSlots]:
     ]
 
 
-def _trunked_time(channel: UserChannel) -> int:
-    return (limits.TRUNKED_NON_VOICE if channel.floor.upch else limits.TRUNKED_VOICE).slots
+def _is_quiet(channel: UserChannel, now: int) -> bool:
+    timer = limits.TRUNKED_NON_VOICE if channel.floor.upch else limits.TRUNKED_VOICE
+    return channel.open and now - channel.quiet_since >= timer.slots
 
 
 class Conversation:
@@ -94,7 +95,7 @@ class Conversation:
         self._ends_at = now + limits.to_slots(self._time_limit_s)
         last_repetition = now + self._site.cac_of(call.caller).pager.repetition_time
         for channel in self.channels:
-            channel.quiet_at = last_repetition + _trunked_time(channel)
+            channel.quiet_since = last_repetition
             if channel.supervisor:
                 channel.supervisor.expect_from(last_repetition)
         if call.number == "":
@@ -117,7 +118,7 @@ class Conversation:
                     self._associated_control(content)
         if requests and channel.open:
             request, arrival = self._site.rng.choice(requests)  # 4.3.10.2 (1)
-            sender = Talker.heard(request.subscriber_unit_code, self._site.zone, arrival.delay)
+            sender = Talker.heard(request.subscriber_unit_code, self._site.zone, arrival)
             self._request(links.Access(index, request, sender), arrival.subslot == BASIC_SLOT)
 
     def _from_the_fleet(self, message: Message) -> bool:
@@ -160,7 +161,7 @@ class Conversation:
         session, channel = self.session, self.channels[traffic.channel]
         self._answered = True
         if self._ends_at != limits.NEVER:
-            channel.quiet_at = self._site.now + _trunked_time(channel)
+            channel.quiet_since = self._site.now
         if session.peers:
             session.tell(traffic, but=origin)
         if not traffic.data:
@@ -242,7 +243,7 @@ class Conversation:
         """Return the channels that silence releases (4.4.3 (2) and (3)); None stands for all."""
         call, now = self.session.call, self._site.now
         quiet: list[int | None] = [
-            n for n, channel in enumerate(self.channels) if channel.open and now >= channel.quiet_at
+            n for n, channel in enumerate(self.channels) if _is_quiet(channel, now)
         ]
         if not quiet or call.pstn or call.kind is Kind.SYSTEM_WIDE:
             return []

@@ -17,6 +17,11 @@ from mcacore.mca.procedures.requests import about, addressed, call_in
 from mcacore.mca.procedures.states import IDLE_STATE, USER_MESSAGE_STATE
 from mcacore.mca.procedures.states import RepeaterPhase as Phase
 
+_CANCEL_REASONS = {
+    m.RejectReason.CONGESTION: m.CancelReason.TIMED_OUT,
+    m.RejectReason.EQUIPMENT_FAILURE: m.CancelReason.EQUIPMENT_FAILURE,
+}
+
 
 def _urgent(call: Call) -> bool:
     return call.fleet_wide or call.kind is Kind.SYSTEM_WIDE
@@ -63,10 +68,14 @@ class Exchange:
                 conversation.announce()
                 return
             if session.call == call and session.phase is Phase.QUEUED:
+                session.caller = caller
                 session.page(about(m.BusyQueue, call))  # 4.4.4.3.2.2 (13)
                 return
             if not conversation:
-                self.drop(session, "replaced")
+                self.drop(session, "replaced", links.Refuse(m.RejectReason.REFUSED))
+                # The caller would take a rejection with the same parties for its new call's.
+                if session.was_queued or session.call.called_party_code != call.called_party_code:
+                    self._call_off(session, m.RejectReason.REFUSED)
         self.open(call, caller=caller)
 
     def refuse_malformed(self, call: Call) -> None:
@@ -105,7 +114,10 @@ class Exchange:
             if conversation := self.conversations.get(other.lcn):
                 conversation.release(reason, name_of(reason, ""))
             elif other is not session:
-                self.drop(other, name_of(reason, ""))  # without a message: 4.4.4.3.2.2 (14)
+                # Its stations learn of it from the urgent call's message: 4.4.4.3.2.2 (14).
+                session.displaced += [s for s in (other, *other.displaced) if s.was_queued]
+                other.displaced.clear()
+                self.drop(other, name_of(reason, ""))
 
     def _find_called_party(self, session: Session) -> None:
         call = session.call
@@ -115,18 +127,17 @@ class Exchange:
             session.awaited = set(call.zones)
             session.tell(links.Setup(call))
             session.enter(Phase.ASSIGNING, limits.REPEATER_T301.slots)
-        elif call.number is not None:
+        elif call.number_on_channel:
             session.page(about(m.PstnCallResponse, call))
-            if call.number_on_channel:
-                self.seek_channel(session)
-            else:
-                session.enter(Phase.ASSIGNING, limits.REPEATER_T304.slots)
-                session.dial(call.number)
+            self.seek_channel(session)
+        elif call.number is not None:
+            session.ask(Phase.ASSIGNING, limits.REPEATER_T304, about(m.PstnCallResponse, call))
+            session.dial(call.number)
         elif call.individual:
             if session.caller:
                 session.page(about(m.CallResponse, call))
-            session.page(about(m.TranspondRequest, call), partial(self._poll_called, call))
-            session.enter(Phase.TRANSPONDING, limits.REPEATER_T301.slots)
+            request, poll = about(m.TranspondRequest, call), partial(self._poll_called, call)
+            session.ask(Phase.TRANSPONDING, limits.REPEATER_T301, request, poll)
         else:
             self.seek_channel(session)
 
@@ -153,7 +164,8 @@ class Exchange:
 
     def seek_channel(self, session: Session) -> None:
         """Assign slots, or put the call in the busy queue."""
-        session.enter(Phase.ASSIGNING)
+        if not session.was_queued:  # else it has waited for another zone, and T-302 runs on
+            session.enter(Phase.ASSIGNING)
         ahead = len(self._queue)
         if _urgent(session.call):
             ahead = sum(_urgent(other.call) for other in self._queue)
@@ -168,11 +180,12 @@ class Exchange:
             session.tell(links.Queued())
 
     def _show_queued(self, session: Session) -> None:
-        session.enter(Phase.QUEUED, limits.REPEATER_T302.slots)
-        if not session.was_queued and session.call.kind is not Kind.SYSTEM_WIDE:
+        if session.call.kind is Kind.SYSTEM_WIDE:
+            session.enter(Phase.QUEUED, limits.REPEATER_T302.slots)
+        elif not session.was_queued:
             session.was_queued = True
             session.withdraw_pages()
-            session.page(about(m.BusyQueue, session.call))
+            session.ask(Phase.QUEUED, limits.REPEATER_T302, about(m.BusyQueue, session.call))
             session.notify(Event.QUEUED)
 
     def _assign(self, session: Session) -> bool:
@@ -249,12 +262,16 @@ class Exchange:
 
     def fail(self, session: Session, reason: m.RejectReason, terms: Call | None = None) -> None:
         """End a call that has no channel yet, and tell its stations why."""
-        broken = reason is m.RejectReason.EQUIPMENT_FAILURE
         timed_out = session.was_queued and reason is m.RejectReason.CONGESTION
         why = "timed_out" if timed_out else name_of(reason, "")
         self.drop(session, why, links.Refuse(reason, terms))
+        self._call_off(session, reason, terms)
+
+    def _call_off(
+        self, session: Session, reason: m.RejectReason, terms: Call | None = None
+    ) -> None:
         if session.was_queued:
-            cause = m.CancelReason.EQUIPMENT_FAILURE if broken else m.CancelReason.TIMED_OUT
+            cause = _CANCEL_REASONS.get(reason, self._site.settings.cancel_reason)
             session.page(about(m.BusyQueueCancel, session.call, reason=cause))
         elif session.caller or session.phase is not Phase.CHECKING:
             call = session.call
@@ -271,6 +288,8 @@ class Exchange:
         self._site.taken.difference_update(session.places)
         if session in self._queue:
             self._queue.remove(session)
+        for displaced in session.displaced:
+            self._call_off(displaced, m.RejectReason.REFUSED)
         self._forget(session)
 
     def end(self, session: Session, reason: m.DisconnectReason) -> None:

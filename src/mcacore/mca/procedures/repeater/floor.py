@@ -3,21 +3,23 @@
 from dataclasses import dataclass, replace
 
 from mcacore.mca.messages import AccessRequest, RequestedMode, UserAccessControl
-from mcacore.mca.procedures.air import MAX_ADVANCE
+from mcacore.mca.procedures.air import MAX_ADVANCE, USUAL_LEVEL_DBUV, Arrival
 
 
 @dataclass(frozen=True)
 class Talker:
-    """A station, its zone, and the time alignment that its reference burst calls for."""
+    """A station, its zone, and what its reference burst says of its timing and level."""
 
     subscriber_unit_code: int
     zone: int
     advance: int
+    level_dbuv: float = USUAL_LEVEL_DBUV
 
     @classmethod
-    def heard(cls, subscriber_unit_code: int, zone: int, delay: float) -> "Talker":
-        """Describe the sender of a burst that came `delay` quarter symbols late."""
-        return cls(subscriber_unit_code, zone, max(0, min(round(delay), MAX_ADVANCE)))
+    def heard(cls, subscriber_unit_code: int, zone: int, burst: Arrival) -> "Talker":
+        """Describe the sender of a reference burst (4.3.10.5 (3))."""
+        advance = max(0, min(round(burst.delay), MAX_ADVANCE))
+        return cls(subscriber_unit_code, zone, advance, burst.level_dbuv)
 
 
 @dataclass(frozen=True)

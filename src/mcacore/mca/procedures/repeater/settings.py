@@ -9,14 +9,13 @@ from mcacore.mca.messages import RelayModes, Services
 from mcacore.mca.messages.elements import TIME_LIMITS
 from mcacore.mca.modem import FRAME_SLOTS, SLOT_SECONDS
 from mcacore.mca.procedures.call import fleet_ids
-from mcacore.mca.procedures.checks import check_type, make_tuples, within
+from mcacore.mca.procedures.checks import check_system_code, check_type, make_tuples, within
 from mcacore.mca.procedures.limits import BCCH_INTERVAL, NA2
 from mcacore.mca.procedures.superframe import CACS_PER_MESSAGE, CACS_PER_SHORT_MESSAGE, Superframe
 
 ALL_SERVICES = Services(sum(Services))
 _NO_RELAY_MODES = RelayModes(0)
 _RANGES = {
-    "system_code": (1, 0xFFFF),
     "bcch_slots": (1, 62),
     "call_slots": (1, 62),
     "upch_slots": (0, 61),
@@ -27,6 +26,7 @@ _RANGES = {
     "max_slots": (1, 6),
     "queue_length": (0, 1000),
     "time_out_reason": (5, 15),
+    "cancel_reason": (4, 15),
 }
 
 
@@ -62,9 +62,10 @@ class RepeaterSettings:
 
     `frequencies` are frequency numbers, used in this order. `repetition_interval` counts super
     frames. `fleets` lists the subscribers, or is None to serve all. `linked_zones` are the system
-    codes that inter-zone calls may name. The standard has no disconnect reason for time-outs, so
-    `time_out_reason` is an optional code. Power control keeps talkers between `low_level_dbuv`
-    and `high_level_dbuv`, and cuts off one that stays above `overload_dbuv`.
+    codes that inter-zone calls may name. The standard has no reason code for a call that times out
+    or for a queued one that is withdrawn, so `time_out_reason` and `cancel_reason` are optional
+    codes. Power control keeps talkers between `low_level_dbuv` and `high_level_dbuv`, and cuts off
+    one that stays above `overload_dbuv`.
     """
 
     system_code: int = 0x1001
@@ -87,6 +88,7 @@ class RepeaterSettings:
     fleets: tuple[int, ...] | None = None
     linked_zones: tuple[int, ...] = ()
     time_out_reason: int = 5
+    cancel_reason: int = 4
     low_level_dbuv: float = 20.0
     high_level_dbuv: float = 50.0
     overload_dbuv: float = 90.0
@@ -94,6 +96,7 @@ class RepeaterSettings:
 
     def __post_init__(self) -> None:
         make_tuples(self, "frequencies", "cacs", "linked_zones")
+        check_system_code("system_code", self.system_code)
         check_type("services", self.services, Services)
         check_type("relay_modes", self.relay_modes, RelayModes)
         for key, (low, high) in _RANGES.items():
@@ -108,7 +111,7 @@ class RepeaterSettings:
 
     def _check_clients(self) -> None:
         for zone in self.linked_zones:
-            within("linked_zones", zone, *_RANGES["system_code"])
+            check_system_code("linked_zones", zone)
         if self.system_code in self.linked_zones:
             raise FieldError("linked_zones", "a zone cannot be linked to itself")
         if self.fleets is not None:

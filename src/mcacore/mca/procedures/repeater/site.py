@@ -9,7 +9,7 @@ from mcacore.fields import Message
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.air import OutboundSlot
 from mcacore.mca.procedures.call import Call, Event, Notice
-from mcacore.mca.procedures.limits import NEVER
+from mcacore.mca.procedures.limits import NEVER, Timer
 from mcacore.mca.procedures.repeater import broadcasts
 from mcacore.mca.procedures.repeater.common_channel import CommonChannel, Operation
 from mcacore.mca.procedures.repeater.floor import Talker
@@ -91,8 +91,10 @@ class Session:
     places: list[Place] = field(default_factory=list)
     caller: Talker | None = None
     called: Talker | None = None
+    displaced: list["Session"] = field(default_factory=list)  # from the queue, by this urgent call
     was_queued: bool = False
     state: str = ""
+    _question: Message | None = None  # whose first transmission starts the timer
 
     @property
     def at_home(self) -> bool:
@@ -101,10 +103,29 @@ class Session:
 
     def enter(self, phase: RepeaterPhase, slots: int = NEVER) -> None:
         """Change the phase, and allow it so much time."""
-        self.phase, self.deadline = phase, self.site.now + slots
+        self.phase, self.deadline, self._question = phase, self.site.now + slots, None
         if (state := repeater_state(phase, self.call, self.at_home)) != self.state:
             self.state = state
             self.notify(Event.STATE, state)
+
+    def ask(
+        self,
+        phase: RepeaterPhase,
+        timer: Timer,
+        message: Message,
+        on_sent: Callable[[int], None] | None = None,
+    ) -> None:
+        """Enter a phase whose timer runs from a message's first transmission (Annex 5, IV)."""
+        self.enter(phase, timer.slots)
+        self._question = message
+
+        def sent(now: int) -> None:
+            if self._question is message:
+                self._question, self.deadline = None, now + timer.slots
+            if on_sent:
+                on_sent(now)
+
+        self.page(message, sent)
 
     def notify(self, event: Event, detail: str = "", data: bytes | None = None) -> None:
         """Tell the repeater's user."""

@@ -41,8 +41,8 @@ class Repeater:
         self.settings = settings
         self._site = Site(settings, rng or Random(settings.system_code))
         self._exchange = Exchange(self._site)
-        # First halves of CAC expanded requests by sender, with their delay and their slot.
-        self._unfinished: dict[int, tuple[Request, float, int]] = {}
+        # First halves of CAC expanded requests by sender, with their burst and its slot.
+        self._unfinished: dict[int, tuple[Request, Arrival, int]] = {}
         self._acting_wanted: set[int] = set()
         self._operation_held_until = dict.fromkeys(self._site.cacs, 0)
 
@@ -87,33 +87,33 @@ class Repeater:
                 payload = arrival.payload
                 if payload and payload.channel == "CCCH" and isinstance(payload.content, Message):
                     cac.acknowledge(slot, arrival.subslot)
-                    self._common_control(slot, cac, payload.content, arrival.delay)
+                    self._common_control(slot, cac, payload.content, arrival)
 
     def receive_link(self, message: LinkMessage) -> None:
         """Take in a message from a linked repeater."""
         self._exchange.receive_link(message)
 
     def _common_control(
-        self, slot: int, cac: CommonChannel, message: Message, delay: float
+        self, slot: int, cac: CommonChannel, message: Message, burst: Arrival
     ) -> None:
         if isinstance(message, Request) and message.protocol is m.Protocol.CAC_EXPANDED:
             fresh = {k: v for k, v in self._unfinished.items() if slot - v[2] < T302.slots}
-            self._unfinished = fresh | {message.subscriber_unit_code: (message, delay, slot)}
+            self._unfinished = fresh | {message.subscriber_unit_code: (message, burst, slot)}
             cac.poll(message.subscriber_unit_code, slot + FRAME_SLOTS)
         elif isinstance(message, Request):
-            self._request(message, None, delay)
+            self._request(message, None, burst)
         elif isinstance(message, Supplement):
             if first := self._unfinished.pop(message.subscriber_unit_code, None):
                 self._request(first[0], message, first[1])
         elif isinstance(message, m.TranspondResponse):
-            called = Talker.heard(message.subscriber_unit_code, self._site.zone, delay)
+            called = Talker.heard(message.subscriber_unit_code, self._site.zone, burst)
             self._exchange.transponded(message, called, call_in(message))
         elif isinstance(message, m.PstnCallDisconnectRequest):
             self._cancel_pstn_call(message)
         elif isinstance(message, m.InboundUserMessage):
             self._exchange.pass_on(message)
 
-    def _request(self, request: Request, supplement: Supplement | None, delay: float) -> None:
+    def _request(self, request: Request, supplement: Supplement | None, burst: Arrival) -> None:
         sender = request.subscriber_unit_code
         try:
             call = requested_call(request, supplement)
@@ -122,7 +122,7 @@ class Repeater:
         if call is None or sender == EVERYONE:
             self._exchange.refuse_malformed(call_in(request))
         else:
-            self._exchange.request(call, Talker.heard(sender, self._site.zone, delay))
+            self._exchange.request(call, Talker.heard(sender, self._site.zone, burst))
 
     def _cancel_pstn_call(self, request: m.PstnCallDisconnectRequest) -> None:
         party = (request.subscriber_unit_code, request.called_party_code, Kind.TO_TELEPHONE)

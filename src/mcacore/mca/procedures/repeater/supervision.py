@@ -1,5 +1,7 @@
 """Watching a talker: time alignment, power control and supervision (4.3.10.5 to 4.3.10.7)."""
 
+import math
+
 from mcacore.mca.messages import InboundMode
 from mcacore.mca.modem import FRAME_SLOTS
 from mcacore.mca.procedures.air import MAX_ADVANCE, POWER_STEPS_DB, Arrival
@@ -10,11 +12,21 @@ from mcacore.mca.procedures.limits import (
     TV1,
     TV2,
 )
+from mcacore.mca.procedures.repeater.floor import Talker
 from mcacore.mca.procedures.repeater.settings import RepeaterSettings
 
 _POWER_CODES = {step: code for code, step in POWER_STEPS_DB.items()}
 _ALIGNED = 0.75  # quarter symbols; over a half, so that noise cannot make the value hunt
 _HARMFUL = 2.0
+
+
+def _first_power_db(level_dbuv: float, settings: RepeaterSettings) -> int | None:
+    """Return the command that brings a reference burst's level into range (4.4.4.3.3.6)."""
+    if level_dbuv > settings.high_level_dbuv:
+        return -10 * math.ceil(min(level_dbuv - settings.high_level_dbuv, 20) / 10)
+    if level_dbuv < settings.low_level_dbuv:
+        return 10 * math.ceil(min(settings.low_level_dbuv - level_dbuv, 20) / 10)
+    return None
 
 
 class _Patience:
@@ -39,9 +51,10 @@ class _Patience:
 class Supervisor:
     """Follows one spell of individual access."""
 
-    def __init__(self, settings: RepeaterSettings, advance: int, expected_from: int) -> None:
-        self._settings, self._advance = settings, advance
-        self._power_db: int | None = None
+    def __init__(self, settings: RepeaterSettings, talker: Talker, expected_from: int) -> None:
+        self._settings, self._advance = settings, talker.advance
+        self._power_db = _first_power_db(talker.level_dbuv, settings)
+        self._on_the_air = False
         self._last_sync, self._garbled_since = expected_from, NEVER
         self._timing, self._power = _Patience(), _Patience()
 
@@ -51,7 +64,7 @@ class Supervisor:
 
     def observe(self, slot: int, arrival: Arrival, readable: bool) -> None:
         """Measure an inbound basic slot."""
-        self._last_sync = slot
+        self._last_sync, self._on_the_air = slot, True
         self._garbled_since = NEVER if readable else min(self._garbled_since, slot)
         if not readable:
             return
@@ -71,7 +84,11 @@ class Supervisor:
         return "misaligned" if self._timing.ignored else "overload" if self._power.ignored else ""
 
     def command(self, now: int) -> tuple[InboundMode, int]:
-        """Return RCCH1's control value. Power control, once begun, takes every other frame."""
-        if self._power_db is not None and now // FRAME_SLOTS % 2:
+        """Return RCCH1's control value. Power control, once begun, takes every other frame.
+
+        It takes all of them until the first burst, unless that needs time alignment too.
+        """
+        its_turn = now // FRAME_SLOTS % 2 or not (self._on_the_air or self._advance)
+        if self._power_db is not None and its_turn:
             return InboundMode.TCH_POWER_CONTROL, _POWER_CODES[self._power_db]
         return InboundMode.TCH_TIME_ALIGNMENT, self._advance

@@ -25,7 +25,7 @@ class UserChannel:
         self.floor = Floor()
         self.supervisor: Supervisor | None = None  # while the talker is in this zone
         self.deprived_until = NEVER
-        self.quiet_at = NEVER  # when the response or message trunked time-out expires
+        self.quiet_since = NEVER  # for the response and message trunked time-outs
         self.clear_at = NEVER
         self._disconnect: tuple[int, int] | None = None
         self._fill = Payload("FILL", lcn=lcn)
@@ -44,7 +44,7 @@ class UserChannel:
             self.supervisor = None
             self.deprived_until = NEVER
             if talker and local:
-                self.supervisor = Supervisor(self._settings, talker.advance, expected_from)
+                self.supervisor = Supervisor(self._settings, talker, expected_from)
         self.floor = floor
 
     def deprive(self, now: int) -> None:
