@@ -1,4 +1,5 @@
 import json
+import random
 
 import numpy as np
 import pytest
@@ -218,6 +219,42 @@ def test_a_new_call_is_not_taken_for_one_that_began_before_the_recording():
     tables = {"duration_s": 3, "repeater": repeater, "mobile": mobiles, "event": events}
     calls = talkers_and_seconds(r for r in records_of(Scenario(tables)) if r.time > 1)
     assert {unit: talkers for unit, (talkers, _) in calls.items()} == {None: [3], 1: [1]}
+
+
+@pytest.mark.parametrize(
+    ("seed", "slots"), [(7, [0, 3]), (9, [4, 0, 2]), (12, [0]), (20, [3, 0]), (43, [0, 3])]
+)
+def test_a_recording_that_starts_among_many_calls_of_one_fleet(seed, slots):
+    """The simulator's own account says who held each call, and for how long."""
+    rng, events = random.Random(seed), []
+    for n in range(8):
+        at_s, mode = rng.uniform(1, 8), rng.choice(["tch_user_access", "tch_individual_access"])
+        events.append(event(at_s, f"m{n}", "call", subgroup=n, talk_s=9, transmission_mode=mode))
+        events.append(event(at_s + rng.uniform(1, 4), f"m{n}", "hang_up"))
+    repeater = {"cacs": [{"slots": slots}], "call_slots": 4}
+    mobiles = [{"name": f"m{n}"} for n in range(8)]
+    scenario = Scenario(
+        {"duration_s": 12, "repeater": repeater, "mobile": mobiles, "event": events}
+    )
+    simulated, start = Run(scenario), rng.uniform(2, 5)
+    logged = {c["lcn"]: c for c in calls_in(r for r in records_of(scenario) if r.time > start)}
+    checked = 0
+    for end in simulated.where(station="repeater", event="ended"):
+        assigned = simulated.time_of(message="channel_assignment", lcn=end["lcn"])
+        if assigned > start:
+            call, checked = logged[end["lcn"]], checked + 1
+            assert set(call["talkers"]) <= {call["unit_id"]}
+            assert call["duration_s"] == pytest.approx(end.time - assigned, abs=0.2)
+    assert checked
+
+
+def test_without_broadcasts_a_fleets_only_slot_is_its_call_whoever_talks(group_call):
+    [call] = calls_in(
+        r
+        for r in group_call[1]
+        if r["channel"] == "CCCH" or (r.time > 3.1 and r["channel"] != "BCCH")
+    )
+    assert (call["unit_id"], call["talkers"][0]) == (1, 2)
 
 
 def test_a_system_wide_call_runs_into_its_time_limit():

@@ -161,6 +161,8 @@ def test_with_ten_cacs_a_crowd_is_soon_in_service_and_a_newcomer_finds_its_own()
         ({"duration_s": float("inf")}, "duration_s: expected a finite number"),
         ({"mobiles": []}, "mobiles: unknown key; did you mean mobile?"),
         ({"radio": {"loss": 5}}, "radio.loss: expected 0 to 1"),
+        ({"radio": {"doppler_hz": 200}}, "radio.doppler_hz: expected 0, or the measured 10 to 70"),
+        ({"mobile": {"name": "x", "doppler_hz": -40}}, "mobile[1].doppler_hz: expected 0, or"),
         ({"mobile": 3}, "mobile[1]: expected a table"),
         ({"mobile": [{}]}, "mobile[1].name: missing"),
         ({"mobile": PAIR * 2}, "mobile[3].name: 'van' is empty or taken"),

@@ -13,13 +13,17 @@ from mcacore.records import Record
 _Values = Mapping[str, Any]
 _CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
 _LOST_AFTER_S = 3.0  # without an RCCH1 that names the call
-_ANNOUNCED_S = 6.0  # the longest wait for a call slot
 _SET_UP_S = 90.0  # longer than T-304 of Annex 4
 _LONGEST_S = max(TIME_LIMITS.values())
 _REPEATS_S = 30.0  # for so long, a finished call's repeated messages open no new one
 # Table 4.4.3-2 by the channel of the disconnect, less two frames for relaying the last burst.
 _SILENCE_S = {"FACCH1": 2.8, "FACCH2": 0.8}
 
+_BESIDE_THE_POINT = {
+    "channel_discrimination",
+    "system_information",
+    "temporary_control_information",
+}
 _TALKING = ("tch_time_alignment", "tch_power_control")
 _ASSIGNMENTS = {"channel_assignment", "fleet_wide_call", "system_wide_call"}
 # Each with the ending that stands for an optional reason, or for none.
@@ -73,6 +77,7 @@ class _Position:
     since: float = 0.0
     streak: int = 0  # RCCH1s in a row that have said so
     first_talker: int | None = None  # since then
+    changed_hands: bool = False  # whether it was heard idle, or another fleet's, just before
 
 
 class CallLog:
@@ -99,11 +104,13 @@ class CallLog:
     def feed(self, records: Iterable[_Values]) -> list[Record]:
         """Take in records, and return the calls that they end."""
         for record in records:
-            if record.get("message") and record.get("fields"):
+            if (name := record.get("message")) in _BESIDE_THE_POINT:
+                continue
+            if name and (fields := record.get("fields")):
                 self._now = record["time"]
                 if self._now >= self._next_sweep:
                     self._sweep()
-                self._take(record, record["message"], record["fields"])
+                self._take(record, name, fields)
             elif record.get("channel") in ("TCH", "UPCH") and (call := self._call_in(record)):
                 call.traffic_at = record["time"]
         done, self._done = self._done, []
@@ -122,14 +129,13 @@ class CallLog:
         return self._positions[_position_of(record)].call
 
     def _take(self, record: _Values, name: str, fields: _Values) -> None:
-        position = _position_of(record)
         if name == "user_transmission_control":
             if not fields["stolen"]:
-                self._follow(position, fields)
+                self._follow(_position_of(record), fields)
         elif name == "common_reception_control":
             self._lcn = fields["lcn"]
         elif name == "control_channel_information":
-            self._head = (fields["cac_number"], position) if fields["active"] else None
+            self._head = (fields["cac_number"], _position_of(record)) if fields["active"] else None
         elif name == "additional_control_channel_information":
             self._locate(fields)
         elif name == "call_disconnect":
@@ -144,21 +150,11 @@ class CallLog:
         if self._head:
             index = self._head[0] - 1 - len(fields["cacs"]) * (fields.get("sequence_number", 1) - 1)
             if 0 <= index < len(fields["cacs"]):
-                self._frame(fields["cacs"][index]["channel"], self._head[1])
-
-    def _frame(self, cac: _Values, head: int) -> None:
-        """Tie the recording's count of slots to the frame. The head is in any of a CAC's slots."""
-        self._frequency_number = cac["frequency_number"]
-        self._offsets = [slot - head for slot in cac["slots"]]
-        if len(self._offsets) > 1:
-            self._offsets = [
-                offset
-                for offset in self._offsets
-                if all(
-                    self._positions[(slot - offset) % FRAME_SLOTS].streak < _CONFIRMATIONS
-                    for slot in cac["slots"]
-                )
-            ]
+                cac = fields["cacs"][index]["channel"]
+                self._frequency_number = cac["frequency_number"]
+                self._offsets = [
+                    slot - self._head[1] for slot in cac["slots"]
+                ]  # any may be the head
 
     def _open(self, name: str, fields: _Values, lcn: int | None) -> _Call:
         caller = fields.get("subscriber_unit_code")
@@ -215,16 +211,21 @@ class CallLog:
         """Whether the call's assignment may mean this position of the recorded carrier."""
         if call.assigned_at is None or call.fleet_id != self._positions[number].fleet_id:
             return False
-        places = _places(call)
-        if not places or not self._offsets:
-            return sum(position.call is call for position in self._positions) < max(len(places), 1)
-        fits = [self._holds(call, number, offset) for offset in self._likely_offsets()]
-        if all(fits) or not any(fits):
-            return any(fits)
-        # Only the slot's own history can tell: a call's first talker is one of its two parties.
+        if sum(position.call is call for position in self._positions) >= max(len(_places(call)), 1):
+            return False
+        if not call.channels:
+            return True
+        fits = {self._holds(call, number, offset) for offset in self._likely_offsets()}
+        if len(fits) == 1:
+            return fits.pop()
         position = self._positions[number]
-        parties = (None, self._assumptions.unit_id(call.caller or 0), call.called)
-        return position.first_talker in parties and position.since > call.time - _ANNOUNCED_S
+        if not fits and sum(other.fleet_id == call.fleet_id for other in self._positions) == 1:
+            return True
+        # Only the slot's history can tell: who talked first, or else that it was seen to be taken.
+        if position.first_talker:
+            called = call.called if call.kind == "individual" else None
+            return position.first_talker in (self._assumptions.unit_id(call.caller or 0), called)
+        return position.changed_hands
 
     def _holds(self, call: _Call, number: int, offset: int) -> bool:
         return (self._frequency_number, (number + offset) % FRAME_SLOTS) in _places(call)
@@ -244,6 +245,7 @@ class CallLog:
         position, user = self._positions[number], fields["user_assignment"]
         fleet_id = self._assumptions.fleet_id(user) if user else None
         if fleet_id != position.fleet_id or not position.streak:
+            position.changed_hands = position.streak > 0
             position.fleet_id, position.since, position.streak = fleet_id, self._now, 0
             position.first_talker = None
         position.streak += 1

@@ -52,6 +52,10 @@ class Superframe:
         """Return a fleet's call group number Nk, from 1."""
         return (fleet_id - 1) % self.calls + 1
 
+    def is_call_slot(self, now: int, group: int) -> bool:
+        """Whether a slot is a call group's."""
+        return (now - self.head) % self.period == self._offsets[self.bcch + group - 1]
+
     def next_call_slot(self, after: int, group: int) -> int:
         """Return a call group's first slot later than `after`."""
         offset = self._offsets[self.bcch + group - 1]

@@ -12,6 +12,7 @@ from mcacore.mca.procedures.checks import within
 
 LONGEST_S = 86_400
 MOST_MOBILES = 100_000
+_LEVELS_DBUV = -30, 120
 _T = TypeVar("_T")
 
 
@@ -23,22 +24,30 @@ def look_up(key: str, name: str, known: Mapping[str, _T]) -> _T:
     return known[name]
 
 
+def _check_doppler(hertz: float) -> None:
+    if hertz and not 10 <= hertz <= 70:
+        raise FieldError("doppler_hz", f"expected 0, or the measured 10 to 70, got {hertz}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Radio:
     """The air. `loss` and `corruption` are the shares of slots and bursts that suffer them.
 
-    With `modem`, everything is modulated, and `snr_db` is Es/N0 at 30 dBµV. Without it,
-    overlapping bursts are all lost, unless one is `capture_db` stronger than the rest.
+    `snr_db` is Es/N0 at 30 dBµV, and `doppler_hz` brings Rayleigh fading. With `modem`, everything
+    is modulated. Without it, the receiver's error curves say what is lost, and overlapping bursts
+    are all lost, unless one is `capture_db` stronger than the rest.
     """
 
     modem: bool = False
-    snr_db: float = 25.0
+    snr_db: float | None = None
+    doppler_hz: float = 0.0
     loss: float = 0.0
     corruption: float = 0.0
     capture_db: float | None = None
 
     def __post_init__(self) -> None:
-        within("snr_db", self.snr_db, -20, 100)
+        within("snr_db", self.snr_db or 0, -20, 100)
+        _check_doppler(self.doppler_hz)
         within("loss", self.loss, 0, 1)
         within("corruption", self.corruption, 0, 1)
         within("capture_db", self.capture_db or 0, 0, 100)
@@ -75,10 +84,12 @@ class Mobile:
     settings: MobileSettings
     distance_km: float = 0.0
     level_dbuv: float = USUAL_LEVEL_DBUV
+    doppler_hz: float = 0.0
 
     def __post_init__(self) -> None:
         within("distance_km", self.distance_km, 0, 300)
-        within("level_dbuv", self.level_dbuv, -30, 120)
+        within("level_dbuv", self.level_dbuv, *_LEVELS_DBUV)
+        _check_doppler(self.doppler_hz)
 
 
 class Activity(Enum):
@@ -106,6 +117,8 @@ class Crowd:
     from_s: float = 2.0
     until_s: float = LONGEST_S
     radius_km: float = 30.0
+    level_dbuv: float = USUAL_LEVEL_DBUV
+    doppler_hz: float = 0.0
 
     def __post_init__(self) -> None:
         smallest_fleet = 2 if self.activity is Activity.INDIVIDUAL_CALLS else 1
@@ -116,6 +129,8 @@ class Crowd:
         within("from_s", self.from_s, 0, LONGEST_S)
         within("until_s", self.until_s, self.from_s, LONGEST_S)
         within("radius_km", self.radius_km, 0, 300)
+        within("level_dbuv", self.level_dbuv, *_LEVELS_DBUV)
+        _check_doppler(self.doppler_hz)
 
     @property
     def fleet_ids(self) -> range:

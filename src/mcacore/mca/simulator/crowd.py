@@ -27,6 +27,8 @@ class CrowdTraffic:
                 repeater=zone.name,
                 settings=zone.subscriber(fleet_id, unit + 1, cac_number=own_cac),
                 distance_km=crowd.radius_km * rng.random() ** 0.5,
+                level_dbuv=crowd.level_dbuv,
+                doppler_hz=crowd.doppler_hz,
             )
             self.members.append(MobileNode(mobile, node, clock, rng))
         self._next_s = crowd.from_s

@@ -1,12 +1,14 @@
-"""The air at message level: delay, loss, corruption and collisions, without any samples."""
+"""The air at message level: delay, noise, fading and collisions, without any samples."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from random import Random
 
 from mcacore.mca import messages
 from mcacore.mca.procedures import Arrival, Burst, OutboundSlot
-from mcacore.mca.procedures.air import BASIC_SLOT
+from mcacore.mca.procedures.air import BASIC_SLOT, USUAL_LEVEL_DBUV
 from mcacore.mca.simulator.cast import Radio
+from mcacore.mca.simulator.error_curves import SENSITIVITY_DBUV, SENSITIVITY_ESN0_DB, share_lost
 from mcacore.mca.simulator.nodes import MobileNode
 
 _RCCH1_FALSE_PASS = 1 / 32  # its CRC has five bits
@@ -39,11 +41,21 @@ class Sent:
         ]
 
 
+@lru_cache(maxsize=1024)
+def _outbound_losses(esn0_db: float, doppler_hz: float) -> tuple[float, float]:
+    return share_lost("rcch1", esn0_db, doppler_hz), share_lost("outbound", esn0_db, doppler_hz)
+
+
 class Medium:
     """Carries slots and bursts as the messages that they are."""
 
+    # That of a receiver which just meets the standard.
+    _USUAL_SNR_DB = SENSITIVITY_ESN0_DB + USUAL_LEVEL_DBUV - SENSITIVITY_DBUV
+
     def __init__(self, radio: Radio, rng: Random) -> None:
         self._radio, self._rng = radio, rng
+        self._snr_db = self._USUAL_SNR_DB if radio.snr_db is None else radio.snr_db
+        self._noise_dbuv = USUAL_LEVEL_DBUV - self._snr_db
 
     def outbound(self, now: int, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
         """Return what one mobile gets of an outbound slot."""
@@ -77,11 +89,22 @@ class Medium:
         return OutboundSlot(slot.frequency_number, control, payloads)
 
     def _carry_outbound(self, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
-        return slot
+        esn0_db, doppler_hz = listener.level_dbuv - self._noise_dbuv, listener.doppler_hz
+        control_loss, payload_loss = _outbound_losses(esn0_db, doppler_hz)
+        if not (control_loss or payload_loss):
+            return slot
+        luck = self._rng.random()  # one for all parts, since they share the slot's fades
+        if luck >= payload_loss:
+            return slot if luck >= control_loss else replace(slot, control=None)
+        return None if luck < control_loss else replace(slot, payloads=(None,) * len(slot.payloads))
+
+    def _gets_through(self, sent: Sent) -> bool:
+        loss = share_lost("inbound", sent.level_dbuv - self._noise_dbuv, sent.sender.doppler_hz)
+        return not loss or self._rng.random() >= loss
 
     def _carry_inbound(self, answered: OutboundSlot, bursts: list[Sent]) -> list[Arrival]:
         arrivals: dict[int, Arrival] = {}
-        margin = self._radio.capture_db
+        margin, bursts = self._radio.capture_db, list(filter(self._gets_through, bursts))
         for sent in sorted(bursts, key=lambda sent: -sent.level_dbuv):
             rivals = sent.rivals(bursts)
             survives = not rivals or (

@@ -55,12 +55,14 @@ def _payload(blocks: dict[str, Block], direction: Direction) -> Payload | None:
 
 
 class ModemMedium(Medium):
-    """Adds delay, level and white noise to real signals. Each listener has noise of its own."""
+    """Adds delay, level, fading and white noise to real signals, afresh for each reception."""
+
+    _USUAL_SNR_DB = 25.0
 
     def __init__(self, radio: Radio, rng: Random) -> None:
         super().__init__(radio, rng)
         self._noise = np.random.default_rng(rng.getrandbits(64))
-        self._noise_power = modem.noise_power(radio.snr_db)
+        self._noise_power = modem.noise_power(self._snr_db)
         self._demodulators = {
             direction: Demodulator(SAMPLE_RATE, direction=direction)
             for direction in get_args(Direction)
@@ -73,9 +75,15 @@ class ModemMedium(Medium):
         demodulator = self._demodulators[direction]
         return BlockDecoder(lcn=lcn).decode(demodulator.feed(noisy) + demodulator.flush())
 
+    def _faded(self, signal: Complex, node: MobileNode) -> Complex:
+        if not node.doppler_hz:
+            return signal
+        return propagation.rayleigh(signal, SAMPLE_RATE, node.doppler_hz, seed=self._noise)
+
     def _carry_outbound(self, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
         gain = np.complex64(10 ** ((listener.level_dbuv - USUAL_LEVEL_DBUV) / 20))
-        for found in self._receive(_between_idle_slots(slot) * gain, "outbound", _lcn_of(slot)):
+        signal = self._faded(_between_idle_slots(slot) * gain, listener)
+        for found in self._receive(signal, "outbound", _lcn_of(slot)):
             if round((found.time - modem.LEAD) / SLOT_SECONDS) != _LEAD_SLOTS:
                 continue
             rcch1, *rest = found.blocks
@@ -110,7 +118,7 @@ class ModemMedium(Medium):
         level_db = sent.level_dbuv - USUAL_LEVEL_DBUV
         burst = modulate_burst(bits, delay=fraction / SAMPLE_RATE, level_db=level_db)
         phase = np.exp(2j * np.pi * self._noise.random())
-        air[int(first) : int(first) + len(burst)] += burst * phase
+        air[int(first) : int(first) + len(burst)] += self._faded(burst, sent.sender) * phase
 
 
 def _start(subslot: int) -> float:

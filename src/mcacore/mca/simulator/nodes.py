@@ -75,7 +75,7 @@ class MobileNode:
     def __init__(self, mobile: Mobile, zone: ZoneNode, clock: Clock, rng: Random) -> None:
         self.name, self.zone, self._clock, self._rng = mobile.name, zone, clock, rng
         self.station = MobileStation(mobile.settings, rng=rng)
-        self.level_dbuv = mobile.level_dbuv
+        self.level_dbuv, self.doppler_hz = mobile.level_dbuv, mobile.doppler_hz
         self.round_trip = 2 * mobile.distance_km / _QUARTER_SYMBOL_KM
         self.wakes_at = -1
         self.deaf_until = self.unheard_until = 0

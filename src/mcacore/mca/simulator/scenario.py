@@ -124,7 +124,9 @@ class Plan:
         usual = zone.subscriber(1, len(self.mobiles) + 1)
         defaults = {key: getattr(usual, key) for key in schema.keys_of(MobileSettings)}
         settings = schema.fill(MobileSettings, table, **defaults)
-        mobile = schema.fill(Mobile, table, repeater=zone.name, settings=settings)
+        mobile = schema.fill(
+            Mobile, table, repeater=zone.name, settings=settings, doppler_hz=self.radio.doppler_hz
+        )
         self._claim(mobile.name)
         if settings.subscriber_unit_code in self._codes:
             raise FieldError("unit_id", "another mobile of this fleet has the same one")
@@ -135,7 +137,11 @@ class Plan:
         schema.check_keys(table, schema.keys_of(Crowd))
         next_fleet_id = max((c.fleet_ids.stop for c in self.crowds), default=Crowd.first_fleet_id)
         crowd = schema.fill(
-            Crowd, table, repeater=self._zone_of(table).name, first_fleet_id=next_fleet_id
+            Crowd,
+            table,
+            repeater=self._zone_of(table).name,
+            first_fleet_id=next_fleet_id,
+            doppler_hz=self.radio.doppler_hz,
         )
         within("first_fleet_id", crowd.first_fleet_id, 1, len(fleet_ids(DEFAULT)))
         within("fleets", crowd.fleets, 1, fleet_ids(DEFAULT).stop - crowd.first_fleet_id)

@@ -69,13 +69,22 @@ class ControlChannel:
             return min([own, *(slot for slot in self._extra_slots if slot > after)])
         return own
 
+    def listens(self, now: int, stay_awake: bool) -> bool:
+        """Whether a slot is to be received."""
+        if stay_awake or self._awake or self.superframe is None:
+            return now % FRAME_SLOTS in self._positions
+        return self.superframe.is_call_slot(now, self._group) or now in self._extra_slots
+
     def receive(self, now: int, heard: OutboundSlot | None) -> list[Announced]:
         """Take in a slot, and return its CCCH messages."""
         calls = []
         if self._still_there(now, heard) and heard is not None:
             for payload in heard.payloads:
-                if payload and payload.control:
-                    self._obey(now, payload.control)
+                rcch2 = payload.control if payload else None
+                if rcch2 and (
+                    rcch2.forced_bcch or rcch2.call_group_expansion or self._obeyed_forced_bcch
+                ):
+                    self._obey(now, rcch2)
             for control, message in heard.messages:
                 if control.channel_type is m.CacType.CCCH:
                     calls.append((control, message))

@@ -136,8 +136,7 @@ class MobileStation:
         if calls.channels:
             channel = calls.channels.get(now % FRAME_SLOTS)
             return channel.frequency if channel else None
-        listens = calls.control.next_slot(now - 1, calls.access.busy) == now
-        return calls.control.frequency if listens else None
+        return calls.control.frequency if calls.control.listens(now, calls.access.busy) else None
 
     def step(
         self, now: int, heard: OutboundSlot | None, *, level_dbuv: float = USUAL_LEVEL_DBUV
