@@ -76,6 +76,7 @@ def test_only_the_called_stations_join():
 
 
 def test_the_five_kinds_of_release():
+    """4.4.3 (1) to (5)"""
     releases = built_in("releases")
     assert releases.details("repeater", "ended") == ["time_limit", "no_response", *["silence"] * 2]
     assert releases.details("van", "ended")[::3] == ["time_limit", "signal_lost"]
@@ -89,6 +90,7 @@ def test_the_five_kinds_of_release():
 
 
 def test_a_station_that_hears_only_the_repetition_counts_from_the_first_transmission():
+    """4.4.3 (1)"""
     result = run(
         17,
         event(1, "van", "call", talk_s=20),
@@ -102,6 +104,7 @@ def test_a_station_that_hears_only_the_repetition_counts_from_the_first_transmis
 
 @pytest.mark.parametrize(("mode", "lasts"), [("half_duplex", True), ("duplex", False)])
 def test_one_silent_end_releases_only_a_duplex_call(mode, lasts):
+    """4.4.3 (3)"""
     result = run(
         7,
         event(1, "van", "call", to="truck", communication_mode=mode),
@@ -111,6 +114,7 @@ def test_one_silent_end_releases_only_a_duplex_call(mode, lasts):
 
 
 def test_duplex_slots_are_cross_coupled():
+    """4.4.4.3.3.5, 4.4.4.3.3.13"""
     bench = Bench()
     bench.mobiles[0].dial(Call(called_party_code=2, communication_mode=DUPLEX))
     bench.wait(1)
@@ -139,6 +143,7 @@ def test_a_telephone_call_carries_speech_both_ways_and_has_no_silence_timer():
 
 
 def test_a_called_member_only_leaves_a_group_call():
+    """4.4.3 (5) (A)"""
     result = run(3, event(1, "van", "call", talk_s=5), event(1.4, "truck", "hang_up"))
     assert [mobile.state for mobile in result.simulation.mobiles.values()] == ["30", "00"]
 
@@ -180,6 +185,7 @@ def test_calls_that_fail(repeater, call, reason):
 
 
 def test_a_request_with_reserved_values_is_rejected():
+    """4.4.4.1 (3)"""
     bench = Bench()
     request = m.SimplexCallRequest(subscriber_unit_code=1 << 17 | 1, communication_mode=2)
     bench.repeater.receive(bench.now - 1, 1, [Arrival(1, Payload("CCCH", request))])
@@ -200,6 +206,7 @@ def test_the_queue_is_served_in_order_but_a_fleet_wide_call_goes_first():
 
 
 def test_a_queued_caller_who_asks_again_keeps_its_place():
+    """4.4.4.3.2.2 (13)"""
     result = run(
         6,
         event(1, "truck", "call", talk_s=3, subgroup=1),
@@ -225,6 +232,7 @@ def test_a_queued_caller_who_asks_again_keeps_its_place():
     ],
 )
 def test_slot_patterns(call, free, places):
+    """4.4.4.3.3.8"""
     assert find_slots(Call(**call), [(f, slot) for f in free for slot in free[f]]) == places
 
 
@@ -271,6 +279,7 @@ def every_kind_of_call():
 
 
 def test_every_state_of_the_annexes_is_reached_and_documented():
+    """Tables A4-1 and A5-1"""
     repeaters = [
         {"name": name, "cacs": [{"slots": [0, 1, 3, 4]}], "telephone_answers_after_s": 0.2}
         for name in "ab"

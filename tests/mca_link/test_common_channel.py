@@ -7,7 +7,16 @@ import pytest
 
 from mcacore.fields import FieldError
 from mcacore.mca import messages as m
-from mcacore.mca.procedures import LIMITS, Arrival, Cac, Call, Payload, RepeaterSettings
+from mcacore.mca.procedures import (
+    LIMITS,
+    Arrival,
+    Cac,
+    Call,
+    Notice,
+    Payload,
+    Repeater,
+    RepeaterSettings,
+)
 from mcacore.mca.procedures.repeater.paging import Pager
 from mcacore.mca.procedures.repeater.resources import LinkNumbers
 from mcacore.mca.procedures.repeater.settings import superframe_of
@@ -26,6 +35,7 @@ def pages(bench, kind):
 
 
 def test_counters_and_timers_have_the_values_of_the_tables():
+    """Tables 4.3-12 and 4.3-13; the timer tables of Annexes 4 and 5"""
     values = {
         (each.clause == "Annex 5", each.name): getattr(each, "value", None) or each.seconds
         for each in LIMITS
@@ -38,6 +48,7 @@ def test_counters_and_timers_have_the_values_of_the_tables():
 
 
 def test_a_station_skips_dead_foreign_and_communication_carriers():
+    """4.3.4, 4.3.5.1"""
     bench = Bench({"control_frequencies": (9, 2, 1)}, {"system_code": 7}, {}, frequencies=(2, 1))
     bench.mobiles[2].dial(Call(called_party_code=m.SUBGROUP))
     bench.wait(1)
@@ -54,6 +65,7 @@ def test_a_station_skips_dead_foreign_and_communication_carriers():
     ],
 )
 def test_each_fleet_is_called_on_its_own_cac_in_its_own_slot(settings):
+    """4.3.8.1, 4.4.1.1"""
     bench = Bench({"fleet_id": 13}, {"fleet_id": 13}, **settings)
     bench.wait(3)
     bench.mobiles[0].send_message(7)
@@ -74,6 +86,7 @@ def test_each_fleet_is_called_on_its_own_cac_in_its_own_slot(settings):
 
 
 def test_every_broadcast_comes_within_six_seconds():
+    """Table 4.4.1.2-1"""
     bench = Bench({}, bcch_slots=1, call_slots=21)
     bench.wait(13)
     for kind in (m.ControlChannelInformation, m.SystemInformation, m.TemporaryControlInformation):
@@ -84,6 +97,7 @@ def test_every_broadcast_comes_within_six_seconds():
 
 
 def test_messages_repeat_in_the_same_slot_and_are_delivered_once():
+    """4.3.8.2 (1)"""
     bench = Bench(repetitions=3, repetition_interval=2)
     bench.mobiles[0].send_message(1)
     bench.wait(3)
@@ -94,6 +108,7 @@ def test_messages_repeat_in_the_same_slot_and_are_delivered_once():
 
 
 def test_a_sleeping_station_hears_one_slot_a_super_frame_until_forced_to_read():
+    """4.3.8.2 (2) and (4)"""
     bench = Bench({}, {"battery_saving": False}, call_slots=6)
     bench.awake.clear()
     bench.wait(4 * 48 * 0.015)
@@ -110,6 +125,7 @@ def test_a_sleeping_station_hears_one_slot_a_super_frame_until_forced_to_read():
 
 
 def test_a_crowded_call_group_expands_into_a_vacant_slot():
+    """4.3.8.2 (3)"""
     bench = Bench(*[{}] * 5, call_slots=10, repetitions=1)
     bench.wait(72 * 0.015 * 2 - 1 + 0.2)
     for number in range(4):
@@ -125,6 +141,7 @@ def test_a_crowded_call_group_expands_into_a_vacant_slot():
 
 
 def test_expansion_to_group_0_wakes_a_station_for_every_call_slot():
+    """4.3.8.2 (3)"""
     bench = Bench({}, call_slots=4)
 
     def expand(_, slot):
@@ -139,6 +156,7 @@ def test_expansion_to_group_0_wakes_a_station_for_every_call_slot():
 
 
 def test_without_super_frame_calling_any_call_slot_is_used():
+    """4.3.8.1 (3)"""
     bench = Bench(*[{"battery_saving": False}] * 2, call_slots=20, superframe_calling=False)
     bench.mobiles[0].dial(Call())
     bench.wait(0.3)
@@ -146,6 +164,7 @@ def test_without_super_frame_calling_any_call_slot_is_used():
 
 
 def test_random_access_is_retried_na1_times_after_random_delays():
+    """4.3.7.2 (3): Na1, Na2 and Na3"""
     bench = Bench({}, max_retries=7, max_delay_slots=40)
     bench.up = lambda burst: None
     bench.mobiles[0].dial(Call())
@@ -160,6 +179,7 @@ def test_random_access_is_retried_na1_times_after_random_delays():
 
 
 def test_a_missed_receive_state_leads_to_the_timer_and_not_to_a_retry():
+    """4.3.7.2 (2)"""
     bench = Bench({})
     bench.up = lambda burst: None
     bench.down = lambda _, slot: replace(slot, control=None) if just_sent() else slot
@@ -175,6 +195,7 @@ def test_a_missed_receive_state_leads_to_the_timer_and_not_to_a_retry():
 
 @pytest.mark.parametrize(("lost", "dialled"), [(1, ["0312345678"]), (2, [])])
 def test_individual_access_is_repeated_once(lost, dialled):
+    """4.3.7.3 (1): Na4"""
     bench = Bench({})
     fates = iter([True, *[False] * lost, True])
     bench.up = lambda burst: Arrival(burst.subslot, burst.payload if next(fates) else None)
@@ -186,6 +207,7 @@ def test_individual_access_is_repeated_once(lost, dialled):
 
 
 def test_broadcasts_expire_after_180_seconds():
+    """4.4.1.2 (3)"""
     bench = Bench({})
     bench.down = lambda _, slot: replace(slot, payloads=(None, None))
     bench.wait(178)
@@ -196,9 +218,11 @@ def test_broadcasts_expire_after_180_seconds():
     assert bench.details(0, "failed") == ["no_service"]
 
 
-def test_a_system_under_test_takes_no_calls():
+@pytest.mark.parametrize("status", [m.SystemStatus.CAC_TEST, m.SystemStatus.CARRIER_TEST])
+def test_a_system_under_test_takes_no_calls(status):
+    """4.4.1.4"""
     bench = Bench()
-    bench.repeater.restrict(status=m.SystemStatus.CAC_TEST)
+    bench.repeater.restrict(status=status)
     bench.wait(1)
     bench.mobiles[0].dial(Call())
     bench.repeater.call_system_wide()
@@ -208,6 +232,7 @@ def test_a_system_under_test_takes_no_calls():
 
 
 def test_acting_cac_and_recovery():
+    """4.4.1.3 (2) and (3)"""
     result = Run(Scenario.built_in("acting-cac"))
     acting, recovery = result.where(event="cac_moved")
     assert recovery.time - acting.time >= 180
@@ -235,6 +260,7 @@ def test_the_acting_cac_takes_its_slot_from_a_call_and_is_broadcast_as_in_table_
 
 
 def test_link_channel_numbers_go_round_without_512_or_those_in_use():
+    """4.3.3"""
     numbers = LinkNumbers()
     assert [numbers.take({5}) for _ in range(1022)] == [
         *(lcn for lcn in range(1, 1024) if lcn not in (5, 512)),
@@ -244,6 +270,7 @@ def test_link_channel_numbers_go_round_without_512_or_those_in_use():
 
 
 def test_without_super_frame_calling_a_delayed_repetition_keeps_its_radio_channel():
+    """4.3.8.2 (1)"""
     settings = RepeaterSettings(cacs=[Cac(slots=[0, 3])], superframe_calling=False)
     pager = Pager(settings, superframe_of(settings, settings.cacs[0]))
     pager.send(1, m.SystemWideCall(), None)
@@ -332,3 +359,35 @@ def test_a_pstn_disconnect_request_must_name_the_calls_party(called, failed):
     bench.repeater.receive(0, 1, [Arrival(1, Payload("CCCH", request))])
     bench.wait(0.5)
     assert bench.details(1, "failed") == failed
+
+
+def test_recovery_lasts_180_seconds_and_is_broadcast_as_in_table_4_4_1_3_3():
+    repeater = Repeater(RepeaterSettings(frequencies=(1, 2), cacs=(Cac(acting_frequency=2),)))
+    moves, heads = {}, set()
+    for now in range(0, 24_100, 6):  # only the CAC's own slots
+        repeater.use_acting_cac(now == 0)
+        for action in repeater.step(now):
+            if isinstance(action, Notice):
+                moves[action.detail] = now * 0.015
+            elif now == 12_024:
+                head = action.messages[0][1]
+                heads.add((head.acting, head.active, head.other_channel.frequency_number))
+    assert moves == {"acting": 0, "recovery": 180, "normal": 360}
+    assert heads == {(False, True, 2), (True, False, 1)}
+
+
+def test_no_call_starts_on_a_cac_with_the_wrong_number():
+    """4.4.1.1"""
+    bench = Bench({})
+
+    def renumber(payload):
+        if isinstance(payload.content, m.ControlChannelInformation):
+            return replace(payload, content=replace(payload.content, cac_count=2))
+        return payload
+
+    bench.down = lambda _, slot: replace(slot, payloads=tuple(map(renumber, slot.payloads)))
+    bench.repeater.restrict()
+    bench.wait(1)
+    bench.mobiles[0].dial(Call())
+    bench.wait(0.1)
+    assert bench.details(0, "failed") == ["no_service"]

@@ -183,3 +183,29 @@ def test_silence_is_timed_by_the_mode_that_the_channel_is_in(mode, change, secon
         result.time_of(channel="RCCH3") if change else result.time_of(message="channel_assignment")
     )
     assert 0 <= result.time_of(station="repeater", event="ended") - since - seconds < 0.15
+
+
+@pytest.mark.parametrize(
+    ("who", "do", "more"),
+    [("a", "telephone_call", {}), ("van", "call", {"zones": ["b"]})],
+    ids=["PSTN", "inter-zone"],
+)
+def test_the_repeater_waits_ten_seconds_for_any_transpond_response(who, do, more):
+    """Annex 5, T-301"""
+    events = event(0, "truck", "fade", for_s=13), event(1, who, do, to="truck", **more)
+    result = run(12, *events, repeater=[{"name": "a"}, {"name": "b"}])
+    waited = result.time_of(station="a", event="failed") - result.time_of(
+        message="transpond_request"
+    )
+    assert waited == pytest.approx(10, abs=0.2)
+    assert result.all_idle()
+
+
+@pytest.mark.parametrize(("talker", "lasts"), [("van", True), ("truck", True), (None, False)])
+def test_an_inter_zone_call_is_silent_only_if_all_its_zones_are(talker, lasts):
+    """4.4.3 (2) and (3)"""
+    events = [event(1, "van", "call", zones=["b"], talk_s=0)]
+    events += [event(2, talker, "talk", for_s=5)] if talker else []
+    mobiles = [{"name": "van"}, {"name": "truck", "repeater": "b"}]
+    result = run(6, *events, repeater=[{"name": "a"}, {"name": "b"}], mobile=mobiles)
+    assert result.all_idle() != lasts

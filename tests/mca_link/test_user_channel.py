@@ -51,6 +51,7 @@ def test_validity_of_rcch3(kind, mode, relay, results):
 
 
 def test_speech_is_relayed_in_order_and_a_second_talker_is_denied():
+    """4.3.10.2 (1) (b), 4.3.10.4 (3)"""
     bench = in_call()
     frames = [bytes([n]) * 84 for n in (1, 2, 3)]
     for frame in frames:
@@ -63,6 +64,7 @@ def test_speech_is_relayed_in_order_and_a_second_talker_is_denied():
 
 
 def test_of_two_requests_in_one_slot_either_may_win():
+    """4.3.10.2 (1)"""
     bench, winners = in_call(talking=False), set()
     for _ in range(12):
         for mobile in bench.mobiles:
@@ -84,6 +86,7 @@ def test_of_two_requests_in_one_slot_either_may_win():
     ],
 )
 def test_unanswered_rcch3_stops_at_its_counter(talking, mode, act, count, subslots):
+    """4.3.10.2 (1) (d) and (2) (B) (c); 4.3.10.3 (1) (A) (d)"""
     bench = in_call(talking, Call(transmission_mode=m.TransmissionMode[mode]))
     bench.up = lambda burst: Arrival(
         burst.subslot, Payload("UPCH" * bool(burst.subslot) or "TCH", lcn=1)
@@ -97,6 +100,7 @@ def test_unanswered_rcch3_stops_at_its_counter(talking, mode, act, count, subslo
 
 @pytest.mark.parametrize(("mode", "channel"), [("TCH_INDIVIDUAL_ACCESS", "TCH"), ("UPCH", "UPCH")])
 def test_a_station_sends_through_ten_missed_rcch1s(mode, channel):
+    """4.3.10.2 (2) (A) (d) and 4.3.10.3 (1) (B) (b): Nu2 and Nu5; then 4.4.3 (4)"""
     bench = in_call(channel == "TCH", Call(transmission_mode=m.TransmissionMode[mode]))
     for _ in range(30):
         bench.mobiles[0].send(bytes(26))
@@ -107,6 +111,7 @@ def test_a_station_sends_through_ten_missed_rcch1s(mode, channel):
 
 
 def test_ns1_foreign_rcch1s_end_the_call_but_stolen_ones_do_not():
+    """4.3.5.2 (3), 4.3.5.3"""
     bench = in_call()
 
     def tamper(**changes):
@@ -123,6 +128,7 @@ def test_ns1_foreign_rcch1s_end_the_call_but_stolen_ones_do_not():
 
 
 def test_packets_keep_their_subslot_and_modes_change_on_request():
+    """4.3.10.1 (3) (B) and (4); 4.3.10.4 (4)"""
     bench = in_call(relay_modes=m.RelayModes.UPCH_2)
     bench.mobiles[0].change_mode(upch=True, relay_mode=1)  # not on offer
     bench.wait(1.1)
@@ -145,6 +151,7 @@ def test_packets_keep_their_subslot_and_modes_change_on_request():
 
 
 def test_time_alignment_starts_from_the_reference_burst_and_follows_the_station():
+    """4.3.10.5 (4)"""
     bench, path = Bench(), [5.2]
     bench.up = lambda burst: Arrival(burst.subslot, burst.payload, path[0] - burst.advance)
     bench.mobiles[0].press()
@@ -190,6 +197,7 @@ def test_autonomous_and_forced_power_control(heard, arrives, first, last):
     ],
 )
 def test_supervision_deprives_a_talker(arrival, fault, seconds):
+    """4.3.10.7 (2): Tv1, Tv2, time alignment and power"""
     bench = in_call()
     start, bench.up = bench.now, arrival
     bench.wait(1.7)
@@ -221,6 +229,7 @@ def test_a_mode_change_outside_a_call_is_denied():
 
 
 def test_a_request_in_upch_mode_stops_when_another_station_has_brought_tch_mode():
+    """4.3.10.3 (1) (A) (b)"""
     bench = Bench(relay_modes=m.RelayModes.UPCH_1)
     bench.mobiles[0].dial(Call(transmission_mode=m.TransmissionMode.UPCH))
     bench.wait(0.6)
@@ -233,6 +242,7 @@ def test_a_request_in_upch_mode_stops_when_another_station_has_brought_tch_mode(
 
 
 def test_a_talkers_rcch3_stops_at_the_tenth_missed_rcch1():
+    """4.3.10.2 (2) (B) (b)"""
     bench = in_call()
     bench.down = lambda index, slot: None
     bench.wait(0.09 * 5)
@@ -400,3 +410,25 @@ def test_any_station_of_the_fleet_may_end_the_call_and_is_named():
         assert bench.details(0, "ended") == ended
     sent = [p.content for _, slot in bench.slots for p in slot.payloads if p.channel == "FACCH2"]
     assert {message.subscriber_unit_code for message in sent} == {sender}
+
+
+@pytest.mark.parametrize(
+    ("mode", "permitted"),
+    [
+        ("TCH_USER_ACCESS", {("RCCH3", 1)}),
+        ("TCH_INDIVIDUAL_ACCESS", {("RCCH3", 0), ("TCH", 0), ("FACCH1", 0)}),
+        ("UPCH", {("RCCH3", 1), ("UPCH", 1), ("FACCH2", 1)}),
+    ],
+)
+def test_what_each_mode_lets_in(mode, permitted):
+    """Table 4.3-8"""
+    bench = in_call(
+        mode == "TCH_INDIVIDUAL_ACCESS", Call(transmission_mode=m.TransmissionMode[mode])
+    )
+    [(_, channel)] = bench.repeater._exchange.channels.values()
+    message = m.Facch1CallDisconnectRequest(subscriber_unit_code=1)
+    payloads = [Payload(name, message, 1) for name in ("RCCH3", "FACCH1", "FACCH2")]
+    payloads += [Payload(name, b"", 1) for name in ("TCH", "UPCH")]
+    arrivals = [Arrival(subslot, payload) for subslot in (0, 1) for payload in payloads]
+    read = [arrival for arrival in arrivals if channel.readable(bench.now, arrival)]
+    assert {(arrival.payload.channel, arrival.subslot) for arrival in read} == permitted

@@ -20,6 +20,7 @@ _REPEATS_S = 30.0  # for so long, a finished call's repeated messages open no ne
 _SILENCE_S = {"FACCH1": 2.8, "FACCH2": 0.8}
 
 _BESIDE_THE_POINT = {
+    "common_access_control",
     "channel_discrimination",
     "system_information",
     "temporary_control_information",

@@ -157,6 +157,8 @@ class MobileStation:
         if (self._talking or calls.channels) and self._talking != self.talking:
             self._talking = not self._talking
             calls.notify(Event.TALK_STARTED if self._talking else Event.TALK_STOPPED)
+        if not calls.notices:
+            return [burst] if burst else []
         actions: list[Burst | Notice] = [*calls.notices, burst] if burst else [*calls.notices]
         calls.notices.clear()
         return actions
