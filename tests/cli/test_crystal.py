@@ -79,6 +79,12 @@ def test_time_runs_on_through_a_wait_and_the_library_warns(tmp_path):
     assert [r.time for r in found] == pytest.approx([r.time * 1.00002 for r in exact], abs=3e-5)
 
 
+def test_one_huge_sample_does_not_hide_the_carrier(tmp_path):
+    samples = capture({30e3: control_carrier(1, 0.5)}, WIDE)
+    samples[40_000] = 1e9
+    assert marks(decode("mca", saved(tmp_path / "x_192k.cf32", samples, WIDE))) == {1}
+
+
 def test_max_ppm_bounds_the_search(tmp_path):
     path = recorded(tmp_path, {0: control_carrier(1, 0.5)}, 70)
     assert not marks(decode("mca", path))

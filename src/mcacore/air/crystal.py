@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from mcacore import dsp
 from mcacore.air.chain import Batch, Settings, Task
+from mcacore.air.inputs import without_outliers
 from mcacore.air.peaks import find_peaks
 from mcacore.air.probe import Probe
 from mcacore.air.recent import Recent
@@ -84,7 +85,8 @@ class CrystalSearch:
             self.is_over = True
         elif recent.end == self.due_at or (last and recent.end > self._seen):
             fresh = _first_antenna(recent.between(self._seen, recent.end))
-            peaks = find_peaks(np.concatenate(fresh), self._rate, _SPECTRA)
+            clean = without_outliers(iter(fresh), is_complex=True)
+            peaks = find_peaks(np.concatenate(list(clean)), self._rate, _SPECTRA)
             places = [peak.offset for peak in peaks if self._is_worth_trying(peak.offset)]
             self._seen = recent.end
             if places:

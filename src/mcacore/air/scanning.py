@@ -101,7 +101,8 @@ class Scan:
         """The first antenna's samples, up to the limit."""
         left = self.limit
         blocks = self._recording.blocks(_BLOCK_SAMPLES, remove_dc=True)
-        for block in inputs.first_antennas(blocks, 1):
+        first = inputs.first_antennas(blocks, 1)
+        for block in inputs.without_outliers(first, self._recording.is_complex):
             yield block[: int(min(left, len(block)))]
             left -= len(block)
             if left < 1:

@@ -29,13 +29,13 @@ from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.io.annotations import annotating
 from mcacore.io.atomic import check_not_input
-from mcacore.io.recording import is_stream
+from mcacore.io.recording import is_stream, other_reading
 
 _HELP = """Turn a recording or a stream into records.
 
-INPUT is a WAV, FLAC, SigMF or raw file, - for standard input, or tcp://, tcp_listen://, udp:// or
-rtl_tcp://HOST:PORT. Several systems can share a channel, as in flex,pocsag. With auto for the
-system, every carrier that a scan identifies is decoded.
+INPUT is a file (WAV, FLAC, SigMF, bare samples and more), - for standard input, or tcp://,
+tcp_listen://, udp:// or rtl_tcp://HOST:PORT. Several systems can share a channel, as in
+flex,pocsag. With auto for the system, every carrier that a scan identifies is decoded.
 """
 
 
@@ -157,6 +157,9 @@ def _decode(
     for system in reception.systems:
         note(f"{system.name}: {load(system.name).summary(reception.counts(system))}")
     note(f"{counted(printer.count, 'record')} from {seconds:.1f} s")
+    may_be_audio = any(system.audio_rate for system in reception.systems)
+    if may_be_audio and not printer.count and (hint := other_reading(recording)):
+        note(hint)
     if printer.is_closed:
         raise BrokenPipeError
     if interrupted:
