@@ -78,6 +78,12 @@ class OutboundSlot:
     payloads: tuple[Payload | None, ...]
 
     @cached_property
+    def _instructs(self) -> bool:
+        """Whether an RCCH2 tells sleeping stations to wake. Worked out once for all who listen."""
+        controls = [payload.control for payload in self.payloads if payload and payload.control]
+        return any(control.forced_bcch or control.call_group_expansion for control in controls)
+
+    @cached_property
     def messages(self) -> tuple[Announced, ...]:
         """A common-use slot's messages with their RCCH2; a concatenated one is joined (4.3.8.3)."""
         found, first = [], b""

@@ -8,10 +8,16 @@ from mcacore.mca import messages
 from mcacore.mca.procedures import Arrival, Burst, OutboundSlot
 from mcacore.mca.procedures.air import BASIC_SLOT, USUAL_LEVEL_DBUV
 from mcacore.mca.simulator.cast import Radio
-from mcacore.mca.simulator.error_curves import SENSITIVITY_DBUV, SENSITIVITY_ESN0_DB, share_lost
+from mcacore.mca.simulator.error_curves import (
+    SENSITIVITY_DBUV,
+    SENSITIVITY_ESN0_DB,
+    STATIC_DB,
+    share_lost,
+)
 from mcacore.mca.simulator.nodes import MobileNode
 
 _RCCH1_FALSE_PASS = 1 / 32  # its CRC has five bits
+_FLAWLESS_DB = STATIC_DB[-1]
 
 
 @dataclass(frozen=True)
@@ -90,9 +96,9 @@ class Medium:
 
     def _carry_outbound(self, slot: OutboundSlot, listener: MobileNode) -> OutboundSlot | None:
         esn0_db, doppler_hz = listener.level_dbuv - self._noise_dbuv, listener.doppler_hz
-        control_loss, payload_loss = _outbound_losses(esn0_db, doppler_hz)
-        if not (control_loss or payload_loss):
+        if esn0_db >= _FLAWLESS_DB and not doppler_hz:
             return slot
+        control_loss, payload_loss = _outbound_losses(esn0_db, doppler_hz)
         luck = self._rng.random()  # one for all parts, since they share the slot's fades
         if luck >= payload_loss:
             return slot if luck >= control_loss else replace(slot, control=None)

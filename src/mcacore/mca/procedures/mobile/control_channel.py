@@ -79,12 +79,10 @@ class ControlChannel:
         """Take in a slot, and return its CCCH messages."""
         calls = []
         if self._still_there(now, heard) and heard is not None:
-            for payload in heard.payloads:
-                rcch2 = payload.control if payload else None
-                if rcch2 and (
-                    rcch2.forced_bcch or rcch2.call_group_expansion or self._obeyed_forced_bcch
-                ):
-                    self._obey(now, rcch2)
+            if heard._instructs or self._obeyed_forced_bcch:
+                for payload in heard.payloads:
+                    if payload and payload.control:
+                        self._obey(now, payload.control)
             for control, message in heard.messages:
                 if control.channel_type is m.CacType.CCCH:
                     calls.append((control, message))
