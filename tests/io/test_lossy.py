@@ -73,5 +73,12 @@ def test_joined_mp3_files_with_tags(tmp_path):
     assert 0 <= len(read(saved(tmp_path / "x.mp3", 2 * tagged))) - 2 * len(SOUND) < 6000
 
 
+def test_a_closing_ape_tag_is_no_damage_and_hides_none(tmp_path):
+    tag = b"\xff\xfb\xff" * 20 + b"APETAGEX" + bytes(4) + (92).to_bytes(4, "little") + bytes(16)
+    assert len(read(saved(tmp_path / "x.mp3", encoded("mp3") + tag))) == len(SOUND)
+    with pytest.warns(RecordingWarning, match="damaged at byte"):
+        read(saved(tmp_path / "x.mp3", encoded("mp3") + b"junk" * 50 + tag))
+
+
 def test_bare_samples_may_begin_like_an_mp3_frame(tmp_path):
     assert len(read(saved(tmp_path / "x_48k.s16", encoded("mp3")[:4] + bytes(9996)))) == 5000

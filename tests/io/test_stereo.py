@@ -82,11 +82,21 @@ def test_qam_that_fills_a_square_is_iq_for_a_receiver_that_needs_it(tmp_path):
         assert list(air.decode(path, "t86", channel=1)) == list(air.decode(path, "t86"))
 
 
-@pytest.mark.parametrize(("hertz", "phase"), [(RATE / 4, np.pi / 4), (3, 0)])
+@pytest.mark.parametrize(("hertz", "phase"), [(RATE / 4, np.pi / 4), (5, 0)])
 def test_carriers_that_draw_a_square_or_an_arc(tmp_path, hertz, phase):
     carrier = dsp.mix(np.full(2048, np.exp(1j * phase), np.complex64), hertz, RATE)
-    noisy = carrier + 0.04 * (NOISE[0, :2048] + 1j * NOISE[1, :2048])
+    noisy = carrier + 0.06 * (NOISE[0, :2048] + 1j * NOISE[1, :2048])
     assert read(as_wav(tmp_path, noisy)).dtype == np.complex64
+
+
+def test_what_cannot_be_sound_is_iq_however_it_looks(tmp_path):
+    lopsided = stereo(8000 * NOISE[0, :5000], 1500 * NOISE[1])
+    for name, data in [
+        ("fast.wav", wav(lopsided, rate=250_000)),
+        ("x_IQ.wav", wav(lopsided)),
+        ("short.wav", wav(lopsided[:400])),
+    ]:
+        assert read(saved(tmp_path / name, data)).dtype == np.complex64
 
 
 @pytest.mark.parametrize("right", ["left", "rite"])

@@ -17,7 +17,7 @@ _MPEG_1 = 3
 _LONGEST_FRAME = 1441
 _CONVINCING_FRAMES = 3
 _TAGS = (b"APETAGEX", b"LYRICS")
-_ID3V1_BYTES = 128
+_ID3V1_BYTES, _APE_FOOTER_BYTES = 128, 32
 _COUNT = re.compile(rb"(?:Xing|Info)\0\0\0[\x01\x03\x05\x07\x09\x0b\x0d\x0f](....)", re.DOTALL)
 _COUNT_WITHIN = 50  # bytes of a frame: the header and side information, then the count
 
@@ -81,7 +81,10 @@ def _frames(data: mmap, damage: list[int]) -> Iterator[bytes]:
 
 def _is_in_tag(data: mmap, position: int) -> bool:
     """A picture in a closing APE tag is full of what looks like the start of a frame."""
-    return data.find(b"APETAGEX", max(position, len(data) - 160)) >= 0
+    footer = data.rfind(b"APETAGEX", max(len(data) - _ID3V1_BYTES - _APE_FOOTER_BYTES, 0))
+    return footer >= 0 and position >= footer - int.from_bytes(
+        data[footer + 12 : footer + 16], "little"
+    )
 
 
 def _begins_a_run(data: bytes | mmap, position: int) -> bool:
