@@ -71,3 +71,10 @@ def test_audio(tmp_path, system, rate):
     clean = heard(tmp_path, audio, system, rate)
     assert len(clean) >= 2
     assert heard(tmp_path, spoilt(audio, [0, len(audio) // 2], 1e13), system, rate) == clean
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_a_scan_still_finds_the_carrier(tmp_path, system):
+    samples, gap = twice(system, "tuner")
+    path = saved(tmp_path / "x_250k.cf32", spoilt(samples, [0, gap // 2, gap], 1e13).tobytes())
+    assert [carrier["system"] for carrier in air.scan(path)] == [system]

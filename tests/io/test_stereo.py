@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from mcacore import air, dsp
 from mcacore.errors import InputError
 from mcacore.io import RecordingWarning, open_recording
+from tests.cli.running import run
 from tests.cli.scenes import pages, signal_of
 from tests.io.files import IQ, PAIRS, RATE, read, saved, wav
 
@@ -138,3 +139,10 @@ def test_the_files_that_were_refused():
     with pytest.warns(RecordingWarning, match="block size of 16"):
         assert texts(CASES / "block_align_16.wav") == ["Gate 4 is open, send a crew"]
     assert len(list(air.decode(CASES / "pages_noid3.mp3", "flex"))) == 4
+
+
+def test_a_user_who_gets_nothing_is_told_of_the_other_reading(tmp_path):
+    path = saved(tmp_path / "x.wav", wav(stereo(*5000 * NOISE[:, :5000])))
+    assert "read as I/Q; for stereo audio give --channels 2" in run("decode", "pocsag", path).err
+    assert "only channel 1 was read" in run("decode", "pocsag", path, "--channels", 2).err
+    assert "stereo" not in run("decode", "mca", path).err
