@@ -2,6 +2,7 @@
 
 import math
 import operator
+import warnings
 from collections.abc import Callable
 from contextvars import copy_context
 from typing import Any, SupportsIndex, TypeAlias, TypeVar
@@ -14,6 +15,8 @@ T = TypeVar("T", bound=np.generic)
 
 PIECE_BYTES = 1 << 20  # of a batch handled at once: bounds temporaries, and keeps them in cache
 _ROW_GROUP = 64  # a multiple of this many rows fills the lanes of any vector
+_SOFT_TYPES = np.dtype(np.int8), np.dtype(np.float32), np.dtype(np.float64)
+_FEWEST_HARD_BITS = 8  # fewer soft bits are too often 0s and 1s by chance
 
 
 def whole_number(value: SupportsIndex, name: str, low: int, high: int | None = None) -> int:
@@ -82,6 +85,41 @@ def as_soft(values: ArrayLike, name: str = "soft") -> NDArray[Any]:
     return array
 
 
+def is_plain_soft(soft: NDArray[Any]) -> bool:
+    """Whether the kernels take it as it is."""
+    flags = soft.flags
+    return flags.c_contiguous and flags.aligned and soft.dtype in _SOFT_TYPES
+
+
+def plain_soft(soft: NDArray[Any]) -> NDArray[Any]:
+    """Soft bits as `plain` int8, float32 or float64."""
+    return soft if is_plain_soft(soft) else plain(soft, soft_type(soft))
+
+
+def soft_type(soft: NDArray[Any]) -> np.dtype[Any]:
+    return _SOFT_TYPES[(soft.itemsize > 1) + (soft.itemsize > 4)]
+
+
+def soft_of_hard(bits: ArrayLike) -> NDArray[np.int8]:
+    frames = as_bits(bits)
+    check_binary(int(frames.max(initial=0)))
+    return 1 - 2 * frames.view(np.int8)
+
+
+def warn_if_hard(soft: NDArray[Any], advice: str) -> None:
+    """Warn the caller's caller of soft bits that are 0s and 1s, which would decode to zeros."""
+    if soft.size < _FEWEST_HARD_BITS or soft.item(0) not in (0, 1) or soft.item(-1) not in (0, 1):
+        return
+    if not {0, 1}.issuperset(soft.flat[:16].tolist()):  # spares most ±1 signals the full passes
+        return
+    if soft.min() == 0 and soft.max() == 1 and np.count_nonzero(soft) == np.sum(soft == 1):
+        warnings.warn(
+            "soft holds only 0s and 1s, but a soft bit is positive for 0, negative for 1 and zero "
+            f"for an erasure: for hard bits use {advice}",
+            stacklevel=3,
+        )
+
+
 def check_finite(array: NDArray[Any], name: str) -> None:
     if array.dtype.kind in "fc" and not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, got NaN or infinity")
@@ -90,6 +128,22 @@ def check_finite(array: NDArray[Any], name: str) -> None:
 def check_length(array: NDArray[Any], length: int, name: str) -> None:
     if array.shape[-1] != length:
         raise ValueError(f"{name} must have {length} values on its last axis, got {array.shape}")
+
+
+def output(out: Bits | None, shape: tuple[int, ...], source: NDArray[Any]) -> Bits:
+    """The caller's array for a result that is worked out from `source`, or a new one."""
+    if out is None:
+        return np.empty(shape, np.uint8)
+    if not isinstance(out, np.ndarray) or out.dtype != np.uint8:
+        kind = f"dtype {out.dtype}" if isinstance(out, np.ndarray) else type(out).__name__
+        raise TypeError(f"out must be a uint8 array, got {kind}")
+    if out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, got {out.shape}")
+    if not (out.flags.c_contiguous and out.flags.writeable):
+        raise ValueError("out must be C-contiguous and writeable")
+    if np.may_share_memory(out, source):
+        raise ValueError("out must not overlap the input")
+    return out
 
 
 def as_rows(array: NDArray[T]) -> NDArray[T]:

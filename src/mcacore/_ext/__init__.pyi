@@ -1,6 +1,7 @@
 # A kernel is typed by its twin: `_dispatch.kernel` supplies the back end, which comes first.
 from mcacore.reference import bch as bch
 from mcacore.reference import bursts as bursts
+from mcacore.reference import channel as channel
 from mcacore.reference import code_words as code_words
 from mcacore.reference import crc as crc
 from mcacore.reference import dqpsk as dqpsk

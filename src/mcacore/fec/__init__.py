@@ -12,6 +12,7 @@ from mcacore.fec.convolutional import ConvolutionalCode
 from mcacore.fec.crc import CRC
 from mcacore.fec.interleave import Interleaver, deinterleave_words, interleave_words
 from mcacore.fec.scrambler import pn9, scramble, scramble_soft
+from mcacore.fec.stream_decoder import StreamDecoder
 
 if TYPE_CHECKING:
     from mcacore.fec import stages
@@ -33,6 +34,7 @@ __all__ = [
     "ConvolutionalCode",
     "Decoded",
     "Interleaver",
+    "StreamDecoder",
     "bch_31_21",
     "deinterleave_words",
     "interleave_words",

@@ -83,6 +83,7 @@ class Bch3121:
         """
         values = _arrays.as_soft(soft)
         _arrays.check_length(values, _WORD_BITS, "soft")
+        _arrays.warn_if_hard(values, "decode, which takes words as decode_hard takes bits")
         rows, shape = values.reshape(-1, _WORD_BITS), values.shape[:-1]
         found = SoftDecision(
             np.empty(len(rows), np.uint32),

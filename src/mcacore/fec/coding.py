@@ -1,6 +1,6 @@
 """A channel's coding as one declaration, which drives its encoder and its decoder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,29 +11,29 @@ from numpy.typing import ArrayLike, NDArray
 from mcacore import _arrays
 from mcacore._arrays import Bits
 from mcacore.fec import scrambler
-from mcacore.fec.convolutional import MAX_PATHS, UNKNOWN, agreement
-from mcacore.fec.interleave import Gather
-from mcacore.fec.stages import (
-    AppendZeros,
-    Code,
-    InsertZeros,
-    Reversible,
-    Scramble,
-    Seed,
-    SoftReversible,
-    Stage,
-    unknown,
-)
-
-_Seeds = NDArray[np.int64] | None  # one for all rows, or one for each
+from mcacore.fec._plan import Plan as _Plan  # pickles of the first release look for this name here
+from mcacore.fec._plan import Seeds
+from mcacore.fec._viterbi import MAX_PATHS, agreement
+from mcacore.fec.stages import Code, Seed, Stage
 
 
 @dataclass(frozen=True)
 class ChannelCoding:
-    """The `stages` that turn `info_bits` message bits into `air_bits`, in the standard's order.
+    """A channel's whole coding, which encodes, decodes and traces it.
 
-    Exactly one stage is an error-correcting code. A `seed` is for a `Scramble` stage that has none:
-    one number, or one for each frame.
+    Args:
+        name: What the standard calls the channel.
+        clause: Where it defines the coding.
+        info_bits: The length of a message.
+        stages: The steps from `fec.stages`, in the standard's order. Exactly one is a code.
+        air_bits: The length that they must give.
+
+    Example:
+        >>> from mcacore.fec import stages
+        >>> steps = stages.Crc((3, 1, 0)), stages.Convolutional(((0, 1, 2), (0, 2)))
+        >>> coding = ChannelCoding("example", "X.1", 4, steps, air_bits=18)
+        >>> coding.decode(1 - 2.0 * coding.encode([1, 0, 1, 1])).bits.tolist()
+        [1, 0, 1, 1]
     """
 
     name: str
@@ -44,22 +44,51 @@ class ChannelCoding:
     _plan: "_Plan" = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        for size in ("info_bits", "air_bits"):
+            object.__setattr__(self, size, _arrays.whole_number(getattr(self, size), size, 0))
         plan = _Plan(self.stages, self.info_bits)
         if plan.air_bits != self.air_bits:
             raise ValueError(f"{self.name}'s stages give {plan.air_bits} bits, not {self.air_bits}")
         object.__setattr__(self, "_plan", plan)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_plan"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
     @property
     def needs_seed(self) -> bool:
-        return any(isinstance(stage, Scramble) and stage.seed is None for stage in self.stages)
+        """Whether a `Scramble` stage takes its seed from each call.
+
+        >>> from mcacore import mca
+        >>> mca.CODINGS["facch1"].needs_seed, mca.CODINGS["rcch1"].needs_seed
+        (True, False)
+        """
+        return self._plan.needs_seed
 
     def encode(self, message: ArrayLike, seed: Seed = None) -> Bits:
-        """Shape (..., info_bits) gives (..., air_bits)."""
+        """What is sent for each `message`: shape (..., info_bits) gives (..., air_bits).
+
+        `seed` is for a `Scramble` stage that has none: one number, or one for each frame.
+
+        >>> from mcacore import mca
+        >>> mca.CODINGS["sacch"].encode([[0, 1], [1, 1]], seed=5).shape
+        (2, 16)
+        """
         *_, (_, air) = self._steps(message, seed)
         return air
 
     def trace(self, message: ArrayLike, seed: Seed = None) -> dict[str, Bits]:
-        """The message and the output of every stage, in order. A repeated name gets a number."""
+        """The `message` and the output of every stage, in order, with `seed` as for `encode`.
+
+        A repeated name gets a number.
+
+        >>> from mcacore import mca
+        >>> list(mca.CODINGS["sacch"].trace([0, 1], seed=5))
+        ['message', 'parity', 'scrambled', 'coded']
+        """
         outputs: dict[str, Bits] = {}
         for name, bits in self._steps(message, seed):
             repeats = sum(earlier.startswith(name) for earlier in outputs)
@@ -69,18 +98,47 @@ class ChannelCoding:
     def decode(
         self, soft: ArrayLike, seed: Seed = None, paths: int = 1, *, workers: int = 1
     ) -> "Decoded":
-        """Soft bits of shape (..., air_bits) to checked messages.
+        """The checked message of each frame.
 
-        A frame that fails its check is tried again with the next likeliest paths, up to `paths` in
-        all. Each one tried is another chance for noise to pass.
+        Args:
+            soft: int8 or float of shape (..., air_bits): positive for 0, zero if erased.
+            seed: As for `encode`.
+            paths: A frame that fails its check is tried again with the next likeliest paths, up to
+                this many in all. Each one tried is another chance for noise to pass.
+            workers: Threads that share the frames.
+
+        Example:
+            >>> from mcacore import mca
+            >>> coding = mca.CODINGS["sacch"]
+            >>> decoded = coding.decode(1 - 2.0 * coding.encode([0, 1], seed=5), seed=5)
+            >>> decoded.bits.tolist(), bool(decoded.ok)
+            ([0, 1], True)
         """
         frames = _arrays.as_soft(soft)
         _arrays.check_length(frames, self.air_bits, "soft")
+        _arrays.warn_if_hard(frames, "decode_hard")
         paths = _arrays.whole_number(paths, "paths", 1, MAX_PATHS)
-        return Decoded(self._plan, frames, self._seeds(seed, frames), paths, workers)
+        return Decoded(self._plan, frames, self._plan.seeds(seed, frames), paths, workers)
+
+    def decode_hard(self, bits: ArrayLike, seed: Seed = None, paths: int = 1) -> "Decoded":
+        """`decode` for received `bits`, 0s and 1s, with the same `seed` and `paths`.
+
+        >>> from mcacore import mca
+        >>> coding = mca.CODINGS["sacch"]
+        >>> coding.decode_hard(coding.encode([0, 1], seed=5), seed=5).bits.tolist()
+        [0, 1]
+        """
+        return self.decode(_arrays.soft_of_hard(bits), seed, paths)
 
     def find_seeds(self, soft: ArrayLike, seeds: ArrayLike) -> NDArray[np.bool_]:
-        """Which of the `seeds` pass the check: shape (..., air_bits) gives (..., len(seeds))."""
+        """Under which `seeds` the `soft` bits pass: shape (..., air_bits) gives (..., len(seeds)).
+
+        >>> from mcacore import t86
+        >>> coding = t86.CODINGS["cac"]
+        >>> soft = 1 - 2.0 * coding.encode([1] * 104, seed=7)
+        >>> coding.find_seeds(soft, [6, 7, 8]).tolist()
+        [False, True, False]
+        """
         frames = _arrays.as_soft(soft)[..., np.newaxis, :]
         shape = (*frames.shape[:-2], np.size(seeds), frames.shape[-1])
         return self.decode(np.broadcast_to(frames, shape), seeds).ok
@@ -89,7 +147,8 @@ class ChannelCoding:
         frames = _arrays.as_bits(message, "message")
         _arrays.check_length(frames, self.info_bits, "message")
         _arrays.check_binary(int(frames.max(initial=0)), "message")
-        seeds, rows = self._seeds(seed, frames), _arrays.as_rows(frames)
+        seeds = None if seed is None else scrambler.frame_seeds(seed, frames)
+        rows = _arrays.as_rows(frames)
         yield "message", frames
         coded = False
         for stage in self.stages:
@@ -98,43 +157,47 @@ class ChannelCoding:
             name = "reordered" if stage.result == "interleaved" and not coded else stage.result
             yield name, rows.reshape(*frames.shape[:-1], rows.shape[1])
 
-    def _seeds(self, seed: Seed, frames: NDArray[Any]) -> _Seeds:
-        return None if seed is None else scrambler.frame_seeds(seed, frames).copy()
-
 
 class Decoded:
     """What `ChannelCoding.decode` found, as arrays with the batch's shape.
 
-    `bits` is the message, `ok` whether it passed its checks, `rank` which of the listed paths did
-    (0 is the likeliest), and `penalty` by how much that one is worse, as in `decode_list`.
-    `quality` and `corrected` are as in `decode_with_quality`, and are worked out from the caller's
-    soft bits when first read.
+    It keeps its own copy of the soft bits, from which `quality` and `corrected` are worked out when
+    first read.
+
+    Attributes:
+        bits: The messages, of shape (..., info_bits).
+        ok: Whether each passed its checks.
+        rank: Which of the listed paths did; 0 is the likeliest.
+        penalty: By how much that one is worse, as in `ConvolutionalCode.decode_list`.
+
+    Example:
+        >>> from mcacore import t86
+        >>> decoded = t86.CODINGS["cac"].decode(np.zeros((3, 256)), seed=7)
+        >>> decoded.bits.shape, decoded.ok.tolist()
+        ((3, 104), [False, False, False])
     """
 
     def __init__(
-        self, plan: "_Plan", soft: NDArray[Any], seeds: _Seeds, paths: int, workers: int
+        self, _plan: _Plan, _soft: NDArray[Any], _seeds: Seeds, _paths: int, _workers: int
     ) -> None:
-        self._plan, self._soft, self._seeds = plan, _arrays.as_rows(soft), seeds
-        count, self._shape = len(self._soft), soft.shape[:-1]
-        self._path = np.empty((count, plan.path_bits), np.uint8)
+        plan, soft = _plan, _arrays.as_rows(_soft)
+        count = len(soft)
+        self._code, self._shape = plan.code, _soft.shape[:-1]
+        self._received = received = np.empty((count, plan.coded_bits), _arrays.soft_type(soft))
+        self._path = path = np.empty((count, plan.path_bits), np.uint8)
         bits, ok = np.empty((count, plan.info_bits), np.uint8), np.empty(count, np.bool_)
         rank, penalty = np.zeros(count, np.int32), np.zeros(count)
 
         def work(piece: slice) -> None:
-            seeds = _pick(self._seeds, piece)
-            received = plan.undo_inner(self._soft[piece], seeds)
-            self._path[piece] = plan.code.decode(received, plan.known)
-            bits[piece], ok[piece] = plan.undo_outer(self._path[piece], seeds)
-            failed = np.flatnonzero(~ok[piece]) if paths > 1 else ()
-            at_once = max(_arrays.PIECE_BYTES // (paths * plan.path_bits), 1)
-            for start in range(0, len(failed), at_once):
-                rows = np.asarray(failed[start : start + at_once])
-                found, *results = plan.search(received[rows], _pick(seeds, rows), paths)
-                at = piece.start + rows[found]
-                self._path[at], bits[at], rank[at], penalty[at] = results
-                ok[at] = True
+            seeds = _seeds if isinstance(_seeds, int) else _seeds[piece]
+            plan.decode(soft[piece], seeds, received[piece], path[piece], bits[piece], ok[piece])
+            if _paths > 1:
+                for rows, *found in plan.search(received[piece], seeds, ok[piece], _paths):
+                    at = piece.start + rows
+                    path[at], bits[at], rank[at], penalty[at] = found
+                    ok[at] = True
 
-        _arrays.in_pieces(work, count, soft.shape[-1] * soft.itemsize, workers)
+        _arrays.in_pieces(work, count, plan.air_bits * soft.itemsize, _workers)
         self.bits: Bits = bits.reshape(*self._shape, plan.info_bits)
         self.ok: NDArray[np.bool_] = ok.reshape(self._shape)
         self.rank: NDArray[np.int32] = rank.reshape(self._shape)
@@ -142,90 +205,24 @@ class Decoded:
 
     @property
     def quality(self) -> NDArray[np.float32]:
+        """The correlation of each code word with its soft bits, where 1 is clean.
+
+        >>> from mcacore import mca
+        >>> float(mca.CODINGS["sacch"].decode([-1] + [1] * 15, seed=0).quality)
+        0.875
+        """
         return self._agreement[0].reshape(self._shape)
 
     @property
     def corrected(self) -> NDArray[np.int32]:
+        """How many soft bits of each frame had their sign overruled.
+
+        >>> from mcacore import mca
+        >>> int(mca.CODINGS["sacch"].decode([-1] + [1] * 15, seed=0).corrected)
+        1
+        """
         return self._agreement[1].reshape(self._shape)
 
     @cached_property
     def _agreement(self) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
-        return agreement(self._soft, self._plan.resend(self._path, self._seeds))
-
-
-class _Plan:
-    """The stages sorted for decoding: outer ones, the code, and inner ones.
-
-    A path is the code's input without the zeros that the decoder pins.
-    """
-
-    def __init__(self, stages: Sequence[Stage], info_bits: int) -> None:
-        self.info_bits = info_bits
-        self.outer: list[tuple[Reversible, int]] = []  # each with the length of its input
-        self.inner: list[tuple[SoftReversible, int]] = []
-        codes = [stage for stage in stages if isinstance(stage, Code)]
-        if len(codes) != 1:
-            raise ValueError(f"stages must hold one error-correcting code, got {len(codes)}")
-        self.code = codes[0]
-        known, coded = unknown(info_bits), False
-        for stage in stages:
-            if stage is self.code:
-                self.known, coded = known, True
-            elif not coded and isinstance(stage, Reversible):
-                self.outer.append((stage, len(known)))
-            elif isinstance(stage, SoftReversible):
-                self.inner.append((stage, len(known)))
-            else:
-                raise ValueError(f"{type(stage).__name__} must come before the code")
-            known = stage.carry(known)
-        self.air_bits = len(known)
-        self.path_bits = int(np.count_nonzero(self.known == UNKNOWN))
-        self.restore_zeros = Gather(np.flatnonzero(self.known), len(self.known)).inverse()
-        self._drop_pinning_stages()
-
-    def _drop_pinning_stages(self) -> None:
-        """If the last outer stages put in all the pinned zeros, a path is already their input."""
-        kept = len(self.outer)
-        while kept and type(self.outer[kept - 1][0]) in (InsertZeros, AppendZeros):
-            kept -= 1
-        length = self.outer[kept][1] if kept < len(self.outer) else len(self.known)
-        self.needs_zeros = length != self.path_bits
-        if not self.needs_zeros:
-            del self.outer[kept:]
-
-    def undo_inner(self, soft: NDArray[Any], seeds: _Seeds) -> NDArray[Any]:
-        for stage, length in reversed(self.inner):
-            soft = stage.undo_soft(soft, length, seeds)
-        return soft
-
-    def undo_outer(self, paths: Bits, seeds: _Seeds) -> tuple[Bits, NDArray[np.bool_]]:
-        bits = self.restore_zeros.gather(paths) if self.needs_zeros else paths
-        ok = np.ones(len(bits), np.bool_)
-        for stage, length in reversed(self.outer):
-            bits, passed = stage.undo(bits, length, seeds)
-            if passed is not True:
-                ok &= passed
-        return bits, ok
-
-    def search(self, soft: NDArray[Any], seeds: _Seeds, paths: int) -> tuple[NDArray[Any], ...]:
-        """The rows where a listed path passes, and its path, bits, rank and penalty."""
-        listed, penalty = self.code.decode_list(soft, self.known, paths)
-        rows, paths = penalty.shape
-        if seeds is not None and len(seeds) > 1:
-            seeds = np.repeat(seeds, paths)
-        bits, ok = self.undo_outer(_arrays.as_rows(listed), seeds)
-        found = np.flatnonzero(ok.reshape(rows, paths).any(axis=1))
-        rank = ok.reshape(rows, paths)[found].argmax(axis=1)
-        return found, listed[found, rank], bits[found * paths + rank], rank, penalty[found, rank]
-
-    def resend(self, paths: Bits, seeds: _Seeds) -> Bits:
-        """What was on the air if these paths are right."""
-        pinned = self.path_bits < len(self.known)
-        bits = self.code.encode(self.restore_zeros.gather(paths) if pinned else paths, seeds)
-        for stage, _ in self.inner:
-            bits = stage.encode(bits, seeds)
-        return bits
-
-
-def _pick(seeds: _Seeds, rows: slice | NDArray[np.intp]) -> _Seeds:
-    return seeds if seeds is None or len(seeds) == 1 else seeds[rows]
+        return agreement(self._received, self._code.encode(self._path, None))

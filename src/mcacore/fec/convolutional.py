@@ -1,28 +1,23 @@
-"""Convolutional codes with a zero tail, and their Viterbi decoders."""
+"""Convolutional codes, and their Viterbi decoders."""
 
-from bisect import bisect_left
+import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays
 from mcacore._arrays import Bits
-from mcacore._dispatch import kernel
-from mcacore._ext import viterbi
+from mcacore.fec import _viterbi
 from mcacore.fec import puncture as puncturing
-from mcacore.fec.interleave import Gather
+from mcacore.fec._viterbi import MAX_PATHS, UNKNOWN, agreement
+from mcacore.fec.stream_decoder import StreamDecoder
 
-_encode = kernel(viterbi.encode)
-_decode = kernel(viterbi.decode)
-_decode_list = kernel(viterbi.decode_list)
-_quantise = kernel(viterbi.quantise)
-_compare = kernel(viterbi.compare)
+__all__ = ["BestPath", "ConvolutionalCode", "PathList", "Termination", "agreement"]
 
-UNKNOWN = -1
-MAX_PATHS = 4096
-_RECENTRE_STEPS = 8  # as in viterbi.h, which derives the bound on soft values
+Termination: TypeAlias = Literal["zero_tail", "truncated", "tail_biting"]
+_TERMINATIONS: tuple[Termination, ...] = get_args(Termination)  # in the kernel's order
 
 
 class BestPath(NamedTuple):
@@ -37,13 +32,27 @@ class PathList(NamedTuple):
 
 
 class ConvolutionalCode:
-    """A feed-forward code of constraint length 3 to 9 and rate 1/2, 1/3 or 1/4.
+    """A convolutional code of rate 1/2, 1/3 or 1/4, or punctured from one.
 
-    In a generator the highest of the `constraint_length` bits taps the newest input, as in MATLAB's
-    poly2trellis. `puncture` has a 1 for each coded bit that is sent, and repeats to the end of the
-    tail: "1110", [1, 1, 1, 0], or a matrix with one row for each generator.
+    Args:
+        constraint_length: K, from 3 to 9.
+        generators: Two to four, of K bits. The highest bit taps the newest input, as in MATLAB's
+            poly2trellis.
+        puncture: A 1 for each coded bit that is sent, repeated to the end of the frame: "1110",
+            [1, 1, 1, 0], or a matrix with one row for each generator.
+        termination: "zero_tail" adds K - 1 steps that clear the register. "truncated" adds none.
+            "tail_biting" adds none either, and starts with the message's last K - 1 bits in the
+            register.
+        inverted: For each generator, whether its output is sent inverted.
+        feedback: The polynomial of a recursive code, as in poly2trellis: a generator equal to it
+            sends the message bit. Not with tail-biting.
 
-    The decoders take `known`: for each of the n message bits its value, or -1 if it is unknown.
+    Example:
+        >>> lte = ConvolutionalCode(7, (0o133, 0o171, 0o165), termination="tail_biting")
+        >>> ccsds = ConvolutionalCode(7, (0o171, 0o133), inverted=(False, True))
+        >>> recursive = ConvolutionalCode(4, (0o13, 0o15), feedback=0o13)
+        >>> [code.coded_length(40) for code in (lte, ccsds, recursive)]
+        [120, 92, 86]
     """
 
     def __init__(
@@ -51,6 +60,10 @@ class ConvolutionalCode:
         constraint_length: int,
         generators: Iterable[int],
         puncture: ArrayLike | str | None = None,
+        *,
+        termination: Termination = "zero_tail",
+        inverted: Iterable[bool] | None = None,
+        feedback: int | None = None,
     ) -> None:
         k = _arrays.whole_number(constraint_length, "constraint_length", 3, 9)
         if not isinstance(generators, Iterable):
@@ -58,74 +71,169 @@ class ConvolutionalCode:
         taps = tuple(_arrays.whole_number(g, "a generator", 1, 2**k - 1) for g in generators)
         if not 2 <= len(taps) <= 4:
             raise ValueError(f"generators must be 2 to 4 integers, got {len(taps)}")
-        self._code = (k, taps)
-        self._keep = puncturing.parse(puncture, len(taps))
-        largest_soft_bit = 32767 // (len(taps) * (k + _RECENTRE_STEPS))  # for 16-bit metrics
-        self._magnitude_bits = largest_soft_bit.bit_length() - 1
+        if termination not in _TERMINATIONS:
+            raise ValueError(f"termination must be one of {_TERMINATIONS}, got {termination!r}")
+        if feedback is not None:
+            name = "feedback, whose highest bit is the input's,"
+            feedback = _arrays.whole_number(feedback, name, 2 ** (k - 1), 2**k - 1)
+            if termination == "tail_biting":
+                raise ValueError("a code with feedback cannot be tail_biting")
+
+        self._code, self._keep = (k, taps), puncturing.parse(puncture, len(taps))
+        flags = _inversions(inverted, len(taps))
+        self._options: dict[str, Any] = {  # those that are not the defaults
+            **({"termination": termination} if termination != "zero_tail" else {}),
+            **({"inverted": flags} if any(flags) else {}),
+            **({"feedback": feedback} if feedback else {}),
+        }
+        self._tail = k - 1 if termination == "zero_tail" else 0
+        self._fewest_bits = k - 1 if termination == "tail_biting" else 0
+        self._fields = _viterbi.Fields(
+            k,
+            taps,
+            inverted=sum(flag << output for output, flag in enumerate(flags)),
+            feedback=feedback or 0,
+            termination=_TERMINATIONS.index(termination),
+            keep=bytes(self._keep or ()),
+            depth=_merging_depth(k, len(taps), self._keep),
+        )
 
     @property
     def constraint_length(self) -> int:
+        """K: the register's length, the newest input included.
+
+        >>> ConvolutionalCode(3, (7, 5)).constraint_length
+        3
+        """
         return self._code[0]
 
     @property
     def generators(self) -> tuple[int, ...]:
+        """The taps of each output, the newest input highest.
+
+        >>> ConvolutionalCode(3, (7, 5)).generators
+        (7, 5)
+        """
         return self._code[1]
 
     def __repr__(self) -> str:
         generators = ", ".join(map(oct, self.generators))
-        puncture = f", puncture={self._keep}" if self._keep else ""
-        return f"ConvolutionalCode({self.constraint_length}, ({generators}){puncture})"
+        options = {"puncture": self._keep, **self._options} if self._keep else self._options
+        rest = "".join(
+            f", {name}={oct(value) if name == 'feedback' else repr(value)}"
+            for name, value in options.items()
+        )
+        return f"ConvolutionalCode({self.constraint_length}, ({generators}){rest})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ConvolutionalCode) and repr(self) == repr(other)
+        return isinstance(other, ConvolutionalCode) and self._fields == other._fields
 
     def __hash__(self) -> int:
-        return hash((self._code, self._keep))
+        return hash(self._fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_code": self._code, "_keep": self._keep, "_options": self._options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        k, generators = state["_code"]
+        options = state.get("_options", {})  # the first release had none
+        ConvolutionalCode.__init__(self, k, generators, state["_keep"], **options)
 
     def coded_length(self, message_length: int) -> int:
-        """How many bits `encode` makes of that many."""
-        length = self._full_length(_arrays.whole_number(message_length, "message_length", 0))
-        return puncturing.sent_length(self._keep, length) if self._keep else length
+        """How many bits `encode` makes of `message_length` bits.
 
-    def encode(self, bits: ArrayLike, *, workers: int = 1) -> Bits:
-        """Shape (..., n) gives (..., coded_length(n))."""
+        >>> ConvolutionalCode(3, (7, 5), puncture="1110").coded_length(10)
+        18
+        """
+        length = _arrays.whole_number(message_length, "message_length", 0)
+        if length < self._fewest_bits:
+            raise ValueError(
+                f"a tail_biting message must have at least {self._fewest_bits} bits, got {length}"
+            )
+        return self._fields.sent(length + self._tail)
+
+    def encode(self, bits: ArrayLike, *, out: Bits | None = None, workers: int = 1) -> Bits:
+        """The code word of each frame of `bits`: shape (..., n) gives (..., coded_length(n)).
+
+        `out` and `workers` are as for `decode`.
+
+        >>> ConvolutionalCode(3, (7, 5)).encode([1, 0, 1]).tolist()
+        [1, 1, 1, 0, 0, 0, 1, 0, 1, 1]
+        """
         frames = _arrays.as_bits(bits)
-        full_length = self._full_length(frames.shape[-1])
-        out = np.empty((*frames.shape[:-1], self.coded_length(frames.shape[-1])), np.uint8)
-        rows, out_rows = _arrays.as_rows(frames), _arrays.as_rows(out)
+        coded = _arrays.output(
+            out, (*frames.shape[:-1], self.coded_length(frames.shape[-1])), frames
+        )
+        _viterbi.encode(self._fields, frames, coded, workers)
+        return coded
 
-        def work(piece: slice) -> None:
-            part = _arrays.plain(rows[piece], np.uint8)
-            coded = np.empty((len(part), full_length), np.uint8) if self._keep else out_rows[piece]
-            _arrays.check_binary(_encode(self._code, part, coded))
-            if self._keep:
-                out_rows[piece] = puncturing.remover(self._keep, full_length).gather(coded)
+    def decode(
+        self,
+        soft: ArrayLike,
+        known: ArrayLike | None = None,
+        *,
+        packed: bool = False,
+        out: Bits | None = None,
+        workers: int = 1,
+    ) -> Bits:
+        """The likeliest message of each frame.
 
-        _arrays.in_pieces(work, len(rows), full_length, workers)
-        return out
+        Args:
+            soft: int8 or float of shape (..., coded_length(n)): positive for 0, zero if erased.
+            known: For each of the n bits its value, or -1 if it is unknown. Not with feedback.
+            packed: Return ceil(n / 8) bytes a frame, in the order of `np.packbits`.
+            out: A C-contiguous uint8 array of the result's shape, which is filled and returned.
+            workers: Threads that share the frames.
 
-    def decode(self, soft: ArrayLike, known: ArrayLike | None = None, *, workers: int = 1) -> Bits:
-        """The likeliest message: shape (..., coded_length(n)) gives (..., n)."""
+        Returns:
+            uint8 of shape (..., n), or the bytes.
+
+        Example:
+            >>> code = ConvolutionalCode(3, (7, 5))
+            >>> soft = 1 - 2.0 * code.encode([1, 0, 1])
+            >>> soft[2] *= -1
+            >>> code.decode(soft).tolist(), code.decode(soft, packed=True).tolist()
+            ([1, 0, 1], [160])
+        """
         frames = _arrays.as_soft(soft)
         length = self._message_length(frames.shape[-1])
-        if frames.ndim == 1 and known is None and workers == 1:  # batching would double its time
-            bits = np.empty(length, np.uint8)
-            _decode(self._code, self._as_integers(frames, length)[0], None, bits)
-            return bits
-        pins = _as_pins(known, length)
-        bits = self._decode_unknown(_arrays.as_rows(frames), pins, workers)
-        return _with_known(bits, pins).reshape(*frames.shape[:-1], length)
+        _arrays.warn_if_hard(frames, "decode_hard")
+        shape = (*frames.shape[:-1], -(-length // 8) if packed else length)
+        bits = np.empty(shape, np.uint8) if out is None else _arrays.output(out, shape, frames)
+        pins = None if known is None else self._pins(known, length)
+        _viterbi.decode(self._fields, frames, pins, bits, length if packed else None, workers)
+        return bits
 
-    def decode_hard(self, bits: ArrayLike, known: ArrayLike | None = None) -> Bits:
-        """`decode` for received 0s and 1s."""
-        frames = _arrays.as_bits(bits)
-        _arrays.check_binary(int(frames.max(initial=0)))
-        return self.decode(1 - 2 * frames.view(np.int8), known)
+    def decode_hard(
+        self,
+        bits: ArrayLike,
+        known: ArrayLike | None = None,
+        *,
+        packed: bool = False,
+        out: Bits | None = None,
+    ) -> Bits:
+        """`decode` for received `bits`, 0s and 1s, with the same `known`, `packed` and `out`.
+
+        >>> ConvolutionalCode(3, (7, 5)).decode_hard([1, 1, 0, 0, 0, 0, 1, 0, 1, 1]).tolist()
+        [1, 0, 1]
+        """
+        return self.decode(_arrays.soft_of_hard(bits), known, packed=packed, out=out)
 
     def decode_with_quality(
         self, soft: ArrayLike, known: ArrayLike | None = None, *, workers: int = 1
     ) -> BestPath:
-        """`decode`, and how well each frame's result fits what was received."""
+        """`decode`, with the same `soft`, `known` and `workers`, and how well each result fits.
+
+        Returns:
+            The `bits`; the `quality`, their code word's correlation with the soft bits, where 1 is
+            clean; and how many signs were `corrected`. Those two have shape (...).
+
+        Example:
+            >>> soft = [-1, -1, 0.5, 1, 1, 1, -1, 1, -1, -1.5]
+            >>> bits, quality, corrected = ConvolutionalCode(3, (7, 5)).decode_with_quality(soft)
+            >>> bits.tolist(), round(float(quality), 2), int(corrected)
+            ([1, 0, 1], 0.9, 1)
+        """
         frames = _arrays.as_soft(soft)
         bits = self.decode(frames, known, workers=workers)
         return BestPath(bits, *agreement(frames, self.encode(bits, workers=workers)))
@@ -133,138 +241,76 @@ class ConvolutionalCode:
     def decode_list(
         self, soft: ArrayLike, paths: int, known: ArrayLike | None = None, *, workers: int = 1
     ) -> PathList:
-        """The `paths` likeliest messages of each frame, in order, for a CRC to choose from."""
+        """The `paths` likeliest messages of each frame, up to 4,096, for a CRC to choose from.
+
+        `soft`, `known` and `workers` are as for `decode`. Not for tail-biting codes.
+
+        Returns:
+            The `bits`, of shape (..., paths, n) with the likeliest first, and each one's `penalty`:
+            how much more soft magnitude it overrules than the first.
+
+        Example:
+            >>> code = ConvolutionalCode(3, (7, 5))
+            >>> bits, penalty = code.decode_list(1 - 2.0 * code.encode([1]), 2)
+            >>> bits.tolist(), penalty.tolist()
+            ([[1], [0]], [0.0, 5.0])
+        """
         frames = _arrays.as_soft(soft)
         length = self._message_length(frames.shape[-1])
-        pins = _as_pins(known, length)
-        bits, penalty = self._list_unknown(_arrays.as_rows(frames), paths, pins, workers)
-        shape = (*frames.shape[:-1], penalty.shape[1])
-        return PathList(_with_known(bits, pins).reshape(*shape, length), penalty.reshape(shape))
-
-    def _decode_unknown(
-        self, rows: NDArray[Any], pins: NDArray[np.int8] | None, workers: int = 1
-    ) -> Bits:
-        """Decode rows, and return only the message bits that are not pinned."""
-        length = self._message_length(rows.shape[1])
-        out = np.empty((len(rows), _unknown_count(pins, length)), np.uint8)
-
-        def work(piece: slice) -> None:
-            values, _ = self._as_integers(rows[piece], length)
-            _decode(self._code, values, pins, out[piece])
-
-        _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize, workers)
-        return out
-
-    def _list_unknown(
-        self, rows: NDArray[Any], paths: int, pins: NDArray[np.int8] | None, workers: int = 1
-    ) -> PathList:
-        """`decode_list` for rows, with only the message bits that are not pinned."""
-        length = self._message_length(rows.shape[1])
-        unknown = _unknown_count(pins, length)
+        _arrays.warn_if_hard(frames, "decode_hard, or pass 1 - 2 * bits.astype(np.int8)")
+        pins = None if known is None else self._pins(known, length)
+        unknown = length if pins is None else int(np.count_nonzero(pins == UNKNOWN))
         paths = _arrays.whole_number(paths, "paths", 1, min(MAX_PATHS, 2 ** min(unknown, 32)))
-        out = np.empty((len(rows), paths, unknown), np.uint8)
-        penalty = np.empty((len(rows), paths))
+        return PathList(*_viterbi.decode_list(self._fields, frames, pins, length, paths, workers))
 
-        def work(piece: slice) -> None:
-            values, scales = self._as_integers(rows[piece], length)
-            costs = np.empty((len(values), paths), np.int64)
-            _decode_list(self._code, values, pins, out[piece], costs)
-            penalty[piece] = costs if scales is None else costs / scales[:, np.newaxis]
+    def stream_decoder(self, depth: int | None = None) -> StreamDecoder:
+        """A decoder for one endless stream of this code, fed in pieces of any size.
 
-        _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize + 8 * paths, workers)
-        return PathList(out, penalty)
+        `depth` is how many steps on either side of a bit it looks at before it decides. The default
+        suits the code: 64 for K = 7 at rate 1/2. A smaller one shortens the delay and costs errors.
 
-    def _as_integers(
-        self, rows: NDArray[Any], length: int
-    ) -> tuple[NDArray[Any], NDArray[Any] | None]:
-        """What the kernels decode, with erasures where bits were punctured.
-
-        int8 stays as it is. Floats become int16, and come with the scale that each row got.
+        >>> ConvolutionalCode(7, (0o171, 0o133)).stream_decoder().delay
+        255
         """
-        values: NDArray[Any]
-        scales = None
-        if rows.dtype.kind == "i":
-            values = np.ascontiguousarray(rows)
-        else:
-            values, scales = _quantised(_arrays.as_rows(rows), self._magnitude_bits)
-        if self._keep:
-            values = puncturing.restorer(self._keep, self._full_length(length)).gather(values)
-        return values, scales
+        if self._fields.termination == _viterbi.TAIL_BITING:
+            raise ValueError("a stream has no end to bite: make the code without tail_biting")
+        return StreamDecoder(self._fields, depth)
 
-    def _full_length(self, message_length: int) -> int:
-        """The coded bits before puncturing."""
-        k, generators = self._code
-        return (message_length + k - 1) * len(generators)
+    def _pins(self, known: ArrayLike, length: int) -> NDArray[np.int8]:
+        if self._fields.feedback:
+            raise ValueError("known bits are not supported for a code with feedback")
+        pins = _arrays.array_of(known, "known", "i", "signed integers: 0, 1, or -1 for unknown")
+        if pins.shape != (length,) or pins.min(initial=0) < UNKNOWN or pins.max(initial=0) > 1:
+            raise ValueError(
+                f"known must be one row of {length} values, each 0, 1 or -1 for unknown"
+            )
+        return _arrays.plain(pins, np.int8)
 
     def _message_length(self, received: int) -> int:
         """The inverse of `coded_length`."""
-        k, generators = self._code
-        length = max(received // len(generators) - k + 1, 0)  # if nothing is punctured
-        if self._keep or self._full_length(length) != received:
-            length = bisect_left(range(received), received, key=self.coded_length)
-        if self.coded_length(length) == received:
+        steps = self._fields.steps(received)
+        length = max(steps - self._tail, self._fewest_bits)
+        if self._fields.sent(length + self._tail) == received:
             return length
         raise ValueError(
-            f"soft must have the length of a code word with its tail on its last axis, such as "
-            f"{self.coded_length(length)} for {length} message bits, got {received}"
+            f"soft must have the length of a code word{' with its tail' * bool(self._tail)} on its "
+            f"last axis, such as {self.coded_length(length)} for {length} message bits, "
+            f"got {received}"
         )
 
 
-def agreement(soft: NDArray[Any], coded: Bits) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
-    """The `quality` and `corrected` figures of code words, given the soft bits received."""
-    quality, corrected = np.empty(soft.shape[:-1], np.float32), np.empty(soft.shape[:-1], np.int32)
-    rows, words = _arrays.as_rows(soft), _arrays.as_rows(coded)
-
-    def work(piece: slice) -> None:
-        part = _normalised(rows[piece])[0] if rows.itemsize > 4 else rows[piece]
-        values = _arrays.plain(part, np.int8 if rows.dtype.kind == "i" else np.float32)
-        figures = quality.reshape(-1)[piece], corrected.reshape(-1)[piece]
-        _compare(values, _arrays.plain(words[piece], np.uint8), *figures)
-
-    _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize)
-    return quality, corrected
+def _inversions(inverted: Iterable[bool] | None, outputs: int) -> tuple[bool, ...]:
+    if inverted is None:
+        return (False,) * outputs
+    flags = tuple(inverted) if isinstance(inverted, Iterable) else ()
+    if len(flags) != outputs or not all(flag in (False, True) for flag in flags):
+        raise ValueError(
+            f"inverted must be {outputs} bools, one for each generator, got {inverted!r}"
+        )
+    return tuple(map(bool, flags))
 
 
-def _quantised(rows: NDArray[Any], magnitude_bits: int) -> tuple[NDArray[np.int16], NDArray[Any]]:
-    """Rows of floats as integers, and the power of two by which each was multiplied."""
-    values, scales = np.empty(rows.shape, np.int16), np.empty(len(rows), np.float32)
-    with np.errstate(over="ignore"):  # the kernel notices the infinities
-        _quantise(_arrays.plain(rows, np.float32), magnitude_bits, values, scales)
-    if scales.all():
-        return values, scales
-    # The kernel refused some row: it is erased, beyond single precision, or not finite.
-    _arrays.check_finite(rows, "soft")
-    normalised, exponents = _normalised(rows)
-    values[:] = 0
-    _quantise(normalised, magnitude_bits, values, scales)
-    with np.errstate(over="ignore"):
-        return values, np.ldexp(np.where(scales, scales, 1).astype(np.float64), -exponents)
-
-
-def _normalised(rows: NDArray[Any]) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
-    """Each row divided by the power of two that brings its peak below 1, and that exponent."""
-    _, exponents = np.frexp(np.abs(rows).max(axis=1, initial=0))
-    exact = rows.astype(np.promote_types(rows.dtype, np.float32))
-    return _arrays.plain(np.ldexp(exact, -exponents[:, np.newaxis]), np.float32), exponents
-
-
-def _as_pins(known: ArrayLike | None, length: int) -> NDArray[np.int8] | None:
-    if known is None:
-        return None
-    pins = _arrays.array_of(known, "known", "i", "signed integers: 0, 1, or -1 for unknown")
-    if pins.shape != (length,) or np.any((pins < UNKNOWN) | (pins > 1)):
-        raise ValueError(f"known must be one row of {length} values, each 0, 1 or -1 for unknown")
-    return pins.astype(np.int8)
-
-
-def _unknown_count(pins: NDArray[np.int8] | None, length: int) -> int:
-    return length if pins is None else int(np.count_nonzero(pins == UNKNOWN))
-
-
-def _with_known(unknown_bits: Bits, pins: NDArray[np.int8] | None) -> Bits:
-    """Whole messages: the decoded bits, with the pinned ones put back between them."""
-    if pins is None:
-        return unknown_bits
-    bits: Bits = Gather(np.flatnonzero(pins == UNKNOWN), len(pins)).inverse().gather(unknown_bits)
-    bits |= pins == 1
-    return bits
+def _merging_depth(k: int, outputs: int, keep: tuple[int, ...] | None) -> int:
+    """The steps after which survivors have nearly always merged. It grows as 1 / (1 - rate)."""
+    rate = (len(keep) / sum(keep) if keep else 1) / outputs
+    return math.ceil(3.3 * (k - 1) / max(1 - rate, 1 / 16))

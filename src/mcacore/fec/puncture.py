@@ -1,13 +1,11 @@
 """Which of a convolutional code's bits are sent."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcacore import _arrays
-from mcacore.fec.interleave import Gather
 
 
 def parse(pattern: ArrayLike | str | None, outputs: int) -> tuple[int, ...] | None:
@@ -24,19 +22,3 @@ def parse(pattern: ArrayLike | str | None, outputs: int) -> tuple[int, ...] | No
     if not np.resize(keep, math.lcm(keep.size, outputs)).reshape(-1, outputs).any(axis=1).all():
         raise ValueError("puncture must keep at least one bit of every step")
     return None if keep.all() else tuple(keep.tolist())
-
-
-def sent_length(keep: tuple[int, ...], length: int) -> int:
-    periods, rest = divmod(length, len(keep))
-    return periods * sum(keep) + sum(keep[:rest])
-
-
-@lru_cache(maxsize=8)
-def remover(keep: tuple[int, ...], length: int) -> Gather:
-    return Gather(np.flatnonzero(np.resize(keep, length)), length)
-
-
-@lru_cache(maxsize=8)
-def restorer(keep: tuple[int, ...], length: int) -> Gather:
-    """Puts erasures where bits were removed."""
-    return remover(keep, length).inverse()

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays
 from mcacore._arrays import Bits
-from mcacore.fec.convolutional import UNKNOWN, ConvolutionalCode, PathList
+from mcacore.fec import _viterbi
+from mcacore.fec._viterbi import UNKNOWN, Pins
+from mcacore.fec.convolutional import ConvolutionalCode, PathList, Termination
 from mcacore.fec.crc import CRC
 from mcacore.fec.interleave import Gather, block_order
 from mcacore.fec.scrambler import scramble, scramble_soft
@@ -32,16 +34,36 @@ __all__ = [
 Known: TypeAlias = NDArray[np.int8]  # for each bit: 0 if it is always zero, else UNKNOWN
 Seed: TypeAlias = ArrayLike | None
 Passed: TypeAlias = NDArray[np.bool_] | bool
+Places: TypeAlias = NDArray[np.intp]  # for each bit: where it is in some later stage's output
+# A frame passes a check if the weights of its ones at these places XOR to zero.
+Check: TypeAlias = tuple[Places, NDArray[np.uint64]]
 
 
 def unknown(count: int) -> Known:
     return np.full(count, UNKNOWN, np.int8)
 
 
+def pins_of(known: Known) -> Pins:
+    """As the decoders take it."""
+    return None if np.count_nonzero(known) == len(known) else _arrays.plain(known, np.int8)
+
+
+def _plain_numbers(value: Any) -> Any:
+    """A parameter with tuples for its sequences, and Python's integers for NumPy's, which wrap."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    is_sequence = isinstance(value, Sequence) and not isinstance(value, str)
+    return tuple(map(_plain_numbers, value)) if is_sequence else value
+
+
 class Stage(ABC):
     """One step from the message towards the air. It works on rows of bits."""
 
     result: ClassVar[str]  # what a trace calls its output
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, _plain_numbers(value))
 
     @abstractmethod
     def carry(self, known: Known) -> Known:
@@ -58,6 +80,10 @@ class Reversible(Stage):
     def undo(self, bits: Bits, length: int, seed: Seed) -> tuple[Bits, Passed]:
         """The input of that `length`, and whether each row passed this stage's check."""
 
+    @abstractmethod
+    def _unwind(self, places: Places, length: int) -> tuple[Places, list[Check]]:
+        """`undo` without its constants: the input's places, given the output's, and the checks."""
+
 
 class SoftReversible(Reversible):
     """A stage that may also come after it."""
@@ -71,20 +97,36 @@ class Code(Stage):
 
     result = "coded"
 
-    @abstractmethod
     def decode(self, soft: NDArray[Any], known: Known) -> Bits:
         """The likeliest values of the input bits that are not known."""
+        bits, pins = np.empty((len(soft), len(known)), np.uint8), pins_of(known)
+        self._decode(_arrays.as_soft(soft), pins, bits)
+        return bits if pins is None else bits.compress(known, axis=1)
 
     def decode_list(self, soft: NDArray[Any], known: Known, paths: int) -> PathList:
         """Up to `paths` such guesses for each row."""
-        return PathList(self.decode(soft, known)[:, np.newaxis], np.zeros((len(soft), 1)))
+        bits, penalty = self._decode_list(_arrays.as_soft(soft), pins_of(known), len(known), paths)
+        return PathList(bits.compress(known, axis=2), penalty)
+
+    @abstractmethod
+    def _decode(self, soft: NDArray[Any], pins: Pins, out: Bits) -> None:
+        """`decode` into the whole input, the known bits included."""
+
+    def _decode_list(self, soft: NDArray[Any], pins: Pins, length: int, paths: int) -> PathList:
+        bits = np.empty((len(soft), length), np.uint8)
+        self._decode(soft, pins, bits)
+        return PathList(bits[:, np.newaxis], np.zeros((len(soft), 1)))
 
 
 @dataclass(frozen=True)
 class Crc(Reversible):
     """Check bits for the polynomial with these `exponents`, highest power first.
 
-    They follow the bits that they cover: the first `covers`, or all.
+    They follow the bits that they cover: the first `covers`, or all. The register starts at
+    `preset`, and `xor_out` is applied to the remainder.
+
+    >>> Crc(exponents=(3, 1, 0)).encode(np.uint8([[1, 0]]), None).tolist()
+    [[1, 0, 1, 1, 0]]
     """
 
     exponents: tuple[int, ...]
@@ -112,10 +154,23 @@ class Crc(Reversible):
         rest = np.hstack([bits[:, :covered], bits[:, end:]]) if self.covers else bits[:, :length]
         return rest, self._crc._holds_for_first(end, bits)
 
+    def _unwind(self, places: Places, length: int) -> tuple[Places, list[Check]]:
+        width, covered = self._crc.width, self.covers or length
+        divisor = 1 << width | self._crc.polynomial
+        powers = [1]  # of x, modulo the polynomial
+        while len(powers) < covered + width:
+            powers.append(min(2 * powers[-1], 2 * powers[-1] ^ divisor))
+        check = places[: len(powers)], np.array(powers[::-1], np.uint64)
+        return np.delete(places, np.s_[covered : covered + width]), [check]
+
 
 @dataclass(frozen=True)
 class Complement(Reversible):
-    """Appends the inverted bits, as a check."""
+    """Appends the inverted bits, as a check.
+
+    >>> Complement().encode(np.uint8([[1, 0]]), None).tolist()
+    [[1, 0, 0, 1]]
+    """
 
     result = "parity"
 
@@ -128,10 +183,19 @@ class Complement(Reversible):
     def undo(self, bits: Bits, length: int, seed: Seed) -> tuple[Bits, Passed]:
         return bits[:, :length], np.all(bits[:, :length] != bits[:, length:], axis=1)
 
+    def _unwind(self, places: Places, length: int) -> tuple[Places, list[Check]]:
+        pairs = np.split(places.reshape(2, length), range(64, length, 64), axis=1)
+        weights = np.uint64(1) << np.arange(64, dtype=np.uint64)  # a bit of the sum for each pair
+        return places[:length], [(some, weights[: some.shape[1]]) for some in pairs]
+
 
 @dataclass(frozen=True)
 class Scramble(SoftReversible):
-    """XOR with `pn9`. Without a `seed` of its own, it takes that of each call."""
+    """XOR with `pn9` of this `tap`. Without a `seed` of its own, it takes that of each call.
+
+    >>> Scramble(seed=0b101).encode(np.uint8([[1, 1, 1, 1]]), None).tolist()
+    [[0, 1, 0, 1]]
+    """
 
     seed: int | None = None
     tap: int = 5
@@ -148,6 +212,9 @@ class Scramble(SoftReversible):
 
     def undo_soft(self, soft: NDArray[Any], length: int, seed: Seed) -> NDArray[Any]:
         return scramble_soft(soft, self._seed(seed), tap=self.tap)
+
+    def _unwind(self, places: Places, length: int) -> tuple[Places, list[Check]]:
+        return places, []
 
     def _seed(self, given: Seed) -> ArrayLike:
         seed = given if self.seed is None else self.seed
@@ -180,6 +247,9 @@ class _Layout(SoftReversible):
     def undo_soft(self, soft: NDArray[Any], length: int, seed: Seed) -> NDArray[Any]:
         return _gathers(self, length)[1].gather(soft)
 
+    def _unwind(self, places: Places, length: int) -> tuple[Places, list[Check]]:
+        return self.undo_soft(places, length, None), []
+
 
 @lru_cache(maxsize=256)
 def _gathers(layout: _Layout, length: int) -> tuple[Gather, Gather]:
@@ -189,7 +259,11 @@ def _gathers(layout: _Layout, length: int) -> tuple[Gather, Gather]:
 
 @dataclass(frozen=True)
 class InsertZeros(_Layout):
-    """A zero after `every` so many bits, but not after the last. The decoder pins them."""
+    """A zero after `every` so many bits, but not after the last. The decoder pins them.
+
+    >>> InsertZeros(every=2).encode(np.uint8([[1, 1, 1, 1]]), None).tolist()
+    [[1, 1, 0, 1, 1]]
+    """
 
     every: int
     result = "padded"
@@ -200,7 +274,11 @@ class InsertZeros(_Layout):
 
 @dataclass(frozen=True)
 class AppendZeros(_Layout):
-    """Zeros other than the code's own tail. The decoder pins them."""
+    """Appends `count` zeros other than the code's own tail. The decoder pins them.
+
+    >>> AppendZeros(2).encode(np.uint8([[1, 1]]), None).tolist()
+    [[1, 1, 0, 0]]
+    """
 
     count: int
     result = "padded"
@@ -211,20 +289,25 @@ class AppendZeros(_Layout):
 
 @dataclass(frozen=True)
 class Spare(AppendZeros):
-    """Bits that are sent as zeros, and may hold anything when received."""
+    """Appends `count` bits that are sent as zeros, and may hold anything when received.
+
+    >>> Spare(2).encode(np.uint8([[1, 1]]), None).tolist()
+    [[1, 1, 0, 0]]
+    """
 
     _filler = UNKNOWN
 
 
 @dataclass(frozen=True)
 class Permute(_Layout):
-    """Output bit i is input bit `order[i]`."""
+    """Output bit i is input bit `order[i]`.
+
+    >>> Permute((2, 0, 1)).encode(np.uint8([[0, 0, 1]]), None).tolist()
+    [[1, 0, 0]]
+    """
 
     order: Sequence[int] | NDArray[np.integer[Any]]
     result = "interleaved"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "order", tuple(map(int, self.order)))
 
     def sources(self, length: int) -> NDArray[np.intp]:
         return np.array(self.order, np.intp)
@@ -232,7 +315,11 @@ class Permute(_Layout):
 
 @dataclass(frozen=True)
 class BlockInterleave(_Layout):
-    """Written as `rows` of `columns` bits, and read by columns, `group` bits at a time."""
+    """Written as `rows` of `columns` bits, and read by columns, `group` bits at a time.
+
+    >>> BlockInterleave(rows=2, columns=3).encode(np.uint8([[1, 1, 1, 0, 0, 0]]), None).tolist()
+    [[1, 0, 1, 0, 1, 0]]
+    """
 
     rows: int
     columns: int
@@ -245,20 +332,28 @@ class BlockInterleave(_Layout):
 
 @dataclass(frozen=True)
 class Convolutional(Code):
-    """A code with a zero tail. `delays` has the powers of D in each generator; `keep` punctures.
+    """A `ConvolutionalCode`. `delays` has the powers of D in each generator; `keep` punctures.
 
-    The last `unprotected` bits go round the encoder, and come first in the output.
+    The last `unprotected` bits go round the encoder, and come first in the output. `termination`
+    and `inverted` are the code's.
+
+    >>> Convolutional(delays=((0, 1, 2), (0, 2))).encode(np.uint8([[1]]), None).tolist()
+    [[1, 1, 1, 0, 1, 1]]
     """
 
     delays: tuple[tuple[int, ...], ...]
     keep: str | tuple[int, ...] | None = None
     unprotected: int = 0
+    termination: Termination = "zero_tail"
+    inverted: tuple[bool, ...] | None = None
 
     @cached_property
     def code(self) -> ConvolutionalCode:
         memory = max(map(max, self.delays))
         generators = [sum(1 << memory - delay for delay in taps) for taps in self.delays]
-        return ConvolutionalCode(memory + 1, generators, self.keep)
+        return ConvolutionalCode(
+            memory + 1, generators, self.keep, termination=self.termination, inverted=self.inverted
+        )
 
     def carry(self, known: Known) -> Known:
         if np.any(known[len(known) - self.unprotected :] != UNKNOWN):
@@ -271,26 +366,35 @@ class Convolutional(Code):
         protected, rest = np.hsplit(bits, [-self.unprotected])
         return np.hstack([rest, self.code.encode(protected)])
 
-    def decode(self, soft: NDArray[Any], known: Known) -> Bits:
-        bits = self.code._decode_unknown(soft[:, self.unprotected :], self._protected(known))
-        return self._with_unprotected(bits, soft)
-
-    def decode_list(self, soft: NDArray[Any], known: Known, paths: int) -> PathList:
-        pins = self._protected(known)
-        paths = min(paths, 2 ** int(np.count_nonzero(pins)))
-        bits, penalty = self.code._list_unknown(soft[:, self.unprotected :], paths, pins)
-        return PathList(self._with_unprotected(bits, soft[:, np.newaxis]), penalty)
-
-    def _protected(self, known: Known) -> Known:
-        return known[: len(known) - self.unprotected]
-
-    def _with_unprotected(self, bits: Bits, soft: NDArray[Any]) -> Bits:
+    def _decode(self, soft: NDArray[Any], pins: Pins, out: Bits) -> None:
+        length = out.shape[1] - self.unprotected
+        _arrays.check_length(soft, self.unprotected + self.code.coded_length(length), "soft")
         if not self.unprotected:
-            return bits
-        rest = soft[..., : self.unprotected]
-        _arrays.check_finite(rest, "soft")
-        hard = np.broadcast_to(rest < 0, (*bits.shape[:-1], self.unprotected))
-        return np.concatenate([bits, hard], axis=-1)
+            _viterbi.decode(self.code._fields, soft, pins, out)
+            return
+        bits, pins = (
+            np.empty((len(soft), length), np.uint8),
+            None if pins is None else pins[:length],
+        )
+        _viterbi.decode(self.code._fields, soft[:, self.unprotected :].copy(), pins, bits)
+        out[:, :length], out[:, length:] = bits, self._unprotected_bits(soft)
+
+    def _decode_list(self, soft: NDArray[Any], pins: Pins, length: int, paths: int) -> PathList:
+        length -= self.unprotected
+        _arrays.check_length(soft, self.unprotected + self.code.coded_length(length), "soft")
+        pins = None if pins is None else pins[:length]
+        free = length if pins is None else int(np.count_nonzero(pins))
+        paths = _arrays.whole_number(min(paths, 2 ** min(free, 32)), "paths", 1, _viterbi.MAX_PATHS)
+        coded = soft[:, self.unprotected :]
+        bits, penalty = _viterbi.decode_list(self.code._fields, coded, pins, length, paths)
+        if self.unprotected:
+            rest = self._unprotected_bits(soft)[:, np.newaxis].repeat(paths, axis=1)
+            bits = np.concatenate([bits, rest], axis=2)
+        return PathList(bits, penalty)
+
+    def _unprotected_bits(self, soft: NDArray[Any]) -> NDArray[np.bool_]:
+        _arrays.check_finite(soft[:, : self.unprotected], "soft")
+        return soft[:, : self.unprotected] < 0
 
 
 @dataclass(frozen=True)
@@ -299,6 +403,9 @@ class BlockCode(Code):
 
     Each of the `parity_rows` names the data bits whose XOR is one parity bit. Decoding compares the
     soft bits with every code word.
+
+    >>> BlockCode(parity_rows=((0, 1),)).encode(np.uint8([[1, 0, 1, 1]]), None).tolist()
+    [[1, 0, 1, 1, 1, 0]]
     """
 
     parity_rows: tuple[tuple[int, ...], ...]
@@ -325,8 +432,9 @@ class BlockCode(Code):
         words = self._words[np.packbits(groups, axis=2, bitorder="little")[..., 0]]
         return words.reshape(len(bits), words.shape[1] * words.shape[2])
 
-    def decode(self, soft: NDArray[Any], known: Known) -> Bits:
+    def _decode(self, soft: NDArray[Any], pins: Pins, out: Bits) -> None:
         _arrays.check_finite(soft, "soft")
         costs = soft.reshape(-1, self._words.shape[1]).astype(np.float64) @ self._words.T
-        data = self._words[costs.argmin(axis=1), : self._data_bits]
-        return data.reshape(len(soft), len(known))[:, known == UNKNOWN]
+        out[:] = self._words[costs.argmin(axis=1), : self._data_bits].reshape(out.shape)
+        if pins is not None:
+            out[:, pins == 0] = 0

@@ -25,6 +25,15 @@ static inline size_t tile_start(size_t at, size_t row_bytes)
     return at + TILE <= row_bytes || row_bytes < TILE ? at : row_bytes - TILE;
 }
 
+/* A whole tile is one move, where a length that varies would be a call. */
+static inline void copy_tile(char *to, const char *from, size_t row_bytes)
+{
+    if (row_bytes >= TILE)
+        memcpy(to, from, TILE);
+    else
+        memcpy(to, from, row_bytes);
+}
+
 /* With each tile, as many bytes of the following rows: the processor cannot foresee this order. */
 SPECIALISED void prefetch_next_rows(const void *rows, size_t row_bytes, size_t at)
 {
@@ -47,7 +56,7 @@ static void rows_to_lanes(const void *rows, size_t count, size_t row_bytes, int 
         const char *tile = (const char *)rows + at;
         if (!whole) {
             for (size_t row = 0; row < count; row++)
-                memcpy(padded[row], tile + row * row_bytes, row_bytes < TILE ? row_bytes : TILE);
+                copy_tile(padded[row], tile + row * row_bytes, row_bytes);
             tile = (const char *)padded;
         }
         prefetch_next_rows(rows, row_bytes, next);
@@ -104,7 +113,7 @@ SPECIALISED void lanes_to_rows(size_t value_bytes, const ivec *columns, const in
             i_store_blocks((whole ? tile : (char *)padded) + i * stride, 8 * stride, v[i]);
         if (!whole)
             for (size_t row = 0; row < count; row++)
-                memcpy(tile + row * row_bytes, padded[row], last + 1);
+                copy_tile(tile + row * row_bytes, padded[row], row_bytes);
     }
 }
 

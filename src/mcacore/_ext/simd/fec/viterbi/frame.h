@@ -5,163 +5,175 @@
 #include "simd/ops/vector.h"
 #include "viterbi.h"
 
-enum { MAX_VECTORS = MAX_STATES / 2 / LANES };
+enum { MAX_VECTORS = MAX_STATES / 2 / LANES, MOST_IN_REGISTERS = 4 };
 
 SPECIALISED int butterfly_vectors(int k) { return (1 << (k - 2)) < LANES ? 1 : (1 << (k - 2)) / LANES; }
 
-/* The decision for new state 2j + u is bit u * states / 2 + j of a step's 64-bit words. */
-SPECIALISED size_t step_words(int k) { return k <= 7 ? 1 : (size_t)1 << (k - 7); }
+/* Up to K = 7 a step's decisions are one 64-bit word, with a bit for each state. Above, they stay
+ * in their lanes, those of up to eight vectors in one: then the address of the next decision is
+ * known some steps ahead, and tracing back does not wait for memory. */
+SPECIALISED int vectors_a_word(int k) { return butterfly_vectors(k) < 8 ? butterfly_vectors(k) : 8; }
+SPECIALISED size_t step_bytes(int k)
+{
+    return k <= 7 ? sizeof(uint64_t) : butterfly_vectors(k) / vectors_a_word(k) * sizeof(ivec);
+}
 
-/* All ones in the lanes of those butterflies whose branch sends a 1. */
-struct branch_masks {
-    ivec sends_one[MAX_VECTORS][2][2][MAX_OUTPUTS]; /* by vector, oldest bit, input and output */
+/* The code is linear, so the labels of one vector's branches are those of its first lane, XOR a
+ * pattern that all vectors share. One vector of costs for each label serves them all. */
+struct branches {
+    ivec pattern[MAX_OUTPUTS];              /* all ones where a lane's code bit differs from lane 0's */
+    ivec costs[1 << MAX_OUTPUTS];           /* by the label of lane 0, at this step */
+    const ivec *cost_of[MAX_VECTORS][2][2]; /* by vector, input and oldest bit */
 };
 
-static void mask_branches(const struct trellis *trellis, struct branch_masks *masks)
+static void lay_out_branches(const struct trellis *trellis, struct branches *branches)
 {
     const int k = trellis->constraint_length, states = 1 << (k - 1);
-    for (int v = 0; v < butterfly_vectors(k); v++) {
-        int16_t first[LANES];
-        for (int lane = 0; lane < LANES; lane++)
-            first[lane] = trellis->labels[2 * (v * LANES + lane) & (states - 1)];
-        for (int branch = 0; branch < 4; branch++) {
-            const int oldest = branch >> 1, u = branch & 1; /* the code is linear */
-            const ivec labels = i_xor(i_load(first), i16_splat(trellis->labels[oldest * states + u]));
-            UNROLL for (int i = 0; i < MAX_OUTPUTS; i++)
-                masks->sends_one[v][oldest][u][i] = i16_shift_right(i16_shift_left(labels, 15 - i), 15);
+    int16_t differences[LANES];
+    for (int lane = 0; lane < LANES; lane++)
+        differences[lane] = trellis->labels[2 * lane & (states - 1)] ^ trellis->labels[0];
+    UNROLL for (int i = 0; i < MAX_OUTPUTS; i++)
+        branches->pattern[i] = i16_shift_right(i16_shift_left(i_load(differences), 15 - i), 15);
+    for (int v = 0; v < butterfly_vectors(k); v++)
+        for (int u = 0; u < 2; u++)
+            for (int oldest = 0; oldest < 2; oldest++)
+                branches->cost_of[v][u][oldest] = &branches->costs[trellis->labels[oldest * states + 2 * v * LANES + u]];
+}
+
+SPECIALISED void price_branches(int outputs, const int16_t *soft, struct branches *branches)
+{
+    ivec costs[1 << MAX_OUTPUTS];
+    UNROLL for (int i = 0; i < outputs; i++) {
+        const ivec value = i16_splat(soft[i]);
+        const ivec if_zero = i_and(value, branches->pattern[i]), if_one = i_xor(value, if_zero);
+        UNROLL for (int label = 0; label < 1 << i; label++) {
+            costs[label | 1 << i] = i ? i16_add(costs[label], if_one) : if_one;
+            costs[label] = i ? i16_add(costs[label], if_zero) : if_zero;
         }
     }
+    UNROLL for (int label = 0; label < 1 << outputs; label++) branches->costs[label] = costs[label];
 }
-
-/* The usual code has rate 1/2 and taps both ends of the register for both outputs. A butterfly
- * then has only two costs. */
-static int is_usual(const struct trellis *trellis)
-{
-    return trellis->outputs == 2 && trellis->labels[1] == 3 &&
-           trellis->labels[1 << (trellis->constraint_length - 1)] == 3;
-}
-
-SPECIALISED ivec branch_cost(const ivec *sends_one, const ivec *soft, int outputs)
-{
-    ivec cost = i_and(sends_one[0], soft[0]);
-    UNROLL for (int i = 1; i < MAX_OUTPUTS; i++) {
-        if (i < 2 || i < outputs)
-            cost = i16_add(cost, i_and(sends_one[i], soft[i]));
-    }
-    return cost;
-}
-
-struct frame {
-    const struct trellis *trellis;
-    const void *soft;
-    uint64_t *decisions; /* of the steps that are not forced */
-    int16_t *margins;    /* wanted in place of the decisions */
-};
 
 /* One step. Where `leaving` is UNKNOWN it fills `margins`, or without them `decisions`. */
-SPECIALISED void frame_step(int k, int usual, int outputs, const struct branch_masks *masks, const ivec *soft,
-                            int leaving, ivec *metrics, uint64_t *decisions, int16_t *margins)
+SPECIALISED void frame_step(int k, int usual, const struct branches *branches, int leaving, const ivec *old,
+                            ivec *new, uint8_t *decisions, int16_t *margins)
 {
-    const int half = 1 << (k - 2), vectors = butterfly_vectors(k);
-    const uint64_t real_lanes = ((uint64_t)1 << (half < LANES ? half : LANES)) - 1;
-    uint64_t decided[MAX_STATES / 64] = {0};
-    ivec next[2 * MAX_VECTORS];
-    for (int v = 0; v < vectors; v++) {
-        const ivec low = metrics[v];
-        const ivec high = half < LANES ? i_load((const int16_t *)metrics + half) : metrics[v + vectors];
-        const ivec straight = branch_cost(masks->sends_one[v][0][0], soft, outputs);
-        const ivec crossed = i16_sub(i16_add(soft[0], soft[1]), straight);
-        ivec best[2];
-        UNROLL for (int u = 0; u < 2; u++) {
-            const ivec from_low = i16_add(low, usual ? (u ? crossed : straight)
-                                                     : branch_cost(masks->sends_one[v][0][u], soft, outputs));
-            const ivec from_high = i16_add(high, usual ? (u ? straight : crossed)
-                                                       : branch_cost(masks->sends_one[v][1][u], soft, outputs));
-            const int at = u * half + v * LANES;
-            best[u] = leaving == UNKNOWN ? i16_min(from_low, from_high) : leaving ? from_high : from_low;
-            if (leaving == UNKNOWN && margins)
-                i_store(margins + at, i16_sub(from_low, from_high));
-            else if (leaving == UNKNOWN)
-                decided[at / 64] |= (i16_greater_bits(from_low, from_high) & real_lanes) << at % 64;
+    const int half = 1 << (k - 2), vectors = butterfly_vectors(k), sharing = vectors_a_word(k);
+    ivec word = i16_splat(0);
+    UNROLL for (int v = 0; v < vectors; v++) {
+        const ivec low = old[v], high = half < LANES ? i_load((const int16_t *)old + half) : old[v + vectors];
+        const ivec straight = *branches->cost_of[v][0][0], crossed = *branches->cost_of[v][0][1];
+        const ivec from_low[2] = {i16_add(low, straight), i16_add(low, usual ? crossed : *branches->cost_of[v][1][0])};
+        const ivec from_high[2] = {i16_add(high, crossed), i16_add(high, usual ? straight : *branches->cost_of[v][1][1])};
+        if (leaving != UNKNOWN) {
+            i16_interleave(leaving ? from_high[0] : from_low[0], leaving ? from_high[1] : from_low[1], new + 2 * v);
+            continue;
         }
-        i16_interleave(best[0], best[1], next + 2 * v);
-    }
-    UNROLL for (int v = 0; v < 2 * vectors; v++) metrics[v] = next[v];
-    if (leaving == UNKNOWN && !margins) {
-        UNROLL for (size_t i = 0; i < step_words(k); i++) decisions[i] = decided[i];
+        i16_interleave(i16_min(from_low[0], from_high[0]), i16_min(from_low[1], from_high[1]), new + 2 * v);
+        if (margins) {
+            UNROLL for (int u = 0; u < 2; u++) i_store(margins + u * half + v * LANES, i16_sub(from_low[u], from_high[u]));
+        } else if (k <= 7) {
+            const uint64_t decided = i16_greater_bits(from_low, from_high);
+            memcpy(decisions + v * LANES / 4, &decided, LANES / 4);
+        } else {
+            UNROLL for (int u = 0; u < 2; u++)
+                word = i16_note_greater(word, 16 - 2 * sharing + v % sharing * 2 + u, from_low[u], from_high[u]);
+            if ((v + 1) % sharing == 0) {
+                i_store(decisions + v / sharing * sizeof word, word);
+                word = i16_splat(0);
+            }
+        }
     }
 }
 
-SPECIALISED void frame_forward(int k, int usual, struct frame frame)
+SPECIALISED void frame_forward(int k, const struct trellis *run, const int16_t *soft, uint8_t *decisions,
+                               struct findings wanted)
 {
-    const struct trellis trellis = *frame.trellis;
-    const int vectors = 2 * butterfly_vectors(k), outputs = usual ? 2 : trellis.outputs;
-    struct branch_masks masks;
-    ivec metrics[2 * MAX_VECTORS], soft[MAX_OUTPUTS];
-    mask_branches(frame.trellis, &masks);
-    UNROLL for (int v = 0; v < vectors; v++) metrics[v] = i16_splat(0);
+    const struct trellis trellis = *run; /* a copy that vector stores cannot alias */
+    const int vectors = 2 * butterfly_vectors(k), usual = is_usual(run);
+    struct branches branches;
+    ivec metrics[2][2 * MAX_VECTORS], *old = metrics[0], *new = metrics[1];
+    int64_t removed = 0;
+    lay_out_branches(run, &branches);
+    UNROLL for (int v = 0; v < vectors; v++) old[v] = i16_splat(0);
 
-    for (size_t step = 0; step < trellis.steps; step++) {
+    for (size_t step = 0; step < trellis.steps; step++, soft += trellis.outputs, decisions += step_bytes(k)) {
         const int leaving = leaving_bit(&trellis, step);
-        UNROLL for (int i = 0; i < MAX_OUTPUTS; i++) {
-            const size_t at = step * outputs + (i < outputs ? i : 0);
-            soft[i] = i16_splat(trellis.wide ? ((const int16_t *)frame.soft)[at] : ((const int8_t *)frame.soft)[at]);
-        }
-        if (usual && leaving == UNKNOWN && !frame.margins) /* the commonest step, free of branches */
-            frame_step(k, usual, outputs, &masks, soft, UNKNOWN, metrics, frame.decisions, NULL);
+        if (trellis.outputs == 2)
+            price_branches(2, soft, &branches);
+        else if (trellis.outputs == 3)
+            price_branches(3, soft, &branches);
         else
-            frame_step(k, usual, outputs, &masks, soft, leaving, metrics, frame.decisions,
-                       frame.margins ? frame.margins + (step << (k - 1)) : NULL);
-        if (leaving == UNKNOWN && !frame.margins)
-            frame.decisions += step_words(k);
+            price_branches(4, soft, &branches);
+
+        if (leaving != UNKNOWN)
+            frame_step(k, 0, &branches, leaving & 1, old, new, NULL, NULL);
+        else if (wanted.margins)
+            frame_step(k, 0, &branches, UNKNOWN, old, new, decisions, (int16_t *)wanted.margins + (step << (k - 1)));
+        else if (usual)
+            frame_step(k, 1, &branches, UNKNOWN, old, new, decisions, NULL);
+        else
+            frame_step(k, 0, &branches, UNKNOWN, old, new, decisions, NULL);
+
+        if (butterfly_vectors(k) <= MOST_IN_REGISTERS) {
+            UNROLL for (int v = 0; v < vectors; v++) old[v] = new[v];
+        } else {
+            ivec *const swap = old;
+            old = new;
+            new = swap;
+        }
         if (step % RECENTRE_STEPS == 0) {
-            const ivec centre = i16_splat_first(metrics[0]);
-            UNROLL for (int v = 0; v < vectors; v++) metrics[v] = i16_sub(metrics[v], centre);
+            const ivec centre = i16_splat_first(old[0]);
+            int16_t lanes[LANES];
+            i_store(lanes, centre);
+            removed += lanes[0];
+            UNROLL for (int v = 0; v < vectors; v++) old[v] = i16_sub(old[v], centre);
         }
+    }
+    if (wanted.costs) {
+        int16_t last[MAX_STATES];
+        UNROLL for (int v = 0; v < vectors; v++) i_store(last + v * LANES, old[v]);
+        for (int state = 0; state < 1 << (k - 1); state++)
+            wanted.costs[state] = (double)(removed + last[state]);
     }
 }
 
-/* Follows the place of the state's decision rather than the state: each step waits for less. */
-SPECIALISED void frame_trace_back(int k, const struct trellis *trellis, const uint64_t *decisions, uint8_t *bits)
+SPECIALISED unsigned decision_of(int k, const uint8_t *decisions, unsigned state)
 {
-    const struct trellis local = *trellis;
-    const unsigned half = 1u << (k - 2);
-    size_t found = local.unknown_count;
-    unsigned at = 0;
-    for (size_t step = local.steps - 1; found; step--) {
-        unsigned bit = (unsigned)leaving_bit(&local, step);
-        if (bit == (unsigned)UNKNOWN) {
-            const uint64_t *words = decisions + --found * step_words(k);
-            bit = words[k <= 7 ? 0 : at / 64] >> at % 64 & 1;
-            bits[found] = (uint8_t)bit;
-        }
-        at = (at & 1) * half + at % half / 2 + bit * (half / 2);
+    if (k <= 7) {
+        uint64_t word;
+        memcpy(&word, decisions, sizeof word);
+        return word >> state & 1;
+    }
+    const unsigned lane = state / 2 % LANES, v = state / 2 / LANES, sharing = (unsigned)vectors_a_word(k);
+    const unsigned word = ((const uint16_t *)decisions)[v / sharing * LANES + lane];
+    return word >> (16 - 2 * sharing + (state & 1)) >> v % sharing * 2 & 1;
+}
+
+SPECIALISED void frame_trace_back(int k, const struct trellis *run, const uint8_t *decisions, uint8_t *bits)
+{
+    const struct trellis trellis = *run;
+    unsigned state = trellis.end;
+    for (size_t step = trellis.steps; step-- > trellis.warm_up;) {
+        const int leaving = leaving_bit(&trellis, step);
+        const unsigned bit = leaving == UNKNOWN ? decision_of(k, decisions + step * step_bytes(k), state) : (unsigned)leaving;
+        if (step - trellis.warm_up < trellis.length)
+            bits[step - trellis.warm_up] = (uint8_t)bit;
+        state = state >> 1 | bit << (k - 2);
     }
 }
 
-static void run_frame(struct frame frame)
-{
-    if (is_usual(frame.trellis))
-        WITH_CONSTANT_K(frame.trellis->constraint_length, frame_forward, 1, frame);
-    else
-        WITH_CONSTANT_K(frame.trellis->constraint_length, frame_forward, 0, frame);
-}
-
-static int decode_frame(const struct trellis *trellis, const void *soft, uint8_t *bits)
+static int decode_frame(const struct trellis *trellis, const int16_t *soft, struct findings wanted,
+                        struct scratch *scratch)
 {
     const int k = trellis->constraint_length;
-    uint64_t *const decisions = malloc((trellis->unknown_count + 1) * step_words(k) * sizeof *decisions);
+    uint8_t *const decisions = reserve(scratch, trellis->steps * step_bytes(k));
     if (!decisions)
         return -1;
-    run_frame((struct frame){trellis, soft, decisions, NULL});
-    WITH_CONSTANT_K(k, frame_trace_back, trellis, decisions, bits);
-    free(decisions);
+    WITH_CONSTANT_K(k, frame_forward, trellis, soft, decisions, wanted);
+    if (wanted.bits)
+        WITH_CONSTANT_K(k, frame_trace_back, trellis, decisions, wanted.bits);
     return 0;
-}
-
-static void measure_margins(const struct trellis *trellis, const void *soft, int16_t *margins)
-{
-    run_frame((struct frame){trellis, soft, NULL, margins});
 }
 
 #endif

@@ -4,16 +4,12 @@
 #ifndef MCACORE_VITERBI_LIST_H
 #define MCACORE_VITERBI_LIST_H
 
-#include <stdlib.h>
-#include <string.h>
-
-#include "viterbi.h"
+#include "decoder.h"
 
 struct detour {
-    int64_t penalty;
-    size_t parent; /* the path that it leaves */
-    size_t step;   /* where, */
-    size_t index;  /* which unknown bit that flips, */
+    double penalty;
+    size_t parent;  /* the path that it leaves */
+    size_t step;    /* where, */
     unsigned state; /* and the state it is in there */
 };
 
@@ -34,44 +30,55 @@ static inline void offer(struct shortlist *list, struct detour detour)
 }
 
 /* Fills in path number `rank` below its detour, and offers the detours that leave it there. */
-static void follow(const struct trellis *trellis, const int16_t *margins, struct shortlist *list,
-                   size_t rank, uint8_t *path)
+static inline void follow(const struct trellis *run, const void *margins, int precise, struct shortlist *list,
+                          size_t rank, uint8_t *path)
 {
-    const int k = trellis->constraint_length;
+    const struct trellis trellis = *run; /* a copy that stores of bytes cannot alias */
+    const int k = trellis.constraint_length;
     const struct detour start = list->entries[rank];
-    size_t index = start.index + 1;
     unsigned state = start.state;
-    for (size_t step = start.step; index; step--) {
-        int bit = leaving_bit(trellis, step);
+    for (size_t step = start.step; step >= trellis.warm_up; step--) {
+        int bit = leaving_bit(&trellis, step);
         if (bit == UNKNOWN) {
-            const int margin = margins[(step << (k - 1)) + ((state & 1) << (k - 2) | state >> 1)];
+            const size_t at = (step << (k - 1)) + ((state & 1) << (k - 2) | state >> 1);
+            const double margin = precise ? ((const double *)margins)[at] : ((const int16_t *)margins)[at];
             const int turns_off = rank && step == start.step;
-            bit = (margin > 0) != turns_off;
-            path[--index] = (uint8_t)bit;
+            bit = (precise ? margin > 0 : ((const int16_t *)margins)[at] > 0) != turns_off;
             if (!turns_off)
-                offer(list, (struct detour){start.penalty + abs(margin), rank, step, index, state});
+                offer(list, (struct detour){start.penalty + fabs(margin), rank, step, state});
         }
+        path[step - trellis.warm_up] = (uint8_t)bit;
         state = state >> 1 | (unsigned)bit << (k - 2);
     }
 }
 
-/* The trellis must have at least `count` paths. Returns -1 when memory runs out. */
-static int list_paths(const struct trellis *trellis, const int16_t *margins, size_t count,
-                      uint8_t *paths, int64_t *penalties)
+/* One row's `count` likeliest messages; the trellis must have that many. Not for tail-biting. */
+static inline enum outcome list_paths(struct decoder *decoder, const void *row, enum soft_format format, size_t count,
+                                      uint8_t *paths, double *penalties)
 {
-    const size_t length = trellis->unknown_count;
-    struct shortlist list = {malloc(count * sizeof(struct detour)), 1, count};
-    if (!list.entries)
-        return -1;
-    list.entries[0] = (struct detour){0, 0, trellis->steps - 1, length - 1, 0};
+    const struct trellis *const run = &decoder->run;
+    const size_t length = run->length, values = (run->steps << (run->constraint_length - 1)) + across_states(decoder)->lanes;
+    struct laid_out frame;
+    const enum outcome outcome = lay_out(decoder, run, row, format, &frame);
+    if (outcome)
+        return outcome;
+    void *const margins = reserve(&decoder->scratch[FOR_ROWS], values * (frame.precise ? sizeof(double) : sizeof(int16_t)));
+    uint8_t *const inputs = decoder->code->feedback ? reserve(&decoder->scratch[FOR_BITS], count * length) : paths;
+    struct shortlist list = {reserve(&decoder->scratch[FOR_SEARCH], count * sizeof(struct detour)), 1, count};
+    if (!margins || !inputs || !list.entries || run_frame(decoder, run, frame, (struct findings){.margins = margins}))
+        return NO_MEMORY;
+
+    list.entries[0] = (struct detour){0, 0, run->steps - 1, 0};
     for (size_t rank = 0; rank < count; rank++) {
         if (rank)
-            memcpy(paths + rank * length, paths + list.entries[rank].parent * length, length);
-        penalties[rank] = list.entries[rank].penalty;
-        follow(trellis, margins, &list, rank, paths + rank * length);
+            memcpy(inputs + rank * length, inputs + list.entries[rank].parent * length, length);
+        if (penalties)
+            penalties[rank] = ldexp(list.entries[rank].penalty, frame.exponent);
+        follow(run, margins, frame.precise, &list, rank, inputs + rank * length);
+        if (decoder->code->feedback)
+            undo_feedback(decoder->code, inputs + rank * length, length, paths + rank * length);
     }
-    free(list.entries);
-    return 0;
+    return DECODED;
 }
 
 #endif

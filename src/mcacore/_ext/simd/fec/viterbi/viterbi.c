@@ -1,7 +1,6 @@
-#include "soft_bits.h"
 #include "batch.h"
 #include "frame.h"
+#include "precise.h"
+#include "soft_bits.h"
 
-SIMD_EXPORT(viterbi) = {
-    LANES, decode_batch, decode_frame, measure_margins, quantise, compare_int8, compare_float,
-};
+SIMD_EXPORT(viterbi) = {LANES, decode_batch, decode_frame, decode_precisely, is_within, quantise, compare};

@@ -1,72 +1,72 @@
-/* Viterbi decoding with 16-bit path metrics.
- *
- * A state holds the last K - 1 inputs, the newest lowest. Butterfly j joins the old states j and
- * j + states / 2 to the new states 2j and 2j + 1. A branch costs the sum of the soft values of its
- * code bits that are 1; the cheaper path survives, and on a tie the one whose oldest bit is 0.
- *
- * A known input needs no infinite metric. Paths that differ in it first compete K - 1 steps later,
- * when it leaves the state, and that step's decision is simply forced. The zeros before the frame
- * are known inputs too.
- *
- * Any state can follow any other in K - 1 steps, so metrics differ by at most (K - 1) n Q for soft
- * values up to Q. They are re-centred at least every RECENTRE_STEPS, so nothing overflows at any
- * length while (K + RECENTRE_STEPS) n Q <= 32767. */
+/* The Viterbi decoder's hot loops, which each back end compiles. decoder.h puts them to work, and
+ * trellis.h explains them. */
 #ifndef MCACORE_VITERBI_H
 #define MCACORE_VITERBI_H
 
+#include <stdlib.h>
+
 #include "simd/ops/backend.h"
+#include "trellis.h"
 
-enum { MAX_K = 9, MAX_STATES = 1 << (MAX_K - 1), MAX_OUTPUTS = 4, RECENTRE_STEPS = 8, UNKNOWN = -1 };
-
-/* Calls a SPECIALISED function with the constraint length as a constant first argument. */
-#define WITH_CONSTANT_K(k, function, ...)         \
-    do {                                          \
-        switch (k) {                              \
-        case 3: function(3, __VA_ARGS__); break;  \
-        case 4: function(4, __VA_ARGS__); break;  \
-        case 5: function(5, __VA_ARGS__); break;  \
-        case 6: function(6, __VA_ARGS__); break;  \
-        case 7: function(7, __VA_ARGS__); break;  \
-        case 8: function(8, __VA_ARGS__); break;  \
-        default: function(9, __VA_ARGS__); break; \
-        }                                         \
-    } while (0)
-
-struct trellis {
-    int constraint_length, outputs;
-    uint8_t labels[2 * MAX_STATES]; /* the code bits for each content of the K-bit register */
-    size_t steps;                   /* the tail included */
-    const int8_t *known;            /* 0, 1 or UNKNOWN for each message bit; NULL if none is known */
-    size_t unknown_count;
-    int wide; /* soft values are int16, not int8 */
+/* Working memory that only grows, so that a call's frames share it. */
+struct scratch {
+    void *block;
+    size_t bytes;
 };
 
-/* What is known of the input that leaves the state at `step`. */
-static inline int leaving_bit(const struct trellis *trellis, size_t step)
+/* At least `bytes`, at a cache line's start, or NULL. What it held before may be lost. */
+static inline void *reserve(struct scratch *scratch, size_t bytes)
 {
-    const size_t memory = (size_t)trellis->constraint_length - 1;
-    return step < memory ? 0 : trellis->known ? trellis->known[step - memory] : UNKNOWN;
+    if (!scratch->block || bytes > scratch->bytes) {
+        free(scratch->block);
+        scratch->block = malloc(bytes + 64);
+        scratch->bytes = bytes;
+    }
+    return scratch->block ? (char *)scratch->block + (0 - (uintptr_t)scratch->block) % 64 : NULL;
 }
+
+/* NARROW is int8 that is small enough for 8-bit metrics, of which a vector holds twice as many. */
+enum soft_format { SOFT_NARROW, SOFT_INT8, SOFT_INT16, SOFT_FLOAT, SOFT_DOUBLE };
+
+static inline size_t value_bytes(enum soft_format format)
+{
+    return format == SOFT_NARROW ? 1 : (size_t)1 << (format - SOFT_INT8);
+}
+
+/* Each frame's metrics, less that of state 0, before two of the steps. */
+struct snapshots {
+    size_t step[2];
+    int16_t *metrics; /* by frame, snapshot and state */
+};
+
+/* What is wanted of one frame. Each may be NULL, but `bits` and `margins` exclude each other. */
+struct findings {
+    uint8_t *bits;
+    /* For each step and new state 2j + u, at [step][u][j]: how much more the path whose oldest bit
+     * is 0 costs than its rival, in the soft values' type. Needs `lanes` spare values. */
+    void *margins;
+    double *costs; /* of the best path to each last state */
+};
 
 struct agreement {
     double against, total; /* sums of magnitudes: of the soft bits that disagree, and of all */
     size_t count;          /* of those that disagree */
 };
 
-/* The decoders write the unknown bits only, and return -1 when memory runs out. */
+/* The decoders return -1 when memory runs out. */
 struct viterbi_kernels {
     size_t lanes;
-    /* One frame in each lane. */
-    int (*decode_batch)(const struct trellis *, const void *soft, size_t frames, uint8_t *bits);
-    /* One frame, with a state in each lane. */
-    int (*decode_frame)(const struct trellis *, const void *soft, uint8_t *bits);
-    /* For each step and new state 2j + u, at margins[step][u][j]: how much more the path whose
-     * oldest bit is 0 costs than its rival. Forced steps are left out. Needs `lanes` spare values. */
-    void (*measure_margins)(const struct trellis *, const void *soft, int16_t *margins);
-    /* Returns the scale that it used, or 0 if a value is not finite. */
-    float (*quantise)(const float *soft, size_t count, int magnitude_bits, int16_t *out);
-    struct agreement (*compare_int8)(const int8_t *soft, const uint8_t *bits, size_t count);
-    struct agreement (*compare_float)(const float *soft, const uint8_t *bits, size_t count);
+    /* Up to `lanes` rows of integers, or twice as many narrow ones, to last state 0. */
+    int (*decode_batch)(const struct trellis *, const void *rows, enum soft_format, size_t frames, uint8_t *bits,
+                        const struct snapshots *, struct scratch *);
+    /* One frame, whose soft values are laid out for every step of the run. */
+    int (*decode_frame)(const struct trellis *, const int16_t *soft, struct findings, struct scratch *);
+    int (*decode_precisely)(const struct trellis *, const double *soft, struct findings, struct scratch *);
+    /* Whether all values lie within +-limit. */
+    int (*is_within)(const int8_t *soft, size_t count, int limit);
+    /* Returns the scale that it used, or 0 if the row needs double precision or is not finite. */
+    float (*quantise)(const void *soft, enum soft_format, size_t count, int magnitude_bits, int16_t *out);
+    struct agreement (*compare)(const void *soft, enum soft_format, const uint8_t *bits, size_t count);
 };
 SIMD_DECLARE(viterbi)
 

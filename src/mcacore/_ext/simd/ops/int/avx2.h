@@ -39,20 +39,32 @@ static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
     return (void)bit, _mm256_avg_epu16(word, _mm256_cmpgt_epi16(a, b));
 }
 
-static inline uint32_t i16_greater_bits(ivec a, ivec b)
+static inline uint64_t i16_greater_bits(const ivec a[2], const ivec b[2])
 {
-    const ivec mask = _mm256_cmpgt_epi16(a, b);
-    return _mm_movemask_epi8(
-        _mm_packs_epi16(_mm256_castsi256_si128(mask), _mm256_extracti128_si256(mask, 1)));
+    const ivec even = _mm256_cmpgt_epi16(a[0], b[0]), odd = _mm256_cmpgt_epi16(a[1], b[1]);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_blendv_epi8(odd, even, i16_splat(0xFF)));
+}
+
+static inline void i_zip_halves(ivec a, ivec b, ivec out[2])
+{
+    out[0] = _mm256_permute2x128_si256(a, b, 0x20);
+    out[1] = _mm256_permute2x128_si256(a, b, 0x31);
 }
 
 static inline ivec i16_zip_low(ivec a, ivec b) { return _mm256_unpacklo_epi16(a, b); }
 static inline ivec i16_zip_high(ivec a, ivec b) { return _mm256_unpackhi_epi16(a, b); }
 static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 {
-    const ivec low = i16_zip_low(a, b), high = i16_zip_high(a, b);
-    out[0] = _mm256_permute2x128_si256(low, high, 0x20);
-    out[1] = _mm256_permute2x128_si256(low, high, 0x31);
+    i_zip_halves(i16_zip_low(a, b), i16_zip_high(a, b), out);
+}
+
+static inline ivec i8_add(ivec a, ivec b) { return _mm256_add_epi8(a, b); }
+static inline ivec i8_sub(ivec a, ivec b) { return _mm256_sub_epi8(a, b); }
+static inline ivec i8_min_unsigned(ivec a, ivec b) { return _mm256_min_epu8(a, b); }
+static inline ivec i8_spread_top(ivec a) { return _mm256_cmpgt_epi8(_mm256_setzero_si256(), a); }
+static inline ivec i8_note_equal(ivec word, int bit, ivec a, ivec b)
+{
+    return (void)bit, _mm256_avg_epu8(word, _mm256_cmpeq_epi8(a, b));
 }
 
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm256_subs_epi8(a, b); }

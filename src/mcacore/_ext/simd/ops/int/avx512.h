@@ -46,7 +46,17 @@ static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
     return _mm512_mask_add_epi16(word, _mm512_cmpgt_epi16_mask(a, b), word, i16_splat((int16_t)(1 << bit)));
 }
 
-static inline uint32_t i16_greater_bits(ivec a, ivec b) { return _mm512_cmpgt_epi16_mask(a, b); }
+static inline uint64_t i16_greater_bits(const ivec a[2], const ivec b[2])
+{
+    const uint64_t even = _mm512_cmpgt_epi16_mask(a[0], b[0]), odd = _mm512_cmpgt_epi16_mask(a[1], b[1]);
+    return _pdep_u64(even, 0x5555555555555555) | _pdep_u64(odd, 0xAAAAAAAAAAAAAAAA);
+}
+
+static inline void i_zip_halves(ivec a, ivec b, ivec out[2])
+{
+    out[0] = _mm512_shuffle_i64x2(a, b, 0x44);
+    out[1] = _mm512_shuffle_i64x2(a, b, 0xEE);
+}
 
 static inline ivec i16_zip_low(ivec a, ivec b) { return _mm512_unpacklo_epi16(a, b); }
 static inline ivec i16_zip_high(ivec a, ivec b) { return _mm512_unpackhi_epi16(a, b); }
@@ -55,6 +65,15 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
     const ivec low = i16_zip_low(a, b), high = i16_zip_high(a, b);
     out[0] = _mm512_permutex2var_epi64(low, _mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), high);
     out[1] = _mm512_permutex2var_epi64(low, _mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15), high);
+}
+
+static inline ivec i8_add(ivec a, ivec b) { return _mm512_add_epi8(a, b); }
+static inline ivec i8_sub(ivec a, ivec b) { return _mm512_sub_epi8(a, b); }
+static inline ivec i8_min_unsigned(ivec a, ivec b) { return _mm512_min_epu8(a, b); }
+static inline ivec i8_spread_top(ivec a) { return _mm512_movm_epi8(_mm512_movepi8_mask(a)); }
+static inline ivec i8_note_equal(ivec word, int bit, ivec a, ivec b)
+{
+    return _mm512_mask_add_epi8(word, _mm512_cmpeq_epi8_mask(a, b), word, _mm512_set1_epi8((char)(1 << bit)));
 }
 
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm512_subs_epi8(a, b); }

@@ -8,12 +8,21 @@
 #include <string.h>
 
 enum { LANES = 8 };
-typedef struct { int16_t lane[LANES]; } ivec;
+typedef union {
+    int16_t lane[LANES];
+    uint8_t byte[2 * LANES];
+} ivec;
 
 #define LANEWISE(value)                    \
     ivec result;                           \
     for (int i = 0; i < LANES; i++)        \
         result.lane[i] = (int16_t)(value); \
+    return result
+
+#define BYTEWISE(value)                    \
+    ivec result;                           \
+    for (int i = 0; i < 2 * LANES; i++)    \
+        result.byte[i] = (uint8_t)(value); \
     return result
 
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
@@ -48,20 +57,29 @@ static inline ivec i16_shift_left(ivec a, int count) { LANEWISE((uint16_t)a.lane
 /* Copies the sign bit in. */
 static inline ivec i16_shift_right(ivec a, int count) { LANEWISE(a.lane[i] >> count); }
 
-/* Sixteen calls, with `bit` from 0 to 15 and `word` starting at zero, leave each outcome of
+/* Calls with `word` starting at zero, and `bit` rising by one to end at 15, leave each outcome of
  * a > b in that bit of its lane. What the word holds in between is the back end's business. */
 static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
 {
     LANEWISE(word.lane[i] | (a.lane[i] > b.lane[i]) << bit);
 }
 
-/* Bit i is a > b in lane i. */
-static inline uint32_t i16_greater_bits(ivec a, ivec b)
+/* Bit 2i + u is a[u] > b[u] in lane i. */
+static inline uint64_t i16_greater_bits(const ivec a[2], const ivec b[2])
 {
-    uint32_t bits = 0;
+    uint64_t bits = 0;
     for (int i = 0; i < LANES; i++)
-        bits |= (uint32_t)(a.lane[i] > b.lane[i]) << i;
+        bits |= (uint64_t)((a[0].lane[i] > b[0].lane[i]) | (a[1].lane[i] > b[1].lane[i]) << 1) << 2 * i;
     return bits;
+}
+
+/* The low halves of a and b, and their high halves. */
+static inline void i_zip_halves(ivec a, ivec b, ivec out[2])
+{
+    for (int half = 0; half < 2; half++) {
+        memcpy(out[half].byte, a.byte + half * LANES, LANES);
+        memcpy(out[half].byte + LANES, b.byte + half * LANES, LANES);
+    }
 }
 
 /* Alternate lanes of a and b, from the low or high half of each block. */
@@ -73,6 +91,18 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 {
     out[0] = i16_zip_low(a, b);
     out[1] = i16_zip_high(a, b);
+}
+
+/* Bytes. Sums and differences wrap round. */
+static inline ivec i8_add(ivec a, ivec b) { BYTEWISE(a.byte[i] + b.byte[i]); }
+static inline ivec i8_sub(ivec a, ivec b) { BYTEWISE(a.byte[i] - b.byte[i]); }
+static inline ivec i8_min_unsigned(ivec a, ivec b) { BYTEWISE(a.byte[i] < b.byte[i] ? a.byte[i] : b.byte[i]); }
+/* Copies each byte's top bit to all eight. */
+static inline ivec i8_spread_top(ivec a) { BYTEWISE(a.byte[i] & 0x80 ? 0xFF : 0); }
+/* As i16_note_greater, for a == b and with `bit` rising to 7. */
+static inline ivec i8_note_equal(ivec word, int bit, ivec a, ivec b)
+{
+    BYTEWISE(word.byte[i] | (a.byte[i] == b.byte[i]) << bit);
 }
 
 /* Bytes, with the result limited to -128..127. */
@@ -98,5 +128,6 @@ static inline uint64_t i8_low_bits(ivec a)
 }
 
 #undef LANEWISE
+#undef BYTEWISE
 
 #endif

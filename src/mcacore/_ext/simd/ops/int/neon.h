@@ -33,10 +33,18 @@ static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
     return (void)bit, vsriq_n_s16(vreinterpretq_s16_u16(vcgtq_s16(a, b)), word, 1);
 }
 
-static inline uint32_t i16_greater_bits(ivec a, ivec b)
+static inline uint64_t i16_greater_bits(const ivec a[2], const ivec b[2])
 {
-    static const uint16_t weights[LANES] = {1, 2, 4, 8, 16, 32, 64, 128};
-    return vaddvq_u16(vandq_u16(vcgtq_s16(a, b), vld1q_u16(weights)));
+    static const uint16_t weights[LANES] = {1, 1 << 2, 1 << 4, 1 << 6, 1 << 8, 1 << 10, 1 << 12, 1 << 14};
+    const uint16x8_t even = vandq_u16(vcgtq_s16(a[0], b[0]), vld1q_u16(weights));
+    const uint16x8_t odd = vandq_u16(vcgtq_s16(a[1], b[1]), vshlq_n_u16(vld1q_u16(weights), 1));
+    return vaddvq_u16(vorrq_u16(even, odd));
+}
+
+static inline void i_zip_halves(ivec a, ivec b, ivec out[2])
+{
+    out[0] = vcombine_s16(vget_low_s16(a), vget_low_s16(b));
+    out[1] = vcombine_s16(vget_high_s16(a), vget_high_s16(b));
 }
 
 static inline ivec i16_zip_low(ivec a, ivec b) { return vzip1q_s16(a, b); }
@@ -45,6 +53,16 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 {
     out[0] = i16_zip_low(a, b);
     out[1] = i16_zip_high(a, b);
+}
+
+static inline uint8x16_t as_bytes(ivec a) { return vreinterpretq_u8_s16(a); }
+static inline ivec i8_add(ivec a, ivec b) { return vreinterpretq_s16_u8(vaddq_u8(as_bytes(a), as_bytes(b))); }
+static inline ivec i8_sub(ivec a, ivec b) { return vreinterpretq_s16_u8(vsubq_u8(as_bytes(a), as_bytes(b))); }
+static inline ivec i8_min_unsigned(ivec a, ivec b) { return vreinterpretq_s16_u8(vminq_u8(as_bytes(a), as_bytes(b))); }
+static inline ivec i8_spread_top(ivec a) { return vreinterpretq_s16_s8(vshrq_n_s8(vreinterpretq_s8_s16(a), 7)); }
+static inline ivec i8_note_equal(ivec word, int bit, ivec a, ivec b)
+{
+    return (void)bit, vreinterpretq_s16_u8(vsriq_n_u8(vceqq_u8(as_bytes(a), as_bytes(b)), as_bytes(word), 1));
 }
 
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return vreinterpretq_s16_s8(vqsubq_s8(vreinterpretq_s8_s16(a), vreinterpretq_s8_s16(b))); }

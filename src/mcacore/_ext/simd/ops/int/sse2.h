@@ -33,9 +33,17 @@ static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
     return (void)bit, _mm_avg_epu16(word, _mm_cmpgt_epi16(a, b));
 }
 
-static inline uint32_t i16_greater_bits(ivec a, ivec b)
+static inline uint64_t i16_greater_bits(const ivec a[2], const ivec b[2])
 {
-    return _mm_movemask_epi8(_mm_packs_epi16(_mm_cmpgt_epi16(a, b), _mm_setzero_si128()));
+    const unsigned even = (unsigned)_mm_movemask_epi8(_mm_cmpgt_epi16(a[0], b[0]));
+    const unsigned odd = (unsigned)_mm_movemask_epi8(_mm_cmpgt_epi16(a[1], b[1]));
+    return (even & 0x5555) | (odd & 0xAAAA);
+}
+
+static inline void i_zip_halves(ivec a, ivec b, ivec out[2])
+{
+    out[0] = _mm_unpacklo_epi64(a, b);
+    out[1] = _mm_unpackhi_epi64(a, b);
 }
 
 static inline ivec i16_zip_low(ivec a, ivec b) { return _mm_unpacklo_epi16(a, b); }
@@ -44,6 +52,15 @@ static inline void i16_interleave(ivec a, ivec b, ivec out[2])
 {
     out[0] = i16_zip_low(a, b);
     out[1] = i16_zip_high(a, b);
+}
+
+static inline ivec i8_add(ivec a, ivec b) { return _mm_add_epi8(a, b); }
+static inline ivec i8_sub(ivec a, ivec b) { return _mm_sub_epi8(a, b); }
+static inline ivec i8_min_unsigned(ivec a, ivec b) { return _mm_min_epu8(a, b); }
+static inline ivec i8_spread_top(ivec a) { return _mm_cmpgt_epi8(_mm_setzero_si128(), a); }
+static inline ivec i8_note_equal(ivec word, int bit, ivec a, ivec b)
+{
+    return (void)bit, _mm_avg_epu8(word, _mm_cmpeq_epi8(a, b));
 }
 
 static inline ivec i8_sub_saturating(ivec a, ivec b) { return _mm_subs_epi8(a, b); }
