@@ -108,7 +108,7 @@ def soft_of_hard(bits: ArrayLike) -> NDArray[np.int8]:
 
 def warn_if_hard(soft: NDArray[Any], advice: str) -> None:
     """Warn the caller's caller of soft bits that are 0s and 1s, which would decode to zeros."""
-    if soft.size < _FEWEST_HARD_BITS or soft.item(0) not in (0, 1) or soft.item(-1) not in (0, 1):
+    if soft.size < _FEWEST_HARD_BITS or soft.item(0) not in (0, 1):
         return
     if not {0, 1}.issuperset(soft.flat[:16].tolist()):  # spares most ±1 signals the full passes
         return

@@ -117,7 +117,7 @@ class Plan:
             bits = np.empty((penalty.size, self.info_bits), np.uint8)
             passed = np.empty(penalty.shape, np.bool_)
             _check(_arrays.as_rows(listed), origins, own, *self._linear_part, bits, passed.ravel())
-            [found] = passed.any(axis=1).nonzero()
+            found = np.flatnonzero(passed.any(axis=1))
             if len(found):
                 rank = passed[found].argmax(axis=1)
                 chosen = bits[found * penalty.shape[1] + rank]

@@ -88,6 +88,7 @@ class ConvolutionalCode:
         }
         self._tail = k - 1 if termination == "zero_tail" else 0
         self._fewest_bits = k - 1 if termination == "tail_biting" else 0
+        self._last_lengths = -1, 0  # working them out takes as long as a short frame
         self._fields = _viterbi.Fields(
             k,
             taps,
@@ -288,9 +289,13 @@ class ConvolutionalCode:
 
     def _message_length(self, received: int) -> int:
         """The inverse of `coded_length`."""
+        last_received, length = self._last_lengths
+        if received == last_received:
+            return length
         steps = self._fields.steps(received)
         length = max(steps - self._tail, self._fewest_bits)
         if self._fields.sent(length + self._tail) == received:
+            self._last_lengths = received, length
             return length
         raise ValueError(
             f"soft must have the length of a code word{' with its tail' * bool(self._tail)} on its "

@@ -42,7 +42,8 @@ class StreamDecoder:
         self._code = _code._replace(termination=_viterbi.TRUNCATED)
         self._depth = _arrays.ceil_div(depth, period) * period
         self._block = _BLOCK_DEPTHS * self._depth
-        self._restart()
+        self._held: NDArray[Any] = np.empty(0, np.int8)
+        self._lead = 0  # of the steps held, those whose bits have been returned
 
     @property
     def delay(self) -> int:
@@ -88,13 +89,9 @@ class StreamDecoder:
         ([], [1, 0, 1, 0, 0])
         """
         held, lead, steps = self._held, self._lead, self._code.steps(len(self._held))
-        self._restart()
+        self._held, self._lead = np.empty(0, np.int8), 0
         row = np.pad(held, (0, self._code.sent(steps) - len(held)))[np.newaxis]
         return _viterbi.decode_windows(self._code, row, steps, lead, steps - lead).flatten()
-
-    def _restart(self) -> None:
-        self._held: NDArray[Any] = np.empty(0, np.int8)
-        self._lead = 0  # of the steps held, those whose bits have been returned
 
     def _decode_blocks(self, held: NDArray[Any]) -> tuple[Bits, int]:
         """The bits of the whole windows, and how many values are done with.

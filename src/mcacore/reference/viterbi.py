@@ -136,7 +136,7 @@ def rows_of(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def weighed(code: Code, soft: Soft, steps: int) -> tuple[Doubles, NDArray[np.int32]]:
-    """By frame, step and output: the values decoded. And the power of two that undoes their scale."""
+    """By frame, step and output: the values decoded. And the exponents that undo their scale."""
     rows, outputs = rows_of(soft), len(code.generators)
     values = np.zeros((len(rows), steps * outputs))
     exponents = np.zeros(len(rows), np.int32)
@@ -193,9 +193,7 @@ def forward(code: Code, values: Doubles, pins: Pins) -> tuple[Doubles, Doubles]:
             )
         metrics = np.minimum(paths[:, 0::2], paths[:, 1::2])
         margins[:, step] = paths[:, 0::2] - paths[:, 1::2]
-        if (
-            step % RECENTRE_STEPS == 0
-        ):  # so that a strong bit once overruled does not drown weak ones
+        if step % RECENTRE_STEPS == 0:  # or a strong bit, once overruled, would drown weak ones
             least = metrics.min(axis=1, keepdims=True)
             metrics, removed = metrics - least, removed + least
     return margins, removed + metrics
@@ -226,7 +224,7 @@ def message_of(code: Code, inputs: Bytes) -> Bytes:
 
 
 def round_the_circle(code: Code, values: Doubles, pins: Pins, is_short: bool) -> Bytes:
-    """Tail-biting frames, repeated at both ends. If that path is no circle, short ones are searched."""
+    """Tail-biting frames, repeated at both ends. Short ones are searched if that is no circle."""
     memory, length = code.k - 1, len(pins)
     warm_up, heard = code.depth + memory // 2, length + 2 * code.depth
     leaving = (np.arange(heard + memory) - warm_up) % length

@@ -2,91 +2,31 @@
 #ifndef MCACORE_VITERBI_BATCH_H
 #define MCACORE_VITERBI_BATCH_H
 
-#include "lanes.h"
 #include "simd/ops/transpose.h"
+#include "steps.h"
 #include "viterbi.h"
 
 struct batch {
     ivec metrics[2][MAX_STATES];
-    ivec costs[1 << MAX_OUTPUTS][2];  /* of each label at this step, and of its complement */
-    ivec differs[MAX_OUTPUTS];        /* PAIRED: all ones in the high half if its code bit is the other */
-    const ivec *cost_of[2][2][MAX_STATES / 2]; /* by oldest bit, input and butterfly */
+    struct prices prices[2]; /* of this step and the next */
+    ivec erasures[MAX_OUTPUTS];
     ivec *columns, *decisions;
+    int can_double;
 };
 
-static void lay_out_costs(const struct trellis *trellis, enum layout layout, struct batch *batch)
+/* Whether this step and the next go together. */
+SPECIALISED int is_double(enum layout layout, const struct trellis *trellis, int can_double, size_t step)
 {
-    const int k = trellis->constraint_length, count = butterflies(k, layout), hop = layout == PAIRED ? 4 : 2;
-    for (int oldest = 0; oldest < 2; oldest++)
-        for (int u = 0; u < 2; u++)
-            for (int j = 0; j < count; j++)
-                batch->cost_of[oldest][u][j] = batch->costs[trellis->labels[(oldest << (k - 1)) + hop * j + u]];
-    for (int i = 0; i < trellis->outputs; i++) {
-        ivec halves[2];
-        i_zip_halves(i16_splat(0), i16_splat((trellis->labels[0] ^ trellis->labels[2]) >> i & 1 ? -1 : 0), halves);
-        batch->differs[i] = halves[0];
-    }
+    return layout != NARROW && can_double && step % 2 == 0 && step + 1 < trellis->steps && step + 1 != trellis->warm_up &&
+           leaving_bit(trellis, step) == UNKNOWN && leaving_bit(trellis, step + 1) == UNKNOWN;
 }
 
-SPECIALISED void price_labels(enum layout layout, int outputs, const ivec *soft, ivec centre, struct batch *batch)
+/* The soft values of a step, which are `at` that step of the row. Moves `at` on. */
+SPECIALISED const ivec *next_soft(const struct trellis *trellis, const struct batch *batch, size_t step, size_t *at)
 {
-    const int all = (1 << outputs) - 1;
-    ivec costs[1 << MAX_OUTPUTS];
-    costs[0] = lane_sub(layout, lane_centre(layout), centre); /* re-centres every metric for free */
-    UNROLL for (int i = 0; i < outputs; i++) {
-        const ivec value = layout == PAIRED ? repeat_half(soft[i], 0) : soft[i];
-        const ivec if_zero = i_and(value, batch->differs[i]), if_one = layout == PAIRED ? i_xor(value, if_zero) : value;
-        UNROLL for (int label = 0; label < 1 << i; label++) {
-            costs[label | 1 << i] = lane_add(layout, costs[label], if_one);
-            if (layout == PAIRED)
-                costs[label] = lane_add(layout, costs[label], if_zero);
-        }
-    }
-    UNROLL for (int label = 0; label <= all; label++) batch->costs[label][0] = batch->costs[all - label][1] = costs[label];
-}
-
-SPECIALISED void store_butterfly(enum layout layout, ivec even, ivec odd, ivec *new)
-{
-    if (layout == PAIRED) {
-        i_zip_halves(even, odd, new);
-    } else {
-        new[0] = even;
-        new[1] = odd;
-    }
-}
-
-SPECIALISED void add_compare_select(enum layout layout, int group, int usual, int noted, ptrdiff_t half,
-                                    const struct batch *batch, const ivec *old, ivec *new, ivec *decisions)
-{
-    for (ptrdiff_t first = 0; first < half; first += group, decisions += 2) {
-        ivec word[2] = {i16_splat(0), i16_splat(0)};
-        UNROLL for (int i = 0; i < group; i++) {
-            const ptrdiff_t j = first + i;
-            const ivec low = old[j], high = (old + half)[j], *const costs = batch->cost_of[0][0][j];
-            ivec best[2];
-            UNROLL for (int u = 0; u < 2; u++) {
-                const ivec from_low = lane_add(layout, low, usual ? costs[u] : *batch->cost_of[0][u][j]);
-                const ivec from_high = lane_add(layout, high, usual ? costs[!u] : *batch->cost_of[1][u][j]);
-                best[u] = lane_min(layout, from_low, from_high);
-                word[u] = note_decision(layout, word[u], lane_bits(layout) - group + i, from_low, from_high, best[u]);
-            }
-            store_butterfly(layout, best[0], best[1], new + 2 * j);
-        }
-        if (noted) {
-            decisions[0] = word[0];
-            decisions[1] = word[1];
-        }
-    }
-}
-
-SPECIALISED void add_only(enum layout layout, int oldest, ptrdiff_t half, const struct batch *batch, const ivec *old,
-                          ivec *new)
-{
-    for (ptrdiff_t j = 0; j < half; j++) {
-        const ivec metric = old[oldest * half + j];
-        store_butterfly(layout, lane_add(layout, metric, *batch->cost_of[oldest][0][j]),
-                        lane_add(layout, metric, *batch->cost_of[oldest][1][j]), new + 2 * j);
-    }
+    const ivec *const soft = step < trellis->heard ? batch->columns + *at * trellis->outputs : batch->erasures;
+    *at = *at + 1 < trellis->row_steps ? *at + 1 : 0;
+    return soft;
 }
 
 static void take_snapshot(enum layout layout, const ivec *metrics, int states, int16_t *out)
@@ -107,34 +47,34 @@ SPECIALISED void batch_forward(enum layout layout, int group, const struct trell
     const struct trellis trellis = *run; /* a copy that vector stores cannot alias */
     const int half = butterflies(trellis.constraint_length, layout), usual = is_usual(run);
     ivec *old = batch->metrics[0], *new = batch->metrics[1], *decisions = batch->decisions;
-    ivec erasures[MAX_OUTPUTS];
-    memset(erasures, 0, sizeof erasures);
+    const int words = decision_words(trellis.constraint_length, layout), can_double = batch->can_double;
     memset(old, 0, 2 * half * sizeof *old);
     for (size_t step = 0, at = trellis.first; step < trellis.steps; step++) {
-        const int leaving = leaving_bit(&trellis, step);
+        const int leaving = leaving_bit(&trellis, step), noted = step >= trellis.warm_up;
         if (snapshots && (step == snapshots->step[0] || step == snapshots->step[1]))
             take_snapshot(layout, old, 2 * half, snapshots->metrics + (step == snapshots->step[1]) * 2 * half);
+        const ivec base = lane_sub(layout, lane_centre(layout), layout == PAIRED ? repeat_half(old[0], 0) : old[0]);
 
-        const ivec *const soft = step < trellis.heard ? batch->columns + at * trellis.outputs : erasures;
-        const ivec centre = layout == PAIRED ? repeat_half(old[0], 0) : old[0];
-        at = at + 1 < trellis.row_steps ? at + 1 : 0;
-        if (trellis.outputs == 2)
-            price_labels(layout, 2, soft, centre, batch);
-        else if (trellis.outputs == 3)
-            price_labels(layout, 3, soft, centre, batch);
-        else
-            price_labels(layout, 4, soft, centre, batch);
-
-        if (leaving != UNKNOWN)
-            add_only(layout, leaving, half, batch, old, new);
-        else if (!usual)
-            add_compare_select(layout, group, 0, 1, half, batch, old, new, decisions);
-        else if (step < trellis.warm_up)
-            add_compare_select(layout, group, 1, 0, half, batch, old, new, decisions);
-        else
-            add_compare_select(layout, group, 1, 1, half, batch, old, new, decisions);
-        if (step >= trellis.warm_up)
-            decisions += 2 * half / group;
+        if (group == GROUP && is_double(layout, &trellis, can_double, step)) {
+            price_step(layout, trellis.outputs, next_soft(&trellis, batch, step, &at), i16_splat(0), batch->prices);
+            price_step(layout, trellis.outputs, next_soft(&trellis, batch, ++step, &at), base, batch->prices + 1);
+            if (noted)
+                two_steps(layout, 1, half, batch->prices, old, new, decisions);
+            else
+                two_steps(layout, 0, half, batch->prices, old, new, decisions);
+            decisions += noted * 2 * words;
+        } else {
+            price_step(layout, trellis.outputs, next_soft(&trellis, batch, step, &at), base, batch->prices);
+            if (leaving != UNKNOWN)
+                forced_step(layout, leaving, half, batch->prices, old, new);
+            else if (!usual)
+                one_step(layout, group, 0, 1, half, batch->prices, old, new, decisions);
+            else if (noted)
+                one_step(layout, group, 1, 1, half, batch->prices, old, new, decisions);
+            else
+                one_step(layout, group, 1, 0, half, batch->prices, old, new, decisions);
+            decisions += noted * words;
+        }
         ivec *const swap = old;
         old = new;
         new = swap;
@@ -147,11 +87,19 @@ SPECIALISED void batch_trace_back(int k, enum layout layout, const struct trelli
     const struct trellis trellis = *run;
     ivec state[MAX_K - 1], *const bits = batch->columns;
     const ivec *const decisions = batch->decisions;
+    const int can_double = batch->can_double;
     UNROLL for (int i = 0; i < k - 1; i++) state[i] = i16_splat(0);
     for (size_t at = trellis.steps - trellis.warm_up; at--;) {
-        const int leaving = leaving_bit(&trellis, trellis.warm_up + at);
-        const ivec bit = leaving == UNKNOWN ? look_up(k, layout, decisions + at * decision_words(k, layout), state)
-                                            : i16_splat((int16_t)-leaving);
+        const size_t step = trellis.warm_up + at;
+        const int leaving = leaving_bit(&trellis, step);
+        const ivec *const words = decisions + at * decision_words(k, layout);
+        ivec bit;
+        if (leaving != UNKNOWN)
+            bit = i16_splat((int16_t)-leaving);
+        else if (layout == PAIRED && k > 3 && step && is_double(layout, &trellis, can_double, step - 1))
+            bit = look_up(k, layout, 2, words, state);
+        else
+            bit = look_up(k, layout, 1, words, state);
         bits[at] = i_and(bit, i16_splat(0x0101));
         UNROLL for (int i = 0; i < k - 2; i++) state[i] = state[i + 1];
         state[k - 2] = bit;
@@ -161,16 +109,17 @@ SPECIALISED void batch_trace_back(int k, enum layout layout, const struct trelli
 SPECIALISED void decode_lanes(enum layout layout, const struct trellis *trellis, struct batch *batch,
                               const struct snapshots *snapshots)
 {
-    const int k = trellis->constraint_length, group = group_size(k, layout);
-    lay_out_costs(trellis, layout, batch);
-    if (group == 2)
+    const int k = trellis->constraint_length, count = butterflies(k, layout);
+    batch->can_double = layout != NARROW && count >= 2 * GROUP && is_usual(trellis);
+    for (int step = 0; step <= batch->can_double; step++)
+        lay_out_prices(trellis, layout, step, batch->prices + step);
+    memset(batch->erasures, 0, sizeof batch->erasures);
+    if (count == 2)
         batch_forward(layout, 2, trellis, batch, snapshots);
-    else if (group == 4)
+    else if (count == 4)
         batch_forward(layout, 4, trellis, batch, snapshots);
-    else if (group == 8 || layout == NARROW)
-        batch_forward(layout, 8, trellis, batch, snapshots);
     else
-        batch_forward(layout, 16, trellis, batch, snapshots);
+        batch_forward(layout, GROUP, trellis, batch, snapshots);
     WITH_CONSTANT_K(k, batch_trace_back, layout, trellis, batch);
 }
 

@@ -19,11 +19,13 @@ SPECIALISED size_t step_bytes(int k)
 }
 
 /* The code is linear, so the labels of one vector's branches are those of its first lane, XOR a
- * pattern that all vectors share. One vector of costs for each label serves them all. */
+ * pattern that all vectors share. One vector of costs for each label serves them all. A `plain`
+ * code, a usual one of rate 1/2, is quicker to price butterfly by butterfly. */
 struct branches {
     ivec pattern[MAX_OUTPUTS];              /* all ones where a lane's code bit differs from lane 0's */
     ivec costs[1 << MAX_OUTPUTS];           /* by the label of lane 0, at this step */
     const ivec *cost_of[MAX_VECTORS][2][2]; /* by vector, input and oldest bit */
+    ivec sends_one[MAX_VECTORS][2];         /* plain: by vector and output, for the first branch */
 };
 
 static void lay_out_branches(const struct trellis *trellis, struct branches *branches)
@@ -34,10 +36,13 @@ static void lay_out_branches(const struct trellis *trellis, struct branches *bra
         differences[lane] = trellis->labels[2 * lane & (states - 1)] ^ trellis->labels[0];
     UNROLL for (int i = 0; i < MAX_OUTPUTS; i++)
         branches->pattern[i] = i16_shift_right(i16_shift_left(i_load(differences), 15 - i), 15);
-    for (int v = 0; v < butterfly_vectors(k); v++)
-        for (int u = 0; u < 2; u++)
-            for (int oldest = 0; oldest < 2; oldest++)
-                branches->cost_of[v][u][oldest] = &branches->costs[trellis->labels[oldest * states + 2 * v * LANES + u]];
+    for (int v = 0; v < butterfly_vectors(k); v++) {
+        const uint8_t *const labels = trellis->labels + 2 * v * LANES;
+        for (int branch = 0; branch < 4; branch++)
+            branches->cost_of[v][branch % 2][branch / 2] = &branches->costs[labels[branch / 2 * states + branch % 2]];
+        for (int i = 0; i < 2; i++)
+            branches->sends_one[v][i] = i_xor(branches->pattern[i], i16_splat(labels[0] >> i & 1 ? -1 : 0));
+    }
 }
 
 SPECIALISED void price_branches(int outputs, const int16_t *soft, struct branches *branches)
@@ -55,16 +60,19 @@ SPECIALISED void price_branches(int outputs, const int16_t *soft, struct branche
 }
 
 /* One step. Where `leaving` is UNKNOWN it fills `margins`, or without them `decisions`. */
-SPECIALISED void frame_step(int k, int usual, const struct branches *branches, int leaving, const ivec *old,
-                            ivec *new, uint8_t *decisions, int16_t *margins)
+SPECIALISED void frame_step(int k, int plain, const struct branches *branches, const int16_t *soft, int leaving,
+                            const ivec *old, ivec *new, uint8_t *decisions, int16_t *margins)
 {
     const int half = 1 << (k - 2), vectors = butterfly_vectors(k), sharing = vectors_a_word(k);
+    const ivec first = i16_splat(soft[0]), second = i16_splat(soft[1]), both = i16_add(first, second);
     ivec word = i16_splat(0);
     UNROLL for (int v = 0; v < vectors; v++) {
         const ivec low = old[v], high = half < LANES ? i_load((const int16_t *)old + half) : old[v + vectors];
-        const ivec straight = *branches->cost_of[v][0][0], crossed = *branches->cost_of[v][0][1];
-        const ivec from_low[2] = {i16_add(low, straight), i16_add(low, usual ? crossed : *branches->cost_of[v][1][0])};
-        const ivec from_high[2] = {i16_add(high, crossed), i16_add(high, usual ? straight : *branches->cost_of[v][1][1])};
+        const ivec *const ones = branches->sends_one[v], *const(*const costs)[2] = branches->cost_of[v];
+        const ivec straight = plain ? i16_add(i_and(first, ones[0]), i_and(second, ones[1])) : *costs[0][0];
+        const ivec crossed = plain ? i16_sub(both, straight) : *costs[0][1];
+        const ivec from_low[2] = {i16_add(low, straight), i16_add(low, plain ? crossed : *costs[1][0])};
+        const ivec from_high[2] = {i16_add(high, crossed), i16_add(high, plain ? straight : *costs[1][1])};
         if (leaving != UNKNOWN) {
             i16_interleave(leaving ? from_high[0] : from_low[0], leaving ? from_high[1] : from_low[1], new + 2 * v);
             continue;
@@ -86,34 +94,32 @@ SPECIALISED void frame_step(int k, int usual, const struct branches *branches, i
     }
 }
 
-SPECIALISED void frame_forward(int k, const struct trellis *run, const int16_t *soft, uint8_t *decisions,
-                               struct findings wanted)
+SPECIALISED void frame_forward(int k, int plain, const struct trellis *run, const int16_t *soft,
+                               uint8_t *decisions, struct findings wanted)
 {
     const struct trellis trellis = *run; /* a copy that vector stores cannot alias */
-    const int vectors = 2 * butterfly_vectors(k), usual = is_usual(run);
+    const int vectors = 2 * butterfly_vectors(k), outputs = plain ? 2 : trellis.outputs;
     struct branches branches;
     ivec metrics[2][2 * MAX_VECTORS], *old = metrics[0], *new = metrics[1];
     int64_t removed = 0;
     lay_out_branches(run, &branches);
     UNROLL for (int v = 0; v < vectors; v++) old[v] = i16_splat(0);
 
-    for (size_t step = 0; step < trellis.steps; step++, soft += trellis.outputs, decisions += step_bytes(k)) {
+    for (size_t step = 0; step < trellis.steps; step++, soft += outputs, decisions += step_bytes(k)) {
         const int leaving = leaving_bit(&trellis, step);
-        if (trellis.outputs == 2)
-            price_branches(2, soft, &branches);
-        else if (trellis.outputs == 3)
-            price_branches(3, soft, &branches);
-        else
+        if (outputs == 4)
             price_branches(4, soft, &branches);
+        else if (outputs == 3)
+            price_branches(3, soft, &branches);
+        else if (!plain)
+            price_branches(2, soft, &branches);
 
-        if (leaving != UNKNOWN)
-            frame_step(k, 0, &branches, leaving & 1, old, new, NULL, NULL);
-        else if (wanted.margins)
-            frame_step(k, 0, &branches, UNKNOWN, old, new, decisions, (int16_t *)wanted.margins + (step << (k - 1)));
-        else if (usual)
-            frame_step(k, 1, &branches, UNKNOWN, old, new, decisions, NULL);
+        if (leaving == UNKNOWN && (plain || !wanted.margins))
+            frame_step(k, plain, &branches, soft, UNKNOWN, old, new, decisions, NULL);
+        else if (leaving == UNKNOWN)
+            frame_step(k, plain, &branches, soft, UNKNOWN, old, new, decisions, (int16_t *)wanted.margins + (step << (k - 1)));
         else
-            frame_step(k, 0, &branches, UNKNOWN, old, new, decisions, NULL);
+            frame_step(k, plain, &branches, soft, leaving & 1, old, new, NULL, NULL);
 
         if (butterfly_vectors(k) <= MOST_IN_REGISTERS) {
             UNROLL for (int v = 0; v < vectors; v++) old[v] = new[v];
@@ -170,7 +176,10 @@ static int decode_frame(const struct trellis *trellis, const int16_t *soft, stru
     uint8_t *const decisions = reserve(scratch, trellis->steps * step_bytes(k));
     if (!decisions)
         return -1;
-    WITH_CONSTANT_K(k, frame_forward, trellis, soft, decisions, wanted);
+    if (trellis->outputs == 2 && is_usual(trellis) && !wanted.margins)
+        WITH_CONSTANT_K(k, frame_forward, 1, trellis, soft, decisions, wanted);
+    else
+        WITH_CONSTANT_K(k, frame_forward, 0, trellis, soft, decisions, wanted);
     if (wanted.bits)
         WITH_CONSTANT_K(k, frame_trace_back, trellis, decisions, wanted.bits);
     return 0;

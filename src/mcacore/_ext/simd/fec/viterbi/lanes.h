@@ -3,6 +3,7 @@
 #define MCACORE_VITERBI_LANES_H
 
 #include "simd/ops/vector.h"
+#include "trellis.h"
 
 enum layout {
     WIDE,   /* a vector is one state of LANES frames */
@@ -30,13 +31,12 @@ SPECIALISED ivec repeat_half(ivec a, int half)
 SPECIALISED int lane_bits(enum layout layout) { return layout == NARROW ? 8 : 16; }
 SPECIALISED int butterflies(int k, enum layout layout) { return 1 << (k - 2) >> (layout == PAIRED); }
 
-/* A group of consecutive butterflies leaves its decisions in two words, one for each input. They
- * take the top bits of each lane. */
-SPECIALISED int group_size(int k, enum layout layout)
+/* A step's decisions fill the lanes of its words in the order of the new vectors of metrics. Where
+ * they are too few to fill one, they take its top bits. */
+SPECIALISED int decision_words(int k, enum layout layout)
 {
-    return butterflies(k, layout) < lane_bits(layout) ? butterflies(k, layout) : lane_bits(layout);
+    return (2 * butterflies(k, layout) + lane_bits(layout) - 1) / lane_bits(layout);
 }
-SPECIALISED int decision_words(int k, enum layout layout) { return 2 * butterflies(k, layout) / group_size(k, layout); }
 
 /* Adds one decision to a word. Narrow words hold them inverted. */
 SPECIALISED ivec note_decision(enum layout layout, ivec word, int bit, ivec from_low, ivec from_high, ivec best)
@@ -44,27 +44,27 @@ SPECIALISED ivec note_decision(enum layout layout, ivec word, int bit, ivec from
     return layout == NARROW ? i8_note_equal(word, bit, from_low, best) : i16_note_greater(word, bit, from_low, from_high);
 }
 
-/* Each lane's decision for its own state. Bit i of the state is state[i], as all ones or zeros.
- * The oldest bit, which tracing back has only just found, is needed last. */
-SPECIALISED ivec look_up(int k, enum layout layout, const ivec *decisions, const ivec *state)
+/* Each lane's decision for its own state, whose bits are given as all ones or zeros. Bit `in_half`
+ * of a PAIRED state says which half it is in. The oldest bit, which tracing back has only just
+ * found, is needed last. */
+SPECIALISED ivec look_up(int k, enum layout layout, int in_half, const ivec *decisions, const ivec *state)
 {
-    const int group = group_size(k, layout), groups = decision_words(k, layout) / 2;
-    const ivec *const butterfly = state + 1 + (layout == PAIRED); /* the bits of its number */
-    const int group_bits = (group > 1) + (group > 2) + (group > 4) + (group > 8), left = groups > 1 ? 2 : 1;
-    ivec word[16];
-    UNROLL for (int i = 0; i < groups; i++) word[i] = i_select(state[0], decisions[2 * i + 1], decisions[2 * i]);
-    UNROLL for (int level = 0; level < 3; level++) {
-        UNROLL for (int i = 0; i < 8; i++)
-            if (groups >> level > 2 && i < groups >> (level + 1))
-                word[i] = i_select(butterfly[group_bits + level], word[2 * i + 1], word[2 * i]);
+    const int words = decision_words(k, layout), left = words > 1 ? 2 : 1, bits = k - 1 - (layout == PAIRED);
+    const int word_bits = layout == NARROW ? 3 : 4;
+    ivec word[MAX_STATES / 8], place[MAX_K - 1];
+    UNROLL for (int i = 0; i < bits; i++) place[i] = state[i + (layout == PAIRED && i >= in_half)];
+    UNROLL for (int i = 0; i < words; i++) word[i] = decisions[i];
+    UNROLL for (int level = word_bits; level < bits - 1; level++) {
+        UNROLL for (int i = 0; i < words >> (level - word_bits + 1); i++)
+            word[i] = i_select(place[level], word[2 * i + 1], word[2 * i]);
     }
     UNROLL for (int i = 0; i < left; i++) {
         if (layout == PAIRED)
-            word[i] = i_select(state[1], repeat_half(word[i], 1), repeat_half(word[i], 0));
-        UNROLL for (int level = 0; level < group_bits; level++) /* moves the wanted bit to the top */
-            word[i] = i_select(butterfly[level], word[i], i16_shift_left(word[i], 1 << level));
+            word[i] = i_select(state[in_half], repeat_half(word[i], 1), repeat_half(word[i], 0));
+        UNROLL for (int level = 0; level < (bits < word_bits ? bits : word_bits); level++) /* moves the bit to the top */
+            word[i] = i_select(place[level], word[i], i16_shift_left(word[i], 1 << level));
     }
-    const ivec top = groups > 1 ? i_select(state[k - 2], word[1], word[0]) : word[0];
+    const ivec top = words > 1 ? i_select(place[bits - 1], word[1], word[0]) : word[0];
     return layout == NARROW ? i_xor(i8_spread_top(top), i16_splat(-1)) : i16_shift_right(top, 15);
 }
 

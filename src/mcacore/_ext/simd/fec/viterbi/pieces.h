@@ -35,15 +35,14 @@ static inline int decode_in_pieces(struct decoder *decoder, const void *soft, en
     const struct trellis *const run = &decoder->run;
     const size_t memory = (size_t)run->constraint_length - 1, states = (size_t)1 << memory, depth = decoder->code->depth;
     const size_t lanes = kernels->lanes << (format == SOFT_NARROW), step_bytes = run->outputs * value_bytes(format);
-    const size_t eighth = run->steps / lanes / 8;
-    const size_t overlap = eighth < LEAST_OVERLAP * depth ? LEAST_OVERLAP * depth
-                         : eighth < MOST_OVERLAP * depth  ? eighth : MOST_OVERLAP * depth;
+    const size_t affordable = run->steps / lanes / (16 * depth) * 2; /* about an eighth of a part */
+    const size_t overlap = depth * (affordable < LEAST_OVERLAP ? LEAST_OVERLAP : affordable < MOST_OVERLAP ? affordable : MOST_OVERLAP);
     int16_t metrics_before[MAX_STATES];
     uint8_t state_before[MAX_K - 1];
 
     for (size_t start = 0, rounds = run->steps / (lanes * LONGEST_PART * depth) + 1; rounds--;) {
-        const size_t rest = run->steps - 2 * overlap - start, part = rest / (rounds + 1) / lanes;
-        const size_t steps = part + 2 * overlap + (rounds ? 0 : rest % lanes); /* the last ends with the frame */
+        const size_t rest = run->steps - 2 * overlap - start, part = rest / (rounds + 1) / (2 * lanes) * 2;
+        const size_t steps = part + 2 * overlap + (rounds ? 0 : rest - lanes * part); /* the last ends with the frame */
         const struct trellis piece = {
             .constraint_length = run->constraint_length, .outputs = run->outputs, .labels = run->labels,
             .row_values = steps * run->outputs, .row_steps = steps, .heard = steps, .steps = steps, .length = steps,

@@ -59,7 +59,8 @@ static int is_too_coarse(const int16_t *values, size_t count, int peak)
         uint16_t marks[BLOCK_VALUES + STRETCH];
         for (size_t i = 0; i < size; i++) {
             const int16_t value = values[start + i], magnitude = (int16_t)(value < 0 ? -value : value);
-            marks[i] = (uint16_t)(magnitude > weak ? STRONG : magnitude > faint ? WEAK : magnitude ? WEAK + FAINT : 0);
+            const int heard = magnitude > 0, strong = magnitude > weak;
+            marks[i] = (uint16_t)((heard - (magnitude > faint)) * FAINT + (heard - strong) * WEAK + strong * STRONG);
         }
         memset(marks + size, 0, STRETCH * sizeof *marks);
         for (size_t i = 0; i < size; i += STRETCH) {

@@ -54,7 +54,7 @@ struct trellis {
 
 static inline int leaving_bit(const struct trellis *trellis, size_t step)
 {
-    return step < trellis->pinned ? trellis->pins[step] : UNKNOWN;
+    return step >= trellis->pinned ? UNKNOWN : trellis->pins[step];
 }
 
 /* In the usual code every generator taps both ends of the register. A butterfly then has only two

@@ -33,7 +33,7 @@ static inline size_t value_bytes(enum soft_format format)
     return format == SOFT_NARROW ? 1 : (size_t)1 << (format - SOFT_INT8);
 }
 
-/* Each frame's metrics, less that of state 0, before two of the steps. */
+/* Each frame's metrics, less that of state 0, before two even steps. */
 struct snapshots {
     size_t step[2];
     int16_t *metrics; /* by frame, snapshot and state */

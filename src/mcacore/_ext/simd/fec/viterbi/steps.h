@@ -1,0 +1,144 @@
+/* Steps of a batch: add, compare and select.
+ *
+ * Loads and stores bound these loops as much as the arithmetic does, so two steps go through the
+ * registers together where they can. PAIRED metrics then need to change halves only once. */
+#ifndef MCACORE_VITERBI_STEPS_H
+#define MCACORE_VITERBI_STEPS_H
+
+#include "lanes.h"
+#include "trellis.h"
+
+enum { GROUP = 8 }; /* the most butterflies in one unrolled loop */
+
+/* The branch costs of one step. */
+struct prices {
+    ivec costs[1 << MAX_OUTPUTS][2];           /* of each label, and of its complement */
+    ivec differs[MAX_OUTPUTS];                 /* PAIRED: all ones in the high half if its code bit is the other */
+    const ivec *cost_of[2][2][MAX_STATES / 2]; /* by oldest bit, input and butterfly */
+};
+
+/* The second of two steps finds the halves of PAIRED vectors two states apart, not one. Only usual
+ * codes take two, and they need no more than the first branch of each butterfly. */
+static void lay_out_prices(const struct trellis *trellis, enum layout layout, int is_second, struct prices *prices)
+{
+    const int k = trellis->constraint_length, apart = layout == PAIRED ? 1 << is_second : 0;
+    for (int branch = 0; branch < (is_second ? 1 : 4); branch++) {
+        const uint8_t *const labels = trellis->labels + (branch / 2 << (k - 1)) + branch % 2;
+        for (int j = 0; j < butterflies(k, layout); j++)
+            prices->cost_of[branch / 2][branch % 2][j] = prices->costs[labels[2 * (j + (j & -apart))]];
+    }
+    for (int i = 0; i < trellis->outputs; i++) {
+        const int differs = (trellis->labels[0] ^ trellis->labels[2 * apart]) >> i & 1;
+        ivec halves[2];
+        i_zip_halves(i16_splat(0), i16_splat((int16_t)-differs), halves);
+        prices->differs[i] = halves[0];
+    }
+}
+
+SPECIALISED void price_labels(enum layout layout, int outputs, const ivec *soft, ivec base, struct prices *prices)
+{
+    const int all = (1 << outputs) - 1;
+    ivec costs[1 << MAX_OUTPUTS];
+    costs[0] = base;
+    UNROLL for (int i = 0; i < outputs; i++) {
+        const ivec value = layout == PAIRED ? repeat_half(soft[i], 0) : soft[i];
+        const ivec if_zero = i_and(value, prices->differs[i]), if_one = layout == PAIRED ? i_xor(value, if_zero) : value;
+        UNROLL for (int label = 0; label < 1 << i; label++) {
+            costs[label | 1 << i] = lane_add(layout, costs[label], if_one);
+            if (layout == PAIRED)
+                costs[label] = lane_add(layout, costs[label], if_zero);
+        }
+    }
+    UNROLL for (int label = 0; label <= all; label++) prices->costs[label][0] = prices->costs[all - label][1] = costs[label];
+}
+
+/* Every branch costs `base` more, which re-centres the metrics for free. */
+SPECIALISED void price_step(enum layout layout, int outputs, const ivec *soft, ivec base, struct prices *prices)
+{
+    if (outputs == 2)
+        price_labels(layout, 2, soft, base, prices);
+    else if (outputs == 3)
+        price_labels(layout, 3, soft, base, prices);
+    else
+        price_labels(layout, 4, soft, base, prices);
+}
+
+/* Butterfly j, whose decisions go to `bit` of the word and the next. */
+SPECIALISED void butterfly(enum layout layout, int usual, const struct prices *prices, ptrdiff_t j, ivec low, ivec high,
+                           ivec best[2], ivec *word, int bit)
+{
+    const ivec *const costs = prices->cost_of[0][0][j];
+    UNROLL for (int u = 0; u < 2; u++) {
+        const ivec from_low = lane_add(layout, low, usual ? costs[u] : *prices->cost_of[0][u][j]);
+        const ivec from_high = lane_add(layout, high, usual ? costs[!u] : *prices->cost_of[1][u][j]);
+        best[u] = lane_min(layout, from_low, from_high);
+        *word = note_decision(layout, *word, bit + u, from_low, from_high, best[u]);
+    }
+}
+
+/* What one butterfly gave. The second vector of a PAIRED one goes `apart` from the first. */
+SPECIALISED void store_metrics(enum layout layout, const ivec best[2], ivec *new, int apart)
+{
+    ivec metrics[2] = {best[0], best[1]};
+    if (layout == PAIRED)
+        i_zip_halves(best[0], best[1], metrics);
+    new[0] = metrics[0];
+    new[apart] = metrics[1];
+}
+
+SPECIALISED void one_step(enum layout layout, int group, int usual, int noted, ptrdiff_t half,
+                          const struct prices *prices, const ivec *old, ivec *new, ivec *decisions)
+{
+    const int sharing = 2 * group < lane_bits(layout) ? group : lane_bits(layout) / 2; /* butterflies a word */
+    for (ptrdiff_t first = 0; first < half; first += group, decisions += group / sharing) {
+        ivec word = i16_splat(0), best[2];
+        UNROLL for (int i = 0; i < group; i++) {
+            const ptrdiff_t j = first + i;
+            const int bit = lane_bits(layout) - 2 * (sharing - i % sharing);
+            butterfly(layout, usual, prices, j, old[j], (old + half)[j], best, &word, bit);
+            store_metrics(layout, best, new + 2 * j, 1);
+            if ((i + 1) % sharing == 0) {
+                if (noted)
+                    decisions[i / sharing] = word;
+                word = i16_splat(0);
+            }
+        }
+    }
+}
+
+/* Of a usual code with at least 2 GROUP butterflies, in 16-bit lanes. */
+SPECIALISED void two_steps(enum layout layout, int noted, ptrdiff_t half, const struct prices prices[2],
+                           const ivec *old, ivec *new, ivec *decisions)
+{
+    const ptrdiff_t quarter = half / 2, words = half / GROUP;
+    for (ptrdiff_t first = 0; first < quarter; first += GROUP, decisions++) {
+        ivec early[2] = {i16_splat(0), i16_splat(0)}, late[2] = {i16_splat(0), i16_splat(0)};
+        UNROLL for (int i = 0; i < GROUP; i++) {
+            const ptrdiff_t j = first + i;
+            ivec low[2], high[2], best[2];
+            butterfly(layout, 1, prices, j, old[j], (old + half)[j], low, &early[0], 2 * i);
+            butterfly(layout, 1, prices, quarter + j, (old + quarter)[j], (old + quarter + half)[j], high, &early[1], 2 * i);
+            UNROLL for (int u = 0; u < 2; u++) {
+                butterfly(layout, 1, prices + 1, 2 * j + u, low[u], high[u], best, &late[i / 4], i % 4 * 4 + 2 * u);
+                store_metrics(layout, best, new + 4 * j + (layout == PAIRED ? u : 2 * u), layout == PAIRED ? 2 : 1);
+            }
+        }
+        UNROLL for (int i = 0; i < 2 * noted; i++) {
+            decisions[i * words / 2] = early[i];
+            decisions[words + first / GROUP + i] = late[i];
+        }
+    }
+}
+
+SPECIALISED void forced_step(enum layout layout, int oldest, ptrdiff_t half, const struct prices *prices,
+                             const ivec *old, ivec *new)
+{
+    for (ptrdiff_t j = 0; j < half; j++) {
+        const ivec metric = old[oldest * half + j];
+        const ivec best[2] = {lane_add(layout, metric, *prices->cost_of[oldest][0][j]),
+                              lane_add(layout, metric, *prices->cost_of[oldest][1][j])};
+        store_metrics(layout, best, new + 2 * j, 1);
+    }
+}
+
+#endif
