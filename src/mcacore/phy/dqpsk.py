@@ -32,7 +32,7 @@ _OVERLAP = 0.8  # of a slot: bursts do not start closer together
 _PATIENCE = 12  # frames without a burst that end a track
 _FARTHEST = 2.0**30  # of a row's start, in samples
 _PERIOD_RANGE = 0.01  # by which a lock's period may differ from the nominal one
-_SLOT_COLUMNS, _BURST_COLUMNS, _TRACK_COLUMNS = 6, 8, 5  # the fields of the structs in dqpsk.h
+_SLOT_COLUMNS, _BURST_COLUMNS, _TRACK_COLUMNS = 6, 9, 5  # the fields of the structs in dqpsk.h
 
 _modulate = kernel(dqpsk.modulate)
 _filter_rows = kernel(dqpsk.filter_rows)
@@ -211,7 +211,8 @@ class Bursts(NamedTuple):
     frame: NDArray[np.float64]  # counted from the track's first burst; -1 ends the track
     scatter: NDArray[np.float64]  # noise over power
     evidence: NDArray[np.float64]  # of a carrier; noise passes x with a chance below exp(-x)
-    guard: NDArray[np.float64]  # the power of its last three symbols against the rest, up to 1
+    tail: NDArray[np.float64]  # the power of symbols 153 to 155 against the body's, up to 1
+    guard: NDArray[np.float64]  # the same of its last three
 
     def part(self, rows: slice | NDArray[np.bool_]) -> "Bursts":
         return Bursts._make(column[rows] for column in self)

@@ -20,7 +20,7 @@ from mcacore.t79.modem import (
     SPS,
     matched_filter,
 )
-from mcacore.t79.slots import BURST_TAIL, DOWNLINK_TAIL, SLOTS, WORD_TAILS
+from mcacore.t79.slots import DOWNLINK_TAIL, SLOTS, WORD_TAILS
 from mcacore.t79.tracking import POLARITY, Run, follow
 
 _LEAST_SCORE = 0.78  # of `dqpsk.search`, for a hit
@@ -32,12 +32,13 @@ _PROOF_SLOTS = 6  # in a row, of which all but one must have a downlink's word
 _UPLINK_GUARD = slice(139, 142)  # its last symbols, when its word is put where a downlink's is
 _EMPTY_GUARD, _FILLED_GUARD = 0.35, 0.65  # shares of the power that leave no doubt
 _SPECTRUM_SIZE = 256
-_BEYOND_BURST = slice(142, None)  # the symbols that a burst with its word there never fills
 _AROUND_LONE_SLOT = np.array([0, -4, 3])  # slots: itself, and two that must be empty
-_EMPTY_SLOT = 0.3  # share of its power
+_EMPTY_SLOT, _FILLED_END = 0.3, 0.5  # shares of its power
+_LONE_TRIES = 4
+_CENTRES = np.arange(-15_000, 15_001, 1000) / SAMPLE_RATE
 
-LONE_SLOT_LAG = SPS * (BURST_TAIL.start - DOWNLINK_TAIL.start) // 2  # samples behind "its burst"
-LONE_SLOT_REACH = LONE_SLOT_LAG + (_AROUND_LONE_SLOT.max() + 1) * SLOT_SAMPLES + dqpsk.MARGIN
+
+LONE_SLOT_BEFORE, LONE_SLOT_AFTER = 5 * SLOT_SAMPLES, 9 * SLOT_SAMPLES // 2  # samples that it needs
 
 
 def _phase_steps(bits: NDArray[np.uint8]) -> Samples:
@@ -51,7 +52,7 @@ _WORD_PLACES = 2 * np.arange(_STEPS.shape[1] + 1)  # of a word's symbols, at two
 
 
 class Hits(NamedTuple):
-    """Places where a sync word may be. Noise and random data give a few in every frame."""
+    """Places where a sync word may be, the likeliest first. Noise gives a few in every frame."""
 
     start: NDArray[np.float64]  # the sample at which the first symbol of its slot peaks
     word: NDArray[np.intp]
@@ -118,14 +119,7 @@ def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
 
     `window` begins at sample `origin` of the stream.
     """
-
-    def filtered() -> tuple[Samples, Samples]:
-        starts = np.arange(GROUP) * lock.period + (lock.start - origin)
-        return matched_filter(window, starts, np.full(GROUP, lock.frequency), SLOT_SYMBOLS)
-
-    lock.start += float(dqpsk.lateness(filtered()[1].sum()))
-    symbols, _ = filtered()
-    lock.frequency += _carrier_offset(symbols)
+    symbols = _refine(lock, window, origin, GROUP)
     room = round((origin + len(window) - lock.start) / lock.period)
     run, _ = follow(lock, window, origin, last=True, groups=1)
     soft, table = run.slots
@@ -140,17 +134,48 @@ def prove(lock: Lock, window: Samples, origin: int) -> Run | None:
     return Run(run.first_index + first, lock.mirrored, dqpsk.Slots(soft[first:], table[first:]))
 
 
-def lone_slot(lock: Lock, window: Samples, origin: int) -> Run | None:
-    """The slot at a lock, if it is a downlink's and there is no carrier around it."""
+def lone_slot(window: Samples, origin: int, near: float, *, wide: bool) -> Run | None:
+    """The slot that starts about at sample `near`, if it is a downlink's with none around it."""
+    centre = 0.0
+    if wide:
+        starts = np.full(len(_CENTRES), near - origin)
+        symbols, _ = matched_filter(window, starts, _CENTRES, SLOT_SYMBOLS)
+        centre = float(_CENTRES[(abs(symbols) ** 2).sum(1).argmax()])
+    hits = find_words(window, centre)
+    [close] = np.nonzero(abs(hits.start + origin - near) < SLOT_SAMPLES / 2)
+    for row in close[:_LONE_TRIES]:
+        start, word, _, mirrored, frequency = (column[row].item() for column in hits)
+        lock = Lock(word % SLOTS, start + origin, SLOT_SAMPLES, frequency, mirrored)
+        _refine(lock, window, origin, 1)
+        if _is_filled_and_alone(lock, window, origin):
+            end = int(lock.start - origin) + SLOT_SAMPLES + dqpsk.MARGIN
+            run, _ = follow(lock, window[:end], origin, last=True, groups=1)
+            if len(run.slots.table):
+                return run._replace(alone=True)
+    return None
+
+
+def _is_filled_and_alone(lock: Lock, window: Samples, origin: int) -> bool:
+    """A mobile's burst leaves one end of the slot empty, and so does a slot at the wrong place."""
     starts = _AROUND_LONE_SLOT * SLOT_SAMPLES + (lock.start - origin)
     symbols, _ = matched_filter(window, starts, np.full(len(starts), lock.frequency), SLOT_SYMBOLS)
     power = abs(symbols) ** 2
     own, *others = power.mean(1)
-    if max(others) > _EMPTY_SLOT * own or power[0, _BEYOND_BURST].mean() < _FILLED_GUARD * own:
-        return None
-    end = int(starts[0]) + SLOT_SAMPLES + dqpsk.MARGIN
-    run, _ = follow(lock, window[:end], origin, last=True, groups=1)
-    return run._replace(alone=True) if len(run.slots.table) else None
+    ends = power[0, : dqpsk.BLOCK].mean(), power[0, -dqpsk.BLOCK :].mean()
+    return bool(max(others) < _EMPTY_SLOT * own and min(ends) > _FILLED_END * own)
+
+
+def _refine(lock: Lock, window: Samples, origin: int, count: int) -> Samples:
+    """Correct a lock's timing and frequency on so many slots, and return their symbols."""
+
+    def filtered() -> tuple[Samples, Samples]:
+        starts = np.arange(count) * lock.period + (lock.start - origin)
+        return matched_filter(window, starts, np.full(count, lock.frequency), SLOT_SYMBOLS)
+
+    lock.start += float(dqpsk.lateness(filtered()[1].sum()))
+    symbols, _ = filtered()
+    lock.frequency += _carrier_offset(symbols)
+    return symbols
 
 
 def _is_downlink(table: NDArray[np.float64], symbols: Samples, room: int) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcacore.dsp._front_end import FrontEnd, levelled
-from mcacore.phy.dqpsk import GROUP, MARGIN, START, Bursts, BurstTracker, Lock, Samples
+from mcacore.phy.dqpsk import FREQUENCY, GROUP, MARGIN, START, Bursts, BurstTracker, Lock, Samples
 from mcacore.t79 import acquisition, modem, tracking
 from mcacore.t79.modem import SAMPLE_RATE, SLOT_SAMPLES, SPS
 from mcacore.t79.neighbours import Neighbours
@@ -19,13 +19,13 @@ from mcacore.t79.tracking import Run
 
 _STEP = GROUP * SLOT_SAMPLES  # samples that are searched at a time
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
-_BURST_LOOK_AHEAD = acquisition.LONE_SLOT_REACH
+_BURST_LOOK_AHEAD = acquisition.LONE_SLOT_AFTER
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
 _KEPT = 2 * MARGIN  # samples before a window
 _ABSENCE = 7  # steps after which a downlink counts as gone
 _DC_SHARE = 0.004  # of a window's power; the signal's own mean has a tenth of it
-_LOUD_GUARD = 0.35  # of a burst's power: it may then be a downlink's slot
+_LOUD_GUARD, _CLEAN_FIT = 0.25, 0.99  # beyond either, a "burst" may be a downlink's slot
 
 
 class Demodulator:
@@ -115,23 +115,25 @@ class Demodulator:
     def _give_out(self, bursts: Bursts, until: float) -> Iterator[Run | Bursts]:
         """The bursts up to a sample, and before them any that prove to be a downlink's slots."""
         bursts = self._neighbours.own_bursts(bursts)
-        if self._downlink and len(bursts.frame):
-            for row in np.flatnonzero((bursts.frame == 0) & (bursts.guard > _LOUD_GUARD)):
-                if run := self._lone_slot(bursts, int(row)):
+        if self._downlink and not bursts.frame.all():
+            is_odd = (bursts.guard > _LOUD_GUARD) | (abs(bursts.fits).max(1) < _CLEAN_FIT)
+            kept = np.ones(len(is_odd), bool)
+            for row in np.flatnonzero(is_odd & (bursts.frame == 0)):
+                if run := self._lone_slot(float(bursts.start[row])):
+                    kept[row] = False
                     yield run
+            bursts = bursts.part(kept)
         self._cursor = until
         yield bursts
 
-    def _lone_slot(self, bursts: Bursts, row: int) -> Run | None:
-        start = float(bursts.start[row]) + acquisition.LONE_SLOT_LAG
-        number = int(abs(bursts.fits[row]).argmax()) % SLOTS
-        frequency, mirrored = float(bursts.frequency[row]), bool(bursts.mirrored[row])
-        begin = max(int(start) - _STEP // 2, self._front.start)
-        end = int(bursts.start[row]) + acquisition.LONE_SLOT_REACH
-        window = levelled(self._front.view(begin, end), own_mean=_DC_SHARE)
-        lock = Lock(number, start, SLOT_SAMPLES, frequency, mirrored)
-        if run := acquisition.lone_slot(lock, window, begin):
-            self._lone_to = lock.start
+    def _lone_slot(self, near: float) -> Run | None:
+        begin = max(int(near) - acquisition.LONE_SLOT_BEFORE, self._front.start)
+        samples = self._front.view(begin, int(near) + acquisition.LONE_SLOT_AFTER)
+        window = levelled(samples, own_mean=_DC_SHARE)
+        run = acquisition.lone_slot(window, begin, near, wide=self._wide)
+        if not (run and self._neighbours.is_ours(run.slots.table[0, FREQUENCY])):
+            return None
+        self._lone_to = float(run.slots.table[0, START]) + SLOT_SAMPLES
         return run
 
     def _lock_on(self, centre: float) -> Run | None:

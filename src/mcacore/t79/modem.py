@@ -88,10 +88,27 @@ def snr_db(scatter: float) -> float:
     return _SNRS_DB[bisect.bisect(_SCATTERS, scatter, 0, len(_SCATTERS) - 1)]
 
 
-def in_step(seconds: float) -> bool:
+def in_step(seconds: float, clock_error: float = 0.0) -> bool:
     """Whether two slots so far apart have one timing. If not, samples may have been lost."""
-    allowed = _JUMP / SAMPLE_RATE + _CLOCK_ERROR * seconds
-    return abs(math.remainder(seconds, FRAME_SECONDS)) < allowed
+    miss = math.remainder(seconds, FRAME_SECONDS) - clock_error * seconds
+    return abs(miss) < _JUMP / SAMPLE_RATE + _CLOCK_ERROR * seconds
+
+
+class Beat:
+    """The timing of one station's bursts."""
+
+    def __init__(self) -> None:
+        self._time: float | None = None
+        self._clock_error = 0.0
+
+    def is_kept_by(self, time: float) -> bool:
+        """Take the next burst. It may slip against the last, if that one slipped alike."""
+        before, self._time = self._time, time
+        if before is None or time <= before:
+            return False
+        seconds, clock_error = time - before, self._clock_error
+        self._clock_error = math.remainder(seconds, FRAME_SECONDS) / seconds
+        return in_step(seconds) or in_step(seconds, clock_error)
 
 
 def slot_time(start: _Time) -> _Time:

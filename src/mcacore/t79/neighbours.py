@@ -14,7 +14,7 @@ _NEAR = 3900 / SAMPLE_RATE  # in turns a sample, like the next two
 _NEXT_CHANNEL, _ON_CHANNEL = 12_500 / SAMPLE_RATE, 700 / SAMPLE_RATE
 _LEAST_DRIFT = 1.0  # samples, well above the scatter of a burst's timing
 _CLOCK_ERRORS = (30e-6, 65e-6)
-_PROOFS = 3  # bursts in a row that have drifted so
+_PROOFS = 4  # bursts in a row, of either thing
 
 
 class Neighbours:
@@ -22,6 +22,7 @@ class Neighbours:
 
     def __init__(self) -> None:
         self._heard_near = self._crystal_is_off = False
+        self._near_bursts = 0  # in a row, that went on a track
         self._watched: dict[float, tuple[float, int]] = {}  # by track: its start, and its proofs
 
     def is_ours(self, frequency: float) -> bool:
@@ -50,8 +51,9 @@ class Neighbours:
                 self._watched.pop(track, None)
             elif not self.is_ours(frequency):
                 self._watch(track, frame, start)
-            elif frame >= _PROOFS:
-                self.note_carrier(frequency)
+            elif frame:
+                self._near_bursts = self._near_bursts + 1 if abs(frequency) <= _NEAR else 0
+                self._heard_near |= self._near_bursts >= _PROOFS
             kept.append(self.is_ours(frequency))
         return bursts if all(kept) else bursts.part(np.array(kept))
 

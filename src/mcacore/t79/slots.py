@@ -71,7 +71,7 @@ WORDS = [
 # In each direction all words end at the same bit, so their last 20 bits are found alike.
 WORD_TAILS = np.array([word[-20:] for word in WORDS])
 TAIL_SIGNS = signs(WORD_TAILS)
-DOWNLINK_TAIL, BURST_TAIL = slice(120, 140), slice(156, 176)
+DOWNLINK_TAIL = slice(120, 140)
 
 
 class DirectWords(NamedTuple):

@@ -35,11 +35,11 @@ _LEAST_MEAN_FIT = 0.8
 _MOST_HELD = 2 * PICH_PARTS
 _FOREIGN_FIT = 0.5  # below this a burst has none of its link's words
 _SHORTEST = 2  # bursts; one alone may be noise, unless it has all of the following
-_CERTAIN_FIT, _CERTAIN_EVIDENCE, _QUIET_GUARD = 0.99, 40, 0.25
-# Bits of the last symbols that only the uplink's traffic fills, and some that all traffic does.
-_UPLINK_ONLY, _ALL_LINKS, _FILLED = slice(306, 312), slice(240, 296), 0.6
+_CERTAIN_FIT, _CERTAIN_EVIDENCE, _QUIET_GUARD = 0.99, 20, 0.25
+_EMPTY_TAIL, _FILLED_TAIL = 0.35, 0.55  # shares of the power; only the uplink's traffic fills it
 _CONTROL_WORDS = (IN_USE + CONTROL_SLOT, MARKED + CONTROL_SLOT)
 _EVIDENCE_FOR_CALL, _EVIDENCE_FOR_SYNC_BURST = 15, 6  # neither has a CRC-16
+_ECHOING_WORD, _ECHO_BITS = SYNC_BURST + 2, 16
 _COLOUR_MEMORY = 7  # bursts (4.1.12)
 _COLOUR_BITS = slots.UP_TRAFFIC.places["CC"]
 # The words of each link's traffic, in pairs of which the first is the marked one.
@@ -67,7 +67,8 @@ class _Burst(NamedTuple):
     inverted: bool
     fits: Floats  # of every word: 1, or -1 if it is inverted
     evidence: float  # that it is no noise
-    guard: float  # the power in its guard time, against the rest
+    tail: float  # as in `Bursts`, like the next
+    guard: float
 
 
 class Stations:
@@ -100,7 +101,7 @@ class Stations:
             elif role := (station := self._stations[track]).roles.get(word):
                 station.take(slot, role)
             else:
-                quality = found.evidence[row], found.guard[row]
+                quality = found.evidence[row], found.tail[row], found.guard[row]
                 station.push(_Burst(slot, *word, found.fits[row], *quality))
 
     def _prepare(self, found: Bursts, frames: _Numbers, words: _Numbers) -> _Numbers:
@@ -148,7 +149,7 @@ class Station:
         self._held: list[_Burst] = []
         self._call: TrafficChannel | None = None
         self._place = Place("", 0)
-        self._latest_time = time
+        self._beat = modem.Beat()
         self._colour_bits = np.zeros((_COLOUR_MEMORY, len(_COLOUR_BITS)), np.int8)  # the latest
         self._upcoming: tuple[int, Soft] | None = None  # a frame, and the slots from it on
 
@@ -178,9 +179,8 @@ class Station:
         """Take a burst of the call."""
         assert self._call
         self._count()
-        if not modem.in_step(slot.time - self._latest_time):
+        if not self._beat.is_kept_by(slot.time):
             self._call.end_frames()
-        self._latest_time = slot.time
         marked, stolen, self._call.call.voice = role
         self._call.push(slot, marked, stolen)
 
@@ -214,6 +214,9 @@ class Station:
         self._call, self._held, self.roles = None, [], {}
 
     def _take_sync_burst(self, burst: _Burst) -> None:
+        if min(burst.tail, burst.guard) > _FILLED_TAIL:  # a downlink's, with the same word
+            return
+        burst = _realigned(burst)
         word, inverted = burst.word, burst.inverted
         links = [name for name, words in DIRECT_LINKS.items() if words.sync_burst == word]
         wanted = self._control is not None if inverted else bool(links)
@@ -256,11 +259,10 @@ class Station:
         """The link of a few bursts that are beyond doubt: those of the uplink are longer."""
         if not 0 < len(self._held) <= _SHORTEST or not all(map(_is_certain, self._held)):
             return None
-        sizes = abs(np.array([burst.slot.soft for burst in self._held], float))
-        word = self._held[0].word
-        if sizes[:, _UPLINK_ONLY].mean() > _FILLED * sizes[:, _ALL_LINKS].mean():
-            places = [Place(INBOUND, word % SLOTS)] if self._control else []
-        else:
+        tail, places = np.mean([burst.tail for burst in self._held]), []
+        if tail > _FILLED_TAIL and self._control:
+            places = [Place(INBOUND, number) for number in range(SLOTS)]
+        elif tail < _EMPTY_TAIL:
             places = [Place(link, self._quarter) for link in DIRECT_LINKS]
         words = {burst.word for burst in self._held}
         return next((place for place in places if words.issubset(_WORDS[place])), None)
@@ -287,6 +289,19 @@ class Station:
         self._reporter.counts["bursts"] += 1
         if self._mirrored:
             self._reporter.counts["mirrored"] += 1
+
+
+def _realigned(burst: _Burst) -> _Burst:
+    """A sync burst at its true place. The end of SS3 also shows earlier, inverted."""
+    if burst.word != _ECHOING_WORD:
+        return burst
+    slot, signs = burst.slot, slots.signs(slots.WORDS[_ECHOING_WORD]).astype(int)
+    later = np.roll(slot.soft, -_ECHO_BITS)
+    here, there = (abs(signs @ slots.UP_SYNC.take(soft, "SW")) for soft in (slot.soft, later))
+    if here >= there:
+        return burst
+    slot = slot._replace(time=slot.time + _ECHO_BITS / 2 / modem.SYMBOL_RATE, soft=later)
+    return burst._replace(slot=slot, inverted=not burst.inverted)
 
 
 def _is_certain(burst: _Burst) -> bool:

@@ -25,7 +25,7 @@ class UplinkControl:
         self._reader = FrameReader(reporter, _UP, "SCCH")
         self._colour_code: int | None = None
         self._last: Slot | None = None
-        self._last_good_time = 0.0
+        self._beat = modem.Beat()
 
     def push(self, slot: Slot) -> bool:
         """Take a burst of slot 3 if it is, or on this carrier has to be, a control burst."""
@@ -34,9 +34,8 @@ class UplinkControl:
         found = self._decode(slot)
         if found:
             self._colour_code, unit = found
-            if not modem.in_step(slot.time - self._last_good_time):
+            if not self._beat.is_kept_by(slot.time):
                 self._reader.close(slot)  # it is another mobile, or samples were lost
-            self._last_good_time = slot.time
             self._reporter.counts["units"] += 1
             self._reader.push(unit, slot._replace(colour_code=self._colour_code), {})
         elif self._last and _whole_frames(slot.time - self._last.time):

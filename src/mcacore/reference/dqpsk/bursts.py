@@ -27,7 +27,8 @@ from mcacore.reference.dqpsk.symbols import (
 
 STEADY, SURELY_STEADY = 0.857, 0.865  # of an envelope; noise has 0.81, and a clean signal 1
 OVERLAP = 0.8  # of a slot: bursts that start closer together exclude each other
-BODY, GUARD, WORD_AT = slice(16, 144), 157, 156  # in symbols, but the last in bits
+BODY, TAIL, GUARD = slice(16, 144), slice(153, 156), slice(157, 160)  # symbols
+WORD_AT = 156  # bits
 BODY_BLOCKS = slice(BODY.start // BLOCK, BODY.stop // BLOCK)
 FARTHEST_CARRIER = 3900 / 64e3  # turns a sample from where it was looked for
 
@@ -42,6 +43,8 @@ LOPSIDED, RUN = 0.12, 16
 SMALL_LATENESS, SMALL_OFFSET = 0.25, 3e-4  # up to these, the symbols are not taken again
 LEAST_FIT, LEAST_WORD_SIZE, MOST_SCATTER, GUARD_WEIGHT = 0.8, 1e-6, 0.3, 0.2
 CERTAIN_FIT, QUIET_GUARD = (0.99, 0.9), (0.25, 0.5)  # if a burst was not expected, and if it was
+FAR_DOUBT = 0.5  # times the scatter, off the merit of a newcomer far from 0
+SAME_START, OTHER_CARRIER, ALIAS_LEVEL, ALIAS_MERIT = 12, 3000 / 64e3, 0.92, -1
 LEAST_POWER, MOST_POWER = 1e-14, 1e10  # a window with less or more is levelled first
 WILD = 1e5  # times the usual size of a sample
 
@@ -55,8 +58,10 @@ class Burst:
     frame: float = 0
     scatter: float = 0
     evidence: float = 0
+    tail: float = 0
     guard: float = 0
     merit: float = 0
+    level: float = 0
     soft: Floats | int = 0
     fits: Floats | int = 0
 
@@ -149,6 +154,15 @@ class Reader:
             return None
         return self.symbols_of(burst)[0] if abs(offset) > SMALL_OFFSET else y
 
+    def demote_aliases(self, latest: Burst) -> None:
+        """Of two readings of one burst on different carriers, the weaker is false."""
+        for other in self.found:
+            is_same_burst = abs(other.start - latest.start) < SAME_START
+            if is_same_burst and abs(other.frequency - latest.frequency) > OTHER_CARRIER:
+                weaker, stronger = sorted((other, latest), key=lambda each: each.level)
+                if weaker.level < ALIAS_LEVEL * stronger.level:
+                    weaker.merit = ALIAS_MERIT
+
     def read(self, burst: Burst, expected: bool) -> bool:
         """Add a guess to `found` if there is a burst, and say whether it is beyond doubt."""
         if (y := self.refine(burst, expected)) is None:
@@ -160,13 +174,17 @@ class Reader:
         heard = soft[WORD_AT : WORD_AT + WORD_BITS]
         fits = burst.fits = self.signs @ heard / (abs(heard).sum() + LEAST_WORD_SIZE)
         fit, level = abs(fits).max(), power[BODY_BLOCKS].mean() + TINY
-        guard = burst.guard = min((abs(y[GUARD:]) ** 2).mean() / level, 1)
+        burst.tail, burst.guard = (min((abs(y[at]) ** 2).mean() / level, 1) for at in (TAIL, GUARD))
         burst.scatter = noise[BODY_BLOCKS].mean() / level
-        burst.merit = fit - GUARD_WEIGHT * guard - burst.scatter
+        burst.merit = fit - GUARD_WEIGHT * burst.guard - burst.scatter
         if not (fit > LEAST_FIT and burst.scatter < MOST_SCATTER):
             return False
+        if self.centre and not expected:
+            burst.merit -= FAR_DOUBT * burst.scatter
+        burst.level = level
+        self.demote_aliases(burst)
         self.found.append(burst)
-        certain = fit > CERTAIN_FIT[expected] and guard < QUIET_GUARD[expected]
+        certain = fit > CERTAIN_FIT[expected] and burst.guard < QUIET_GUARD[expected]
         if certain:
             self.explain(burst.start)
         return bool(certain)

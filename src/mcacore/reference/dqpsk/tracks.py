@@ -73,7 +73,7 @@ def track_bursts(
     for n, last in enumerate(tracker.tracks):
         tracks[n] = last.as_track()
     for n, burst in enumerate(rows):
-        table[n] = *burst.as_track(), burst.scatter, burst.evidence, burst.guard
+        table[n] = *burst.as_track(), burst.scatter, burst.evidence, burst.tail, burst.guard
         soft[n], fits[n] = burst.soft, burst.fits
     return len(rows), doubtful
 

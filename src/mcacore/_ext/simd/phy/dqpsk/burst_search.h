@@ -4,7 +4,7 @@
  *
  * One search reaches about 3 kHz to either side of its centre. A crystal may put the carrier much
  * further off. That makes the spectrum lopsided, which is cheap to see, and then four more centres
- * are searched. A burst may show at two of them; the truer reading has more merit. */
+ * are searched. A burst may show at two of them. */
 #ifndef MCACORE_DQPSK_BURST_SEARCH_H
 #define MCACORE_DQPSK_BURST_SEARCH_H
 

@@ -16,8 +16,15 @@
 #define OVERLAP 0.8 /* of a slot: bursts that start closer together exclude each other */
 #define FARTHEST_CARRIER (3900 / 64e3) /* turns a sample from where it was looked for */
 
+#define FAR_DOUBT 0.5 /* times the scatter, off the merit of a newcomer far from 0 */
+#define SAME_START 12.0 /* samples */
+#define OTHER_CARRIER (3000 / 64e3)
+#define ALIAS_LEVEL 0.92f
+#define ALIAS_MERIT (-1.0)
+
 /* Every kind of burst fills most of its body, which is whole blocks, and is silent in its guard. */
-enum { BODY_BEGIN = 16, BODY_END = 144, BODY_SYMBOLS = BODY_END - BODY_BEGIN, GUARD_BEGIN = 157 };
+enum { BODY_BEGIN = 16, BODY_END = 144, BODY_SYMBOLS = BODY_END - BODY_BEGIN };
+enum { TAIL_BEGIN = 153, GUARD_BEGIN = 157, PROBED_SYMBOLS = 3 }; /* only some fill the tail */
 enum { BURST_WORD_AT = 156 }; /* the first bit of its sync word */
 
 /* What puts a burst beyond doubt: if it was not expected, and if it was. */
@@ -34,6 +41,7 @@ enum { MOST_BLOCKS = (DQPSK_GROUP + 2) * SYMBOLS / DQPSK_BLOCK }; /* of a window
 struct reading {
     struct dqpsk_burst burst;
     double merit; /* by which to choose among rivals */
+    float level;  /* of its body, behind the matched filter */
     float fits[MOST_WORDS];
     int8_t soft[2 * SYMBOLS];
 };
@@ -182,6 +190,28 @@ static int refine(struct reader *reader, struct dqpsk_burst *burst, int expected
     return 1;
 }
 
+/* The power of a few symbols against that of the body, whose blocks add up to `level`. */
+static float share_of(float level, const float *symbols)
+{
+    float sum = 0;
+    for (int i = 0; i < 2 * PROBED_SYMBOLS; i++)
+        sum += symbols[i] * symbols[i];
+    return smaller(sum * ((float)BODY_SYMBOLS / DQPSK_BLOCK / level) / PROBED_SYMBOLS, 1);
+}
+
+/* A burst can also be read 4 or 8 kHz off, as other bits. The filter then passes less of it. */
+static void demote_aliases(struct reader *reader, struct reading *latest)
+{
+    for (struct reading *other = reader->readings; other < latest; other++)
+        if (fabs(other->burst.start - latest->burst.start) < SAME_START &&
+            fabs(other->burst.frequency - latest->burst.frequency) > OTHER_CARRIER) {
+            if (other->level < ALIAS_LEVEL * latest->level)
+                other->merit = ALIAS_MERIT;
+            if (latest->level < ALIAS_LEVEL * other->level)
+                latest->merit = ALIAS_MERIT;
+        }
+}
+
 /* Demodulates at a guess, and adds a reading if it is a burst. Returns whether that is certain. */
 static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expected)
 {
@@ -190,7 +220,7 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
     struct reading *reading = reader->readings + reader->count;
     float space[BLOCKS * SPACE_FOR_BLOCK + CACHE_LINE / sizeof(float)];
     float symbols[2 * SYMBOLS], soft[2 * SYMBOLS], power[BLOCKS], noise[BLOCKS];
-    float level = TINY, scatter = 0, guard = 0, fit = 0;
+    float level = TINY, scatter = 0, fit = 0;
     if (reader->count == MOST_READINGS || !refine(reader, &burst, expected, symbols))
         return 0;
     detect_within(cache_aligned(space), symbols, BLOCKS, soft, power, noise);
@@ -203,15 +233,16 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
         return 0;
     for (size_t b = BODY_BEGIN / DQPSK_BLOCK; b < BODY_END / DQPSK_BLOCK; b++)
         level += power[b], scatter += noise[b];
-    for (size_t i = 2 * GUARD_BEGIN; i < 2 * SYMBOLS; i++)
-        guard += symbols[i] * symbols[i];
-    guard *= (float)BODY_SYMBOLS / DQPSK_BLOCK / level;
-    guard = smaller(guard / (float)(SYMBOLS - GUARD_BEGIN), 1);
+    const float guard = share_of(level, symbols + 2 * GUARD_BEGIN);
     burst.scatter = scatter / level, burst.guard = guard;
+    burst.tail = share_of(level, symbols + 2 * TAIL_BEGIN);
     if (!(burst.scatter < MOST_SCATTER))
         return 0;
-    reading->burst = burst;
+    reading->burst = burst, reading->level = level;
     reading->merit = fit - GUARD_WEIGHT * guard - burst.scatter;
+    if (!expected && reader->centre)
+        reading->merit -= FAR_DOUBT * burst.scatter;
+    demote_aliases(reader, reading);
     for (size_t i = 0; i < 2 * SYMBOLS; i++)
         reading->soft[i] = (int8_t)soft[i];
     reader->count++;

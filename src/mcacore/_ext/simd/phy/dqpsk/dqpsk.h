@@ -30,7 +30,9 @@ struct dqpsk_burst_format { const float *words, *steps; size_t word_count; int w
 
 /* Starts count from the beginning of the stream. */
 struct dqpsk_track { double start, frequency, mirrored, number, frame; }; /* of its last burst */
-struct dqpsk_burst { double start, frequency, mirrored, track, frame, scatter, evidence, guard; };
+struct dqpsk_burst {
+    double start, frequency, mirrored, track, frame, scatter, evidence, tail, guard;
+};
 
 /* Where the next step and the last burst start; the tracks now, and all that there have been;
  * and the frequency around which the last step had most signal that was no clear burst. */
