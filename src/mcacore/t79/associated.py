@@ -24,6 +24,7 @@ _MOST_ERASED = 2  # of the parts of a SACCH unit
 _ERASED = np.zeros(slots.SLOT_BITS, np.int8)
 # For each superframe position, whether a SACCH unit begins there.
 _SACCH_STARTS = np.array([(channel, part) == ("SACCH", 0) for channel, part, _ in SHARED_CYCLE])
+_SACCH_POSITIONS: list[int] = np.flatnonzero(_SACCH_STARTS).tolist()
 
 
 @dataclass
@@ -137,6 +138,14 @@ class SlowChannels:
         """Whether the SACCH unit in progress could be read if no more slots came."""
         return len(self._parts) >= SACCH_PARTS - _MOST_ERASED
 
+    def pass_over(self, frame: int) -> bool:
+        """Take the superframe from this frame on at once, if both its SACCH units are dummies."""
+        units = [self._foreseen_unit(frame + start) for start in _SACCH_POSITIONS]
+        if self._parts or not all(unit and not unit[0] for unit in units):
+            return False
+        self._call.reporter.counts["units"] += len(units)
+        return True
+
     def find_code(self, held: Sequence[Slot], origin: int) -> None:
         """Try the SACCH units among the held slots that have not been tried."""
         for end in range(max(held[0].frame, self._searched_to + 1), held[-1].frame + 1):
@@ -170,7 +179,7 @@ class SlowChannels:
 
     def _end_unit(self, parts: dict[int, Slot], whole: bool) -> None:
         call, last = self._call, parts[max(parts)]
-        if unit := (whole and self._foreseen_unit()) or self._read_unit(parts):
+        if unit := (whole and self._foreseen_unit(self._first_frame)) or self._read_unit(parts):
             call.reporter.counts["units"] += 1
             if unit[0]:
                 self._reader.push(unit, last, call.context(last))
@@ -186,8 +195,8 @@ class SlowChannels:
         soft = rows.take(self._places, 1).ravel()
         return self._call.read(coding.SACCH, soft, self._call.layout.sacch_signs)
 
-    def _foreseen_unit(self) -> bytes | None:
-        """The present SACCH unit, from one batch of all those that `look_ahead` showed."""
+    def _foreseen_unit(self, first_frame: int) -> bytes | None:
+        """A SACCH unit, from one batch of all those that `look_ahead` showed."""
         code, origin = self._call.code, self._call.origin
         if code is None or origin is None:
             return None
@@ -201,7 +210,7 @@ class SlowChannels:
             units = map(bytes, np.packbits(decoded.bits[decoded.ok], 1))
             keys = ((frame, code) for frame in (first + rows[decoded.ok]).tolist())
             self._foreseen = dict(zip(keys, units, strict=True))
-        return self._foreseen.get((self._first_frame, code))
+        return self._foreseen.get((first_frame, code))
 
     def _end_word(self, parts: list[Slot]) -> None:
         """Report an RCH or PICH word."""

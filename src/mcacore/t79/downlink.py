@@ -1,34 +1,33 @@
 """The slots of a downlink carrier, sorted into its control channel and its calls."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from numpy.typing import NDArray
 
-from mcacore.phy.dqpsk import VOTE, WORD
-from mcacore.t79 import blocks, coding, modem
-from mcacore.t79.downlink_control import DownlinkControl
-from mcacore.t79.modem import Slot
+from mcacore.phy.dqpsk import CLEAR, VOTE, WORD
+from mcacore.t79 import blocks
+from mcacore.t79.downlink_control import Decoded, DownlinkControl, read_units
+from mcacore.t79.modem import Slot, slot_time
 from mcacore.t79.reporter import Place, Reporter
 from mcacore.t79.slots import (
-    ALL_ONES,
     CONTROL_SLOT,
-    DOWN_CONTROL,
     IDLE,
+    IN_USE,
     MARKED,
     OUTBOUND,
     SLOTS,
     SUPERFRAME,
     SYNC_BURST,
-    Soft,
 )
 from mcacore.t79.tracking import ROLES, Role, Run
 from mcacore.t79.traffic import TrafficChannel
 
-_IDLE_ROLE = ROLES.index(Role(IDLE))
+_IN_USE_ROLE, _MARKED_ROLE, _IDLE_ROLE = (
+    ROLES.index(Role(word)) for word in (IN_USE, MARKED, IDLE)
+)
+_PLAIN_SUPERFRAME = [_MARKED_ROLE] + [_IN_USE_ROLE] * (SUPERFRAME - 1)
 _IDLE_TO_END = 2  # frames; one alone may be a misread word
 _GAP_TO_END = SUPERFRAME  # frames without a clear word of the call
 _COLOUR_CODES = 64  # a group's vote is CI, which is 0 on a control carrier, and then CC
-_CAC_PLACES, _CAC_SIGNS = DOWN_CONTROL.places["CAC"], DOWN_CONTROL.signs["CAC"][ALL_ONES]
 _NO_BITS = np.zeros(0, np.int8)
 
 
@@ -58,19 +57,21 @@ class Downlink:
         self._run = run
         for number in self._calls:
             self._look_ahead(number)
-        votes = table[:, VOTE].tolist()
-        thirds = range((CONTROL_SLOT - first) % SLOTS, len(soft), SLOTS)
-        units = _control_units(soft, [row for row in thirds if votes[row] < _COLOUR_CODES])
-        rows = self._rows_in_use(run)
+        units, rows = self._sort(run)
+        may_pass = len(soft) > SLOTS * SUPERFRAME and control.keeps_count(first, units)
+        passed_to = [0] * SLOTS  # frames
         for row, values in zip(rows, table.take(rows, 0).tolist(), strict=True):
+            frame, number = (first + row) // SLOTS, (first + row) % SLOTS
+            if frame < passed_to[number]:
+                continue
             start, frequency, scatter, role, clear, vote = values
-            frame, number = divmod(first + row, SLOTS)
-            time = modem.slot_time(start)
-            if number == CONTROL_SLOT and vote < _COLOUR_CODES:
-                slot = Slot(time, frame, _NO_BITS, scatter, frequency, int(vote))
-                control.take(slot, next(units))
+            time, colour = slot_time(start), int(vote) % _COLOUR_CODES
+            if row in units:
+                control.take(Slot(time, frame, _NO_BITS, scatter, frequency, colour), units[row])
+            elif role == _MARKED_ROLE and may_pass and self._pass_over(table, row, frame, number):
+                passed_to[number] = frame + SUPERFRAME
             else:
-                slot = Slot(time, frame, soft[row], scatter, frequency, int(vote) % _COLOUR_CODES)
+                slot = Slot(time, frame, soft[row], scatter, frequency, colour)
                 self._take_traffic(slot, number, ROLES[int(role)], clear)
         self._reporter.counts["slots"] += len(soft)
         if run.mirrored:
@@ -82,15 +83,40 @@ class Downlink:
         for number in list(self._calls):
             self._calls.pop(number).close()
 
-    def _rows_in_use(self, run: Run) -> list[int]:
-        """All but those of a slot number that is idle throughout, and has no call to end."""
-        roles, rows = run.slots.table[:, WORD].tolist(), list[int]()
+    def _sort(self, run: Run) -> tuple[dict[int, Decoded], list[int]]:
+        """The control units that matter, by row; and the rows of those and of all traffic.
+
+        A slot number that is idle throughout, and has no call to end, is left out.
+        """
+        soft, table = run.slots
+        roles, rows = table[:, WORD].tolist(), list[int]()
         for number in range(SLOTS):
-            first = (number - run.first_index) % SLOTS
-            own = roles[first::SLOTS]
-            if number == CONTROL_SLOT or number in self._calls or own.count(_IDLE_ROLE) < len(own):
-                rows += range(first, len(roles), SLOTS)
-        return sorted(rows)
+            own = range((number - run.first_index) % SLOTS, len(roles), SLOTS)
+            if number == CONTROL_SLOT:
+                votes = table[own.start :: SLOTS, VOTE].tolist()
+                control = [
+                    row for row, vote in zip(own, votes, strict=True) if vote < _COLOUR_CODES
+                ]
+                units = read_units(soft, control)
+                rows += units
+                if len(control) < len(own):
+                    rows += set(own).difference(control)
+            elif number in self._calls or roles[own.start :: SLOTS].count(_IDLE_ROLE) < len(own):
+                rows += own
+        return units, sorted(rows)
+
+    def _pass_over(self, table: NDArray[np.float64], row: int, frame: int, number: int) -> bool:
+        """Take a call's superframe at once, if it is as uneventful as most are."""
+        own, call = table[row::SLOTS][:SUPERFRAME], self._calls.get(number)
+        is_plain = own[:, WORD].tolist() == _PLAIN_SUPERFRAME and all(own[:, CLEAR].tolist())
+        if number == CONTROL_SLOT and min(own[:, VOTE].tolist()) < _COLOUR_CODES:
+            return False
+        if not (
+            is_plain and call and self._clear_at[number] == frame - 1 and call.pass_over(frame)
+        ):
+            return False
+        self._clear_at[number] = frame + SUPERFRAME - 1
+        return True
 
     def _look_ahead(self, number: int) -> None:
         """Show a call its slots of this run, with the frame of the first."""
@@ -135,12 +161,3 @@ class Downlink:
         call = self._calls[number] = TrafficChannel(self._reporter, Place(OUTBOUND, number), code)
         self._look_ahead(number)
         return call
-
-
-def _control_units(soft: Soft, rows: list[int]) -> Iterator[tuple[bytes, bool, int]]:
-    """For these slots: the octets, whether the CRC holds, and the rank of the decoder's path."""
-    descrambled = soft.take(rows, 0).take(_CAC_PLACES, 1) * _CAC_SIGNS
-    decoded = coding.CAC_OUTBOUND.decode(descrambled, paths=coding.CAC_OUTBOUND_PATHS)
-    octets = np.packbits(decoded.bits, 1)
-    units = octets.view(f"V{octets.shape[1]}").ravel().tolist()
-    return zip(units, decoded.ok.tolist(), decoded.rank.tolist(), strict=True)

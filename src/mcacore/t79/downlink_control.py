@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from mcacore._keys import Fields
 from mcacore.errors import InputError
+from mcacore.t79 import coding
 from mcacore.t79.messages import layer3, summary
 from mcacore.t79.messages.announcements import assignments, channel_order, own_frequency
 from mcacore.t79.messages.lapdm import Frame
@@ -13,18 +16,63 @@ from mcacore.t79.messages.words import Collision
 from mcacore.t79.modem import Slot
 from mcacore.t79.procedures.segmentation import ONLY_UNIT, Reassembler
 from mcacore.t79.reporter import FrameReader, Place, Reporter
-from mcacore.t79.slots import CONTROL_SLOT, OUTBOUND, SUPERFRAME
+from mcacore.t79.slots import (
+    ALL_ONES,
+    CONTROL_SLOT,
+    DOWN_CONTROL,
+    OUTBOUND,
+    SLOTS,
+    SUPERFRAME,
+    Soft,
+)
 
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames to wait for a broadcast
 _ASSIGNMENT_SECONDS = 10.0  # for which an assignment is believed before its call begins
-_UNIT_OCTETS = 12  # then come the counter S, the bits E and a padding bit
-_COLLISIONS = 1 << Collision.LENGTH
+# A unit has 12 octets. The last of them and the three that follow end in S, E and a padding bit.
+_FIELDS = np.dtype({"names": ["unit", "tail"], "formats": ["V12", ">i4"], "offsets": [0, 11]})
+_CAC_PLACES, _CAC_SIGNS = DOWN_CONTROL.places["CAC"], DOWN_CONTROL.signs["CAC"][ALL_ONES]
+_FEW = 8  # units, which cost less to read than to sift
 _NO_NEWS = Collision().to_int()  # the uplink is free, and nothing is echoed
 _DOWN = Place(OUTBOUND, CONTROL_SLOT)
 _CHANNEL_OF = {
     **dict.fromkeys(("Broadcast Information", "System Expanded Information"), "BCCH"),
     **dict.fromkeys(("Paging", "Group Call Paging"), "PCH"),
 }
+
+
+# A control slot: its W octet and data, its position or -1 if the CRC fails, the bits E, the rank of
+# the decoder's path, and the number of dummy units that were passed over before it.
+Decoded: TypeAlias = tuple[bytes, int, int, int, int]
+
+
+def read_units(soft: Soft, rows: list[int]) -> dict[int, Decoded]:
+    """Decode these slots in one batch, and return those that matter.
+
+    A slot does not matter if it holds a dummy unit, brings no news in E, and counts on from the
+    slot before it to the slot after it.
+    """
+    if not rows:
+        return {}
+    descrambled = soft.take(rows, 0).take(_CAC_PLACES, 1) * _CAC_SIGNS
+    decoded = coding.CAC_OUTBOUND.decode(descrambled, paths=coding.CAC_OUTBOUND_PATHS)
+    packed = np.packbits(decoded.bits, 1)
+    fields = packed.view(_FIELDS)[:, 0]
+    tails = fields["tail"] >> 1
+    collisions = tails & (1 << Collision.LENGTH) - 1
+    positions = (tails >> Collision.LENGTH & 31) * decoded.ok - 1
+    columns = [fields["unit"], positions, collisions, decoded.rank]
+    passed = [0] * len(rows)
+    if len(rows) > _FEW:
+        sound = (positions >= 0) & (positions < SUPERFRAME) & (decoded.rank == 0)
+        in_step = sound[1:] & sound[:-1] & (np.diff(positions) % SUPERFRAME == 1)
+        in_step &= np.diff(rows) == SLOTS
+        matters = (packed[:, 0] != 0) | (collisions != _NO_NEWS)
+        matters[1:-1] |= ~(in_step[1:] & in_step[:-1])
+        matters[[0, -1]] = True
+        kept = np.flatnonzero(matters)
+        columns, rows = [column[kept] for column in columns], np.take(rows, kept).tolist()
+        passed = (np.diff(kept, prepend=-1) - 1).tolist()
+    return dict(zip(rows, zip(*map(np.ndarray.tolist, columns), passed, strict=True), strict=True))
 
 
 class _Unit(NamedTuple):
@@ -76,33 +124,43 @@ class DownlinkControl:
         # A frame that is never finished is reported at its last slot.
         return self._last.time if self._last and self._reporter.keep_failed else math.inf
 
+    def keeps_count(self, first_index: int, units: dict[int, Decoded]) -> bool:
+        """Whether these units, by slots after this index, show no sign of lost samples."""
+        origins = {
+            ((first_index + row) // SLOTS - position) % SUPERFRAME
+            for row, (_, position, _, _, _) in units.items()
+            if position >= 0
+        }
+        if self._origin is not None:
+            origins.add(self._origin % SUPERFRAME)
+        return len(origins) <= 1
+
     def assigned_code(self, number: int, time: float) -> int | None:
         """The scramble code for a call that begins now in a slot of this carrier."""
         assigned_at, code = self._assigned.pop(number, (-math.inf, 0))
         return code if time - assigned_at < _ASSIGNMENT_SECONDS else None
 
-    def take(self, slot: Slot, decoded: tuple[bytes, bool, int]) -> None:
-        """Take a control slot's octets, whether its CRC holds, and the rank of their path."""
-        octets, ok, rank = decoded
+    def take(self, slot: Slot, decoded: Decoded) -> None:
+        """Take a control slot."""
+        unit, position, collision, rank, dummies = decoded
+        self._due += dummies
         if slot.frame != self._due or self._held:
             self._move_to(slot)
-        self._last, self._due = slot, slot.frame + 1
-        counter, collision = divmod(int.from_bytes(octets[_UNIT_OCTETS:]) >> 1, _COLLISIONS)
-        position, origin = counter - 1, self._origin
+        self._last, self._due, origin = slot, slot.frame + 1, self._origin
         expected = origin is None or (slot.frame - origin) % SUPERFRAME == position
         # A path from down the list has had more chances at the CRC, so its position must fit too.
-        if not (ok and 0 <= position < SUPERFRAME and (expected or rank == 0)):
+        if not (0 <= position < SUPERFRAME and (expected or rank == 0)):
             self._reporter.fail("units_failed", _DOWN, "CAC", slot, "CRC")
             self._admit(slot, None, None)
             return
         if not expected:
             self.interrupt()
         self._origin = slot.frame - position
-        self._reporter.counts["units"] += 1
+        self._reporter.counts["units"] += 1 + dummies
         if self._order is None:
-            self._admit(slot, octets[:_UNIT_OCTETS], position)
-        elif octets[0]:
-            self._read(slot, octets[:_UNIT_OCTETS], position)
+            self._admit(slot, unit, position)
+        elif unit[0]:
+            self._read(slot, unit, position)
         if collision != _NO_NEWS and self._reporter.layer1:
             fields = Collision.describe(collision)
             text = summary.of_collision(fields)

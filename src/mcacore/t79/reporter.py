@@ -46,6 +46,7 @@ class Reporter:
         self.counts = counts
         self.keep_failed, self.layer1, self.traffic = keep_failed, layer1, traffic
         self.voice = voice
+        self.only_frames = not (keep_failed or layer1 or traffic)
         self.describe = Describer().describe
         self._waiting: list[tuple[float, int, Record]] = []
         self._added = 0

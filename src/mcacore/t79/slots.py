@@ -51,6 +51,11 @@ def to_number(bits: NDArray[np.bool_] | Bits) -> int:
     return int.from_bytes(np.packbits(bits).tobytes()) >> -len(bits) % 8
 
 
+def to_hex(rows: NDArray[np.bool_] | Bits) -> list[str]:
+    """Each row of bits, which are whole octets, in hexadecimal."""
+    return np.packbits(rows).tobytes().hex(" ", rows.shape[1] // 8).upper().split()
+
+
 def signs(bits: Bits) -> Soft:
     """+1 for 0 and -1 for 1, as soft bits have it."""
     return 1 - 2 * bits.astype(np.int8)

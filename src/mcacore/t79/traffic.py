@@ -2,14 +2,12 @@
 
 import math
 
-import numpy as np
-
 from mcacore._keys import Fields
 from mcacore.t79 import voice
 from mcacore.t79.associated import Call, FastChannel, SlowChannels
 from mcacore.t79.modem import Slot
 from mcacore.t79.reporter import Place, Reporter
-from mcacore.t79.slots import ALL_ONES, SUPERFRAME
+from mcacore.t79.slots import ALL_ONES, SUPERFRAME, Soft, to_hex
 
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames: a superframe mark and two SACCH units come by then
 _LONGEST_FADE = 2  # frames missed; after more, another station may have taken the slot
@@ -21,24 +19,40 @@ class TrafficChannel:
     def __init__(self, reporter: Reporter, place: Place, code: int | None = None) -> None:
         self.call = Call(reporter, place, code)
         self._fast, self._slow = FastChannel(self.call), SlowChannels(self.call)
-        self.look_ahead = self._slow.look_ahead
+        self._upcoming: tuple[int, Soft] | None = None  # a frame, and the slots from it on
+        self._foreseen: dict[int | None, list[Fields]] = {}  # their traffic, by scramble code
         self._cycle = len(self.call.cycle)
         self._origin_confirmed = False  # by a second mark; a misread word then cannot move it
         self._held: list[tuple[Slot, bool]] | None = []  # each with whether it was stolen
-        self._last: Slot | None = None  # that was not held
-        self._latest: Slot | None = None
+        self._silent = 0  # held slots, from the first on, at which no record can be
+        self._last: Slot | None = None  # that is no longer held
+        self.has_traffic = False
 
     @property
     def settled_until(self) -> float:
         """No record that is still to come is older than this."""
         if self._held:
-            return self._held[0][0].time
+            return self._held[self._silent][0].time
         unfinished = self.call.reporter.keep_failed or self._slow.has_enough_parts
         return self._last.time if self._last and unfinished else math.inf
 
-    @property
-    def has_traffic(self) -> bool:
-        return self._latest is not None
+    def look_ahead(self, first_frame: int, soft: Soft) -> None:
+        """See the slots that are about to be pushed, so as to decode them in batches."""
+        self._upcoming, self._foreseen = (first_frame, soft), {}
+        self._slow.look_ahead(first_frame, soft)
+
+    def pass_over(self, frame: int) -> bool:
+        """Take the superframe from this frame on at once, if nothing in it gives a record.
+
+        Its slots were shown to `look_ahead`, and have clear words and none stolen.
+        """
+        call, last = self.call, self._last
+        is_steady = call.reporter.only_frames and self._held is None and not self._fast.previous
+        is_due = call.origin is not None and (frame - call.origin) % SUPERFRAME == 0
+        if not (last and is_steady and is_due and self._slow.pass_over(frame)):
+            return False
+        self._last, self._origin_confirmed = last._replace(frame=frame + SUPERFRAME - 1), True
+        return True
 
     def synchronise(self, frame: int, sync_burst: Fields) -> None:
         """Take the superframe position from a sync burst that has one."""
@@ -60,7 +74,9 @@ class TrafficChannel:
             self._origin_confirmed = bool(marked)
         elif marked and (call.direct or not self._origin_confirmed):
             call.origin = slot.frame
-        self._latest = slot
+            if self._held and not call.direct:  # they were silent by the old origin, and stay so
+                self._held, self._silent = self._held[self._silent :], 0
+        self.has_traffic = True
         if self._held is None:
             self._take(slot, stolen)
         else:
@@ -89,14 +105,26 @@ class TrafficChannel:
         call = self.call
         if call.code is None and stolen and held and held[-1][1]:
             self._fast.find_code(held[-1][0], slot)
+        if self._silent == len(held) - 1 and self._is_silent(*held[-1], slot.frame):
+            self._silent += 1
         held.append((slot, stolen))
         if call.code is None and call.origin is not None and not call.direct:
             self._slow.find_code([slot for slot, _ in held], call.origin)
         if None not in (call.code, call.origin) or slot.frame - held[0][0].frame >= _LONGEST_HOLD:
             self._stop_holding()
 
+    def _is_silent(self, slot: Slot, stolen: bool, next_frame: int) -> bool:
+        """Whether no record can have this slot's time, so that other channels need not wait."""
+        call = self.call
+        if stolen or not call.reporter.only_frames:
+            return False
+        if call.origin is None:
+            return call.direct
+        channel, part, count = call.cycle[(slot.frame - call.origin) % self._cycle]
+        return channel != "SACCH" or part + next_frame - slot.frame < count
+
     def _stop_holding(self) -> None:
-        held, self._held = self._held or [], None
+        held, self._held, self._silent = self._held or [], None, 0
         if self.call.code is None and self.call.direct:
             self.call.code = ALL_ONES  # only automatically selected calls have another
         for slot, stolen in held:
@@ -116,14 +144,28 @@ class TrafficChannel:
 
     def _report_traffic(self, slot: Slot, stolen: bool) -> None:
         call = self.call
-        soft = call.layout.take(slot.soft, "TCH", call.code or 0)
-        values = call.context(slot)
-        values["hex"] = np.packbits(soft < 0).tobytes().hex().upper()
+        first, soft = self._upcoming or (0, slot.soft[:0])
+        if first <= slot.frame < first + len(soft):
+            if call.code not in self._foreseen:
+                self._foreseen[call.code] = self._describe(soft)
+            traffic = self._foreseen[call.code][slot.frame - first]
+        else:
+            [traffic] = self._describe(slot.soft[None])
+        values = call.context(slot) | traffic
         values["stolen"] = stolen
-        if "BI" in call.layout.places and call.code is not None:
-            values["busy"] = sum(call.layout.take(slot.soft, "BI", call.code).tolist()) < 0
-        if call.reporter.voice and call.code is not None:
-            values["speech"] = voice.describe(soft)
-            for frame in values["speech"]:
-                call.reporter.counts["voice" if frame["ok"] else "voice_failed"] += 1
+        for frame in traffic.get("speech", ()):
+            call.reporter.counts["voice" if frame["ok"] else "voice_failed"] += 1
         call.reporter.add(call.place, "TCH", slot, values)
+
+    def _describe(self, soft: Soft) -> list[Fields]:
+        """What the traffic of these slots is under the present scramble code."""
+        layout, code = self.call.layout, self.call.code
+        traffic = layout.take(soft, "TCH", code or 0)
+        rows: list[Fields] = [{"hex": digits, "stolen": False} for digits in to_hex(traffic < 0)]
+        if code is not None and "BI" in layout.places:
+            for row, total in zip(rows, layout.take(soft, "BI", code).sum(1).tolist(), strict=True):
+                row["busy"] = total < 0
+        if code is not None and self.call.reporter.voice:
+            for row, speech in zip(rows, voice.describe(traffic), strict=True):
+                row["speech"] = speech
+        return rows

@@ -6,11 +6,10 @@ other traffic is not made of its code words. There is no vocoder here.
 
 import numpy as np
 
-from mcacore._arrays import Bits
 from mcacore._keys import Fields
 from mcacore.fec import ChannelCoding
 from mcacore.fec.stages import Convolutional, Permute
-from mcacore.t79.slots import Soft
+from mcacore.t79.slots import Soft, signs, to_hex
 
 FRAME_SECONDS = 0.02
 
@@ -36,20 +35,17 @@ AMBE_PLUS = ChannelCoding(
 )
 
 
-def describe(traffic: Soft) -> list[Fields]:
-    """The two frames in a slot's 256 descrambled soft bits. The odd bits are the earlier one."""
-    soft = np.array([traffic[1::2], traffic[0::2]])
+def describe(traffic: Soft) -> list[list[Fields]]:
+    """The two frames in each row of 256 descrambled soft bits. The odd bits are the earlier one."""
+    soft = np.stack([traffic[:, 1::2], traffic[:, 0::2]], 1).reshape(2 * len(traffic), -1)
     speech = AMBE_PLUS.decode(soft).bits
     frames = AMBE_PLUS.encode(speech)
-    agreement = np.where(frames, -1, 1)[:, _IS_CODED] * soft[:, _IS_CODED]
+    agreement = (signs(frames) * soft)[:, _IS_CODED]
     is_speech = agreement.sum(1) > _LEAST_QUALITY * abs(agreement).sum(1)
     is_speech &= (agreement > 0).sum(1) >= _LEAST_HEARD
-    checks = zip(is_speech.tolist(), (agreement < 0).sum(1).tolist(), strict=True)
-    return [
-        {"ok": ok, "corrected": corrected, "bits": _hex(bits), "frame": _hex(frame)}
-        for (ok, corrected), bits, frame in zip(checks, speech, frames, strict=True)
+    columns = is_speech.tolist(), (agreement < 0).sum(1).tolist(), to_hex(speech), to_hex(frames)
+    described = [
+        {"ok": ok, "corrected": corrected, "bits": bits, "frame": frame}
+        for ok, corrected, bits, frame in zip(*columns, strict=True)
     ]
-
-
-def _hex(bits: Bits) -> str:
-    return np.packbits(bits).tobytes().hex().upper()
+    return [described[first : first + 2] for first in range(0, len(described), 2)]
