@@ -23,6 +23,7 @@ TOPICS = {
     "test_t86": "STD-T86",
     "test_t79": "STD-T79",
     "test_io": "Wideband captures",
+    "test_monitor": "The monitor",
     "test_lte": "LTE checker",
     "test_import": "Start-up",
     "test_release": "Beside release 0.1.0",

@@ -17,7 +17,7 @@ TOOLS = {"io", "plot", "measure", "verify"}
 
 MAY_IMPORT = {
     "__main__": {"cli"},
-    "monitor": {"air", "io"} | DECLARATIONS,
+    "monitor": {"air", "io", "t86"} | DECLARATIONS,
     "cli": {"air", "monitor"} | TOOLS | STANDARDS | DECLARATIONS,
     "air": {"io"} | STANDARDS | DECLARATIONS,
     **dict.fromkeys(TOOLS, STANDARDS | DECLARATIONS),
@@ -40,6 +40,7 @@ MAY_IMPORT["plot"] = MAY_IMPORT["plot"] | {"measure"}
 LIBRARIES = {
     "cli": {"click", "orjson", "tqdm", "matplotlib"},
     "io": {"soundfile"},
+    "monitor": {"paho"},
     "plot": {"matplotlib"},
 }
 OUTSIDE_WORLD = {"socket", "select", "selectors", "subprocess", "shutil", "tempfile", "mmap"}
@@ -68,6 +69,6 @@ def test_a_layer_imports_only_what_lies_below(layer):
                 assert used in MAY_IMPORT[layer] | {layer}, f"{path} imports {used}"
             elif top not in sys.stdlib_module_names:
                 assert top in {"numpy", *LIBRARIES.get(layer, ())}, f"{path} imports {top}"
-            elif layer not in ("cli", "io", "lte"):
+            elif layer not in ("cli", "monitor", "io", "lte"):
                 assert top not in OUTSIDE_WORLD, f"{path} imports {top}"
                 assert layer not in STANDARDS or top not in CLOCKS, f"{path} imports {top}"

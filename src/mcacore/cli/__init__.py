@@ -30,6 +30,7 @@ COMMANDS = {
     "decode": "Turn a recording or a stream into records.",
     "encode": "Turn records into a recording.",
     "scan": "Find the carriers in a recording and name their systems.",
+    "monitor": "Receive unattended, with a log, a web page and MQTT.",
     "simulate": "Run repeaters and mobile stations against each other.",
     "measure": "Measure a transmitter from a recording.",
     "ber": "Sweep error rates over simulated channels.",

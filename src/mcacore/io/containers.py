@@ -51,14 +51,26 @@ def open_file(path: str, recording: str | None, is_raw: bool, stack: ExitStack) 
     reopen = partial(_open, path, stack)
     source = _open_standard_input() if path == "-" else reopen()
     is_file = source.seekable and path != "-"
+    return open_source(source, name, recording, is_raw, reopen if is_file else None, stack)
+
+
+def open_source(
+    source: Source,
+    name: str,
+    recording: str | None,
+    is_raw: bool,
+    reopen: Callable[[], Source] | None,
+    stack: ExitStack,
+) -> Contents:
+    """Like `open_file`, for what is open already. `reopen` reads a file again from its start."""
     # Raw samples can begin like a compressed file by chance.
-    is_plain = is_raw and not path.lower().endswith((".gz", ".xz", ".bz2", ".sigmf", ".coco"))
+    is_plain = is_raw and not name.lower().endswith((".gz", ".xz", ".bz2", ".sigmf", ".coco"))
     if is_plain or not _COMPRESSION_MAGIC.match(_head(source)):
-        return _identify(source, name, recording, is_raw, reopen if is_file else None, stack)
+        return _identify(source, name, recording, is_raw, reopen, stack)
 
     from mcacore.io.archives import Decompressed
 
-    again = (lambda: Decompressed(reopen(), name)) if is_file else None
+    again = (lambda: Decompressed(reopen(), name)) if reopen else None
     return _identify(Decompressed(source, name), name, recording, is_raw, again, stack)
 
 

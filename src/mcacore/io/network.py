@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from mcacore.errors import InputError
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMATS
-from mcacore.io.sources import LiveSource, warn
+from mcacore.io.sources import LiveSource, UnavailableError, warn
 
 _URL = re.compile(r"([\w-]+)://(?:\[([^\]]+)\]|([^:/\[\]]*))(?::([0-9]{1,5}))?/?")
 _DEFAULT_PORTS = {"tcp": None, "tcp_listen": None, "udp": 7355, "rtl_tcp": 1234}
@@ -27,7 +27,7 @@ _RTL_GREETING = b"RTL0"
 _RTL_GREETING_BYTES = 12
 _RTL_SAMPLE_BYTES = 2
 _RTL_RATES = ((225_001, 300_000), (900_001, 3_200_000))
-_RTL_DEFAULT_RATE = 1_024_000
+DEFAULT_DONGLE_RATE = 1_024_000
 _SET_FREQUENCY, _SET_RATE, _SET_MANUAL_GAIN, _SET_GAIN, _SET_PPM = 1, 2, 3, 4, 5
 _FIRST_RETRY_S, _SLOWEST_RETRY_S = 0.1, 5.0
 
@@ -53,8 +53,16 @@ def open_network(url: str, dongle: Dongle, stack: ExitStack) -> Contents:
         connection = stack.enter_context(opener(address))
     except (OSError, UnicodeError) as error:
         cure = "is the server running?" if scheme.endswith("tcp") else "try another address or port"
-        raise InputError(f"{url}: {_reason(error)}; {cure}") from None
+        raise UnavailableError(f"{url}: {_reason(error)}; {cure}") from None
     return Contents(_SocketSource(connection, url))
+
+
+def check_stream(url: str, dongle: Dongle) -> str:
+    """Refuse what `open_network` would, without touching the network. Return the scheme."""
+    scheme, _ = _parse(url)
+    if scheme == "rtl_tcp":
+        _commands(dongle, _rate_of(dongle))
+    return scheme
 
 
 def _parse(url: str) -> tuple[str, tuple[str, int]]:
@@ -137,16 +145,25 @@ class _SocketSource(LiveSource):
     def _ready(self, timeout: float) -> bool:
         return _wait(self._socket, timeout)
 
+    def hang_up(self) -> None:
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
 
-def _open_rtl_tcp(url: str, address: tuple[str, int], dongle: Dongle, stack: ExitStack) -> Contents:
-    rate = dongle.sample_rate or _RTL_DEFAULT_RATE
+
+def _rate_of(dongle: Dongle) -> int:
+    rate = dongle.sample_rate or DEFAULT_DONGLE_RATE
     if rate % 1 or not any(low <= rate <= high for low, high in _RTL_RATES):
         raise InputError(
             f"an RTL dongle cannot run at {rate:,.10g} samples/s; "
             "give a whole --rate from 225001 to 300k or from 900001 to 3.2M"
         )
+    return int(rate)
+
+
+def _open_rtl_tcp(url: str, address: tuple[str, int], dongle: Dongle, stack: ExitStack) -> Contents:
+    rate = _rate_of(dongle)
     patience = math.inf if dongle.reconnect_s is None else dongle.reconnect_s
-    source = _RtlTcpSource(url, address, _commands(dongle, int(rate)), patience)
+    source = _RtlTcpSource(url, address, _commands(dongle, rate), patience)
     stack.callback(source.close)
     return Contents(source, "rtl_tcp", FORMATS["cu8"], sample_rate=rate, is_format_certain=True)
 

@@ -9,13 +9,13 @@ from typing import TypeVar
 from mcacore.errors import InputError
 from mcacore.io import limits
 from mcacore.io.clock import LiveClock
-from mcacore.io.containers import open_file
+from mcacore.io.containers import open_file, open_source
 from mcacore.io.contents import Contents
 from mcacore.io.formats import FORMAT_CHOICES, FORMATS, SampleFormat, named_format
 from mcacore.io.layout import Wishes, choose_layout
 from mcacore.io.names import NameTags, ending_of, read_name
 from mcacore.io.recording import Recording
-from mcacore.io.sources import warn
+from mcacore.io.sources import Opened, warn
 from mcacore.io.timing import settle_clock
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ _FROM_NAME = "from the name"
 
 
 def open_recording(
-    source: str | os.PathLike[str],
+    source: str | os.PathLike[str] | Opened,
     *,
     sample_rate: float | None = None,
     format: str | None = None,
@@ -51,7 +51,7 @@ def open_recording(
 
     What cannot be read raises `InputError`; lesser faults are `RecordingWarning`s.
     """
-    path, prefix = _split_prefix(os.fspath(source))
+    path, prefix = ("-", "") if isinstance(source, Opened) else split_prefix(os.fspath(source))
     given = named_format(format or prefix) if format or prefix else None
     if sample_rate is not None:
         limits.check_rate(sample_rate)
@@ -60,7 +60,10 @@ def open_recording(
     name = "standard input" if path == "-" else path
 
     with ExitStack() as stack:
-        if re.match(r"[\w-]{2,}://", path):
+        if isinstance(source, Opened):
+            name, tags = source.name, NameTags()
+            contents = open_source(source.source, name, recording, given is not None, None, stack)
+        elif is_network(path):
             from mcacore.io.network import Dongle, open_network
 
             if not is_rtl_tcp(path) and (given is None or sample_rate is None):
@@ -90,12 +93,17 @@ def open_recording(
     return opened
 
 
+def is_network(source: str) -> bool:
+    """Whether `source` is an address, not a path."""
+    return bool(re.match(r"[\w-]{2,}://", source))
+
+
 def is_rtl_tcp(source: str) -> bool:
     """Whether `source` names a receiver that we can tune."""
     return source.lower().startswith(("rtl_tcp://", "rtl-tcp://"))
 
 
-def _split_prefix(source: str) -> tuple[str, str]:
+def split_prefix(source: str) -> tuple[str, str]:
     """Take rtl_433's way to name a format off a path, as in cs16:capture.bin."""
     prefix, _, path = source.partition(":")
     if path and prefix.lower() in FORMATS and not os.path.exists(source):

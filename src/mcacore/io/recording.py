@@ -240,6 +240,11 @@ def is_stream(recording: Recording) -> bool:
     return recording.length is None and not os.path.isfile(recording.name)
 
 
+def hang_up(recording: Recording) -> None:
+    """End a stream's connection, also while another thread waits for its samples."""
+    recording._contents.samples.hang_up()
+
+
 def looking_ahead(recording: Recording, seconds: float) -> Recording:
     """A second reading that leaves `recording` unread: all of a file, or a stream's `seconds`."""
     if recording._reopen:

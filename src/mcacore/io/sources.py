@@ -12,6 +12,9 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
+
+from mcacore.errors import InputError
 
 _SKIP_BYTES = 1 << 20
 _PIPE_BYTES = 1 << 20
@@ -20,6 +23,10 @@ _GATHER_S = 0.02  # a live stream is handed on at least this often
 
 class RecordingWarning(UserWarning):
     """Something is wrong with a recording, but it can still be read or written."""
+
+
+class UnavailableError(InputError):
+    """A stream cannot be had just now, though it may be named correctly."""
 
 
 def warn(message: str) -> None:
@@ -46,6 +53,9 @@ class Source(ABC):
     def would_wait(self) -> bool:
         """Whether a read would have to wait for a live sender."""
         return False
+
+    def hang_up(self) -> None:  # noqa: B027
+        """End a connection, also while another thread waits for it."""
 
     def read_at(self, position: int, count: int) -> bytes:
         """Look at any place in a seekable source."""
@@ -79,6 +89,13 @@ class Source(ABC):
         """Pass over `count` bytes, or all that are left."""
         while data := self.read(min(count, _SKIP_BYTES)):
             count -= len(data)
+
+
+class Opened(NamedTuple):
+    """A source that has no path, such as a program's output."""
+
+    name: str
+    source: Source
 
 
 class FileSource(Source):

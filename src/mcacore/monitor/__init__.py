@@ -1,0 +1,1 @@
+"""The unattended service behind `mcacore monitor`. Nothing here is public."""
