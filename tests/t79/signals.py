@@ -4,6 +4,7 @@ import numpy as np
 
 from mcacore import t79
 from mcacore.dsp import propagation
+from mcacore.t79.slots import to_hex
 
 RATE = 64_000
 SIGNAL_POWER = 0.25  # of `transmit`, while it is on the air
@@ -43,6 +44,10 @@ def vendor_frame(rng, octets):
     return "01030499" + rng.bytes(octets - 4).hex().upper()
 
 
+def frames(rng, channel, count, octets=20, **keys):
+    return [{"channel": channel, "hex": vendor_frame(rng, octets), **keys} for _ in range(count)]
+
+
 def control_blocks(count, seed, octets=11):
     """Records that fill a control slot each."""
     rng = np.random.default_rng(seed)
@@ -60,13 +65,24 @@ def assignment(slot, code, fc=162, station="group 13101-12"):
     return {"channel": "SCCH", "station": station, "layer3": [message]}
 
 
-def speech(rng, slot, frames, **keys):
+def speech(rng, slot, numbers, **keys):
     """Traffic records with random bits."""
     return [
         {"channel": "TCH", "slot": slot, "time": 0.04 * frame + 0.01 * slot, **keys}
         | {"hex": rng.bytes(32).hex().upper()}
-        for frame in frames
+        for frame in numbers
     ]
+
+
+def voice_slots(count, seed, slot=0, **keys):
+    """Traffic records of AMBE+ frames, and their random speech bits in hexadecimal."""
+    bits = np.random.default_rng(seed).integers(2, size=(count, 2, 80), dtype=np.uint8)
+    traffic = t79.AMBE_PLUS.encode(bits)[:, ::-1].transpose(0, 2, 1).reshape(count, -1)
+    records = [
+        {"channel": "TCH", "slot": slot, "time": 0.04 * n + 0.01 * slot, "hex": digits, **keys}
+        for n, digits in enumerate(to_hex(traffic))
+    ]
+    return records, to_hex(bits.reshape(-1, 80))
 
 
 def busy_carrier(superframes, calls, seed):

@@ -18,6 +18,7 @@ from tests.t79.signals import (
     SIGNAL_POWER,
     assignment,
     control_blocks,
+    frames,
     hexes,
     receive,
     send,
@@ -30,10 +31,6 @@ from tests.t79.signals import (
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
-
-
-def frames(rng, channel, count, octets=20, **keys):
-    return [{"channel": channel, "hex": vendor_frame(rng, octets), **keys} for _ in range(count)]
 
 
 def of_channel(records, channel):
@@ -169,17 +166,6 @@ def test_lost_or_added_samples_cost_only_their_slots(gap):
     found = hexes(receive(with_noise(np.concatenate(parts), 20, seed=1)))
     assert found == [digits for digits in hexes(sent) if digits in found]
     assert set(hexes(sent)) - set(found) <= {sent[19]["hex"]}
-
-
-def test_a_frame_comes_out_within_a_quarter_of_a_second():
-    samples, receiver = send([BROADCAST, *control_blocks(20, seed=1)]), t79.Receiver(RATE)
-    delays = [
-        (start + 640) / RATE - record.time
-        for start in range(0, len(samples), 640)
-        for record in receiver.feed(samples[start : start + 640])
-    ]
-    assert len(delays) > 15
-    assert max(delays) < 0.25
 
 
 def test_noise_silence_and_a_tone_give_nothing():

@@ -32,13 +32,13 @@ _PROOF_SLOTS = 6  # in a row, of which all but one must have a downlink's word
 _UPLINK_GUARD = slice(139, 142)  # its last symbols, when its word is put where a downlink's is
 _EMPTY_GUARD, _FILLED_GUARD = 0.35, 0.65  # shares of the power that leave no doubt
 _SPECTRUM_SIZE = 256
-_AROUND_LONE_SLOT = np.array([0, -4, 3])  # slots: itself, and two that must be empty
+_AROUND_LONE_SLOT = np.array([0, -4, 2])  # slots: itself, and two that must be empty
 _EMPTY_SLOT, _FILLED_END = 0.3, 0.5  # shares of its power
 _LONE_TRIES = 4
 _CENTRES = np.arange(-15_000, 15_001, 1000) / SAMPLE_RATE
 
 
-LONE_SLOT_BEFORE, LONE_SLOT_AFTER = 5 * SLOT_SAMPLES, 9 * SLOT_SAMPLES // 2  # samples that it needs
+LONE_SLOT_BEFORE, LONE_SLOT_AFTER = 5 * SLOT_SAMPLES, 7 * SLOT_SAMPLES // 2  # samples that it needs
 
 
 def _phase_steps(bits: NDArray[np.uint8]) -> Samples:

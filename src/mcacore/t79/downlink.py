@@ -60,11 +60,11 @@ class Downlink:
         units, rows = self._sort(run)
         may_pass = len(soft) > SLOTS * SUPERFRAME and control.keeps_count(first, units)
         passed_to = [0] * SLOTS  # frames
-        for row, values in zip(rows, table.take(rows, 0).tolist(), strict=True):
+        for row in rows:
             frame, number = (first + row) // SLOTS, (first + row) % SLOTS
             if frame < passed_to[number]:
                 continue
-            start, frequency, scatter, role, clear, vote = values
+            start, frequency, scatter, role, clear, vote = table[row].tolist()
             time, colour = slot_time(start), int(vote) % _COLOUR_CODES
             if row in units:
                 control.take(Slot(time, frame, _NO_BITS, scatter, frequency, colour), units[row])

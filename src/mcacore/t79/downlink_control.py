@@ -1,11 +1,13 @@
 """The downlink's control slot: which logical channel a unit belongs to, and what it assigns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mcacore._arrays import Bits
 from mcacore._keys import Fields
 from mcacore.errors import InputError
 from mcacore.t79 import coding
@@ -28,10 +30,11 @@ from mcacore.t79.slots import (
 
 _LONGEST_HOLD = 2 * SUPERFRAME  # frames to wait for a broadcast
 _ASSIGNMENT_SECONDS = 10.0  # for which an assignment is believed before its call begins
-# A unit has 12 octets. The last of them and the three that follow end in S, E and a padding bit.
-_FIELDS = np.dtype({"names": ["unit", "tail"], "formats": ["V12", ">i4"], "offsets": [0, 11]})
+_UNIT_OCTETS, _OCTETS = 12, 15  # a unit; and with it the counter S, the bits E and a padding bit
+_E_BITS, _E_MASK = Collision.LENGTH, (1 << Collision.LENGTH) - 1
+_OCTET_WEIGHTS = np.array([1 << 16, 1 << 8, 1])
 _CAC_PLACES, _CAC_SIGNS = DOWN_CONTROL.places["CAC"], DOWN_CONTROL.signs["CAC"][ALL_ONES]
-_FEW = 8  # units, which cost less to read than to sift
+_FEW = 16  # units, which cost less to read than to sift
 _NO_NEWS = Collision().to_int()  # the uplink is free, and nothing is echoed
 _DOWN = Place(OUTBOUND, CONTROL_SLOT)
 _CHANNEL_OF = {
@@ -46,33 +49,40 @@ Decoded: TypeAlias = tuple[bytes, int, int, int, int]
 
 
 def read_units(soft: Soft, rows: list[int]) -> dict[int, Decoded]:
-    """Decode these slots in one batch, and return those that matter.
-
-    A slot does not matter if it holds a dummy unit, brings no news in E, and counts on from the
-    slot before it to the slot after it.
-    """
+    """Decode these slots in one batch, and return those that matter."""
     if not rows:
         return {}
-    descrambled = soft.take(rows, 0).take(_CAC_PLACES, 1) * _CAC_SIGNS
+    descrambled = soft.take(rows, 0).take(_CAC_PLACES, 1)
+    descrambled *= _CAC_SIGNS
     decoded = coding.CAC_OUTBOUND.decode(descrambled, paths=coding.CAC_OUTBOUND_PATHS)
     packed = np.packbits(decoded.bits, 1)
-    fields = packed.view(_FIELDS)[:, 0]
-    tails = fields["tail"] >> 1
-    collisions = tails & (1 << Collision.LENGTH) - 1
-    positions = (tails >> Collision.LENGTH & 31) * decoded.ok - 1
-    columns = [fields["unit"], positions, collisions, decoded.rank]
-    passed = [0] * len(rows)
+    kept: Sequence[int] = range(len(rows))
     if len(rows) > _FEW:
-        sound = (positions >= 0) & (positions < SUPERFRAME) & (decoded.rank == 0)
-        in_step = sound[1:] & sound[:-1] & (np.diff(positions) % SUPERFRAME == 1)
+        kept = _mattering(packed, decoded.ok & (decoded.rank == 0), rows)
+    octets, oks, ranks = packed.tobytes(), decoded.ok.tolist(), decoded.rank.tolist()
+    units, due = {}, 0
+    for n in kept:
+        start = n * _OCTETS
+        tail = int.from_bytes(octets[start + _UNIT_OCTETS : start + _OCTETS]) >> 1
+        position = (tail >> _E_BITS) - 1 if oks[n] else -1
+        unit = octets[start : start + _UNIT_OCTETS]
+        units[rows[n]], due = (unit, position, tail & _E_MASK, ranks[n], n - due), n + 1
+    return units
+
+
+def _mattering(octets: Bits, is_sure: NDArray[np.bool_], rows: list[int]) -> list[int]:
+    """All but dummy units that bring no news in E, and count on from one neighbour to the other."""
+    tails = octets[:, _UNIT_OCTETS:] @ _OCTET_WEIGHTS >> 1
+    counters = tails >> _E_BITS
+    sound = is_sure & (counters >= 1) & (counters <= SUPERFRAME)
+    in_step = sound[1:] & sound[:-1] & ((counters[1:] - counters[:-1]) % SUPERFRAME == 1)
+    if rows[-1] - rows[0] > SLOTS * (len(rows) - 1):
         in_step &= np.diff(rows) == SLOTS
-        matters = (packed[:, 0] != 0) | (collisions != _NO_NEWS)
-        matters[1:-1] |= ~(in_step[1:] & in_step[:-1])
-        matters[[0, -1]] = True
-        kept = np.flatnonzero(matters)
-        columns, rows = [column[kept] for column in columns], np.take(rows, kept).tolist()
-        passed = (np.diff(kept, prepend=-1) - 1).tolist()
-    return dict(zip(rows, zip(*map(np.ndarray.tolist, columns), passed, strict=True), strict=True))
+    matters = (octets[:, 0] != 0) | (tails & _E_MASK != _NO_NEWS)
+    matters[1:-1] |= ~(in_step[1:] & in_step[:-1])
+    matters[0] = matters[-1] = True
+    kept: list[int] = np.flatnonzero(matters).tolist()
+    return kept
 
 
 class _Unit(NamedTuple):

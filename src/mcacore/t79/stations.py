@@ -82,7 +82,10 @@ class Stations:
 
     @property
     def settled_until(self) -> float:
-        return min((station.settled_until for station in self._stations.values()), default=math.inf)
+        until = math.inf
+        for station in self._stations.values():
+            until = min(until, station.settled_until)
+        return until
 
     def read(self, found: Bursts) -> None:
         """Prepare the bursts of each track together, then go through all in the order of time."""
@@ -121,9 +124,8 @@ class Stations:
         return colours
 
     def end_tracks(self) -> None:
-        for station in self._stations.values():
-            station.close()
-        self._stations.clear()
+        while self._stations:
+            self._stations.pop(next(iter(self._stations))).close()
 
     def close(self, now: float) -> None:
         self.end_tracks()

@@ -94,7 +94,7 @@ class Reader:
         """Whether the mean of sin(2π frequency) over the spectrum of any slot is far from 0."""
         x = as_complex(self.window)
         for first in range(0, len(x) - SLOT_SAMPLES // 2, SLOT_SAMPLES):
-            count = min(len(x) - 1 - first, SLOT_SAMPLES) // RUN * RUN
+            count = min(len(x) - 2 - first, SLOT_SAMPLES) // RUN * RUN
             now, later = x[first:][:count], x[first + 1 :][:count]
             if abs(np.vdot(now, later).imag) > LOPSIDED * np.vdot(now, now).real:
                 return True

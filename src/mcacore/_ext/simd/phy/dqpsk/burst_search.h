@@ -29,25 +29,23 @@ static const double FAR_CENTRE[FAR_CENTRES] = {6 / 64., -6 / 64., 12 / 64., -12 
 /* Whether the mean of sin(2 pi frequency) over the spectrum of any tile is far from 0. */
 static int is_lopsided(const struct reader *reader)
 {
-    const fvec dc = f32_splat_pair(reader->tuning.dc), gain = f32_splat(reader->tuning.gain);
+    const float *dc = reader->tuning.dc, swapped[2] = {dc[1], dc[0]};
+    const fvec even_dc = f32_splat_pair(dc), odd_dc = f32_splat_pair(swapped);
+    const fvec evens = f32_splat_pair((float[]){1, 0}), odds = f32_splat_pair((float[]){0, 1});
     for (ptrdiff_t first = 0; first + TILE / 2 < reader->window.sample_count; first += TILE) {
-        const ptrdiff_t left = reader->window.sample_count - 1 - first;
+        const ptrdiff_t left = reader->window.sample_count - 2 - first;
         const ptrdiff_t count = left < TILE ? left / RUN * RUN : TILE;
         const float *tile = reader->window.samples + 2 * first;
-        fvec power = f32_splat(0), ahead = power, behind = power;
-        for (ptrdiff_t at = 0; at < 2 * count; at += 2 * FLOAT_LANES) {
-            fvec x[2][2];
-            UNROLL
-            for (int i = 0; i < 4; i++) {
-                const fvec values = f32_load(tile + at + i / 2 * 2 + i % 2 * FLOAT_LANES);
-                x[i / 2][i % 2] = f32_mul(f32_sub(values, dc), gain);
-            }
-            const fvec re = f32_evens(x[0][0], x[0][1]), im = f32_odds(x[0][0], x[0][1]);
-            power = f32_add(power, f32_mul_add(re, re, f32_mul(im, im)));
-            ahead = f32_mul_add(re, f32_odds(x[1][0], x[1][1]), ahead);
-            behind = f32_mul_add(im, f32_evens(x[1][0], x[1][1]), behind);
+        fvec power = f32_splat(0), re_by_im = power, im_by_re = power;
+        /* Even lanes take re[n] im[n + 1], and odd ones im[n] re[n + 1]. */
+        for (ptrdiff_t at = 0; at < 2 * count; at += FLOAT_LANES) {
+            const fvec own = f32_sub(f32_load(tile + at), even_dc);
+            power = f32_mul_add(own, own, power);
+            re_by_im = f32_mul_add(own, f32_sub(f32_load(tile + at + 3), odd_dc), re_by_im);
+            im_by_re = f32_mul_add(own, f32_sub(f32_load(tile + at + 1), odd_dc), im_by_re);
         }
-        if (fabsf(add_lanes(f32_sub(ahead, behind))) > LOPSIDED * add_lanes(power))
+        const float turn = add_lanes(f32_sub(f32_mul(re_by_im, evens), f32_mul(im_by_re, odds)));
+        if (fabsf(turn) > LOPSIDED * add_lanes(power))
             return 1;
     }
     return 0;

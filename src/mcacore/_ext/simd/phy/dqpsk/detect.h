@@ -18,18 +18,23 @@ static const float DECAY[MEMORIES] = {0.25f, 0.6f, 0.8f, 0.92f}; /* from block t
 struct plane { float *re, *im; };
 struct sums { float re[MEMORIES], im[MEMORIES]; };
 
-static void add_pairs(const float *restrict values, size_t count, float *restrict sums)
-{
-    for (size_t n = 0; n < count; n++)
-        sums[n] = values[2 * n] + values[2 * n + 1];
-}
+static inline fvec add_pairs(fvec a, fvec b) { return f32_add(f32_evens(a, b), f32_odds(a, b)); }
 
-/* Sums each block of eight, and spoils `values`. `spare` has room for half as many. */
-static void add_blocks(float *values, size_t blocks, float *spare, float *sums)
+/* Sums each block of eight. */
+static void add_blocks(const float *values, size_t blocks, float *sums)
 {
-    add_pairs(values, 4 * blocks, spare);
-    add_pairs(spare, 2 * blocks, values);
-    add_pairs(values, blocks, sums);
+    size_t b = 0;
+    for (; b + FLOAT_LANES <= blocks; b += FLOAT_LANES, values += DQPSK_BLOCK * FLOAT_LANES) {
+        fvec pairs[4];
+        UNROLL
+        for (int i = 0; i < 4; i++)
+            pairs[i] = add_pairs(f32_load(values + 2 * i * FLOAT_LANES),
+                                 f32_load(values + (2 * i + 1) * FLOAT_LANES));
+        const fvec halves[2] = {add_pairs(pairs[0], pairs[1]), add_pairs(pairs[2], pairs[3])};
+        f32_store(sums + b, add_pairs(halves[0], halves[1]));
+    }
+    for (const float *v = values; b < blocks; b++, v += DQPSK_BLOCK)
+        sums[b] = ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
 }
 
 static void split(const float *restrict pairs, size_t count, float *restrict re, float *restrict im)
@@ -193,7 +198,7 @@ struct scratch {
     struct plane y;       /* for each symbol: as received, then equalised */
     struct plane work;    /* its fourth power, then its carrier */
     float *sizes;         /* its power, then its weight, then its noise */
-    float *spare;         /* for add_blocks and smooth */
+    float *spare;         /* for smooth */
     struct sums *around;  /* for each block: the sums of its neighbours */
     float *amplitude;     /* the size of its carrier */
     struct plane carrier; /* its fourth power, then the unit root of that */
@@ -233,9 +238,9 @@ static float detect_within(float *space, const float *symbols, size_t blocks, fl
 
     split(symbols, count, s.y.re, s.y.im);
     fourth_powers(s.y.re, s.y.im, count, s.work.re, s.work.im, s.sizes);
-    add_blocks(s.work.re, blocks, s.spare, s.carrier.re);
-    add_blocks(s.work.im, blocks, s.spare, s.carrier.im);
-    add_blocks(s.sizes, blocks, s.spare, power);
+    add_blocks(s.work.re, blocks, s.carrier.re);
+    add_blocks(s.work.im, blocks, s.carrier.im);
+    add_blocks(s.sizes, blocks, power);
 
     const float drift = smooth(s.carrier, blocks, s.around, s.spare);
     take_roots(s.carrier.re, s.carrier.im, blocks, s.amplitude);
@@ -243,7 +248,7 @@ static float detect_within(float *space, const float *symbols, size_t blocks, fl
     spread(s.carrier, s.amplitude, blocks, s.work.re, s.work.im, s.sizes);
 
     equalise(s.y.re, s.y.im, count, s.work.re, s.work.im, s.sizes);
-    add_blocks(s.sizes, blocks, s.spare, noise);
+    add_blocks(s.sizes, blocks, noise);
     for (size_t b = 0; b < blocks; b++)
         total_noise += noise[b];
     decide_steps(s.y, count, 2 * SOFT_SCALE / (total_noise / (float)blocks + TINY), soft);

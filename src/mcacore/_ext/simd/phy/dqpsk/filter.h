@@ -79,6 +79,7 @@ static void mix_down(const struct dqpsk_signal *job, const struct tuning *tuning
         for (ptrdiff_t i = 0, at = 2 * first; i < 2 * MIXED; i++, at++)
             mixed[i] = at >= 0 && at < 2 * job->sample_count ? job->samples[at] : tuning->dc[i % 2];
     for (int i = 0; i < 2 * MIXED; i += FLOAT_LANES) {
+        prefetch(from + i, 2 * DQPSK_GROUP * TILE * sizeof(float)); /* for the next `condition` */
         const fvec centred = f32_sub(f32_load(from + i), dc);
         f32_store(mixed + i, f32_complex_mul(centred, f32_load(tuning->wave + i)));
     }
@@ -136,17 +137,24 @@ static void add_line(const float *filtered, float *line)
     line[1] += (timings[6] + timings[7]) - (timings[2] + timings[3]);
 }
 
+/* A vector of every `stride`th sample. */
+SPECIALISED fvec thinned(const float *from, size_t stride)
+{
+    if (stride == 1)
+        return f32_load(from);
+    const fvec halved = f32_even_pairs(f32_load(from), f32_load(from + FLOAT_LANES));
+    if (stride == 2)
+        return halved;
+    from += 2 * FLOAT_LANES;
+    return f32_even_pairs(halved, f32_even_pairs(f32_load(from), f32_load(from + FLOAT_LANES)));
+}
+
 /* Keeps every `stride`th sample of a tile, in place, and turns those by `phasor`. */
 static void thin_out(float *tile, size_t stride, const float *phasor)
 {
-    size_t count = 2 * TILE;
-    for (; stride > 1; stride /= 2, count /= 2)
-        for (size_t at = 0; at < count; at += 2 * FLOAT_LANES)
-            f32_store(tile + at / 2,
-                      f32_even_pairs(f32_load(tile + at), f32_load(tile + at + FLOAT_LANES)));
     const fvec turn = f32_splat_pair(phasor);
-    for (size_t at = 0; at < count; at += FLOAT_LANES)
-        f32_store(tile + at, f32_complex_mul(f32_load(tile + at), turn));
+    for (size_t at = 0; at < 2 * TILE / stride; at += FLOAT_LANES)
+        f32_store(tile + at, f32_complex_mul(thinned(tile + at * stride, stride), turn));
 }
 
 static void filter_tuned(const struct dqpsk_signal *job, const struct tuning *tuning, double start,
