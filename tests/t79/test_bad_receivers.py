@@ -81,7 +81,7 @@ def test_nothing_far_off_is_taken_once_a_carrier_was_heard_in_place(rng, directi
     assert hexes(receive(with_noise(np.concatenate(signals), 15, seed=1))) == hexes(own)
 
 
-@pytest.mark.parametrize("count", [5 * FRAME + 20, 6 * FRAME - 777, 18 * FRAME + 300])
+@pytest.mark.parametrize("count", [6 * FRAME + 20, 6 * FRAME - 777, 18 * FRAME + 300])
 @pytest.mark.parametrize(("direction", "channel"), CHANNELS)
 def test_no_frame_is_spliced_across_lost_samples(rng, direction, channel, count):
     sent = frames(rng, channel, 14, 27 if (direction, channel) == ("inbound", "SCCH") else 33)
@@ -128,13 +128,16 @@ def test_a_wrong_symbol_rate_gives_no_wrong_message(rng, direction, channel):
 
 def test_bursts_that_slip_steadily_are_no_sign_of_lost_samples(rng):
     sent = frames(rng, "DACCH", 4, 36)
-    assert hexes(receive(propagation.clock_offset(send(sent), 3000))) == hexes(sent)
+    assert hexes(receive(propagation.clock_offset(send(sent), 5000))) == hexes(sent)
 
 
 def test_a_jump_in_the_counter_is_seen_amid_uneventful_superframes(rng):
+    """Only the control slot jumps here, so that the call's superframe looks whole."""
     sent = [*control_blocks(1, seed=1), *speech(rng, 1, range(110), scramble_code=7)]
     sent += frames(rng, "SACCH", 1, 6, slot=1, time=3.97, scramble_code=7)
-    samples = propagation.lost_samples(with_noise(send(sent), 20, 1), 45 * FRAME, 5 * FRAME)
+    samples = with_noise(send(sent), 20, seed=1)
+    other_count = np.roll(samples, 5 * FRAME).reshape(-1, 4, FRAME // 4)
+    samples.reshape(other_count.shape)[45:, 3] = other_count[45:, 3]
     whole, cut = t79.Receiver(RATE), t79.Receiver(RATE)
     found = whole.feed(samples) + whole.flush()
     assert hexes(found) == [sent[0]["hex"], sent[-1]["hex"]]

@@ -69,7 +69,7 @@ def test_a_control_slot_is_decoded_with_parts_of_its_neighbours():
 
 def test_the_first_slot_of_a_carrier_is_not_read_apart_from_the_others():
     sent = control_blocks(2, seed=1, octets=20)
-    for silence in range(14 * SLOT, 17 * SLOT, 200):
+    for silence in range(46 * SLOT, 49 * SLOT, 100):
         samples = with_noise(np.pad(send(sent)[3 * SLOT :], (silence, 0)), 20, seed=1)
         assert hexes(receive(samples)) == hexes(sent)
 

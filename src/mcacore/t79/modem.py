@@ -24,7 +24,9 @@ FRAME_SAMPLES = SLOTS * SLOT_SAMPLES
 MINIMUM_RATE = 24_000
 BANDWIDTH = 30_000  # of the signal, and 3 kHz of tuning error to either side
 
-_JUMP = 3  # samples by which timing may miss before samples are taken to be lost
+# Samples by which timing may miss before some are taken to be lost. A mobile's bursts may each be
+# a symbol early or late.
+_CARRIER_JITTER, _BURST_JITTER = 3, 10
 _CLOCK_ERROR = 1e-4
 
 matched_filter = dqpsk.MatchedFilter(ROLLOFF)
@@ -88,10 +90,10 @@ def snr_db(scatter: float) -> float:
     return _SNRS_DB[bisect.bisect(_SCATTERS, scatter, 0, len(_SCATTERS) - 1)]
 
 
-def in_step(seconds: float, clock_error: float = 0.0) -> bool:
+def in_step(seconds: float, jitter: int = _CARRIER_JITTER, clock_error: float = 0.0) -> bool:
     """Whether two slots so far apart have one timing. If not, samples may have been lost."""
     miss = math.remainder(seconds, FRAME_SECONDS) - clock_error * seconds
-    return abs(miss) < _JUMP / SAMPLE_RATE + _CLOCK_ERROR * seconds
+    return abs(miss) < jitter / SAMPLE_RATE + _CLOCK_ERROR * seconds
 
 
 class Beat:
@@ -108,7 +110,7 @@ class Beat:
             return False
         seconds, clock_error = time - before, self._clock_error
         self._clock_error = math.remainder(seconds, FRAME_SECONDS) / seconds
-        return in_step(seconds) or in_step(seconds, clock_error)
+        return in_step(seconds, _BURST_JITTER) or in_step(seconds, _BURST_JITTER, clock_error)
 
 
 def slot_time(start: _Time) -> _Time:

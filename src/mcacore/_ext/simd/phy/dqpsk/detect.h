@@ -23,8 +23,8 @@ static inline fvec add_pairs(fvec a, fvec b) { return f32_add(f32_evens(a, b), f
 /* Sums each block of eight. */
 static void add_blocks(const float *values, size_t blocks, float *sums)
 {
-    size_t b = 0;
-    for (; b + FLOAT_LANES <= blocks; b += FLOAT_LANES, values += DQPSK_BLOCK * FLOAT_LANES) {
+    const size_t whole = blocks - blocks % FLOAT_LANES;
+    for (size_t b = 0; b < whole; b += FLOAT_LANES, values += DQPSK_BLOCK * FLOAT_LANES) {
         fvec pairs[4];
         UNROLL
         for (int i = 0; i < 4; i++)
@@ -33,8 +33,10 @@ static void add_blocks(const float *values, size_t blocks, float *sums)
         const fvec halves[2] = {add_pairs(pairs[0], pairs[1]), add_pairs(pairs[2], pairs[3])};
         f32_store(sums + b, add_pairs(halves[0], halves[1]));
     }
-    for (const float *v = values; b < blocks; b++, v += DQPSK_BLOCK)
-        sums[b] = ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
+    for (size_t b = 0; b < blocks % FLOAT_LANES; b++) {
+        const float *v = values + b * DQPSK_BLOCK;
+        sums[whole + b] = ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
+    }
 }
 
 static void split(const float *restrict pairs, size_t count, float *restrict re, float *restrict im)
