@@ -22,7 +22,8 @@ cdef extern from "simd/phy/slot_sync/slot_sync.h" nogil:
 
     struct sync_search:
         const float *filter
-        const float *templates
+        const float *shape
+        const float *tones
         double spacing, least_score
         int64_t first, step
         size_t windows
@@ -59,14 +60,14 @@ cdef slot_shape shape_of(pulse, known) except *:
 
 
 def search(
-    int backend, tuple stream, taps, templates, double spacing, double least_score, int64_t first,
-    int64_t step, size_t windows, positions,
+    int backend, tuple stream, taps, shape, tones, double spacing, double least_score,
+    int64_t first, int64_t step, size_t windows, positions,
 ):
     """Returns how many positions it wrote."""
     cdef reception job = reception_of(stream)
     cdef sync_search plan = sync_search(
-        <float *>address(taps), <float *>address(templates), spacing, least_score, first, step,
-        windows,
+        <float *>address(taps), <float *>address(shape), <float *>address(tones), spacing,
+        least_score, first, step, windows,
     )
     cdef position *found = <position *>address(positions)
     cdef size_t count

@@ -55,7 +55,9 @@ class Found(NamedTuple):
         return _evidence(self.slots.fit, self.format)
 
     def take(self, rows: NDArray[np.intp]) -> "Found":
-        """Some of the slots."""
+        """Some of the slots. If they are all, they keep their order."""
+        if len(rows) == len(self.positions):
+            return self
         chosen = Equalised._make(part[rows] for part in self.slots)
         parts = self.positions[rows], self.mirrored[rows], self.received[rows]
         return Found(self.format, *parts, chosen)
@@ -105,17 +107,17 @@ def sync_pattern() -> SyncPattern:
     return SyncPattern(waveform, shaper.delay, _TEMPLATE_SPACING / SAMPLE_RATE, _LEAST_SCORE)
 
 
-def find_sync(reception: Reception, windows: range) -> tuple[Doubles, NDArray[np.int64]]:
+def find_sync(reception: Reception, windows: range) -> tuple[Doubles, Doubles, NDArray[np.int64]]:
     """Positions of likely sync symbols in the windows that start at these samples.
 
-    Also returns the index of each one's window, which never falls.
+    Also returns how well each matches, and the index of its window, which never falls.
     """
     coarse = reception.search(sync_pattern(), windows)
     window = (coarse[:, 0].astype(np.int64) - windows.start) // windows.step
     _, corrected = reception.measure(coarse, SYNC)
     measured, corrected = reception.measure(corrected, SYNC)
     kept = (measured.matches >= LEAST_MATCH) & (abs(corrected - coarse)[:, 0] < SYMBOL_SAMPLES)
-    return corrected[kept], window[kept]
+    return corrected[kept], measured.matches[kept], window[kept]
 
 
 def identify(
@@ -138,9 +140,10 @@ def examine(
     reception: Reception, positions: Doubles, format: SlotFormat, mirrored: NDArray[np.bool_]
 ) -> Found:
     """Refine positions with the help of the pilots, and equalise the slots there."""
-    refined = np.empty_like(positions)
-    for rows, known in ((~mirrored, format.known), (mirrored, mirror(format.known))):
-        refined[rows] = reception.measure(positions[rows], known)[1]
+    refined = reception.measure(positions, format.known)[1]
+    if is_any_mirrored := mirrored.any():
+        refined[mirrored] = reception.measure(positions[mirrored], mirror(format.known))[1]
     received = reception.measure(refined, format.known)[0].symbols
-    received[mirrored] = mirror(received[mirrored])
+    if is_any_mirrored:
+        received[mirrored] = mirror(received[mirrored])
     return Found(format, refined, mirrored, received, equaliser(format).equalise(received))

@@ -46,6 +46,7 @@ class ReceivedSlot(NamedTuple):
     mirrored: bool
     snr_db: float
     level_db: float
+    distorted: bool
     blocks: list[Block]
 
 
@@ -247,6 +248,7 @@ def _unread_slots(received: Slots) -> Iterator[ReceivedSlot]:
         received.mirrored.tolist(),
         received.snr_db.tolist(),
         received.level_db.tolist(),
+        received.distorted.tolist(),
         iter(list, None),  # a new one for each
         strict=False,
     )

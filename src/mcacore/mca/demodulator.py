@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from mcacore.mca.tracking import CarrierTracker
 from mcacore.phy.m16qam_slots.slot_sync import Doubles, Reception
 
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
-_PIECE_SECONDS = 2048 * modem.SLOT_SECONDS
+_PIECE_SECONDS = 512 * modem.SLOT_SECONDS  # taken at once; it bounds the memory
 _MOST_ANTENNAS = 2
 _GAIN_DB = 20 * math.log10(modem.GAIN)
 
@@ -39,6 +39,8 @@ class Slots:
         level_db: The mean power of the data symbols, on the stronger antenna.
         soft: The data bits D1, D2, … as 8 times their log-likelihood ratios; positive means 0.
         received: The matched filters' output by antenna, symbol and subcarrier.
+        distorted: Whether its bits are in doubt for more than noise and fading: through lost
+            samples, a wrong clock or an impulse.
     """
 
     format: SlotFormat
@@ -51,6 +53,7 @@ class Slots:
     level_db: Doubles
     soft: NDArray[np.int8]
     received: Complex
+    distorted: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
 
     def __len__(self) -> int:
         return len(self.time)
@@ -141,4 +144,5 @@ def _describe(run: Run) -> Slots:
         slots.gain_db - _GAIN_DB,
         slots.soft,
         received,
+        slots.distorted,
     )

@@ -112,7 +112,7 @@ class Reporter:
 
     def _add(self, slot: ReceivedSlot, records: list[Record]) -> int:
         """Add the slot's records, and return how many of its blocks passed."""
-        format, number, _, time, offset, _, snr_db, _, blocks = slot
+        format, number, _, time, offset, _, snr_db, _, distorted, blocks = slot
         time, offset, snr_db = round(time * 1e6) / 1e6, round(offset), round(snr_db * 10) / 10
         direction, passed = self._direction, len(blocks)
         announced_half = False  # the block before was an RCCH2 that says "half of a message"
@@ -134,6 +134,8 @@ class Reporter:
                 values["failed"] = failed
             elif announced_half and channel != "UPCH":
                 values["message"], values["fields"] = _concatenated(channel, half, blocks)
+            elif distorted and (corrected is None or channel == "SACCH"):  # which have no CRC
+                values["damaged"] = True
             if self._band_plan and (assigned := values.get("fields", {}).get("channel")):
                 values["assigned_frequency_hz"] = self._band_plan(assigned["frequency_number"])
             announced_half = (

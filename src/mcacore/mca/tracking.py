@@ -17,9 +17,10 @@ _LEAST_LEAD = 0.6  # of evidence over the mirrored reading: that choice lasts as
 _PATIENCE = 4  # slots without sync symbols, after which the search starts again
 _LOOK_BACK = 12  # slots before the first one found, which are then recovered
 _MOST_WINDOWS = 128  # in one call of the search
-# Gaps between windows nearly halve the cost of searching noise. At this step a carrier's first slot
-# still comes out within three slot times.
-_WINDOW_STEP = WINDOW + 600
+# The first windows of a search leave no gaps, so that a recording of one slot is found. After them,
+# gaps nearly halve the cost of noise, and a carrier is still found within three slot times.
+_CLOSE_WINDOWS = 512
+_WIDE_STEP = WINDOW + 600
 _LENGTH = acquisition.length(OUTBOUND)
 _KNOWN = {False: OUTBOUND.known, True: acquisition.mirror(OUTBOUND.known)}  # by mirroring
 
@@ -57,10 +58,11 @@ class CarrierTracker:
                 tracked = self._confirmed(*tracked, missed)
             if len(tracked[0]):
                 trains.append(self._numbered(*tracked))
-            if missed < _PATIENCE:
+            if missed == _PATIENCE:
+                self._counts["lost"] += 1
+            elif not last:  # at the end, what the loop has missed is searched without waiting
                 reception.keep_from(self._earliest() - MARGIN)
                 break
-            self._counts["lost"] += 1
             self._loop, self._unconfirmed, self._searched = None, None, 0
             self._next_window = math.ceil(self._earliest())
         else:
@@ -74,12 +76,8 @@ class CarrierTracker:
     def _search(self, reception: Reception, last: bool) -> bool:
         """Search the samples so far, and return whether the loop has locked."""
         end = acquisition.search_end(reception, OUTBOUND, last)
-        while windows := range(self._next_window, end, _WINDOW_STEP):
-            # Few at first, as a carrier is mostly found at once; then more, as noise goes on.
-            windows = windows[: min(self._searched + 2, _MOST_WINDOWS)]
-            self._searched += len(windows)
-            self._next_window = windows[-1] + windows.step
-            positions, window = acquisition.find_sync(reception, windows)
+        while windows := self._next_windows(end):
+            positions, _, window = acquisition.find_sync(reception, windows)
             if not len(positions):
                 continue
             self._counts["sync_found"] += len(positions)
@@ -91,6 +89,15 @@ class CarrierTracker:
                 if evidence[row] >= LEAST_EVIDENCE and self._lock(reception, found.positions[row]):
                     return True
         return False
+
+    def _next_windows(self, end: int) -> range:
+        """Few at first, as a carrier is mostly found at once; then more, as noise goes on."""
+        count, close = min(self._searched + 2, _MOST_WINDOWS), _CLOSE_WINDOWS - self._searched
+        count, step = (min(count, close), WINDOW) if close > 0 else (count, _WIDE_STEP)
+        windows = range(self._next_window, end, step)[:count]
+        self._searched += len(windows)
+        self._next_window += len(windows) * step
+        return windows
 
     def _lock(self, reception: Reception, position: Doubles) -> bool:
         """Start the loop at the earliest slot of the same train that is still unread."""

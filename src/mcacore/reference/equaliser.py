@@ -12,11 +12,14 @@ Complex = NDArray[np.complex128]
 Cells = NDArray[np.complex64]
 Tables = tuple[NDArray[Any], ...]
 
-# equaliser.c explains these.
+# equaliser.c and distortion.h explain these.
 LEAST_NOISE, MOST_NOISE = 1e-74, 1e74
 MOST_CELL, MOST_PULL, SIDE_SLOPE, FEW_COLUMNS = 1e5, 16, 1.6, 4
 LEAST_WEIGHT, MOST_SYMBOL = 1e-12, 64
 SOFT_SCALE, DATA_ENERGY, LEAST_SNR, LEAST_POWER = 8, 10, 1e-3, 1e-80
+SUBCARRIERS, SYNC_SYMBOLS = 4, 3
+DOUBTFUL_ERROR, MOST_NOISE_RATIO, MOST_RESIDUE = 0.75, 6, 3.5
+LEAST_ALIGNMENT, STEADY_LEVEL = 0.87, 0.5
 
 
 def held(values: Complex, limit: float) -> Complex:
@@ -60,6 +63,32 @@ def likeliest_model(y: Complex, tables: Tables) -> tuple[slice, int, Complex, fl
     return models[model], int(ratio), z[models[model]], noise, fit
 
 
+def is_distorted(
+    y: Complex, noise: float, points: Complex, weight: Doubles, tables: Tables
+) -> bool:
+    """`y` and `noise` are the clearest antenna's; `points` and `weight` combine them all."""
+    places, known, *_, data_places = tables
+    errors = abs(abs(abs(points.view(np.float64)) - 2) - 1).reshape(-1, 2)
+    is_doubtful = errors[data_places][weight[data_places] > 0].max(initial=0) > DOUBTFUL_ERROR
+
+    gains = y[places] * known.conj()
+    sync = gains[: SYNC_SYMBOLS * SUBCARRIERS].reshape(SYNC_SYMBOLS, SUBCARRIERS)
+    sync_noise = sync.var(axis=0, ddof=1).mean() / abs(known[0]) ** 2
+
+    across = (
+        gains[places % SUBCARRIERS == SUBCARRIERS - 1] * gains[places % SUBCARRIERS == 0].conj()
+    )
+    is_steady = abs(across).min() > STEADY_LEVEL * abs(across).mean()
+    timing_strays = is_steady and across.real.sum() < LEAST_ALIGNMENT * abs(across).sum()
+
+    squares = (errors**2).sum(axis=1)
+    squares[places] = abs(points[places] - known) ** 2
+    by_symbol = (squares * weight).reshape(-1, SUBCARRIERS).mean(axis=1)
+    symbols_stray = np.convolve(by_symbol, [0.5, 0.5]).max() > MOST_RESIDUE
+    is_noisy = noise > MOST_NOISE_RATIO * sync_noise
+    return bool(is_doubtful and (is_noisy or timing_strays or symbols_stray))
+
+
 def flat(received: Cells) -> Complex:
     """By slot, antenna and cell."""
     slots, antennas, symbols, subcarriers = received.shape
@@ -76,6 +105,7 @@ def equalise(
     tables: Tables,
     soft: NDArray[np.int8],
     estimates: Doubles,
+    distorted: NDArray[np.bool_],
     symbols: Cells | None,
     weights: Floats | None,
 ) -> None:
@@ -83,12 +113,13 @@ def equalise(
     pilot_power = abs(complex(known[0])) ** 2
     for slot, antennas in enumerate(flat(received)):
         combined, weight = np.zeros(shapes.shape[1], np.complex128), np.zeros(shapes.shape[1])
-        power = fits = 0.0
-        for y in antennas:
-            if (model := likeliest_model(y, tables)) is None:
+        power = fits = best_ratio = 0.0
+        clearest = antennas[0], 0.0
+        for cells in antennas:
+            if (model := likeliest_model(cells, tables)) is None:
                 continue
             m, ratio, z, noise, fit = model
-            y = held(y / noise**0.5, MOST_CELL)
+            y = held(cells / noise**0.5, MOST_CELL)
             shrink = shrinks[m, ratio]
             h = (z * shrink) @ shapes[m] / (pilot_power * noise**0.5)
             if len(shrink) > FEW_COLUMNS:
@@ -99,9 +130,12 @@ def equalise(
             combined += h.conj() * y
             weight += abs(h) ** 2
             power, fits = max(power, noise * np.mean(abs(h) ** 2)), fits + fit
+            if np.mean(abs(h) ** 2) > best_ratio:
+                clearest, best_ratio = (cells, noise), np.mean(abs(h) ** 2)
         snr = DATA_ENERGY * weight.mean()
         estimates[slot] = 10 * np.log10(snr + LEAST_SNR), 10 * np.log10(power + LEAST_POWER), fits
         equalised = combined / (weight + LEAST_WEIGHT)
+        distorted[slot] = is_distorted(*clearest, equalised, weight, tables)
         ratios = likelihood_ratios(equalised[data_places], weight[data_places])
         soft[slot] = np.rint(np.clip(SOFT_SCALE * ratios, -127, 127))
         if symbols is not None and weights is not None:

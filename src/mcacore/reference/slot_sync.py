@@ -18,6 +18,7 @@ WINDOW, CELL = 720, 48
 # The kernel's sources explain these under the same names.
 IMPULSE, STRETCH = 10, 128
 TEMPLATE_LEAD, UNFILTERED, LEAST_PEAK, LEAST_ENERGY = 3, WINDOW + 96, 1e-37, 1e-12
+SURE_SCORE, COVERED_FROM, COVERED_TO, CAPTURE_RATIO = 0.7, 36, 228, 2
 WIDEST_PAIRS, LAGS, LEAST_AGREEMENT = 8, 4, 0.5
 SETTLED_GAIN, STEP_SHARE = 0.15, 0.07
 
@@ -39,7 +40,8 @@ def read(stream: Stream, first: int, count: int) -> Complex:
 def search(
     stream: Stream,
     taps: Floats,
-    templates: Singles,
+    shape: Floats,
+    tones: Singles,
     spacing: float,
     least_score: float,
     first: int,
@@ -47,6 +49,7 @@ def search(
     windows: int,
     positions: Doubles,
 ) -> int:
+    templates = shape * np.vstack([tones, tones[::-1].conj()]).T
     shapes = np.concatenate([templates.conj(), templates])
     tunings = np.outer([1, -1], np.arange(len(templates)) + 0.5).ravel()
     found = []
@@ -57,10 +60,16 @@ def search(
             spans = sliding_window_view(filtered, 2 * shapes.shape[1])[:WINDOW, ::2]
             energies = (abs(spans) ** 2).sum(axis=1, keepdims=True) + LEAST_ENERGY
             scores = abs(spans @ shapes.T) ** 2 / energies
-            for cell, values in enumerate(np.split(scores, WINDOW // CELL)):
-                start, shape = divmod(int(values.argmax()), len(shapes))
+            sure = -WINDOW
+            for cell in range(0, WINDOW, CELL):
+                values, loudest = scores[cell : cell + CELL], energies[cell : cell + CELL].max()
+                is_covered = COVERED_FROM <= cell - sure <= COVERED_TO - CELL
+                if is_covered and loudest < CAPTURE_RATIO * energies[sure]:
+                    continue
+                start, template = divmod(int(values.argmax()), len(shapes))
                 if values.max() >= least_score:
-                    found.append((window + cell * CELL + start, tunings[shape] * spacing))
+                    found.append((window + cell + start, tunings[template] * spacing))
+                    sure = cell + start if values.max() >= SURE_SCORE else sure
     positions[: len(found)] = np.reshape(found, (-1, 2))
     return len(found)
 
@@ -73,7 +82,7 @@ def filter_slot(
     row, blend = divmod(late * (len(pulse) - 1), 1)
     taps = (1 - blend) * pulse[int(row)].astype(float) + blend * pulse[int(row) + 1]
     padded = count + -count % WIDEST_PAIRS
-    n = np.arange(padded * SYMBOL_SAMPLES + width - WIDEST_PAIRS)  # what impulses stand out from
+    n = np.arange(padded * SYMBOL_SAMPLES + width)  # what impulses stand out from
     first = whole - (width // 2 - 1)
     x = read(stream, first, len(n)) * np.exp(-2j * np.pi * frequency * n)
     tones = np.exp(-2j * np.pi * np.outer(first - start + n, SUBCARRIERS))

@@ -16,7 +16,7 @@ _fit_pilots = kernel(equaliser.fit_pilots)
 Complex = NDArray[np.complex64]
 
 SOFT_SCALE = 8  # steps of a soft bit for each unit of log-likelihood
-_RATIOS = 10 ** (np.arange(-3, 42, 6) / 10)  # of a pilot to the noise
+_RATIOS = 10 ** (np.arange(-3, 42, 6) / 10)  # of a pilot to the noise; the kernel takes eight
 _WEAKEST_EIGENVALUE = 2e-3  # too weak to matter at any of these ratios
 # What the kernel can take: pilots in fours, eigenvectors of all models, and sub-symbols of a slot.
 _PILOT_GROUP, _MOST_COLUMNS, _MOST_CELLS = 4, 128, 256
@@ -47,6 +47,7 @@ class Equalised(NamedTuple):
     snr_db: NDArray[np.float64]  # Es/N0 of the data, summed over the antennas
     gain_db: NDArray[np.float64]  # the mean of |h|^2, on the strongest
     fit: NDArray[np.float64]  # log-likelihood of the pilots, against their being noise
+    distorted: NDArray[np.bool_]  # by more than noise and fading, as distortion.h explains
 
 
 class _Tables(NamedTuple):
@@ -85,7 +86,8 @@ def _decompose(
 class Equaliser:
     """Gives each slot the Wiener filter of the model and noise level that best explain its pilots.
 
-    `known[symbol, subcarrier]` holds the pilots, which have one magnitude, and is 0 elsewhere.
+    `known[symbol, subcarrier]` holds the pilots, which have one magnitude, and is 0 elsewhere. It
+    has four subcarriers, starts with three sync symbols, and has its outer pilots in pairs.
     `data_places` are those other cells of the flattened slot, in the order of their bits.
     Soft decisions on the data then refine the estimate.
     A slot is treated alone, so a fade or a gap costs its neighbours nothing.
@@ -103,6 +105,12 @@ class Equaliser:
         places = np.flatnonzero(known).astype(np.int64)
         if not np.array_equal(np.sort(data_places), np.flatnonzero(known == 0)):
             raise ValueError("data_places must hold each cell that is no pilot once")
+        if (
+            known.shape[1] != 4
+            or not known[:3].all()
+            or any((known[:, 0] == 0) != (known[:, 3] == 0))
+        ):
+            raise ValueError("known must have four subcarriers, sync symbols and paired pilots")
         times = np.arange(len(known)) / symbol_rate
         cells = np.meshgrid(times, np.fromiter(subcarriers, float), indexing="ij")
         # From each pilot to each cell, in seconds and in hertz.
@@ -155,9 +163,10 @@ class Equaliser:
         self, received: Complex, symbols: Complex | None, weights: NDArray[np.float32] | None
     ) -> Equalised:
         soft = np.empty((len(received), self._bits), np.int8)
-        estimates = np.empty((len(received), 3))
-        _equalise(self._checked(received), self._tables, soft, estimates, symbols, weights)
-        return Equalised(soft, estimates[:, 0], estimates[:, 1], estimates[:, 2])
+        estimates, distorted = np.empty((len(received), 3)), np.empty(len(received), bool)
+        cells = self._checked(received)
+        _equalise(cells, self._tables, soft, estimates, distorted, symbols, weights)
+        return Equalised(soft, estimates[:, 0], estimates[:, 1], estimates[:, 2], distorted)
 
     def _checked(self, received: Complex, *, may_be_longer: bool = False) -> Complex:
         _, _, symbols, subcarriers = received.shape

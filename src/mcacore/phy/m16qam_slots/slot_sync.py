@@ -56,8 +56,10 @@ class SyncPattern:
     def __init__(self, waveform: Floats, start: int, spacing: float, least_score: float) -> None:
         offsets = 2 * np.arange(_TEMPLATE_TAPS)
         shape = waveform[start - _TEMPLATE_LEAD + offsets]
-        tones = np.exp(2j * np.pi * spacing * np.outer(np.arange(_TEMPLATES) + 0.5, offsets))
-        self.templates = (shape / np.linalg.norm(shape) * tones).astype(np.complex64)
+        self.shape = (shape / np.linalg.norm(shape)).astype(np.float32)
+        first_half = (offsets - offsets.mean())[: _TEMPLATE_TAPS // 2]
+        cycles = spacing * np.outer(first_half, np.arange(_TEMPLATES) + 0.5)
+        self.tones = np.exp(2j * np.pi * cycles).astype(np.complex64)
         low_pass = np.sinc(2 * _SEARCH_CUTOFF * (np.arange(_FILTER_TAPS) - _FILTER_TAPS // 2))
         self.taps = (low_pass * np.kaiser(_FILTER_TAPS, 5.5)).astype(np.float32)
         self.spacing, self.least_score = spacing, least_score
@@ -109,7 +111,8 @@ class Reception:
         count = _search(
             self._stream,
             pattern.taps,
-            pattern.templates,
+            pattern.shape,
+            pattern.tones,
             pattern.spacing,
             pattern.least_score,
             windows.start,

@@ -1,5 +1,6 @@
 #include <math.h>
 
+#include "distortion.h"
 #include "equaliser.h"
 #include "simd/ops/vector.h"
 
@@ -8,7 +9,6 @@
 #define MOST_CELL 1e5f /* this and the next are in units of the noise */
 #define MOST_PULL 16.0f
 #define SIDE_SLOPE 1.6f /* of the ramp that stands in for tanh */
-#define LEAST_WEIGHT 1e-12f
 #define MOST_SYMBOL 64.0f
 #define LEAST_SNR 1e-3 /* this and the next give silence a number of decibels */
 #define LEAST_POWER 1e-80
@@ -26,10 +26,6 @@ struct choice {
 /* What one antenna saw: the channel's mean power, the variance of the noise, and the fit. */
 struct antenna {
     double power, noise, fit;
-};
-
-struct cells {
-    float re[MOST_CELLS], im[MOST_CELLS];
 };
 
 /* Also turns what overflowed into a number. */
@@ -50,10 +46,9 @@ static void project(const struct wiener_bank *bank, const float *received,
         const double *restrict basis = bank->basis + first * columns;
         double re[PILOT_GROUP], im[PILOT_GROUP];
         UNROLL for (int p = 0; p < PILOT_GROUP; p++) {
-            const float *seen = received + 2 * bank->places[first + p];
-            const float *known = bank->known + 2 * (first + p);
-            re[p] = (double)seen[0] * known[0] + (double)seen[1] * known[1];
-            im[p] = (double)seen[1] * known[0] - (double)seen[0] * known[1];
+            const struct gain gain = pilot_gain(bank, received, first + p);
+            re[p] = gain.re;
+            im[p] = gain.im;
             out->energy += re[p] * re[p] + im[p] * im[p];
         }
         for (size_t i = 0; i < columns; i++) {
@@ -68,23 +63,29 @@ static void project(const struct wiener_bank *bank, const float *received,
 /* With the noise set to its likeliest value, the likelihood is cost^-pilots. */
 static struct choice choose(const struct wiener_bank *bank, const struct projection *seen)
 {
-    const size_t ratios = bank->ratios;
-    struct choice best = {0, 0, 0, HUGE_VAL};
+    double residues[MOST_COLUMNS][RATIOS], least[RATIOS];
+    for (size_t i = 0; i < RATIOS; i++)
+        least[i] = HUGE_VAL;
     for (size_t model = 0; model < bank->models; model++) {
-        _Alignas(CACHE_LINE) double explained[MOST_RATIOS] = {0};
+        double explained[RATIOS] = {0};
         for (int64_t column = bank->bounds[model]; column < bank->bounds[model + 1]; column++) {
             const double re = seen->re[column], im = seen->im[column], power = re * re + im * im;
-            for (size_t i = 0; i < ratios; i++)
-                explained[i] += power * bank->shrinks[column * ratios + i];
+            for (size_t i = 0; i < RATIOS; i++)
+                explained[i] += power * bank->shrinks[column * RATIOS + i];
         }
-        for (size_t i = 0; i < ratios; i++) {
-            const double residue = seen->energy - explained[i];
-            const double cost = residue * bank->penalties[model * ratios + i];
-            if (cost < best.cost)
-                best = (struct choice){model, i, residue, cost};
+        for (size_t i = 0; i < RATIOS; i++) {
+            residues[model][i] = seen->energy - explained[i];
+            const double cost = residues[model][i] * bank->penalties[model * RATIOS + i];
+            least[i] = cost < least[i] ? cost : least[i];
         }
     }
-    return best;
+    size_t ratio = 0;
+    for (size_t i = 1; i < RATIOS; i++)
+        ratio = least[i] < least[ratio] ? i : ratio;
+    for (size_t model = 0; model < bank->models; model++)
+        if (residues[model][ratio] * bank->penalties[model * RATIOS + ratio] <= least[ratio])
+            return (struct choice){model, ratio, residues[model][ratio], least[ratio]};
+    return (struct choice){0, 0, 0, HUGE_VAL};
 }
 
 static float dot(const float *a, const float *b, size_t count)
@@ -146,7 +147,7 @@ static void find_gains(const struct wiener_bank *bank, const struct projection *
     const double *shrinks = bank->shrinks + choice.ratio;
     struct cells pulls;
     for (int64_t column = first; column < end; column++) {
-        const double share = shrinks[column * bank->ratios] * unit / pilot;
+        const double share = shrinks[column * RATIOS] * unit / pilot;
         add_shape(bank, column, share * seen->re[column], share * seen->im[column], gains);
     }
     if (end - first <= FEW_COLUMNS)
@@ -154,16 +155,11 @@ static void find_gains(const struct wiener_bank *bank, const struct projection *
     find_pulls(bank, y, gains, &pulls);
     for (int64_t column = first; column < end; column++) {
         const float *shape = bank->shapes + column * bank->cells;
-        const double shrink = shrinks[column * bank->ratios];
+        const double shrink = shrinks[column * RATIOS];
         const double step = shrink / (pilot + shrink * bank->data_energies[column]);
         add_shape(bank, column, step * dot(shape, pulls.re, bank->cells),
                   step * dot(shape, pulls.im, bank->cells), gains);
     }
-}
-
-static double pilot_power(const struct wiener_bank *bank)
-{
-    return pow(bank->known[0], 2) + pow(bank->known[1], 2);
 }
 
 /* All but the power. Silence, and a level beyond single precision, give zeros. */
@@ -250,20 +246,28 @@ static void demap(const struct wiener_bank *bank, const struct cells *sums, cons
 }
 
 static void equalise(const struct wiener_bank *bank, const float *received, size_t slots,
-                     size_t antennas, int8_t *soft, struct estimate *estimates,
+                     size_t antennas, int8_t *soft, struct estimate *estimates, uint8_t *distorted,
                      float *restrict symbols, float *restrict weights)
 {
     const size_t cells = bank->cells;
     for (size_t slot = 0; slot < slots; slot++, soft += 4 * (cells - bank->pilots)) {
         _Alignas(CACHE_LINE) struct cells sums = {0};
         _Alignas(CACHE_LINE) float weight[MOST_CELLS] = {0};
-        double ratio = 0, power = 0, fit = 0;
+        const float *clearest = received;
+        double ratio = 0, best_ratio = 0, noise = 0, power = 0, fit = 0;
         for (size_t antenna = 0; antenna < antennas; antenna++, received += 2 * cells) {
             const struct antenna own = add_antenna(bank, received, &sums, weight);
-            ratio += own.noise > 0 ? own.power / own.noise : 0;
+            const double own_ratio = own.noise > 0 ? own.power / own.noise : 0;
+            if (own_ratio > best_ratio) {
+                clearest = received;
+                best_ratio = own_ratio;
+                noise = own.noise;
+            }
+            ratio += own_ratio;
             power = own.power > power ? own.power : power;
             fit += own.fit;
         }
+        distorted[slot] = (uint8_t)is_distorted(bank, clearest, noise, &sums, weight);
         estimates[slot] = (struct estimate){10 * log10(DATA_ENERGY * ratio + LEAST_SNR),
                                             10 * log10(power + LEAST_POWER), fit};
         demap(bank, &sums, weight, soft);

@@ -87,6 +87,50 @@ static void filter_window(const struct bank *bank, const float *samples, const f
     }
 }
 
+/* A carrier's phasors: for the first MIXED samples, and its turn over so many. */
+enum { MIXED = 32 };
+struct carrier {
+    _Alignas(CACHE_LINE) float phasors[2 * MIXED];
+    double turn[2];
+};
+
+static void start_carrier(struct carrier *carrier, double frequency)
+{
+    float *phasors = carrier->phasors;
+    double re = cos(TURN * frequency), im = -sin(TURN * frequency);
+    phasors[0] = 1;
+    phasors[1] = 0;
+    UNROLL for (int filled = 2; filled < 2 * MIXED; filled *= 2) { /* each pass doubles them */
+        const double squared = re * re - im * im;
+        for (int i = 0; i < filled; i += 2) {
+            phasors[filled + i] = phasors[i] * (float)re - phasors[i + 1] * (float)im;
+            phasors[filled + i + 1] = phasors[i] * (float)im + phasors[i + 1] * (float)re;
+        }
+        im *= 2 * re;
+        re = squared;
+    }
+    carrier->turn[0] = re;
+    carrier->turn[1] = im;
+}
+
+/* `count` must be a multiple of MIXED. */
+static void remove_carrier(const struct carrier *carrier, const float *in, size_t count, float *out)
+{
+    const double *turn = carrier->turn;
+    double re = 1, im = 0;
+    for (size_t first = 0; first < 2 * count; first += 2 * MIXED) {
+        const float pair[2] = {(float)re, (float)im};
+        const fvec phase = f32_splat_pair(pair);
+        const double next = re * turn[0] - im * turn[1];
+        UNROLL for (int i = 0; i < 2 * MIXED; i += FLOAT_LANES) {
+            const fvec phasor = f32_complex_mul(f32_load(carrier->phasors + i), phase);
+            f32_store(out + first + i, f32_complex_mul(f32_load(in + first + i), phasor));
+        }
+        im = re * turn[1] + im * turn[0];
+        re = next;
+    }
+}
+
 static void filter_slot(const struct reception *in, const struct slot_shape *shape,
                         const struct bank *bank, struct position at, float *out)
 {
@@ -95,24 +139,21 @@ static void filter_slot(const struct reception *in, const struct slot_shape *sha
     const double whole = floor(at.start), late = at.start - whole;
     const int64_t first = (int64_t)whole - PULSE_LEAD;
     /* Enough for the widest vector's frames, and the same on every back end. */
-    const size_t span =
-        round_up(shape->symbols, WIDEST_PAIRS) * SYMBOL_SAMPLES + PULSE_TAPS - WIDEST_PAIRS;
-    float phases[2 * SUBCARRIERS];
-    for (int m = 0; m < 2; m++) {
-        const double angle = TURN * CYCLES[m] / CYCLE * late;
-        phases[2 * m] = phases[6 - 2 * m] = (float)cos(angle);
-        phases[2 * m + 1] = (float)sin(angle);
-        phases[7 - 2 * m] = -phases[2 * m + 1];
-    }
+    const size_t count = round_up(shape->symbols, WIDEST_PAIRS) * SYMBOL_SAMPLES + PULSE_TAPS;
+    /* The outer subcarriers turn three times as fast as the inner ones. */
+    const double angle = TURN * CYCLES[2] / CYCLE * late, re = cos(angle), im = sin(angle);
+    const float inner[2] = {(float)re, (float)im};
+    const float outer[2] = {(float)(re * (4 * re * re - 3)), (float)(im * (3 - 4 * im * im))};
+    const float phases[2 * SUBCARRIERS] = {outer[0], -outer[1], inner[0], -inner[1],
+                                           inner[0], inner[1],  outer[0], outer[1]};
     shift_pulse(shape, late, taps);
 
-    struct oscillator carrier;
-    const double turns = -at.frequency - floor(-at.frequency);
-    start_oscillator(&carrier, (struct tone){0, 2 * (uint64_t)(turns * 0x1p63)});
+    struct carrier carrier;
+    start_carrier(&carrier, at.frequency);
     for (size_t antenna = 0; antenna < in->antennas; antenna++) {
-        const float *upcoming = read_samples(in, antenna, first, span, samples);
-        mix_samples(&carrier, 0, samples, samples, span, 0);
-        filter_window(bank, samples, taps, phases, shape->symbols, upcoming,
+        const float *raw = read_samples(in, antenna, first, count, samples).samples;
+        remove_carrier(&carrier, raw, count, samples);
+        filter_window(bank, samples, taps, phases, shape->symbols, raw + 2 * count,
                       out + 2 * antenna * shape->symbols * SUBCARRIERS);
     }
 }

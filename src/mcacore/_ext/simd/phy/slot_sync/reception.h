@@ -25,40 +25,52 @@ static void blank_impulses(float *parts, size_t count)
             parts[i] = parts[i + 1] = 0;
 }
 
-/* The loudest stretch is at least the average, so most windows need no second look. */
-static inline int may_have_impulses(fvec sizes, fvec peaks, size_t count)
+/* Some samples, and the size of their largest part. */
+struct span {
+    const float *samples;
+    float peak;
+};
+
+/* The largest size among `count` parts, which must be whole pairs of vectors, and their sum. */
+static inline float survey(const float *parts, size_t count, float *total)
 {
     float sums[FLOAT_LANES], tops[FLOAT_LANES];
-    f32_store(sums, sizes);
-    f32_store(tops, peaks);
+    fvec sizes[2] = {f32_splat(0), f32_splat(0)}, peaks[2] = {f32_splat(0), f32_splat(0)};
+    for (size_t i = 0; i < count; i += 2 * FLOAT_LANES) {
+        UNROLL for (int k = 0; k < 2; k++) {
+            const fvec size = f32_abs(f32_load(parts + i + k * FLOAT_LANES));
+            sizes[k] = f32_add(sizes[k], size);
+            peaks[k] = f32_max(peaks[k], size);
+        }
+    }
+    f32_store(sums, f32_add(sizes[0], sizes[1]));
+    f32_store(tops, f32_max(peaks[0], peaks[1]));
     UNROLL for (int half = FLOAT_LANES / 2; half; half /= 2) {
         for (int k = 0; k < half; k++) {
             sums[k] += sums[half + k];
             tops[k] = tops[k] > tops[half + k] ? tops[k] : tops[half + k];
         }
     }
-    return tops[0] > sums[0] * IMPULSE / (float)round_up(count, STRETCH);
+    *total = sums[0];
+    return tops[0];
 }
 
-/* `count` samples from number `first` on, which must be whole vectors. Returns where they were
- * read up to. */
-static inline const float *read_samples(const struct reception *in, size_t antenna, int64_t first,
-                                        size_t count, float *out)
+/* `count` samples from number `first` on: where they lie if possible, else in `scratch`. */
+static inline struct span read_samples(const struct reception *in, size_t antenna, int64_t first,
+                                       size_t count, float *scratch)
 {
     const struct source source = {.samples = in->samples + 2 * antenna * in->length,
                                   .length = (int64_t)in->length,
                                   .channels = 2};
-    const float *from = window(&source, NULL, first - in->origin, count, out);
-    fvec sizes = f32_splat(0), peaks = f32_splat(0);
-    for (size_t i = 0; i < 2 * count; i += FLOAT_LANES) {
-        const fvec value = f32_load(from + i);
-        sizes = f32_add(sizes, f32_abs(value));
-        peaks = f32_max(peaks, f32_abs(value));
-        f32_store(out + i, value);
-    }
-    if (may_have_impulses(sizes, peaks, 2 * count))
-        blank_impulses(out, 2 * count);
-    return from + 2 * count;
+    const float *samples = window(&source, NULL, first - in->origin, count, scratch);
+    float total;
+    const float peak = survey(samples, 2 * count, &total);
+    /* The loudest stretch is at least the average, so most spans need no second look. */
+    if (peak <= total * IMPULSE / (float)round_up(2 * count, STRETCH))
+        return (struct span){samples, peak};
+    memmove(scratch, samples, 2 * count * sizeof *samples);
+    blank_impulses(scratch, 2 * count);
+    return (struct span){scratch, survey(scratch, 2 * count, &total)};
 }
 
 #endif

@@ -30,11 +30,13 @@ struct slot_shape {
     size_t symbols;
 };
 
-/* A window is CELLS cells of CELL_SAMPLES starts to try. Templates have unit energy and a tap for
- * every other sample. Number i is tuned to (i + 1/2) * spacing; its conjugate is tried too. */
+/* A window is CELLS cells of CELL_SAMPLES starts to try. A template is the real `shape`, which has
+ * unit energy and a tap for every other sample, times a tone that has phase 0 at its centre.
+ * Number i is tuned to (i + 1/2) * spacing; its conjugate is tried too. */
 enum { CELL_SAMPLES = 48, CELLS = 15, TEMPLATES = 6, TEMPLATE_TAPS = 16, FILTER_TAPS = 41 };
 struct sync_search {
-    const float *filter, *templates; /* [FILTER_TAPS], and complex [TEMPLATES][TEMPLATE_TAPS] */
+    const float *filter, *shape; /* [FILTER_TAPS], [TEMPLATE_TAPS] */
+    const float *tones;          /* [TEMPLATE_TAPS / 2][TEMPLATES], complex: their first halves */
     double spacing, least_score;
     int64_t first, step; /* of the windows */
     size_t windows;
