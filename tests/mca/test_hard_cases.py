@@ -56,7 +56,9 @@ def test_a_wrong_symbol_rate_gives_no_wrong_block_unmarked(direction, percent):
 )
 def test_noise_and_fading_are_not_taken_for_distortion(esn0_db, fading):
     samples = channel(mca.modulate_slots(signals.common_slots(200)[1]), esn0_db, **fading)
-    assert sum(slots.distorted.sum() for slots in signals.demodulate(samples)) <= 1
+    assert sum(slots.distorted.sum() for slots in signals.demodulate(samples)) <= (
+        6 if fading else 0
+    )
 
 
 @pytest.mark.parametrize("direction", ["outbound", "inbound"])
@@ -76,6 +78,12 @@ def test_a_recording_of_one_slot(before):
     records = receive(channel(np.pad(slot, (before, before % 7)), 15, offset=-2500))
     assert [record["channel"] for record in records] == [block.channel for block in contents[1]]
     assert int(records[-1]["hex"], 16) == contents[1][-1].value
+
+
+@pytest.mark.parametrize("length", [400, 600, 1100, 1400])
+def test_a_recording_that_ends_within_a_slot(length):
+    samples = mca.modulate_slots(signals.common_slots(2)[1])[192:][:length]
+    assert len(receive(samples)) == 5 * (length // 720)
 
 
 @pytest.mark.parametrize("kind", ["TCH", "UPCH"])

@@ -49,7 +49,7 @@ class CarrierTracker:
     def advance(self, reception: Reception, last: bool) -> list[Run]:
         """The slots that the samples so far complete, as one run if there are any."""
         trains = []
-        while self._loop or self._search(reception, last):
+        while (was_locked := self._loop is not None) or self._search(reception, last):
             assert self._loop
             end = reception.ready - _LENGTH - (0 if last else MARGIN)
             tracked = reception.track(self._loop, _KNOWN[self._mirrored], end)
@@ -60,7 +60,8 @@ class CarrierTracker:
                 trains.append(self._numbered(*tracked))
             if missed == _PATIENCE:
                 self._counts["lost"] += 1
-            elif not last:  # at the end, what the loop has missed is searched without waiting
+            elif not (last and (was_locked or len(tracked[0]))):
+                # Only at the end is the rest searched at once, for as long as that gives slots.
                 reception.keep_from(self._earliest() - MARGIN)
                 break
             self._loop, self._unconfirmed, self._searched = None, None, 0
