@@ -48,34 +48,52 @@ def essence(record):
 class Score:
     control: float  # share of the bursts sent that came out right
     voice: float
+    exact: float  # of the voice bursts, with their unprotected bits right too
     wrong: int  # bursts that passed their check with wrong bits
 
 
 class Link:
     """`frames` of downlink. Time may be stretched by up to half a slot before it is scored."""
 
-    def __init__(self, frames, *, voice=True):
-        records = traffic(frames, voice=voice)
-        self.clean = send(records)
-        heard = [r for r in receive(self.clean, voice=True) if r["hex"]]
+    def __init__(self, frames, *, voice=True, rate=RATE):
+        records, self.rate = traffic(frames, voice=voice), rate
+        self.clean = send(records, rate)
+        heard = [r for r in receive(self.clean, rate, voice=True) if r["hex"]]
         assert len(heard) == len(records)
         self._sent = {essence(record): record["message"] == "voice" for record in heard}
+        self.payloads = {record["hex"] for record in heard}
+        assert self.payloads >= {record["hex"] for record in records if "hex" in record}
         # Four symbols are silent; the sync word and channel type have 1.8 times the mean energy.
         symbols = sum(146 + 0.8 * (10 + is_voice) for is_voice in self._sent.values())
         self._symbol_energy = float(np.vdot(self.clean, self.clean).real) / symbols
 
     def noisy(self, es_n0_db, *, offset=100.0, seed=1, samples=None):
         samples = propagation.carrier_offset(
-            self.clean if samples is None else samples, RATE, offset
+            self.clean if samples is None else samples, self.rate, offset
         )
         return propagation.add_noise(
             samples, self._symbol_energy / 10 ** (es_n0_db / 10), seed=seed
         )
 
     def score(self, samples, **options):
-        heard = {essence(r) for r in receive(samples, voice=True, **options) if r["hex"]}
-        shares = [
-            np.mean([key in heard for key, is_voice in self._sent.items() if is_voice == kind] or 0)
-            for kind in (False, True)
-        ]
-        return Score(*map(float, shares), wrong=len(heard - self._sent.keys()))
+        records = receive(samples, self.rate, voice=True, **options)
+        heard = {essence(r): r["hex"] in self.payloads for r in records if r["hex"]}
+        control, voice = ([k for k, v in self._sent.items() if v == kind] for kind in (False, True))
+        return Score(
+            control=float(np.mean([key in heard for key in control])),
+            voice=float(np.mean([key in heard for key in voice] or 0)),
+            exact=float(np.mean([heard.get(key, False) for key in voice] or 0)),
+            wrong=len(heard.keys() - self._sent.keys()),
+        )
+
+    def with_neighbour(self, offset, gain_db, samples=None):
+        """Beside another town's broadcast, whose slots are not in step."""
+        samples = self.clean if samples is None else samples
+        other = np.resize(np.pad(send(traffic(11), self.rate, municipality=77), 777), len(samples))
+        return propagation.with_neighbour(samples, other, self.rate, offset, gain_db)
+
+    def unmarked(self, samples):
+        """How many records hold a payload that was sent, and how many hold any other."""
+        heard = [r["hex"] for r in receive(samples, self.rate, voice=True) if r["hex"]]
+        right = sum(digits in self.payloads for digits in heard)
+        return right, len(heard) - right

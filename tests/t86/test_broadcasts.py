@@ -75,7 +75,7 @@ def test_colliding_frames_are_counted_and_kept():
     receiver = t86.Receiver(RATE, voice=True)
     records = receiver.feed(send({"hex": f.tobytes().hex()} for f in frames)) + receiver.flush()
     flags = [record["fields"]["collided"] for record in records if record["message"] == "voice"]
-    assert flags == faults.collided[~faults.bad].tolist()
+    assert flags == (faults[faults != g7221.BAD] == g7221.COLLIDED).tolist()
     assert 0 < receiver.counts["voice_collisions"] == sum(flags) < len(flags)
 
 

@@ -114,8 +114,8 @@ def test_colliding_frames_are_flagged_and_still_played(speech):
     frames, pcm = speech[0][:150], speech[1][: 150 * 320]
     multiplexed = multiplex(frames)
     faults = g7221.inspect(multiplexed, forward_bits=190)
-    assert 0.3 < faults.collided.mean() < 0.7
-    assert not faults.bad.any()
+    assert 0.3 < np.mean(faults == g7221.COLLIDED) < 0.7
+    assert g7221.BAD not in faults
     assert 18 < snr_db(g7221.Decoder(forward_bits=190).decode(multiplexed), pcm) < 45
 
 
@@ -132,8 +132,8 @@ def test_a_lost_frame_is_repeated_once_and_then_muted(backend):
 def test_a_zero_in_the_padding_spoils_only_a_frame_in_standard_order():
     silence = g7221.encode(np.zeros(0))
     silence[0, -1] = 0xFE
-    assert g7221.inspect(silence).bad.all()
-    assert not g7221.inspect(silence, forward_bits=320).bad.any()
+    assert np.all(g7221.inspect(silence) == g7221.BAD)
+    assert g7221.BAD not in g7221.inspect(silence, forward_bits=320)
 
 
 def test_the_decoder_is_a_stream_that_pickles():
@@ -147,9 +147,7 @@ def test_the_decoder_is_a_stream_that_pickles():
 def test_encoded_speech_never_collides_and_sounds_right(speech):
     pcm = speech[1]
     frames = g7221.encode(pcm, forward_bits=190)
-    read = g7221.inspect(frames, forward_bits=190)
-    assert not read.bad.any()
-    assert not read.collided.any()
+    assert not g7221.inspect(frames, forward_bits=190).any()
     assert snr_db(g7221.Decoder(forward_bits=190).decode(frames)[320:], pcm) > 14
 
 
@@ -158,7 +156,7 @@ def test_extreme_audio_gives_legal_frames(frame_bytes):
     rng = np.random.default_rng(1)
     tones = [np.cos(np.arange(960) * step) for step in (0, 0.3, 2.7, np.pi)]
     audio = 1e9 * np.concatenate([*tones, rng.normal(size=960), np.zeros(960), np.eye(1, 960)[0]])
-    assert not g7221.inspect(g7221.encode(audio, frame_bytes=frame_bytes)).bad.any()
+    assert not g7221.inspect(g7221.encode(audio, frame_bytes=frame_bytes)).any()
 
 
 def test_wrong_arguments_are_named():

@@ -7,7 +7,7 @@ import pytest
 from mcacore import dsp, fec, t86
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
-from mcacore.t86 import bursts, coding, messages, modem, slots
+from mcacore.t86 import coding, messages, modem, slots
 from mcacore.t86.slots import ChannelType, Sync
 from tests.t86.link import MUNICIPALITY, RATE, Link, receive, send, traffic
 
@@ -181,7 +181,7 @@ def test_a_clear_burst_that_passes_under_some_seed_by_chance_gives_no_lock():
     rng = np.random.default_rng(7)
     while True:  # one in 128 does
         burst = slots.build(Sync.CONTROL, None, rng.integers(2, size=256), rng)
-        soft = bursts.data_bits(bursts.demap(burst[None]), slots.CONTROL)
+        soft = dsp.qam16_demap(burst[slots.CONTROL_CELLS])
         if coding.CONTROL.find_seeds(soft, np.arange(coding.SEEDS)).any():
             break
     samples = np.concatenate(list(modem.modulate([np.pad(burst, 150)], RATE)))
@@ -201,7 +201,8 @@ def test_failed_bursts_are_shown_only_on_request(link):
 
 @pytest.mark.parametrize("es_n0_db", [7, 20])
 def test_records_do_not_depend_on_the_cuts(link, es_n0_db):
-    signal = np.delete(link.clean, np.s_[50_000:50_333])
+    signal = np.delete(propagation.simulcast(link.clean, RATE, 30e-6, -9, 2), np.s_[50_000:50_333])
+    signal[20_000:40_000] += 5 * dsp.mix(link.clean[:20_000], 15_000, RATE)
     signal = np.concatenate([signal, np.zeros(7 * RATE // 2, "c8"), link.clean[:30_000]])
     samples = link.noisy(es_n0_db, samples=signal)
     cuts = np.sort(np.random.default_rng(5).integers(len(samples), size=40))
@@ -211,17 +212,23 @@ def test_records_do_not_depend_on_the_cuts(link, es_n0_db):
         if count == 12:
             receiver = pickle.loads(pickle.dumps(receiver))
     records += receiver.flush()
-    assert len(records) > 200
+    assert len(records) > 190
     assert records == receive(samples, voice=True, keep_failed=True)
     assert [record.time for record in records] == sorted(record.time for record in records)
 
 
-def test_a_locked_receiver_answers_within_an_eighth_of_a_second(link):
-    receiver = t86.Receiver(RATE, voice=True)
-    receiver.feed(link.clean[:RATE])
-    for end in range(RATE + 480, 2 * RATE, 480):
-        assert all(end / RATE - r.time < 0.125 for r in receiver.feed(link.clean[end - 480 : end]))
-    assert receiver.counts["voice"] > 90
+def test_records_come_within_a_tenth_of_a_second_from_the_first_on(link):
+    """The carrier drops, and returns on another grid."""
+    piece = link.clean[: 4 * 3840 + 50]
+    samples = link.noisy(
+        20, samples=np.concatenate([np.pad(piece, (n, 0)) for n in (5, 9000, 333)])
+    )
+    receiver, delays = t86.Receiver(RATE, voice=True), []
+    for end in range(240, len(samples), 240):
+        delays += [end / RATE - r.time for r in receiver.feed(samples[end - 240 : end]) if r["hex"]]
+    assert len(delays) >= 3 * 20 - 2
+    assert max(delays) < 0.1
+    assert np.median(delays) < 0.02
 
 
 def test_memory_is_flat():

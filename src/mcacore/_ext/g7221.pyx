@@ -111,7 +111,9 @@ def decode(
     cdef bint good
     with nogil:
         for row in range(frames.shape[0]):
-            good = not lost[row] and read_frame(&frames[row, 0], size, forward_bits, &frame) != BAD
+            good = not lost[row] and (
+                read_frame(&frames[row, 0], size, forward_bits, True, &frame) != BAD
+            )
             if good:
                 dequantise(&frame, &noise[0], spectrum)
             synthesise(spectrum, &memory[1, 0], &out[row, 0])
@@ -121,10 +123,11 @@ def decode(
 
 def inspect(int backend, const uint8_t[:, ::1] frames, int forward_bits, uint8_t[::1] status):
     cdef Frame frame
+    cdef int size = 8 * frames.shape[1]
     cdef Py_ssize_t row
     with nogil:
         for row in range(frames.shape[0]):
-            status[row] = read_frame(&frames[row, 0], 8 * frames.shape[1], forward_bits, &frame)
+            status[row] = read_frame(&frames[row, 0], size, forward_bits, False, &frame)
 
 
 def encode(

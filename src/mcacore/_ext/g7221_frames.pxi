@@ -20,6 +20,7 @@ cdef struct Tree:
     uint16_t words[MAX_SYMBOLS]
     uint8_t lengths[MAX_SYMBOLS]  # 0 for a symbol that has no codeword
     uint8_t digits[MAX_SYMBOLS][5]
+    uint8_t signs[MAX_SYMBOLS]  # bits that follow the codeword: one for each digit above 0
 
 cdef struct Frame:
     int envelope[BANDS]
@@ -75,6 +76,7 @@ cdef build_tree(Tree *tree, dict words, int radix, int lowest):
             symbol = symbol * radix + digit - lowest
         for i in range(len(digits)):
             tree.digits[symbol][i] = digits[i] - lowest
+        tree.signs[symbol] = len(digits) - digits.count(lowest)
         add_codeword(tree, symbol, int(word, 2), len(word), &nodes)
     add_shortcuts(tree)
 
@@ -247,6 +249,14 @@ cdef void read_band(Cursor *cursor, int category, int *levels) noexcept nogil:
         first += length
 
 
+cdef void skip_band(Cursor *cursor, int category) noexcept nogil:
+    cdef const Tree *tree = &VECTOR_TREES[category]
+    cdef int symbol, _vector
+    for _vector in range(BAND_WIDTH // DIMENSIONS[category]):
+        symbol = read_symbol(cursor, tree)
+        cursor.taken[cursor.backwards] += tree.signs[symbol]
+
+
 cdef bint is_padded(Cursor *cursor) noexcept nogil:
     while cursor.taken[0] < cursor.size:
         if not read_number(cursor, 1):
@@ -254,7 +264,9 @@ cdef bint is_padded(Cursor *cursor) noexcept nogil:
     return True
 
 
-cdef int read_frame(const uint8_t *data, int size, int forward_bits, Frame *frame) noexcept nogil:
+cdef int read_frame(
+    const uint8_t *data, int size, int forward_bits, bint wants_levels, Frame *frame
+) noexcept nogil:
     """Returns BAD, COLLIDED or 0."""
     cdef Cursor cursor
     cdef int[BANDS] order
@@ -270,7 +282,10 @@ cdef int read_frame(const uint8_t *data, int size, int forward_bits, Frame *fram
         band = order[i]
         if not ran_out:
             start_band(&cursor)
-            read_band(&cursor, frame.categories[band], &frame.levels[band * BAND_WIDTH])
+            if wants_levels:
+                read_band(&cursor, frame.categories[band], &frame.levels[band * BAND_WIDTH])
+            else:
+                skip_band(&cursor, frame.categories[band])
             ran_out = overrun(&cursor) > 0
         if ran_out:
             frame.categories[band] = SILENT

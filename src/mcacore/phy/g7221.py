@@ -6,7 +6,6 @@ leading bits: finest band first, and once past that point from the back and the 
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,18 +19,12 @@ SAMPLE_RATE = 16_000
 FRAME_SAMPLES = 320
 _FRAME_BYTES = (40, 60, 80)
 _BANDS, _BAND_WIDTH = 14, 20
-_BAD, _COLLIDED = 1, 2
+BAD = 1  # no encoder sends such a frame
+COLLIDED = 2  # both directions claim the same bits of the word where they meet
 
 _decode = kernel(g7221.decode)
 _inspect = kernel(g7221.inspect)
 _encode = kernel(g7221.encode)
-
-
-class Faults(NamedTuple):
-    """What reading some frames showed."""
-
-    bad: NDArray[np.bool_]  # no encoder sends such a frame
-    collided: NDArray[np.bool_]  # both directions claim the same bits of the word where they meet
 
 
 class Decoder:
@@ -51,12 +44,12 @@ class Decoder:
         return out.ravel()
 
 
-def inspect(frames: ArrayLike, *, forward_bits: int = 0) -> Faults:
-    """Read frames without making audio."""
+def inspect(frames: ArrayLike, *, forward_bits: int = 0) -> NDArray[np.uint8]:
+    """Read frames without making audio: `BAD`, `COLLIDED` or 0 for each."""
     rows = _as_frames(frames)
     status = np.empty(len(rows), np.uint8)
     _inspect(rows, _forward(forward_bits), status)
-    return Faults(status == _BAD, status == _COLLIDED)
+    return status
 
 
 def encode(audio: ArrayLike, *, frame_bytes: int = 40, forward_bits: int = 0) -> NDArray[np.uint8]:

@@ -18,21 +18,6 @@ TIMEOUT = 3.0  # seconds without any sign of a broadcast, after which it has end
 _HOLD_OFF = 1.5  # seconds after a release in which the active flag alone opens nothing
 
 
-class Cadence:
-    """Learns which slots carry voice, so that a burst is missed even if no trace of it is heard."""
-
-    def __init__(self) -> None:
-        self._time: float | None = None
-        self._places: tuple[int, ...] = (0,)
-
-    def hear(self, time: float) -> int:
-        """Note a voice burst. Returns how many voice slots went by empty since the last one."""
-        slots = 0 if self._time is None else int((time - self._time) / SLOT_SECONDS + 0.5)
-        self._time = time
-        skipped, self._places = _step(self._places, slots)
-        return skipped
-
-
 @lru_cache(maxsize=256)
 def _step(places: tuple[int, ...], slots: int) -> tuple[int, tuple[int, ...]]:
     """How many voice slots lie within a step of so many slots, and the `places` after it.
@@ -44,7 +29,7 @@ def _step(places: tuple[int, ...], slots: int) -> tuple[int, tuple[int, ...]]:
     return skipped, (*(place for place in places if place != newest), newest)[-VOICE_SLOTS:]
 
 
-@dataclass
+@dataclass(slots=True)
 class Broadcast:
     """What is known of the broadcast on the air."""
 
@@ -59,19 +44,21 @@ class Broadcast:
     frames: int = 0
     lost_frames: int = 0
     failed_frames: int = 0  # since the last good one
-    cadence: Cadence = field(default_factory=Cadence)
+    voice_time: float | None = None  # of the last voice burst, good or not
+    places: tuple[int, ...] = (0,)  # learnt, so that a burst is missed even if no trace is heard
 
-    def hear_voice(self, time: float) -> int:
-        """Take a good speech frame. Returns how many were lost before it."""
-        lost, self.failed_frames = self.failed_frames + self.cadence.hear(time), 0
-        self.last_time = time
+    def hear_voice(self, time: float, is_good: bool) -> int:
+        """Take a voice burst. For a good one, returns how many frames were lost before it."""
+        slots = 0 if self.voice_time is None else int((time - self.voice_time) / SLOT_SECONDS + 0.5)
+        skipped, self.places = _step(self.places, slots)
+        self.voice_time, lost = time, self.failed_frames + skipped
+        if not is_good:
+            self.failed_frames = lost + 1
+            return 0
+        self.last_time, self.failed_frames = time, 0
         self.frames += 1
         self.lost_frames += lost
         return lost
-
-    def miss_voice(self, time: float) -> None:
-        """Take a voice burst that failed its check."""
-        self.failed_frames += self.cadence.hear(time) + 1
 
     def describe(self, event: str) -> Event:
         """As JSON. What has not been heard is null."""
@@ -108,7 +95,9 @@ class Listener:
         broadcast = self.current
         if isinstance(message, messages.Settings):
             self._id_mask = (1 << min(8 + message.id_bits_code, 16)) - 1
-            if broadcast:  # its start may have come before the width was known
+            if (
+                broadcast and broadcast.addressees
+            ):  # its start may have come before the width was known
                 broadcast.addressees = {number & self._id_mask for number in broadcast.addressees}
         if isinstance(message, BroadcastStart):
             return self._announce(time, message)

@@ -1,151 +1,121 @@
 """From samples to bursts, as a stream.
 
-Slots are read in runs: one batch under one prediction of the track, which learns when a run ends.
 Bursts behind the last one that proved the track right are held back as doubtful, since a search
 may yet find a better track and read them again. Positions are in symbols from the stream's start.
 """
 
-import copy
 from collections import Counter
-from math import inf
+from math import inf, remainder
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.t86 import acquisition, bursts
-from mcacore.t86.acquisition import Searcher
+from mcacore.phy.qam16_bursts import AHEAD, SLIP, Signal, Table
+from mcacore.t86 import acquisition
+from mcacore.t86.acquisition import Lock, Searcher
 from mcacore.t86.baseband import Baseband
-from mcacore.t86.heard import NOTHING, Heard, join
-from mcacore.t86.slots import FRAME_SYMBOLS, SLOT_SYMBOLS, SYMBOL_RATE
-from mcacore.t86.tracking import SHORT_RUN, Track
+from mcacore.t86.slots import FRAME_SYMBOLS, SLOT_SYMBOLS, SYMBOL_RATE, ChannelType
 
 _MEMORY = 32 * FRAME_SYMBOLS  # how far back a new track is followed, and a silent one kept
-_SEARCH_SPAN = acquisition.BLOCK + acquisition.REACH
+_HALF_SLOT = SLOT_SYMBOLS / 2
 
 
 class Demodulator:
     """Follows one transmitter, and searches again wherever its bursts stop decoding.
 
     Every decision falls at a position that the signal fixes, never at the end of a piece of input.
+    Bursts are returned in the order of time, as tables of `qam16_bursts.HEARD`.
     """
 
     def __init__(self, sample_rate: float, seed: int | None, counts: Counter[str]) -> None:
         self._baseband = Baseband(sample_rate)
         self._searcher = Searcher(self._baseband, counts, seed, fixed=seed is not None)
         self._counts = counts
-        self._track: Track | None = None
-        self._run_start = self._next_slot = self._run_end = self._last_good_slot = 0
-        self._run: list[Heard] = []  # what the present run has measured so far
-        self._is_troubled = False  # whether that run was cut short, which keeps the next short
+        self._track: Table | None = None
         self._last_sync = inf  # no burst can lie whole in the input after this position
-        self._searched = 0  # no search starts before this position
+        self._search_end = float(FRAME_SYMBOLS)  # of the frame that is to be searched next
         self._settled = -SLOT_SYMBOLS / 4  # no burst before this position is still to come
-        self._doubtful = NOTHING  # what a new track may yet put right
-        self._ready: list[Heard] = []
+        self._proved = -inf  # the end of the last burst that proved its track right
+        self._doubtful: list[Table] = []  # what a new track may yet put right
+        self._ready: list[Table] = []
 
     @property
     def settled_time(self) -> float:
         """All bursts up to this many seconds into the input have been returned."""
         return self._settled / SYMBOL_RATE
 
-    def feed(self, samples: NDArray[np.complexfloating]) -> Heard:
+    def feed(self, samples: NDArray[np.complexfloating]) -> list[Table]:
         """The bursts that these samples complete."""
-        return self._advance() if self._baseband.extend(samples) else NOTHING
+        self._baseband.extend(samples)
+        return self._advance()
 
-    def flush(self) -> Heard:
+    def flush(self) -> list[Table]:
         """End the stream."""
-        end = self._baseband.finish(silence=_SEARCH_SPAN + SHORT_RUN * SLOT_SYMBOLS)
-        self._last_sync = end - SLOT_SYMBOLS / 2
-        return join([self._advance(), self._doubtful])
+        self._last_sync = self._baseband.finish(FRAME_SYMBOLS + 2 * AHEAD) - _HALF_SLOT / 2
+        return self._advance() + self._doubtful
 
-    def _advance(self) -> Heard:
-        """Follow the track, or search for one, until the input runs out."""
-        while self._follow(self._track) if self._track else self._search(self._baseband.end):
-            pass
-        self._baseband.forget(self._settled - acquisition.REACH)
+    def _advance(self) -> list[Table]:
+        """Follow the track, and search where it runs dry, until the input runs out."""
+        signal, limit = self._baseband.signal(), self._baseband.end - AHEAD
+        while True:
+            if self._track is not None:
+                self._follow(signal, self._track, min(limit, self._last_sync))
+            start = self._search_end - FRAME_SYMBOLS
+            if self._search_end > limit or start > self._last_sync:
+                break
+            self._settle(start - _MEMORY)
+            if lock := self._searcher.search(signal, start):
+                self._adopt(signal, lock)
+            else:
+                self._search_end += FRAME_SYMBOLS
+                if start - self._proved > _MEMORY:
+                    self._track = None
+        self._baseband.forget(self._settled - acquisition.BEHIND)
         ready, self._ready = self._ready, []
-        return join(ready)
+        return ready
 
-    def _follow(self, track: Track) -> bool:
-        """Read the present run as far as the input goes. True if that completes it."""
-        stop = min(self._run_end, track.slot_at(self._baseband.end))
-        if stop > self._next_slot:
-            heard = bursts.read(self._baseband, track, self._next_slot, stop)
-            self._end_run_at_trouble(track, heard, stop)
-            if stop > self._run_end:
-                heard, stop = heard.only(heard.slots < self._run_end), self._run_end
-            self._run.append(heard)
-            self._deliver(heard)
-            self._next_slot = stop
-        if self._next_slot < self._run_end:
-            return False
+    def _follow(self, signal: Signal, track: Table, limit: float) -> None:
+        """Read up to the end of the next search, which each certain burst puts off."""
+        until = track["until"]
+        until[0] = self._search_end
+        for bursts in signal.follow(track, limit):
+            self._deliver(bursts)
+        self._search_end = until.item()
 
-        now = track.position_of(self._run_end)
-        track.learn(join(self._run))
-        self._start_run(
-            self._run_end, min(track.run, SHORT_RUN) if self._is_troubled else track.run
-        )
-        if (self._run_start - self._last_good_slot) * SLOT_SYMBOLS > _MEMORY:
-            self._track = None
-        while self._track is track and self._search(now):
-            pass
-        return True
-
-    def _start_run(self, slot: int, length: int) -> None:
-        self._run_start = self._next_slot = slot
-        self._run_end, self._run, self._is_troubled = slot + length, [], False
-
-    def _end_run_at_trouble(self, track: Track, heard: Heard, stop: int) -> None:
-        """Cut a long run short behind a burst that strays, or where none has decoded for long."""
-        good = np.concatenate([[self._last_good_slot], heard.slots[heard.certain], [stop]])
-        silences = good[:-1][np.diff(good) > SHORT_RUN] + SHORT_RUN
-        ends = [*silences[:1].tolist(), *(heard.slots[track.strays(heard)][:1] + 1).tolist()]
-        if ends:
-            self._is_troubled = True
-            self._run_end = min(self._run_end, max(min(ends), self._run_start + SHORT_RUN))
-
-    def _search(self, end: float) -> bool:
-        """Search the next block, if it can be done with the signal before `end`."""
-        if self._searched + _SEARCH_SPAN > end or self._searched > self._last_sync:
-            return False
-        self._settle(self._searched - _MEMORY)
-        if track := self._searcher.search(self._searched):
-            self._adopt(track)
-        else:
-            self._searched += acquisition.BLOCK
-        return True
-
-    def _adopt(self, track: Track) -> None:
+    def _adopt(self, signal: Signal, lock: Lock) -> None:
         """Change to a new track, and read again what the old one left in doubt."""
-        self._counts.update(["locks", "mirrored"] if track.mirrored else ["locks"])
-        self._doubtful = NOTHING
-        self._deliver(self._look_back(copy.deepcopy(track)))
-        self._track, self._last_good_slot = track, 0
-        self._start_run(0, track.run)
-        self._searched = int(track.position_of(0)) + SLOT_SYMBOLS // 2
+        self._counts.update(["locks", "mirrored"] if lock.track["mirrored"][0] else ["locks"])
+        earlier = signal.follow(lock.track.copy(), self._settled, -1)
+        bursts = np.concatenate([lock.burst, *earlier])[::-1]
+        first = bursts[bursts["good"].argmax()]
+        if first["kind"] >= ChannelType.TCH_B and self._is_off_grid(first["position"]):
+            # Samples were lost, perhaps early in this burst, where no CRC would show it.
+            first["good"] = first["certain"] = False
+        self._doubtful, self._track = [bursts], lock.track
+        self._prove(lock.burst["position"].item())
+        self._search_end = max(lock.track["until"].item(), self._proved + FRAME_SYMBOLS)
 
-    def _look_back(self, track: Track) -> Heard:
-        """The bursts that went by before the track was found."""
-        earlier, stop = [], 0
-        while (
-            first := max(stop - min(track.run, SHORT_RUN), track.slot_at(self._settled) + 1)
-        ) < stop:
-            earlier.append(bursts.read(self._baseband, track, first, stop))
-            track.learn(earlier[-1])
-            stop = first
-        return join(earlier[::-1])
+    def _is_off_grid(self, position: float) -> bool:
+        if self._track is None:
+            return False
+        expected, period = self._track["position"][["value", "slope"]].item()
+        return abs(remainder(position - expected, period)) > SLIP
 
-    def _deliver(self, heard: Heard) -> None:
+    def _deliver(self, bursts: Table) -> None:
         """Queue bursts. Those up to the last certain one become ready."""
-        self._doubtful = join([self._doubtful, heard])
-        if len(good := np.flatnonzero(heard.certain)):
-            self._last_good_slot = int(heard.slots[good[-1]])
-            self._settle(float(heard.positions[good[-1]]) + SLOT_SYMBOLS / 2)
-            self._searched = max(self._searched, int(self._settled))
+        self._doubtful.append(bursts)
+        if len(certain := bursts["position"][bursts["certain"]]):
+            self._prove(certain[-1].item())
+
+    def _prove(self, position: float) -> None:
+        self._proved = position + _HALF_SLOT
+        self._settle(self._proved)
 
     def _settle(self, position: float) -> None:
         """Make final all that lies before `position`."""
         self._settled = max(self._settled, position)
-        if self._doubtful.size:
-            ready, self._doubtful = self._doubtful.split(self._settled)
-            self._ready.append(ready)
+        while self._doubtful and (count := self._doubtful[0]["position"].searchsorted(position)):
+            bursts = self._doubtful.pop(0)
+            self._ready.append(bursts[:count])
+            if count < len(bursts):
+                self._doubtful.insert(0, bursts[count:])

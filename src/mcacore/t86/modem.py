@@ -1,7 +1,7 @@
 """The modulation: 16QAM with root-raised-cosine pulses."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,23 +13,21 @@ from mcacore.t86.slots import SYMBOL_RATE
 Samples = NDArray[np.complex64]
 
 ROLLOFF = 0.5
-MAX_OFFSET = 3000  # Hz of carrier error that the search covers
+MAX_OFFSET = 6000  # Hz of carrier error that the search covers
 BANDWIDTH = SYMBOL_RATE * (1 + ROLLOFF) + 2 * MAX_OFFSET
 MINIMUM_RATE = 16_000
 SAMPLE_RATE = 4 * SYMBOL_RATE
 
 SYMBOL_ENERGY = 10  # on the grid of levels ±1 and ±3
-PULSE_SLOPE = np.pi / 4  # of the raised cosine, one symbol from its peak
-HZ_PER_RADIAN = SYMBOL_RATE / (2 * np.pi)  # the frequency that turns a symbol by one radian
+HZ = 2 * np.pi / SYMBOL_RATE  # in radians a symbol, the receiver's unit of frequency
 
 _LEVEL = 0.35  # of a symbol's ±1, which keeps every peak below full scale
 
 
-@lru_cache(maxsize=8)
-def pulse_filter(sample_rate: float, span: int) -> dsp.M16qam:
-    """The modulator and matched filter, whose pulse is `span` symbols long."""
+@cache
+def _pulse() -> dsp.M16qam:
     return dsp.M16qam(
-        sample_rate, symbol_rate=SYMBOL_RATE, subcarriers=(0.0,), rolloff=ROLLOFF, span=span
+        SAMPLE_RATE, symbol_rate=SYMBOL_RATE, subcarriers=(0.0,), rolloff=ROLLOFF, span=24
     )
 
 
@@ -41,7 +39,7 @@ def check_rate(sample_rate: float) -> None:
 
 def modulate(symbols: Iterable[Samples], sample_rate: float) -> Iterator[Samples]:
     """Blocks of symbols to blocks of samples. Symbol k peaks k / 11250 seconds in."""
-    pulse = pulse_filter(SAMPLE_RATE, span=24)
+    pulse = _pulse()
     modulator, early = pulse.modulator(), pulse.delay
     resampler = dsp.Resampler(SAMPLE_RATE, sample_rate, bandwidth=SYMBOL_RATE * (1 + ROLLOFF))
     for block in symbols:

@@ -1,17 +1,17 @@
 """The STD-T86 receiver: samples in, records out.
 
-1. The front end (`dsp/_front_end.py`) takes out outliers and DC. `baseband` runs the matched filter
-   on demand, at the position and frequency that a later stage asks for, so empty slots cost little.
-2. `acquisition` looks for sync words. Their ten symbols prove little, and the scrambler's seed is
-   unknown, so a candidate counts only when bursts on its slot grid decode, under some seed and
-   spectral sense.
-3. `tracking` predicts each slot's position and frequency from the bursts that decoded.
-4. `bursts` finds the gain and phase of each burst afresh, since nothing promises a coherent carrier
-   between bursts. Then it demaps and decodes them, a run of slots in one batch.
-5. `demodulator` steers stages 2 to 4. It searches again where bursts stop decoding, and holds back
+1. The front end (`dsp/_front_end.py`) takes out outliers and DC, and `baseband` holds the result.
+2. `acquisition` looks for sync words, where `spectrum` says that a carrier may be. Their ten
+   symbols prove little, and the scrambler's seed is unknown, so a candidate counts only when its
+   burst decodes, under some seed and spectral sense.
+3. The burst kernel (`phy/qam16_bursts.py`, with the `tables`) follows that track from slot to slot.
+   It filters, equalises, levels and decodes each burst, and learns timing, frequency and echoes
+   from those that pass. Gain and phase are found afresh in each, since nothing promises a coherent
+   carrier between bursts.
+4. `demodulator` steers stages 2 and 3. It searches again where bursts stop decoding, and holds back
    the doubtful ones, which a better track may read again. A new track is also followed backwards,
    to recover what went by before it was found.
-6. `reporter` makes records of the bursts, and follows each broadcast from its start to its end.
+5. `reporter` makes records of the bursts, and follows each broadcast from its start to its end.
 """
 
 from collections import Counter
@@ -24,11 +24,11 @@ from mcacore.t86.coding import seed_of
 from mcacore.t86.demodulator import Demodulator
 from mcacore.t86.reporter import Reporter
 
-_PIECE_SECONDS = 11  # decoded at once: enough to spread the cost of a batch, yet bounded
+_PIECE_SECONDS = 2  # decoded at once: enough to spread the cost of a call, yet within the cache
 
 
 class Receiver:
-    """Decodes an STD-T86 downlink from complex samples centred within 3 kHz of its carrier.
+    """Decodes an STD-T86 downlink from complex samples centred within 6 kHz of its carrier.
 
     The scrambler seed is found by trial unless `municipality`, the five-digit local-government
     code, sets it. With `voice`, each speech frame also gives a record, for a `SpeechDecoder`.
@@ -57,13 +57,15 @@ class Receiver:
         self._samples += len(signal)
         piece = round(_PIECE_SECONDS * self._sample_rate)
         for start in range(0, len(signal), piece):
-            self._reporter.report(self._demodulator.feed(signal[start : start + piece]))
+            for bursts in self._demodulator.feed(signal[start : start + piece]):
+                self._reporter.report(bursts)
             self._reporter.wait_until(self._demodulator.settled_time)
         return self._reporter.take()
 
     def flush(self) -> list[Record]:
         """End the stream and return its last records. What is fed next starts again at time 0."""
-        self._reporter.report(self._demodulator.flush())
+        for bursts in self._demodulator.flush():
+            self._reporter.report(bursts)
         self._reporter.finish(self._samples / self._sample_rate)
         records = self._reporter.take()
         self._restart()

@@ -6,23 +6,28 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcacore.fields import Json, Message
 from mcacore.phy import g7221
+from mcacore.phy.qam16_bursts import CONTROL_KIND, PAYLOAD_BYTES, Table
 from mcacore.records import Record
 from mcacore.t86 import calls, coding, messages
-from mcacore.t86.heard import MOST_BYTES, NO_TYPE, Heard
-from mcacore.t86.modem import SYMBOL_ENERGY
+from mcacore.t86.modem import HZ, SYMBOL_ENERGY
 from mcacore.t86.slots import SYMBOL_RATE, ChannelType, Sync
 
+_Values: TypeAlias = dict[str, Json]
 # The payload padded to the longest, the sync word, the seed, the SNR and the frequency. Voice
 # brings fifty bursts a second, so they stay plain tuples.
 _Burst: TypeAlias = tuple[str, int, int, float, float]
 
 _SYNC_NAMES = [sync.name.lower() for sync in Sync]
-_CHANNEL_TYPES = {kind.value: kind.name.lower() for kind in ChannelType}
-_VOICE_TYPES = (ChannelType.TCH_B.value, ChannelType.TCH_I.value)
-_DIGITS = {NO_TYPE: coding.CONTROL.info_bits // 4, ChannelType.FACCH: coding.FACCH.info_bits // 4}
+_CHANNEL_TYPES = [kind.name.lower() for kind in ChannelType]
+_IDLE, _FACCH, _FIRST_VOICE = map(int, (ChannelType.IDLE, ChannelType.FACCH, ChannelType.TCH_B))
+_CONTROL_CHANNELS = ["SYNC" if sync is Sync.SYNC_BURST else "CAC" for sync in Sync]
+_TRAFFIC_CHANNELS = ["FACCH" if kind is ChannelType.FACCH else "TCH" for kind in ChannelType]
+_DIGITS = {CONTROL_KIND: coding.CONTROL.info_bits // 4, _FACCH: coding.FACCH.info_bits // 4}
+_LEAST_NOISE = 1e-5
 
 
 class Reporter:
@@ -38,27 +43,26 @@ class Reporter:
         records, self._records = self._records, []
         return records
 
-    def report(self, heard: Heard) -> None:
-        """Take the next bursts."""
-        if not heard.size:
-            return
-        is_speech = heard.good & (heard.types >= ChannelType.TCH_B)
-        faults = g7221.inspect(heard.payloads[is_speech], forward_bits=coding.PROTECTED_BITS)
-        good, collided = heard.good.copy(), np.zeros(heard.size, bool)
-        good[is_speech], collided[is_speech] = ~faults.bad, faults.collided
-        self._counts += Counter(
-            voice=int(np.count_nonzero(~faults.bad)), voice_collisions=int(collided.sum())
-        )
-        times = np.round(heard.positions.clip(0) / SYMBOL_RATE, 6)
-        columns = (times.tolist(), heard.types.tolist(), good.tolist(), collided.tolist())
-        for burst, time, kind, passed, collides in zip(_bursts(heard), *columns, strict=True):
+    def report(self, bursts: Table) -> None:
+        """Take the next bursts, a table of `qam16_bursts.HEARD`."""
+        payloads, kinds = np.ascontiguousarray(bursts["payload"]), bursts["kind"]
+        speech = payloads[bursts["good"] & (kinds >= _FIRST_VOICE)]
+        faults = g7221.inspect(speech, forward_bits=coding.PROTECTED_BITS).tolist()
+        if frames := len(faults) - faults.count(g7221.BAD):
+            self._counts["voice"] += frames
+        if collisions := faults.count(g7221.COLLIDED):
+            self._counts["voice_collisions"] += collisions
+        next_fault = iter(faults).__next__
+        for time, kind, good, burst in _rows(bursts, payloads):
             self.wait_until(time)
-            if not passed:
-                self._failure(time, burst, kind)
-            elif kind in _VOICE_TYPES:
-                self._speech(time, burst, kind, collides)
+            if kind >= _FIRST_VOICE:
+                self._speech(time, kind, burst, next_fault() if good else g7221.BAD)
+            elif good:
+                self._message(time, kind, burst)
+            elif kind == _IDLE:  # its pattern is unknown, so there is nothing to check
+                self._counts["idle_line"] += 1
             else:
-                self._message(time, burst, kind)
+                self._failure(time, kind, burst, "messages_failed")
 
     def wait_until(self, time: float) -> None:
         """Note that there are no more bursts before `time`."""
@@ -71,94 +75,94 @@ class Reporter:
         self.wait_until(time)
         self._announce(time, self._listener.end("end_of_input"))
 
-    def _message(self, time: float, burst: _Burst, kind: int) -> None:
+    def _message(self, time: float, kind: int, burst: _Burst) -> None:
         digits, *_ = burst
         message, fields = _parse(digits[: _DIGITS[kind]])
         if self._listener.is_replaced_by(message):
             self._announce(time, self._listener.end("replaced"))
         self._counts["messages"] += 1
-        channel = _channel(burst, kind)
-        if channel == "CAC":
-            channel = messages.CHANNELS.get(type(message), channel)
-        values = _values(burst, kind, channel, message.NAME, fields.copy())
+        values = _values(kind, burst, message.NAME, fields.copy())
+        if values["channel"] == "CAC":
+            values["channel"] = messages.CHANNELS.get(type(message), "CAC")
         if event := self._listener.hear(time, message):
             self._attach(event, values)
         self._records.append(Record("t86", time, values))
 
-    def _speech(self, time: float, burst: _Burst, kind: int, collided: bool) -> None:
-        if (broadcast := self._listener.current) is None:
+    def _speech(self, time: float, kind: int, burst: _Burst, fault: int) -> None:
+        broadcast = self._listener.current
+        if fault == g7221.BAD:
+            if broadcast:
+                broadcast.hear_voice(time, False)
+            self._failure(time, kind, burst, "voice_failed")
+            return
+        if broadcast is None:
             broadcast = self._listener.join(time, messages.MEDIA.index("voice"))
             self._announce(time, broadcast.describe("join"))
-        if lost := broadcast.hear_voice(time):
+        if lost := broadcast.hear_voice(time, True):
             self._counts["voice_concealed"] += lost
         if self._voice:
-            fields: dict[str, Json] = {"collided": collided, "lost_before": lost}
-            self._records.append(Record("t86", time, _values(burst, kind, "TCH", "voice", fields)))
+            fields: _Values = {"collided": fault == g7221.COLLIDED, "lost_before": lost}
+            self._records.append(Record("t86", time, _values(kind, burst, "voice", fields)))
 
-    def _failure(self, time: float, burst: _Burst, kind: int) -> None:
-        if kind == ChannelType.IDLE:  # its pattern is unknown, so there is nothing to check
-            self._counts["idle_line"] += 1
-            return
-        if kind in _VOICE_TYPES and self._listener.current:
-            self._listener.current.miss_voice(time)
-        self._counts["voice_failed" if kind in _VOICE_TYPES else "messages_failed"] += 1
+    def _failure(self, time: float, kind: int, burst: _Burst, count: str) -> None:
+        self._counts[count] += 1
         if self._keep_failed:
-            values = _values(burst, kind, _channel(burst, kind), "", {})
+            values = _values(kind, burst, "", {})
             del values["message"], values["fields"]
             self._records.append(Record("t86", time, {**values, "failed": "crc"}))
 
     def _announce(self, time: float, event: calls.Event | None) -> None:
         """Report a change in a broadcast that no message caused."""
         if event:
-            values: dict[str, Json] = {"message": "none", "hex": "", "fields": {}}
+            values: _Values = {"message": "none", "hex": "", "fields": {}}
             self._attach(event, values)
             self._records.append(Record("t86", round(time, 6), values))
 
-    def _attach(self, event: calls.Event, values: dict[str, Json]) -> None:
+    def _attach(self, event: calls.Event, values: _Values) -> None:
         values["broadcast"] = event
         if event["event"] in ("start", "join"):
             self._counts["broadcasts"] += 1
 
 
-def _bursts(heard: Heard) -> Iterator[_Burst]:
-    snr_db = 10 * np.log10(SYMBOL_ENERGY / np.maximum(heard.noise, 1e-5))
-    return zip(
-        heard.payloads.tobytes().hex(" ", MOST_BYTES).split(),
-        heard.syncs.tolist(),
-        heard.seeds.tolist(),
-        snr_db.round(1).tolist(),
-        (heard.frequencies.round(1) + 0.0).tolist(),  # no negative zero
+def _rows(bursts: Table, payloads: NDArray[np.uint8]) -> Iterator[tuple[float, int, bool, _Burst]]:
+    """Each burst's time, kind, whether it is good, and the rest of what its record shows."""
+    snr_db = 10 * np.log10(SYMBOL_ENERGY / np.maximum(bursts["noise"], _LEAST_NOISE))
+    shown = zip(
+        payloads.tobytes().hex(" ", PAYLOAD_BYTES).split(" "),
+        bursts["sync"].tolist(),
+        bursts["seed"].tolist(),
+        _rounded(snr_db, 10),
+        _rounded(bursts["frequency"] / HZ, 10),
         strict=True,
     )
+    times = _rounded(np.maximum(bursts["position"], 0) / SYMBOL_RATE, 1e6)
+    return zip(times, bursts["kind"].tolist(), bursts["good"].tolist(), shown, strict=True)
 
 
-@lru_cache(maxsize=256)  # a master repeats itself every superframe
-def _parse(digits: str) -> tuple[Message, dict[str, Json]]:
-    message = messages.parse(bytes.fromhex(digits))
-    return message, message.to_json()
+def _rounded(values: NDArray[np.float64], steps: float) -> list[float]:
+    """To so many steps a unit, and without a negative zero."""
+    rounded: list[float] = (np.floor(values * steps + 0.5) / steps).tolist()
+    return rounded
 
 
-def _channel(burst: _Burst, kind: int) -> str:
-    if kind == NO_TYPE:
-        _, sync, *_ = burst
-        return "SYNC" if sync == Sync.SYNC_BURST else "CAC"
-    return "TCH" if kind in _VOICE_TYPES else "FACCH"
-
-
-def _values(
-    burst: _Burst, kind: int, channel: str, name: str, fields: dict[str, Json]
-) -> dict[str, Json]:
+def _values(kind: int, burst: _Burst, name: str, fields: _Values) -> _Values:
     digits, sync, seed, snr_db, frequency = burst
-    values: dict[str, Json] = {
-        "channel": channel,
+    values: _Values = {
+        "channel": _CONTROL_CHANNELS[sync] if kind == CONTROL_KIND else _TRAFFIC_CHANNELS[kind],
         "message": name,
-        "hex": digits[: _DIGITS.get(kind)],
+        "hex": digits if kind >= _FIRST_VOICE else digits[: _DIGITS[kind]],
         "fields": fields,
         "sync": _SYNC_NAMES[sync],
         "seed": seed,
         "snr_db": snr_db,
         "frequency_offset_hz": frequency,
     }
-    if kind != NO_TYPE:
+    if kind != CONTROL_KIND:
         values["channel_type"] = _CHANNEL_TYPES[kind]
     return values
+
+
+@lru_cache(maxsize=256)  # a master repeats itself every superframe
+def _parse(digits: str) -> tuple[Message, _Values]:
+    message = messages.parse(bytes.fromhex(digits))
+    return message, message.to_json()

@@ -49,7 +49,6 @@ def _points(digits: str) -> NDArray[np.complex64]:
 
 _SYNC_WORDS = _points("000a0a00a0 00a0aaaaa0 0000aa0a0a 00a000aaaa").reshape(len(Sync), -1)
 SYNC_SIGNS = np.sign(_SYNC_WORDS.real)
-SYNC_ONLY = np.pad(_SYNC_WORDS, ((0, 0), (SYNC_CELLS.start, SLOT_SYMBOLS - SYNC_CELLS.stop)))
 _TYPE_POINTS = _points("028a")
 
 
@@ -66,9 +65,9 @@ FACCH = Format(coding.FACCH, TRAFFIC_CELLS)
 VOICE = Format(coding.VOICE, TRAFFIC_CELLS)
 
 
-def channel_types(bursts: NDArray[np.complex64]) -> NDArray[np.int_]:
-    """The `ChannelType` of each equalised traffic burst."""
-    return 2 * (bursts[:, TYPE_CELL].real < 0) + (bursts[:, TYPE_CELL].imag < 0)
+def format_of(kind: int) -> Format:
+    """That of a traffic burst of this `ChannelType`, or for a negative one of the other bursts."""
+    return CONTROL if kind < 0 else VOICE if kind >= ChannelType.TCH_B else FACCH
 
 
 def build(

@@ -64,7 +64,7 @@ SYSTEM = System(
     sample_rate=modem.SAMPLE_RATE,
     minimum_rate=modem.MINIMUM_RATE,
     speech=True,
-    band=Band(frequency=60e6, ppm=80, slot_seconds=slots.SLOT_SECONDS),
+    band=Band(frequency=60e6, ppm=80, slot_seconds=slots.SLOT_SECONDS, pull_in=modem.MAX_OFFSET),
     decoder=_Decoder,
     recognises=lambda counts: counts["locks"] > 0,
 )

@@ -99,7 +99,7 @@ def _summary(counts: Counter[str]) -> str:
         )
     if counts["sync_candidates"] > 2:
         return (
-            "nothing decodes: too weak, over 3 kHz off tune, another system, "
+            "nothing decodes: too weak, over 6 kHz off tune, another system, "
             "the wrong --rate, or the wrong --municipality"
         )
     return "no sync words: check --rate and --offset; `mcacore scan` shows where the carriers are"

@@ -7,9 +7,9 @@ import numpy as np
 
 from mcacore import t86
 from mcacore.measure.links.scoring import Channel, Link, Outcome, random_bits, raw_errors, score
-from mcacore.t86 import bursts, coding, modem, slots
+from mcacore.phy.qam16_bursts import HEARD
+from mcacore.t86 import coding, modem, slots
 from mcacore.t86.demodulator import Demodulator
-from mcacore.t86.heard import join
 
 
 def _run(form: slots.Format, rng: np.random.Generator, count: int, channel: Channel) -> Outcome:
@@ -29,14 +29,14 @@ def _run(form: slots.Format, rng: np.random.Generator, count: int, channel: Chan
     demodulator = Demodulator(rate, seed, Counter())
     pulse = np.concatenate([*modem.modulate([np.eye(99, dtype=np.complex64)[50]], rate)])
     samples = channel(samples, rate, modem.SYMBOL_ENERGY * float(np.sum(abs(pulse) ** 2)))
-    heard = join([demodulator.feed(samples), demodulator.flush()])
-    frame, slot = np.divmod((heard.positions // slots.SLOT_SYMBOLS).astype(int), 6)
+    heard = np.concatenate([np.zeros(0, HEARD), *demodulator.feed(samples), *demodulator.flush()])
+    frame, slot = np.divmod((heard["position"] // slots.SLOT_SYMBOLS).astype(int), 6)
     place = np.array([-1, 0, 1, -1, 2, 3] if is_voice else [0, -1, -1, -1, -1, -1])[slot]
-    heard, numbers = heard.only(place >= 0), (frame * (4 if is_voice else 1) + place)[place >= 0]
+    heard, numbers = heard[place >= 0], (frame * (4 if is_voice else 1) + place)[place >= 0]
     coded = form.coding.encode(sent, seed)
-    errors = raw_errors(coded, numbers, bursts.data_bits(heard.soft, form) < 0)
+    errors = raw_errors(coded, numbers, heard["soft"][:, : coded.shape[1]] < 0)
     checked = coding.PROTECTED_BITS if is_voice else sent.shape[1]
-    received = np.unpackbits(heard.payloads[heard.good], axis=1, count=checked)
+    received = np.unpackbits(heard["payload"][heard["good"]], axis=1, count=checked)
     lost, wrong = score([*map(bytes, sent[:, :checked])], map(bytes, received))
     return Outcome(lost, wrong, errors, coded.shape[1])
 

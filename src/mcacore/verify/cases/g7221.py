@@ -18,7 +18,7 @@ def speech_coding(rng: np.random.Generator) -> list[ArrayLike]:
     return [
         sent,
         g7221.Decoder(forward_bits=forward).decode(frames, lost),
-        *g7221.inspect(frames, forward_bits=forward),
+        g7221.inspect(frames, forward_bits=forward),
     ]
 
 
