@@ -1,9 +1,13 @@
 """Signals and impairments for the tests and benchmarks of FLEX and POCSAG."""
 
+import re
+import subprocess
+
 import numpy as np
 from scipy import signal
 
 from mcacore import flex
+from mcacore.dsp import propagation
 
 RATE = 22_050
 MODES = ("1600/2", "3200/2", "3200/4", "6400/4")
@@ -53,6 +57,28 @@ def with_noise(samples, snr_db, seed=0):
     else:
         noise = rng.standard_normal(len(samples), np.float32)
     return samples + np.float32(power**0.5) * noise
+
+
+def through_a_discriminator(iq, snr_db, doppler=0, seed=0, bandwidth=12_500):
+    """Rayleigh fading if there is a Doppler frequency, then noise, then an FM receiver."""
+    faded = propagation.rayleigh(iq, RATE, doppler, seed=seed + 1000) if doppler else iq
+    return propagation.discriminated(with_noise(faded, snr_db, seed), RATE, bandwidth)
+
+
+def multimon_pages(program, audio, mode, corner_hz=None):
+    """What multimon-ng reads as (capcode, text), behind a linear-phase low-pass if one is named."""
+    if corner_hz:
+        taps = signal.firwin(round(2 * RATE / corner_hz) | 1, corner_hz, fs=RATE)
+        audio = signal.oaconvolve(audio, taps)
+    pcm = (audio * (32767 / np.abs(audio).max())).astype("<i2").tobytes()
+    decoder = "FLEX" if mode in MODES else mode
+    command = [program, "-q", "-t", "raw", "-f", "alpha", "-a", decoder, "-"]
+    # Version 1.2 aborts on some damaged FLEX pages. What it printed until then counts.
+    output = subprocess.run(command, input=pcm, capture_output=True, check=False).stdout
+    text = output.decode("latin-1").replace("<NUL>", "")
+    flex_lines = re.findall(r"\|(\d{9})\|ALN\|(.*)", text)
+    pocsag_lines = re.findall(r"Address: +(\d+) .*? Alpha:   (.*)", text)
+    return [(int(capcode), text) for capcode, text in flex_lines + pocsag_lines]
 
 
 def ac_coupled(audio, corner_hz):

@@ -88,6 +88,25 @@ def test_multimon_ng_reads_our_pocsag_and_prints_the_same_lines(both):
     assert ours == theirs
 
 
+def test_multimon_ngs_json():
+    pages = [
+        {"capcode": 1234567, "text": "Hello"},
+        {"capcode": 200042, "type": "numeric", "text": "03-5555-0123"},
+        {"capcode": 700100, "type": "tone", "source": 2},
+        {"capcode": 123456789, "type": "short_numeric", "text": "12345678"},
+    ]
+    head = (
+        '{"timestamp":"TIME","sync_baud":1600,"sync_level":2,"phase_number":"A",'
+        '"cycle_number":0,"frame_number":0,"capcode":'
+    )
+    assert undated(decode("flex,pocsag", encode(pages), "--output", "multimon-json").out) == [
+        head + '1234567,"demod_name":"flex_alphanumeric","message":"Hello"}',
+        head + '200042,"demod_name":"flex_numeric","message":"03-5555-0123"}',
+        head + '700100,"demod_name":"flex_tone_only"}',
+        head + '123456789,"tone":"123","tone_long":"45678","demod_name":"flex_tone_only"}',
+    ]
+
+
 def test_one_channel_with_both_systems(both, tmp_path):
     pages = [{"system": "flex", "capcode": 1, "text": f"frame {n}", "frame": n} for n in (0, 3, 6)]
     pages[1:1] = [{"system": "pocsag", "capcode": 8, "text": "slow", "mode": "POCSAG512"}]
@@ -126,7 +145,7 @@ def test_json_keys_are_the_same_for_every_kind():
 
 
 @pytest.mark.parametrize("system", ["flex", "pocsag"])
-@pytest.mark.parametrize("output", ["text", "json", "multimon"])
+@pytest.mark.parametrize("output", ["text", "json", "multimon", "multimon-json"])
 def test_one_page_is_one_line(system, output):
     pages = [{"capcode": 8, "text": text} for text in ("a\r\nb\x1b[2J\x7f", "")]
     samples = encode(pages, system=pocsag) if system == "pocsag" else encode(pages)
@@ -161,7 +180,7 @@ def random_phase(rng):
     ]
 
 
-@pytest.mark.parametrize("output", ["text", "json", "multimon"])
+@pytest.mark.parametrize("output", ["text", "json", "multimon", "multimon-json"])
 def test_frames_of_nonsense_break_nothing(output):
     rng = np.random.default_rng(len(output))
     frames = (

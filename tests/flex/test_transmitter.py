@@ -1,3 +1,4 @@
+from array import array
 from collections import Counter
 
 import numpy as np
@@ -69,12 +70,10 @@ def test_binary_data_of_any_size_and_cut(width, data):
     page |= {"bit_length": len(bits), "character_bits": width}
     cuts = [3] if len(bits) > 21 else []
     sent = [item.payload for item in items(page, cuts)]
-    joined = messages.join([messages.Fragment.parse(p.type, p.message) for p in sent])
-    assert joined.signature_holds
-    assert (joined.values["bytes_hex"], joined.values["bit_length"]) == (
-        page["bytes_hex"],
-        len(bits),
-    )
+    fragments = [messages.Fragment(p.type, array("I", p.message)) for p in sent]
+    values, _, signature_holds = messages.join(fragments)
+    assert signature_holds
+    assert (values["bytes_hex"], values["bit_length"]) == (page["bytes_hex"], len(bits))
 
 
 def test_kanji_goes_trail_byte_first_and_is_an_option():

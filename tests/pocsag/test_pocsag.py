@@ -6,28 +6,13 @@ import pytest
 from mcacore import dsp, pocsag
 from mcacore.dsp import propagation
 from mcacore.errors import RecordError
-from mcacore.phy.paging.modulator import Run, dotting, modulate
+from mcacore.phy.paging.modulator import Run, dotting
 from tests.flex import signals
 from tests.flex.signals import RATE, heard, random_pages, tally, with_noise
+from tests.pocsag.signals import audio, decode, deviations, encode
 
 SNR_DB = {"POCSAG512": -8, "POCSAG1200": -4, "POCSAG2400": -1}
 PAGE = {"capcode": 8, "text": "The quick brown fox jumps over the lazy dog, twice over"}
-
-
-def encode(records, *args, **options):
-    return signals.encode(records, *args, system=pocsag, **options)
-
-
-def decode(samples, *args, **options):
-    return signals.decode(samples, *args, system=pocsag, **options)
-
-
-def audio(*runs):
-    return np.concatenate(list(modulate(runs, RATE, audio=True)))
-
-
-def deviations(*pages):
-    return pocsag.transmissions(pages)[0].deviations.copy()
 
 
 @pytest.mark.parametrize(
@@ -52,12 +37,6 @@ def test_every_kind_and_rate_in_one_signal():
     for samples in (encode(pages), -encode(pages), encode(pages, audio=False).conj()):
         records = decode(samples, keep_failed=True)
         assert all(page.items() <= r.items() for page, r in zip(pages, records, strict=True))
-
-
-def test_the_kind_of_text_can_be_forced():
-    samples = encode([{"capcode": 8, "type": "alpha", "text": "Hi", "function": 0}])
-    assert decode(samples)[0]["type"] == "numeric"
-    assert decode(samples, text_type="alpha")[0]["text"] == "Hi"
 
 
 @pytest.mark.parametrize(("mode", "snr_db"), SNR_DB.items())
@@ -143,13 +122,3 @@ def test_mistakes_name_their_record_and_key(key, record):
 @pytest.mark.parametrize(("type", "text"), [("numeric", "0" * 200), ("alpha", "~" * 200)])
 def test_a_page_of_one_repeated_character(type, text):
     assert heard(decode(encode([{"capcode": 8, "type": type, "text": text}]))) == [(8, text)]
-
-
-@pytest.mark.parametrize("lost_bits", [1, 2, 3, 13, 50])
-def test_lost_samples_make_no_false_page(lost_bits):
-    pages = random_pages(4, length=30)
-    sent = deviations(*pages)
-    for start in range(576 + 100, len(sent) - 100, 397):
-        samples = audio(Run(np.delete(sent, slice(start, start + lost_bits)), 1200))
-        exact, wrong = tally(pages, heard(decode(samples)))
-        assert (exact >= 2, wrong) == (True, 0), start

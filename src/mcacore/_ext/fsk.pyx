@@ -26,7 +26,7 @@ cdef extern from "simd/phy/fsk/fsk.h" nogil:
 
 cdef enum:
     PHASES = 4
-    MOST_SEGMENTS = 64
+    MOST_SEGMENTS = 256
 
 cdef double FAINTEST = 1e-9  # a smaller gain is rounding error
 
@@ -56,6 +56,29 @@ def correlate(
     )
     with nogil:
         fsk_for(backend).correlate(&job, &scores[0, 0])
+
+
+def best_match(
+    int backend, const float[::1] samples, double start, double step, Py_ssize_t count,
+    const int32_t[::1] offsets, const float[:, ::1] patterns,
+):
+    """Returns the row, the position and the value of the largest score, of either sign."""
+    cdef const fsk_kernels *kernels = fsk_for(backend)
+    cdef Py_ssize_t k, best = 0, rows = patterns.shape[0], taps = offsets.shape[0]
+    cdef Py_ssize_t length = count + offsets[taps - 1]
+    cdef float *means = <float *>allocate((length + rows * count) * sizeof(float))
+    cdef float *scores = &means[length]
+    cdef correlation job = correlation(means, &offsets[0], &patterns[0, 0], taps, rows, count)
+    cdef float score
+    with nogil:
+        kernels.interval_means(&samples[0], samples.shape[0], start, step, PHASES, means, length)
+        kernels.correlate(&job, scores)
+        score = scores[0]
+        for k in range(rows * count):
+            if fabs(scores[k]) > fabs(score):
+                best, score = k, scores[k]
+        free(means)
+    return best // count, best % count, score
 
 
 cdef (double, double) fit_line(

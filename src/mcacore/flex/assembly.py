@@ -1,8 +1,9 @@
 """Make records of entries: join fragments, and name the members of groups (RCR STD-43 4, 5.2)."""
 
-from bisect import insort
+from bisect import bisect
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from mcacore.flex import capcodes, kanji, messages
@@ -15,6 +16,7 @@ _FRAGMENT_WAIT = 128  # frames: the most that the standard allows, on a shared c
 _MOST_FRAGMENTS = 512
 _MOST_PENDING = 1024
 _MOST_MEMBERS = 4096
+_CLOCK = attrgetter("clock")
 
 
 class Place(NamedTuple):
@@ -30,34 +32,35 @@ class Place(NamedTuple):
     patience: int = 0
     """For how many frames further copies of this frame may come."""
 
-    def keys(self) -> dict[str, Any]:
-        return {"mode": self.mode, "phase": self.phase, "cycle": self.cycle, "frame": self.frame}
 
-
-@dataclass
+@dataclass(slots=True)
 class _Message:
     """The fragments so far of one page, in the order in which they were first sent."""
 
     capcode: int | None
-    labels: dict[str, Any] = field(default_factory=dict)
-    pieces: list[tuple[Place, Fragment]] = field(default_factory=list)
-
-    @property
-    def fragments(self) -> list[Fragment]:
-        return [fragment for _, fragment in self.pieces]
+    labels: dict[str, Any]
+    places: list[Place]
+    fragments: list[Fragment]
 
     @property
     def deadline(self) -> int:
         """The clock after which no more of it can come."""
-        place, last = self.pieces[-1]
-        return place.clock + place.patience + _FRAGMENT_WAIT * last.header.more
+        place = self.places[-1]
+        return place.clock + place.patience + _FRAGMENT_WAIT * self.fragments[-1].header.more
 
     def excludes(self, place: Place, fragment: Fragment) -> bool:
         """Whether the fragment must belong to a later message with the same number."""
-        if fragment.header.is_first and place.clock >= self.pieces[0][0].clock:
+        if fragment.header.is_first and place.clock >= self.places[0].clock:
             return True
-        ended = not self.pieces[-1][1].header.more and place.clock >= self.pieces[-1][0].clock
-        return ended or len(self.pieces) >= _MOST_FRAGMENTS
+        ended = not self.fragments[-1].header.more and place.clock >= self.places[-1].clock
+        return ended or len(self.places) >= _MOST_FRAGMENTS
+
+    def insert(self, place: Place, fragment: Fragment, labels: dict[str, Any]) -> None:
+        """A fragment that only a repeat brought may belong before the others."""
+        index = bisect(self.places, place.clock, key=_CLOCK)
+        self.places.insert(index, place)
+        self.fragments.insert(index, fragment)
+        self.labels = self.labels | labels if fragment.header.is_first else labels | self.labels
 
 
 class Assembler:
@@ -98,7 +101,7 @@ class Assembler:
             if entry.capcode not in group and len(group) < _MOST_MEMBERS:
                 group.append(entry.capcode)
         self._counts["instructions" if values["type"] == "instruction" else "pages"] += 1
-        return [self._record(place, entry.capcode, values, labels)]
+        return [self.record(place, entry.capcode, values, labels)]
 
     def expire(self, clock: float) -> list[Record]:
         """Give up on whatever was due before `clock`."""
@@ -122,18 +125,15 @@ class Assembler:
     ) -> list[Record]:
         records = []
         key = (capcode, fragment.type, fragment.header.message_number)
-        if key in self._pending and self._pending[key].excludes(place, fragment):
-            records.append(self._close(self._pending.pop(key)))
-        if len(self._pending) >= _MOST_PENDING and key not in self._pending:
-            records.append(self._close(self._pending.pop(next(iter(self._pending)))))
-        message = self._pending.setdefault(key, _Message(capcode))
-        if message.pieces and message.pieces[-1][1] == fragment:  # it was sent again
-            return records
-        insort(message.pieces, (place, fragment), key=lambda piece: piece[0].clock)
-        message.labels = (
-            message.labels | labels if fragment.header.is_first else labels | message.labels
-        )
-        ended = not message.pieces[-1][1].header.more
+        message = self._pending.get(key)
+        if message is None or message.excludes(place, fragment):
+            if message or len(self._pending) >= _MOST_PENDING:
+                given_up = key if message else next(iter(self._pending))
+                records.append(self._close(self._pending.pop(given_up)))
+            message = self._pending[key] = _Message(capcode, labels, [place], [fragment])
+        elif message.fragments[-1] != fragment:  # else it was sent again
+            message.insert(place, fragment, labels)
+        ended = not message.fragments[-1].header.more
         if ended and not (place.patience and any(messages.gaps(message.fragments))):
             records.append(self._close(self._pending.pop(key)))
         return records
@@ -144,7 +144,7 @@ class Assembler:
         labels = message.labels | {
             "fragments": [
                 {"cycle": place.cycle, "frame": place.frame, "text": text}
-                for (place, _), text in zip(message.pieces, texts, strict=True)
+                for place, text in zip(message.places, texts, strict=True)
             ]
         }
         if any(messages.gaps(fragments)):
@@ -152,7 +152,7 @@ class Assembler:
         elif not signature_holds:
             labels |= {"damaged": "signature", "checksum_valid": False}
         self._counts["incomplete" if "damaged" in labels else "pages"] += 1
-        return self._record(message.pieces[-1][0], message.capcode, values, labels)
+        return self.record(message.places[-1], message.capcode, values, labels)
 
     def _failure(self, place: Place, entry: Entry, labels: dict[str, Any]) -> list[Record]:
         self._counts[f"{entry.failed}_failed"] += 1
@@ -160,13 +160,24 @@ class Assembler:
             return []
         marks = {"failed": entry.failed, "damaged": entry.failed, "checksum_valid": False}
         values = entry.values or {"type": None, "text": None}
-        return [self._record(place, entry.capcode, values, labels | marks)]
+        return [self.record(place, entry.capcode, values, labels | marks)]
 
-    def _record(
+    def record(
         self, place: Place, capcode: int | None, values: dict[str, Any], labels: dict[str, Any]
     ) -> Record:
+        """With the keys that every FLEX record has."""
         if self._shift_jis and "character_bits" in values:
             text = kanji.decode(bytes.fromhex(values["bytes_hex"]), values["character_bits"])
             values = values if text is None else values | {"type": "kanji", "text": text}
-        head = {"capcode": capcode, "type": values["type"], "text": values["text"]}
-        return Record("flex", place.time, {**head, **place.keys(), **values, **labels})
+        keys = {
+            "capcode": capcode,
+            "type": None,  # `values` has this and the text, which keep their places here
+            "text": None,
+            "mode": place.mode,
+            "phase": place.phase,
+            "cycle": place.cycle,
+            "frame": place.frame,
+            **values,
+            **labels,
+        }
+        return Record("flex", place.time, keys)

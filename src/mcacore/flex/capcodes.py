@@ -8,6 +8,7 @@ from typing import Self
 from mcacore.errors import InputError
 
 SHORT_OFFSET = 0x8000  # a one-word address is its capcode plus this
+SHORT_WORDS = range(0x008001, 0x1E0001)
 FIRST_TEMPORARY = 0x1F7800 - SHORT_OFFSET
 TEMPORARY_SLOTS = 16
 LAST_CAPCODE = 4_297_068_542
@@ -20,8 +21,8 @@ _FIRST_OF_SET_2_3 = 3_223_326_721
 _KIND_STARTS, _KINDS = zip(
     (0x000000, "idle"),
     (0x000001, "long 1"),
-    (0x008001, "short"),
-    (0x1E0001, "long 3"),
+    (SHORT_WORDS.start, "short"),
+    (SHORT_WORDS.stop, "long 3"),
     (0x1E8001, "long 4"),
     (0x1F0001, "reserved"),
     (0x1F2800, "information_service"),

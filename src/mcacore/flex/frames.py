@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class _FrameClock:
         self.count = 0
         self._time = 0.0
         self._word: FrameWord | None = None
+        self._number = 0  # of that word's frame in the hour
 
     def at(self, time: float) -> float:
         """The count at a time of the input, with its fraction."""
@@ -47,7 +49,7 @@ class _FrameClock:
         elapsed = self.at(time) - self.count
         if not self._word or abs(elapsed - round(elapsed)) > _ON_GRID or elapsed > FRAMES_PER_CYCLE:
             return None
-        number = (_frame_of_hour(self._word) + round(elapsed)) % FRAMES_PER_HOUR
+        number = (self._number + round(elapsed)) % FRAMES_PER_HOUR
         return replace(
             self._word, cycle=number // FRAMES_PER_CYCLE, frame=number % FRAMES_PER_CYCLE
         )
@@ -55,10 +57,11 @@ class _FrameClock:
     def advance(self, time: float, word: FrameWord | None) -> None:
         """Frame numbers are believed before the time: a squelch leaves gaps out of the input."""
         step = elapsed = round(self.at(time) - self.count)
-        if word and self._word:
-            step = (_frame_of_hour(word) - _frame_of_hour(self._word)) % FRAMES_PER_HOUR
+        number = _frame_of_hour(word) if word else 0
+        if word and self._word and number != self._number + elapsed:
+            step = (number - self._number) % FRAMES_PER_HOUR
             step += max(round((elapsed - step) / FRAMES_PER_HOUR), 0) * FRAMES_PER_HOUR
-        self.count, self._time, self._word = self.count + step, time, word
+        self.count, self._time, self._word, self._number = self.count + step, time, word, number
 
 
 def _frame_of_hour(word: FrameWord) -> int:
@@ -72,8 +75,8 @@ def _has_block_word(phase: Words) -> bool:
 def _frame_word_by_pairs(mode: Mode, reading: Reading) -> tuple[int, float]:
     """The frame information word and its margin, from both symbols of each bit."""
     pairs = reading.soft[mode.frame_word_symbols, 0].reshape(1, -1, 2)
-    [word], _, [margin] = decode_words(pairs.sum(axis=2).clip(-127, 127).astype(np.int8))
-    return word, margin
+    decided = decode_words(pairs.sum(axis=2).clip(-127, 127).astype(np.int8))
+    return decided.data[0], decided.margin[0]
 
 
 class FrameDecoder:
@@ -91,12 +94,9 @@ class FrameDecoder:
     def decode(self, heard: Frame) -> list[Record]:
         """The records that a frame completes."""
         time, mode, reading, match = heard
-        data, runner_up, margin = Words.of(reading.words)
-        phases = [
-            Words(data[part], runner_up[part], margin[part])
-            for part in _WORDS_OF_PHASE[: len(mode.phases)]
-        ]
-        word, word_margin = data[-1], margin[-1]
+        received = Words.of(reading.words)
+        phases = list(map(received.part, _WORDS_OF_PHASE[: len(mode.phases)]))
+        word, word_margin = received.data[-1], received.margin[-1]
         if word_margin < _SURE and mode.symbol_rate > SYNC_RATE:
             word, word_margin = _frame_word_by_pairs(mode, reading)
         frame_word, is_sure = self._choose_frame_word(time, word, word_margin)
@@ -158,13 +158,13 @@ class FrameDecoder:
     ) -> list[Record]:
         records = []
         if self._system_info and is_new and (place.phase == "A" or contents.further_words):
-            values = {"capcode": None, "type": "information", "text": None, **place.keys()}
+            values: dict[str, Any] = {"type": "information", "text": None}
             values |= {"collapse": contents.block_word.collapse}
             values |= {"carry_on": contents.block_word.carry_on}
             if frame_word:
                 values |= {"roaming": frame_word.roaming, "transmissions": frame_word.transmissions}
             values |= information.describe(contents.further_words)
-            records.append(Record("flex", place.time, values))
+            records.append(self._assembler.record(place, None, values, {}))
         for entry in contents.entries:
             records += self._assembler.add(place, entry)
         return records

@@ -3,10 +3,11 @@
 Bit strings are `str` of "0" and "1", in the order of transmission.
 """
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import Any, Self, TypeAlias
 
 from mcacore._arrays import ceil_div
 from mcacore.flex.modem import PHASE_WORDS
@@ -16,7 +17,6 @@ from mcacore.flex.words import (
     TextHeader,
     VectorType,
     word_octets,
-    word_sum,
 )
 
 TYPES = (VectorType.ALPHA, VectorType.BINARY, VectorType.SECURE)
@@ -27,6 +27,7 @@ GAP = "\ufffd"
 SECURE_TEXT, SECURE_BINARY = 0, 2
 
 _CHECKSUM_MASKS = {VectorType.ALPHA: 0x3FF, VectorType.SECURE: 0x3FF, VectorType.BINARY: 0xFFF}
+_ALPHA_FLAGS = {"retrieval": 1, "mail_drop": 2}
 _ETX = 3
 _FILL = b"\x03\x00"
 # The low seven bits of the first, second and third octet of every word: see `_slots`.
@@ -50,14 +51,14 @@ def next_number(fragment: int) -> int:
     return 0 if fragment == FIRST else (fragment + 1) % 3
 
 
-def _checksum(type: VectorType, words: Sequence[int]) -> int:
+def _checksum(type: VectorType, octets: bytes) -> int:
     """What the first word should hold. The bits that it holds now are not counted."""
     mask = _CHECKSUM_MASKS[type]
-    high, low = divmod(words[0] & mask, 256)
-    return ~(word_sum(words) - high - low) & mask
+    return ~(sum(octets) - octets[0] - (octets[1] & mask >> 8)) & mask
 
 
-class Header(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Header:
     """What the first word of a fragment says, whatever its type."""
 
     more: bool
@@ -77,28 +78,24 @@ def _header(type: VectorType, word: int) -> Header:
     return Header(parsed.more, parsed.fragment, parsed.message_number, flags, is_first, is_whole)
 
 
-class Fragment(NamedTuple):
+@dataclass(slots=True)
+class Fragment:
     """A received fragment, which may be a whole message."""
 
     type: VectorType
     header: Header
-    body: Sequence[int]
+    body: bytes
+    """The words after the header, as `word_octets` gives them."""
     checksum_holds: bool
 
-    @classmethod
-    def parse(cls, type: VectorType, words: Sequence[int]) -> Self:
-        checksum = words[0] & _CHECKSUM_MASKS[type]
-        header = _header(type, words[0] - checksum)
-        return cls(type, header, words[1:], checksum == _checksum(type, words))
+    def __init__(self, type: VectorType, words: "array[int]") -> None:
+        octets, checksum = words.tobytes(), words[0] & _CHECKSUM_MASKS[type]
+        self.type, self.header, self.body = type, _header(type, words[0] - checksum), octets[4:]
+        self.checksum_holds = checksum == _checksum(type, octets)
 
 
-class Joined(NamedTuple):
-    """What some fragments of one message say."""
-
-    values: dict[str, Any]
-    texts: Sequence[str | None]
-    """Each fragment's share of the text."""
-    signature_holds: bool
+Joined: TypeAlias = tuple[dict[str, Any], Sequence[str | None], bool]
+"""The keys of a message, each fragment's share of its text, and whether its signature holds."""
 
 
 def gaps(fragments: Sequence[Fragment]) -> list[bool]:
@@ -112,53 +109,52 @@ def gaps(fragments: Sequence[Fragment]) -> list[bool]:
 
 def join(fragments: Sequence[Fragment]) -> Joined:
     """Read a message from those of its fragments that arrived."""
-    type, header = fragments[0].type, fragments[0].header
-    if type is VectorType.ALPHA:
-        joined = _join_text(fragments, "alpha", signed=header.is_first)
-    elif type is VectorType.BINARY:
-        joined = _join_binary(fragments)
-    elif header.flags == SECURE_TEXT:
-        joined = _join_text(fragments, "secure", signed=False)
-    else:
-        bits = _data_bits(fragments, 1, ended=header.flags == SECURE_BINARY)
-        values = {"type": "secure", "text": None, **_data_keys(bits), "content": header.flags}
-        joined = Joined(values, [None] * len(fragments), True)
-    joined.values["message_number"] = header.message_number
-    return joined
+    return _JOINERS[fragments[0].type](fragments)
 
 
-def _join_text(fragments: Sequence[Fragment], type: str, *, signed: bool) -> Joined:
-    """If `signed`, the first character's place holds the signature."""
-    header, slots = fragments[0].header, b""
-    texts: list[str] = []
-    for fragment in fragments:
-        own = _slots(fragment.body)
-        signature_slots = 1 if signed and not texts else 0
-        texts.append(own[signature_slots:].rstrip(_FILL).decode())
-        slots += own
-    text = texts[0]
-    if not header.is_whole:
-        marked = zip(gaps(fragments), [*texts, ""], strict=True)
-        text = "".join([GAP * missing + part for missing, part in marked])
-    values: dict[str, Any] = {"type": type, "text": text}
-    if signed and header.flags & 1:
-        values["retrieval"] = True
-    if signed and header.flags & 2:
-        values["mail_drop"] = True
-    return Joined(values, texts, not signed or _text_signature_holds(slots))
+def _join_alpha(fragments: Sequence[Fragment]) -> Joined:
+    """The first character's place holds the signature."""
+    header, slots = fragments[0].header, _slots(fragments[0].body)
+    texts = [slots[header.is_first :].rstrip(_FILL).decode()]
+    for fragment in fragments[1:]:
+        slots += (own := _slots(fragment.body))
+        texts.append(own.rstrip(_FILL).decode())
+    text = texts[0] if header.is_whole else _with_gaps(fragments, texts)
+    values: dict[str, Any] = {"type": "alpha", "text": text}
+    if header.flags and header.is_first:
+        values |= {name: True for name, bit in _ALPHA_FLAGS.items() if header.flags & bit}
+    values["message_number"] = header.message_number
+    return values, texts, not header.is_first or _text_signature_holds(slots)
 
 
-def _slots(words: Sequence[int]) -> bytes:
+def _join_secure(fragments: Sequence[Fragment]) -> Joined:
+    header, bodies = fragments[0].header, [fragment.body for fragment in fragments]
+    number = {"message_number": header.message_number}
+    if header.flags == SECURE_TEXT:
+        texts = [_slots(body).rstrip(_FILL).decode() for body in bodies]
+        return {"type": "secure", "text": _with_gaps(fragments, texts), **number}, texts, True
+    data = _data_keys(_data_bits(fragments, bodies, 1, ended=header.flags == SECURE_BINARY))
+    values = {"type": "secure", "text": None, **data, "content": header.flags, **number}
+    return values, [None] * len(fragments), True
+
+
+def _with_gaps(fragments: Sequence[Fragment], texts: Sequence[str]) -> str:
+    missing = gaps(fragments)
+    if not any(missing):
+        return "".join(texts)
+    return "".join([GAP * gap + text for gap, text in zip(missing, [*texts, ""], strict=True)])
+
+
+def _slots(octets: bytes) -> bytearray:
     """The three characters of each word. All words are shifted at once, as one long integer."""
-    octets = word_octets(words)
     packed = int.from_bytes(octets, "little")
     spread = packed & _SLOT_0 | packed << 1 & _SLOT_1 | packed << 2 & _SLOT_2
     slots = bytearray(spread.to_bytes(len(octets), "little"))
     del slots[3::4]
-    return bytes(slots)
+    return slots
 
 
-def _text_signature_holds(slots: bytes) -> bool:
+def _text_signature_holds(slots: bytearray) -> bool:
     """Networks leave ETX fill out of the sum. Some encoders count it, and some count no ETX."""
     total = sum(slots.rstrip(_FILL))
     if total & 0x7F == 0x7F or not slots:  # an empty page may stop before its signature
@@ -169,23 +165,36 @@ def _text_signature_holds(slots: bytes) -> bool:
 
 
 def _join_binary(fragments: Sequence[Fragment]) -> Joined:
-    first, texts = fragments[0], [None] * len(fragments)
+    header, bodies = fragments[0].header, [fragment.body for fragment in fragments]
     values: dict[str, Any] = {"type": "binary", "text": None}
-    if not (first.header.is_first and first.body):
-        return Joined(values | _data_keys(_data_bits(fragments, 1)), texts, False)
-    form = BinaryFormat.from_int(first.body[0])
-    width = form.character_bits or 16
-    bits = _data_bits([first._replace(body=first.body[1:]), *fragments[1:]], width)
-    values |= _data_keys(bits) | {"character_bits": width}
-    values |= {name: True for name, value in vars(form).items() if value is True}
-    return Joined(values, texts, form.signature == _binary_signature(bits))
+    if header.is_first and bodies[0]:
+        form = BinaryFormat.from_int(int.from_bytes(bodies[0][:4], "little"))
+        width = form.character_bits or 16
+        bits = _data_bits(fragments, [bodies[0][4:], *bodies[1:]], width)
+        values |= _data_keys(bits) | {"character_bits": width}
+        values |= {name: True for name, value in vars(form).items() if value is True}
+        signature_holds = form.signature == _binary_signature(bits)
+    else:
+        values |= _data_keys(_data_bits(fragments, bodies, 1))
+        signature_holds = False
+    values["message_number"] = header.message_number
+    return values, [None] * len(fragments), signature_holds
 
 
-def _data_bits(fragments: Sequence[Fragment], width: int, *, ended: bool = True) -> str:
+_JOINERS = {
+    VectorType.ALPHA: _join_alpha,
+    VectorType.BINARY: _join_binary,
+    VectorType.SECURE: _join_secure,
+}
+
+
+def _data_bits(
+    fragments: Sequence[Fragment], bodies: Sequence[bytes], width: int, *, ended: bool = True
+) -> str:
     """Whole characters of each fragment. The last ends where its final run of one bit begins."""
     pieces = []
-    for fragment in fragments:
-        bits = bits_of(fragment.body, 21)
+    for fragment, body in zip(fragments, bodies, strict=True):
+        bits = bits_of(array("I", body), 21)
         length = len(bits) // width * width
         if ended and not fragment.header.more:
             before_fill = len(bits.rstrip(bits[-1:]))
@@ -257,7 +266,7 @@ class Outgoing:
         taken = size // self.unit * self.unit if more else len(self.bits)
         data = values_of((self.bits[:taken] + self.fill * 21)[:size], 21)
         words = [self._header(more), *self.lead, *data]
-        words[0] |= _checksum(self.type, words)
+        words[0] |= _checksum(self.type, word_octets(words))
         if not more:
             return words, None
         flags = self.flags if self.type is VectorType.SECURE else 0

@@ -24,6 +24,7 @@ PHASE_WORDS = BLOCKS * BLOCK_WORDS
 DOTTING_BITS = 32  # before the A code. Bursts often lack them, so a frame's layout starts after.
 SYNC_BITS = 80
 CLOCK_ERROR = 1.5e-3
+LARGEST_CLOCK_ERROR = 0.012  # further off, sync 1 is hardly found
 
 RESYNC_CODE = 0xCB20
 RESERVED_CODES = (
@@ -61,13 +62,16 @@ class Mode:
         c, inverted_c = (pattern_levels(bits, 16, self.levels) for bits in (_C, _C ^ 0xFFFF))
         sync1 = np.append(sync_levels(self.code), np.zeros(32)).repeat(self._symbols_per_sync_bit)
         header = np.concatenate([sync1, dots, c, -dots, inverted_c])
-        unknown = round(BLOCKS * BLOCK_SECONDS * self.symbol_rate)
-        training = np.pad(header.astype(np.float32), (0, unknown))
+        training = np.pad(header.astype(np.float32), (0, BLOCKS * self.block_symbols))
         places = np.arange(PHASE_WORDS * 32 * len(self.phases)) + len(header) * self.levels // 2
         by_phase = places.reshape(BLOCKS, 32, BLOCK_WORDS, -1).transpose(3, 0, 2, 1)
         symbols = np.arange(len(header))[self.frame_word_symbols][:: self._symbols_per_sync_bit]
         positions = np.vstack([by_phase.reshape(-1, 32), symbols * self.levels // 2])
         return Layout(self.symbol_rate, self.levels, DEVIATION, training, positions, CLOCK_ERROR)
+
+    @property
+    def block_symbols(self) -> int:
+        return round(BLOCK_SECONDS * self.symbol_rate)
 
     @property
     def frame_word_symbols(self) -> slice:

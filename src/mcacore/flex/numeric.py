@@ -5,7 +5,7 @@ from typing import Any
 
 from mcacore._arrays import ceil_div
 from mcacore.fields import FieldError
-from mcacore.flex.words import ONES, NumericHeader, VectorType, word_sum
+from mcacore.flex.words import ONES, NumericHeader, VectorType, word_octets
 
 TYPES = (VectorType.NUMERIC, VectorType.SPECIAL_NUMERIC, VectorType.NUMBERED_NUMERIC)
 
@@ -62,5 +62,5 @@ def _header_bits(type: VectorType) -> int:
 
 def _checksum(words: Sequence[int]) -> int:
     """Six bits. The two of them that the first word holds are not counted."""
-    total = (word_sum(words) - (words[0] & 3)) & 0xFF
+    total = (sum(word_octets(words)) - (words[0] & 3)) & 0xFF
     return ~(total % 64 + total // 64) & 63

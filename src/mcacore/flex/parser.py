@@ -5,11 +5,10 @@ soft decoder's margins must: each threshold here is the log-odds that a word nee
 """
 
 from array import array
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Any, Self
 
 from mcacore.fec.bch import SoftDecision
 from mcacore.flex import capcodes, information, messages, numeric, words
@@ -18,17 +17,16 @@ from mcacore.flex.modem import BLOCK_WORDS
 from mcacore.flex.words import BlockWord, VectorType
 from mcacore.phy.paging.kernels import NAT
 
-T = TypeVar("T", int, float)
-_Extent: TypeAlias = tuple[slice, slice]  # a message's words in the vector and the message field
-
 _SURE_UNCHECKED = 6 * NAT  # an address, or digits in a second vector word
 _SURE_CHECKED = 3 * NAT  # content under one short checksum
 _DOUBTFUL = 6 * NAT  # below this, a checksum may pick the runner-up instead
 _FILL_WORDS = frozenset({0, words.ONES})
+_ALPHA = VectorType.ALPHA  # an enumeration is slow to look up
 _REPAIRS = 3  # doubtful words of one message whose runners-up are tried
 
 
-class Words(NamedTuple):
+@dataclass(slots=True)
+class Words:
     """Decoded words, as in `fec.bch_31_21.decode_soft`, in arrays that Python indexes quickly."""
 
     data: "array[int]"
@@ -41,6 +39,14 @@ class Words(NamedTuple):
             array("I", decided.data.tobytes()),
             array("I", decided.runner_up.tobytes()),
             array("f", decided.margin.tobytes()),
+        )
+
+    def part(self, places: slice) -> "Words":
+        return Words(self.data[places], self.runner_up[places], self.margin[places])
+
+    def behind(self, other: "Words") -> "Words":
+        return Words(
+            other.data + self.data, other.runner_up + self.runner_up, other.margin + self.margin
         )
 
     def checked(self, index: int) -> int | None:
@@ -67,7 +73,11 @@ class Entry:
     """The stage at which it was lost: address, vector or checksum."""
 
 
-class Contents(NamedTuple):
+_NO_TEXT = None, Entry(0, None, {}, {})
+
+
+@dataclass(slots=True)
+class Contents:
     """All that a phase holds."""
 
     block_word: BlockWord
@@ -95,7 +105,7 @@ def parse(received: Words) -> Contents | None:
         if received.margin[index] >= _SURE_CHECKED and words.checksum_holds(received.data[index])
     ]
     phase = _PhaseParser(received, block)
-    entries = list(phase.entries())
+    entries = phase.entries()
     if further and (audience := information.audience(further)):
         entries += phase.system_message(audience)
     return Contents(block, further, entries)
@@ -105,14 +115,16 @@ _block_word = lru_cache(maxsize=256)(BlockWord.from_int)
 
 
 @lru_cache(maxsize=4096)
-def _vector(word: int) -> tuple[VectorType, int, words.Pointer | words.NumericPointer | None]:
-    """The type, the body, and where the message lies if it is not in the vector itself."""
+def _vector(word: int) -> tuple[VectorType, int, int | None, int]:
+    """The type and the body, and the message's start and length unless it is in the vector."""
     vector = words.Vector.from_int(word)
     if vector.type in messages.TYPES:
-        return vector.type, vector.body, words.Pointer.from_int(vector.body)
+        pointer = words.Pointer.from_int(vector.body)
+        return vector.type, vector.body, pointer.start, pointer.words
     if vector.type in numeric.TYPES:
-        return vector.type, vector.body, words.NumericPointer.from_int(vector.body)
-    return vector.type, vector.body, None
+        digits = words.NumericPointer.from_int(vector.body)
+        return vector.type, vector.body, digits.start, digits.words
+    return vector.type, vector.body, None, 0
 
 
 class _PhaseParser:
@@ -120,25 +132,29 @@ class _PhaseParser:
 
     def __init__(self, received: Words, block: BlockWord) -> None:
         self._received = received
-        self._data, _, self._margin = received
+        self._data, self._margin = received.data, received.margin
         self._address_start = block.further_words + 1
         self._vector_start = block.vector_start
         self._priority_end = self._address_start + block.priority_words
         self._message_start = len(self._data)  # as far as the vectors read so far tell
         self._vector_lost = False
         self._first_pointer: int | None = None  # to the message field, which the vectors run up to
+        self._last_text: tuple[array[int] | None, Entry] = _NO_TEXT
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> list[Entry]:
         """Vectors are found by position, so a lost address shifts none of the others."""
-        index = self._address_start
+        entries = []
+        index, to_vector = self._address_start, self._vector_start - self._address_start
         while index < self._vector_start:
             entry, size = self._read_address(index)
-            self._read_vector(entry, self._vector_start + index - self._address_start, size == 2)
+            self._read_vector(entry, index + to_vector, size == 2)
             if entry.capcode is None:
                 entry.failed = "address"
-            self._vector_lost = self._vector_lost or entry.failed == "vector"
-            yield entry
+            elif entry.failed == "vector":
+                self._vector_lost = True
+            entries.append(entry)
             index += size
+        return entries
 
     def system_message(self, audience: str) -> list[Entry]:
         """Its vector has no address. Some encoders announce one and send none."""
@@ -148,15 +164,15 @@ class _PhaseParser:
 
     def _read_address(self, index: int) -> tuple[Entry, int]:
         """An entry, without a capcode if the address is lost, and how many words it takes."""
-        word, margin = self._data[index], self._margin[index]
-        kind, capcode, size = capcodes.word_kind(word), None, 1
-        labels: dict[str, Any] = {"priority": True} if index < self._priority_end else {}
-        if margin < _SURE_UNCHECKED:
+        if self._margin[index] < _SURE_UNCHECKED:
             return Entry(index, None, {}, {}), 1
+        word = self._data[index]
+        labels: dict[str, Any] = {"priority": True} if index < self._priority_end else {}
+        if word in capcodes.SHORT_WORDS:
+            return Entry(index, word - capcodes.SHORT_OFFSET, labels, {}), 1
+        kind, capcode, size = capcodes.word_kind(word), None, 1
         if kind in capcodes.ONE_WORD_KINDS:
-            capcode = word - capcodes.SHORT_OFFSET
-            if kind != "short":
-                labels["address_kind"] = kind
+            capcode, labels["address_kind"] = word - capcodes.SHORT_OFFSET, kind
         elif index + 1 < self._vector_start:
             capcode = capcodes.long_capcode(word, self._data[index + 1])
             size = 2 if capcode else 1
@@ -173,25 +189,40 @@ class _PhaseParser:
         if word is None:
             entry.failed = "vector"
             return
-        type, body, pointer = _vector(word)
-        if pointer is None:
+        type, body, start, length = _vector(word)
+        if start is None:
             self._read_short(entry, type, body, index, long)
             return
         # With a long address the second vector word is the first word of the message.
-        stop = pointer.start + pointer.words - long
-        has_field = stop > pointer.start
-        if not pointer.words or (has_field and not self._is_inside(pointer.start, stop, index)):
+        stop, end = start + length - long, len(self._data)
+        has_field = stop > start
+        # Some encoders count one word too many at the end of a frame.
+        if not length or (has_field and not (index < start < end and stop <= end + 1)):
             entry.failed = "vector"
             return
-        extent = (slice(index + 1, index + 1 + long), slice(pointer.start, stop))
         if has_field and self._first_pointer is None:
-            self._first_pointer = pointer.start
-        if isinstance(pointer, words.NumericPointer):
-            self._read_numeric(entry, type, extent, pointer.low_checksum)
+            self._first_pointer = start
+        if long or type is not _ALPHA or not self._accept_text(entry, self._data[start:stop]):
+            message = self._received.part(slice(start, stop))
+            if long:
+                message = message.behind(self._received.part(slice(index + 1, index + 2)))
+            if type in numeric.TYPES:
+                _read_numeric(entry, type, message, body)
+            else:
+                _read_fragment(entry, type, message)
+        if has_field and not entry.failed and start < self._message_start:
+            self._message_start = start
+
+    def _accept_text(self, entry: Entry, message: "array[int]") -> bool:
+        """Most pages are text that passes at once. An alarm sends one text to pager after pager."""
+        last, read = self._last_text
+        if message == last:
+            entry.values, entry.fragment = read.values, read.fragment
+        elif _accept(entry, _ALPHA, message):
+            self._last_text = message, entry
         else:
-            self._read_fragment(entry, type, extent)
-        if has_field and not entry.failed:
-            self._message_start = min(self._message_start, pointer.start)
+            return False
+        return True
 
     def _is_past_vectors(self, index: int) -> bool:
         """Tone addresses may go without a vector; a message or the fill is then in its place."""
@@ -205,10 +236,6 @@ class _PhaseParser:
         following = set(self._data[index : index + BLOCK_WORDS])
         is_ones_only = following == {words.ONES} and index + 1 < len(self._data)
         return following <= _FILL_WORDS and not is_ones_only
-
-    def _is_inside(self, start: int, stop: int, vector: int) -> bool:
-        """Some encoders count one word too many at the end of a frame."""
-        return vector < start < len(self._data) and stop <= len(self._data) + 1
 
     def _read_short(self, entry: Entry, type: VectorType, body: int, at: int, long: bool) -> None:
         """A page that lies wholly in its vector, which is word `at`."""
@@ -232,48 +259,42 @@ class _PhaseParser:
         if not sure:
             entry.failed = "vector"
 
-    def _read_numeric(
-        self, entry: Entry, type: VectorType, extent: _Extent, low_checksum: int
-    ) -> None:
-        message = _words_in(self._data, extent)
-        entry.values = numeric.read(type, message)
-        if not (numeric.checksum_holds(message, low_checksum) and self._is_sure(extent)):
-            entry.failed = "checksum"
 
-    def _read_fragment(self, entry: Entry, type: VectorType, extent: _Extent) -> None:
-        message = _words_in(self._data, extent)
-        if type is VectorType.SECURE:  # it has no signature
-            is_accepted = self._is_sure(extent) and _accept(entry, type, message)
-        else:
-            is_accepted = _accept(entry, type, message) or any(
-                _accept(entry, type, guess) for guess in self._repairs(message, extent)
-            )
-        if not is_accepted:
-            entry.values = messages.join([Fragment.parse(type, message)]).values
-            entry.failed = "checksum"
-
-    def _repairs(self, message: Sequence[int], extent: _Extent) -> Iterator[list[int]]:
-        """The message with the runners-up of its most doubtful words."""
-        margins, runners_up = (
-            _words_in(self._margin, extent),
-            _words_in(self._received.runner_up, extent),
-        )
-        weakest = sorted(range(len(message)), key=margins.__getitem__)[:_REPAIRS]
-        doubtful = [n for n in weakest if margins[n] < _DOUBTFUL]
-        for swapped in (*combinations(doubtful, 1), *combinations(doubtful, 2)):
-            yield [runners_up[n] if n in swapped else word for n, word in enumerate(message)]
-
-    def _is_sure(self, extent: _Extent) -> bool:
-        return min(_words_in(self._margin, extent)) >= _SURE_CHECKED
+def _read_numeric(entry: Entry, type: VectorType, message: Words, vector_body: int) -> None:
+    entry.values = numeric.read(type, message.data)
+    low_checksum = words.NumericPointer.from_int(vector_body).low_checksum
+    if min(message.margin) < _SURE_CHECKED or not numeric.checksum_holds(
+        message.data, low_checksum
+    ):
+        entry.failed = "checksum"
 
 
-def _words_in(values: "array[T]", extent: _Extent) -> "array[T]":
-    return values[extent[0]] + values[extent[1]]
+def _read_fragment(entry: Entry, type: VectorType, message: Words) -> None:
+    if type is VectorType.SECURE:  # it has no signature
+        is_accepted = min(message.margin) >= _SURE_CHECKED and _accept(entry, type, message.data)
+    else:
+        is_accepted = _accept(entry, type, message.data) or _repair(entry, type, message)
+    if not is_accepted:
+        entry.values = messages.join([Fragment(type, message.data)])[0]
+        entry.failed = "checksum"
 
 
-def _accept(entry: Entry, type: VectorType, message: Sequence[int]) -> bool:
+def _repair(entry: Entry, type: VectorType, message: Words) -> bool:
+    """Try the message with the runners-up of its most doubtful words."""
+    weakest = sorted(range(len(message.data)), key=message.margin.__getitem__)[:_REPAIRS]
+    doubtful = [n for n in weakest if message.margin[n] < _DOUBTFUL]
+    for swapped in (*combinations(doubtful, 1), *combinations(doubtful, 2)):
+        guess = message.data[:]
+        for place in swapped:
+            guess[place] = message.runner_up[place]
+        if _accept(entry, type, guess):
+            return True
+    return False
+
+
+def _accept(entry: Entry, type: VectorType, message: "array[int]") -> bool:
     """Put the message into the entry, if it passes all the checks that it can have by itself."""
-    fragment = Fragment.parse(type, message)
+    fragment = Fragment(type, message)
     if not fragment.checksum_holds:
         return False
     if not fragment.header.is_whole:

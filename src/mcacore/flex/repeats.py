@@ -1,7 +1,7 @@
 """Multiple transmission: add up the soft bits of a subframe's copies (RCR STD-43 3.4.2)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,7 @@ class _Subframe:
         self.failures = [entry for entry in fresh if entry.failed]
         good = [entry for entry in fresh if not entry.failed]
         self.reported.update(entry.position for entry in good)
-        return contents._replace(entries=good)
+        return replace(contents, entries=good)
 
 
 class Combiner:

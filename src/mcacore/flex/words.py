@@ -3,12 +3,14 @@
 from array import array
 from collections.abc import Sequence
 from enum import IntEnum, IntFlag
+from functools import lru_cache
 
 from mcacore.fields import Message, Registry, bits, code, flag, message, reserved
 
 ONES = (1 << 21) - 1
 
 
+@lru_cache(maxsize=4096)
 def checksum_holds(word: int) -> bool:
     """The check of frame information, block information and vector words."""
     return _nibble_sum(word) == 15
@@ -21,13 +23,8 @@ def sealed(word: "Checked") -> int:
 
 
 def word_octets(words: Sequence[int]) -> bytes:
-    """Four octets to a word, the lowest first."""
+    """Four octets to a word, the lowest first. The checksums of messages add these up."""
     return array("I", words).tobytes()
-
-
-def word_sum(words: Sequence[int]) -> int:
-    """What the checksums of messages are made from: bits 0-7, 8-15 and 16-20 of each word."""
-    return sum(word_octets(words))
 
 
 def _nibble_sum(word: int) -> int:

@@ -58,12 +58,15 @@ class Assembler:
         return is_well_formed(words, "alpha") or is_well_formed(words, "numeric")
 
     def shows_end(self, fill_bits: float) -> bool:
-        """Whether the page so far ends in a fill character, or at least in so many bits of fill."""
+        """Whether the page so far reads well, and ends in a fill character or so many fill bits."""
         if (page := self._page) is None:
             return False
         coding = self._reader.coding(page.function, page.words)
         found = messages.fill_bits(page.words, coding)
-        return found >= fill_bits or (coding == "alpha" and found >= 7)
+        has_fill_character = coding == "alpha" and found >= 7
+        return (found >= fill_bits or has_fill_character) and (
+            coding == "numeric" or self.could_end()
+        )
 
     def end(self, fill_bits: float) -> list[Record]:
         """The signal is gone. The page so far is whole if it `shows_end`."""

@@ -16,7 +16,7 @@ BATCH_WORDS = 16  # after the sync word
 BATCH_BITS = 32 * (1 + BATCH_WORDS)
 READ_WORDS = BATCH_WORDS + 2  # a batch is read with the sync word of the next
 CLOCK_ERROR = 5e-3
-LARGEST_CLOCK_ERROR = 0.032  # looked for only if the usual range fails: a wider search errs more
+LARGEST_CLOCK_ERROR = 0.032  # looked for only if the usual range fails
 
 
 def mirrored(value: int, width: int) -> int:
@@ -31,11 +31,11 @@ IDLE = mirrored(0x7A89C197 >> 11, 21)
 
 
 @cache
-def layout(bit_rate: int, words: int, clock_error: float = CLOCK_ERROR) -> Layout:
+def layout(bit_rate: int, words: int) -> Layout:
     """So many words, from a sync word on."""
     training = np.append(SYNC_LEVELS, np.zeros(32 * (words - 1), np.float32))
     positions = np.arange(32 * words).reshape(-1, 32)
-    return Layout(bit_rate, 2, -DEVIATION, training, positions, clock_error)
+    return Layout(bit_rate, 2, -DEVIATION, training, positions, CLOCK_ERROR)
 
 
 def run(words: Sequence[int], bit_rate: int) -> Run:

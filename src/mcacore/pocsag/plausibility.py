@@ -74,7 +74,7 @@ class Batch:
         )
         self.has_slipped = False
         if self.is_followed:
-            self._last_marker = self._aligned = BATCH_WORDS + 1
+            self._last_marker = self.aligned = BATCH_WORDS + 1
         else:
             self._look_for_slip()
 
@@ -98,7 +98,7 @@ class Batch:
         guesses, margins = self._reading.words.data.tolist(), self._margins().tolist()
         words = [Word(SYNC)]
         for place in range(1, BATCH_WORDS + 1):
-            if self._is_marker[place] and (place <= self._aligned or margins[place]):
+            if self._is_marker[place] and (place <= self.aligned or margins[place]):
                 words.append(Word(IDLE))
             else:  # where one word is lost, the next is more often wrong than its margin says
                 needed = _SURE if words[-1].is_sure else CERTAIN
@@ -106,7 +106,7 @@ class Batch:
         return words
 
     def _look_for_slip(self) -> None:
-        """Without the next sync word, find how far the words are proved to be `_aligned`.
+        """Without the next sync word, find how far the words are proved to be `aligned`.
 
         Idle words would stay aligned if whole words were lost. But then the next sync word comes
         early, or a data word in its place, or the transmission ends before the batch does.
@@ -117,7 +117,7 @@ class Batch:
         is_word = self._reading.informative & (found.margin >= _SURE) & (found.cost < _WEAK_ERROR)
         lacks_words = syncs[::32].any() or (is_word[-2:].all() and found.data[-1] != SYNC)
         is_whole = not lacks_words and (is_word[-2] or self._is_marker[-2])
-        self._aligned = self._last_marker if is_whole or syncs.any() > lacks_words else 0
+        self.aligned = self._last_marker if is_whole or syncs.any() > lacks_words else 0
         self.has_slipped = bool(lacks_words or syncs.any() or idles[32 * self._last_marker :].any())
 
     def _margins(self) -> kernels.Floats:
@@ -134,7 +134,7 @@ class Batch:
         is_accident = is_suspect & (np.bincount(run, is_lost)[run] >= (2 if is_throughout else 1))
         is_accident |= is_stuck & _beside(is_overruled | is_stuck & (found.data == 0))
         # After the last marker, trust ends at the first sign of a slip.
-        tail = slice(self._aligned + 1, None)
+        tail = slice(self.aligned + 1, None)
         is_sign = is_lost | is_accident | (is_overruled & ~is_throughout) | self.has_slipped
         is_accident[tail] = np.logical_or.accumulate(is_sign[tail])
         return np.where(is_accident, np.float32(0), found.margin)

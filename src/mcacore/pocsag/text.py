@@ -68,7 +68,7 @@ class TextReader:
 
 def is_well_formed(words: Sequence[int], coding: str) -> bool:
     """Whether the words hold only everyday characters, and then only fill."""
-    is_padded = coding == "numeric" or not messages.padding(words)
+    is_padded = messages.fill_bits(words, coding) >= 0
     characters = messages.read_characters(words, coding)
     return is_padded and _WELL_FORMED[coding].fullmatch(characters) is not None
 

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 
 from mcacore.phy.paging.burst import Clock, Scale
 from mcacore.phy.paging.demodulator import Demodulator
@@ -90,10 +89,10 @@ class Tracker:
         words = spotless_words(demodulator.first_reading)
         records: list[Record] = []
         for word in words[self._taken + 1 : BATCH_WORDS + 1]:
-            if not messages.is_message(word) and not self._pages.could_end():
-                words = []  # whole words may be missing, which only the next sync word shows
+            if self._ends_oddly(word):
+                words = []
                 break
-            records += self._take([Word(word)], demodulator.clock)
+            records += self._take(Word(word), demodulator.clock)
         if len(words) == READ_WORDS:
             self._finish_batch(demodulator, is_followed=True)
         else:
@@ -105,15 +104,18 @@ class Tracker:
         is_due = self._scale is not None
         is_faded = is_due and not sync.is_plain(stream, *self._clock)
         demodulator = self._demodulator(stream, READ_WORDS, self._scale if is_faded else None)
-        batch = Batch(reading := demodulator.best_reading())
+        batch = Batch(demodulator.best_reading)
         if not (is_due or batch.is_followed):
-            wide = self._demodulator(stream, READ_WORDS, None, modem.LARGEST_CLOCK_ERROR)
-            is_far_off = abs(wide.clock.period * self._bit_rate - 1) > modem.CLOCK_ERROR
-            if is_far_off and (other := wide.best_reading()).score > reading.score:
-                demodulator, batch = wide, Batch(other)
+            demodulator = demodulator.or_far_off(modem.LARGEST_CLOCK_ERROR)
+            batch = Batch(demodulator.best_reading)
         if not (self._taken or batch.is_believable(is_due=is_due)):
             return self._give_up(stream, is_due)
-        records = self._take(batch.words()[self._taken + 1 :], demodulator.clock)
+        records = []
+        for word in batch.words()[self._taken + 1 :]:
+            is_doubtful = self._taken >= batch.aligned and self._ends_oddly(word.data)
+            records += self._take(
+                Word(word.data, False) if is_doubtful else word, demodulator.clock
+            )
         self._finish_batch(demodulator, is_followed=batch.is_followed)
         self._ended_well = batch.is_spotless and not batch.is_followed
         if batch.has_slipped:
@@ -138,24 +140,18 @@ class Tracker:
         self._search_from(start - 2 * bit)
         return self._pages.end(fill_bits)
 
-    def _demodulator(
-        self,
-        stream: Stream,
-        words: int,
-        scale: Scale | None = None,
-        clock_error: float = modem.CLOCK_ERROR,
-    ) -> Demodulator:
+    def _demodulator(self, stream: Stream, words: int, scale: Scale | None = None) -> Demodulator:
         window = stream.window(self._clock.adjusted(-_MARGIN_BITS).start, self.needs)
-        layout = modem.layout(self._bit_rate, words, clock_error)
-        return Demodulator(window, self._clock, layout, scale)
+        return Demodulator(window, self._clock, modem.layout(self._bit_rate, words), scale)
 
-    def _take(self, words: Sequence[Word], clock: Clock) -> list[Record]:
-        records = []
-        for word in words:
-            self._taken += 1
-            time = clock.start + 32 * self._taken * clock.period
-            records += self._pages.add(word, (self._taken - 1) // 2, time)
-        return records
+    def _ends_oddly(self, word: int) -> bool:
+        """Whether it ends a page that may lack whole words. Only the batch's end can tell."""
+        return not messages.is_message(word) and not self._pages.could_end()
+
+    def _take(self, word: Word, clock: Clock) -> list[Record]:
+        self._taken += 1
+        time = clock.start + 32 * self._taken * clock.period
+        return self._pages.add(word, (self._taken - 1) // 2, time)
 
     def _finish_batch(self, read: Demodulator, *, is_followed: bool) -> None:
         """The next batch is tried even without its sync word, which a fade may have taken."""

@@ -22,6 +22,22 @@ def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats, scor
     scores[:] = patterns @ taps / np.sqrt((taps**2).sum(axis=0) + np.finfo(np.float32).tiny)
 
 
+def best_match(
+    samples: Floats,
+    start: float,
+    step: float,
+    count: int,
+    offsets: NDArray[np.int32],
+    patterns: Floats,
+) -> tuple[int, int, float]:
+    means = np.empty(count + offsets[-1], np.float32)
+    interval_means(samples, start, step, 4, means)
+    scores = np.empty((len(patterns), count), np.float32)
+    correlate(means, offsets, patterns, scores)
+    row, position = divmod(int(np.abs(scores).argmax()), count)
+    return row, position, float(scores[row, position])
+
+
 def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
     at = np.flatnonzero(known)
     gain, middle = np.polyfit(known[at].astype(np.float64), values[at].astype(np.float64), 1)
@@ -31,7 +47,7 @@ def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
 def fit_clock(
     filtered: Floats, middle: float, floor: float, segment: int, step: float, steps: int
 ) -> tuple[float, float]:
-    segments = min(len(filtered) // (4 * segment), 64)
+    segments = min(len(filtered) // (4 * segment), 256)
     energy = (filtered[: 4 * segment * segments].astype(np.float64) - middle) ** 2
     by_phase = energy.reshape(segments, segment, 4).mean(axis=1)
     lines = by_phase @ [1, 1j, -1, -1j] / np.maximum(by_phase.mean(axis=1), floor)

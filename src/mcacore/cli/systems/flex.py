@@ -18,7 +18,7 @@ from mcacore.flex import messages, modem
 from mcacore.records import Record
 
 _COLUMNS = ("capcode", "type", "text", "mode", "phase", "cycle", "frame", "damaged")
-_NOT_IN_DETAILS = {*_COLUMNS, "system", "time", "frequency_hz", "offset_hz", "failed"}
+_NOT_IN_DETAILS = {*_COLUMNS, "system", "time", "utc", "frequency_hz", "offset_hz", "failed"}
 _NOT_IN_DETAILS |= {"checksum_valid", "fragments", "message_number", "nibbles"}
 _NOT_BESIDE_TEXT = _NOT_IN_DETAILS | {"bytes_hex", "bit_length", "character_bits"}
 _FAILURES = (

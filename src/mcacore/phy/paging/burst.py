@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore.fec.bch import SoftDecision, bch_31_21
-from mcacore.phy.paging.kernels import NAT, Floats
+from mcacore.phy.paging.kernels import NAT, Floats, decode_words
 
 _TRUSTED = 3 * NAT  # a word with this margin may steer the next attempt
 CERTAIN = 9 * NAT  # and with this one, needs no further attempt
@@ -81,8 +81,8 @@ class Layout:
     def read(self, soft: NDArray[np.int8]) -> "Reading":
         """Decode the words from the soft bits of all symbols."""
         word_soft = soft.take(self.positions)
-        words = bch_31_21.decode_soft(word_soft)
-        is_clean = not np.count_nonzero(words.margin < CERTAIN)
+        words = decode_words(word_soft)
+        is_clean = words.margin.item(words.margin.argmin()) >= CERTAIN  # `min` is slower
         return Reading(self, soft, word_soft, words, is_clean)
 
     def levels_where(self, data: ArrayLike, known: NDArray[np.bool_]) -> Floats:

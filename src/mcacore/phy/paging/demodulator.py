@@ -1,6 +1,7 @@
 """Read a burst: cheaply if that is enough, and with more care for as long as that helps."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -18,11 +19,11 @@ _HARD_BIT = np.int8(12 * NAT)
 _FAINTEST = 1e-9  # a smaller gain is rounding error, and dividing by it could overflow
 
 
-def read_if_clean(window: Window, clock: Clock, layout: Layout) -> Reading | None:
-    """A strong, steady signal needs no more than the clock that the burst before it gave."""
-    start, step = (clock.start - window.start) * window.rate, clock.period * window.rate
+def read_if_clean(window: Window, start: float, period: float, layout: Layout) -> Reading | None:
+    """The quickest reading, with a clock that is known and no care for the baseline."""
+    first, step = (start - window.start) * window.rate, period * window.rate
     soft = kernels.steady_soft_bits(
-        window.audio, start, step, layout.symbols, layout.header, layout.levels
+        window.audio, first, step, layout.symbols, layout.header, layout.levels
     )
     return reading if soft is not None and (reading := layout.read(soft)).is_clean else None
 
@@ -30,15 +31,16 @@ def read_if_clean(window: Window, clock: Clock, layout: Layout) -> Reading | Non
 class Demodulator:
     """One burst, whose symbols lie near the `nominal` clock.
 
-    Its `clock` is fitted to the whole burst, and its `scale` to the training. Where a fade has
-    taken that, the scale of the burst before can be given.
+    Its `clock` is fitted to the whole burst, and its `scale` to the training. Where a
+    fade has taken that, the scale of the burst before can be given.
     """
 
     def __init__(
         self, window: Window, nominal: Clock, layout: Layout, scale: Scale | None = None
     ) -> None:
         self._window, self._nominal, self._layout = window, nominal, layout
-        self.clock, means = _fit_clock(window, nominal, layout, scale)
+        self.clock = _fit_clock(window, nominal, layout, layout.clock_error, scale)
+        means = window.means(*self.clock, layout.symbols)
         gain, middle = scale or kernels.fit_levels(means, layout.header)
         if abs(gain) <= _FAINTEST * max(abs(middle), _FAINTEST):
             gain = 1.0
@@ -53,6 +55,7 @@ class Demodulator:
         )
         self.first_reading = self._read(self._plain)
 
+    @cached_property
     def best_reading(self) -> Reading:
         """The first reading that is clean, or else the one with the best score."""
         best = self.first_reading
@@ -62,6 +65,18 @@ class Demodulator:
                     return reading
                 best = max(best, reading, key=lambda each: each.score)
         return best
+
+    def or_far_off(self, clock_error: float) -> "Demodulator":
+        """Another, if a clock beyond the layout's range reads better.
+
+        That is a last resort, since a wider search is misled by noise more often.
+        """
+        window, nominal, layout = self._window, self._nominal, self._layout
+        clock = _fit_clock(window, nominal, layout, clock_error)
+        if abs(clock.period / nominal.period - 1) <= layout.clock_error:
+            return self
+        other = Demodulator(window, clock, layout)
+        return max(self, other, key=lambda each: each.best_reading.score)
 
     def _further_readings(self) -> Iterator[Reading]:
         window, layout, first = self._window, self._layout, self.first_reading
@@ -107,20 +122,20 @@ class Demodulator:
 
 
 def _fit_clock(
-    window: Window, nominal: Clock, layout: Layout, scale: Scale | None
-) -> tuple[Clock, Floats]:
-    """The clock that fits the whole burst, and the mean of each symbol under it."""
+    window: Window, nominal: Clock, layout: Layout, error: float, scale: Scale | None = None
+) -> Clock:
+    """The clock that fits the whole burst, within so large a relative error of the nominal one."""
     step = nominal.period / PHASES
     filtered = window.means(nominal.start, step, PHASES * layout.symbols, PHASES)
     gain, middle = scale or kernels.fit_levels(filtered[::PHASES], layout.header)
-    clock = nominal.adjusted(*kernels.fit_clock(filtered, middle, gain**2, layout.clock_error))
+    clock = nominal.adjusted(*kernels.fit_clock(filtered, middle, gain**2, error))
     if scale:
-        return clock, window.means(*clock, layout.symbols)
+        return clock
 
     # That leaves the start open by whole symbols, which the training settles.
-    means = window.means(clock.start - clock.period, clock.period, layout.symbols + 2)
+    means = window.means(clock.start - clock.period, clock.period, len(layout.header) + 2)
     slip = max(range(3), key=lambda n: gain * kernels.fit_levels(means[n:], layout.header)[0])
-    return clock.adjusted(slip - 1), means[slip : slip + layout.symbols]
+    return clock.adjusted(slip - 1)
 
 
 def _fade_weights(window: Window, clock: Clock, layout: Layout) -> Floats:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcacore._arrays import ceil_div
 from mcacore._dispatch import kernel
-from mcacore._ext import fsk
+from mcacore._ext import bch, fsk
+from mcacore.fec.bch import SoftDecision
 
 Floats: TypeAlias = NDArray[np.float32]
 
@@ -25,6 +26,8 @@ _DRIFT_STEP = 1 / 16  # of a symbol, over the whole burst
 
 _interval_means = kernel(fsk.interval_means)
 _correlate = kernel(fsk.correlate)
+_best_match = kernel(fsk.best_match)
+_decode_soft = kernel(bch.decode_soft)
 _fit_levels = kernel(fsk.fit_levels)
 _fit_clock = kernel(fsk.fit_clock)
 _restore_baseline = kernel(fsk.restore_baseline)
@@ -59,6 +62,24 @@ def correlate(values: Floats, offsets: NDArray[np.int32], patterns: Floats) -> F
     scores = np.empty((len(patterns), max(len(values) - int(offsets[-1]), 0)), np.float32)
     _correlate(values, offsets, patterns, scores)
     return scores
+
+
+def best_match(
+    samples: Floats,
+    start: float,
+    step: float,
+    count: int,
+    offsets: NDArray[np.int32],
+    patterns: Floats,
+) -> tuple[int, int, float]:
+    """`interval_means` over `PHASES` steps and `correlate` in one call, at `count` positions.
+
+    Returns the row, the position and the score of the strongest match, of either sign.
+    """
+    _check_grid(start, step, PHASES)
+    if count < 1 or not len(patterns):
+        raise ValueError(f"expected a pattern and a position, got {len(patterns)} and {count}")
+    return _best_match(samples, start, step, count, offsets, patterns)
 
 
 def fit_levels(values: Floats, known: Floats) -> tuple[float, float]:
@@ -119,6 +140,15 @@ def steady_soft_bits(
         raise ValueError(f"expected at least {len(known)} symbols, got {count}")
     soft = _empty_soft(count, levels)
     return soft if _steady_soft_bits(samples, start, step, known, levels, NAT, soft) else None
+
+
+def decode_words(soft: NDArray[np.int8]) -> SoftDecision:
+    """`fec.bch_31_21.decode_soft` of rows of 32, without its checks, which take as long."""
+    count = len(soft)
+    data, runner_up = np.empty(count, np.uint32), np.empty(count, np.uint32)
+    cost, margin = np.empty(count, np.float32), np.empty(count, np.float32)
+    _decode_soft(soft, data, runner_up, cost, margin)
+    return SoftDecision(data, runner_up, cost, margin)
 
 
 def _check_grid(start: float, step: float, span: int) -> None:

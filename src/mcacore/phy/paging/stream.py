@@ -31,6 +31,7 @@ _STOPBAND = 20_000
 _DIRECT_AUDIO_RATES = (16_000, 96_000)
 _RESAMPLED_AUDIO_RATE = 32_000
 _LARGEST_SAMPLE = 1e15  # sums of its squares still fit a float32
+_MOST_HELD_BACK = 1 << 16  # samples
 _PIECE = 1 << 20  # samples taken in at once; a stage runs faster on many frames in a row
 
 
@@ -65,7 +66,10 @@ class Stream:
         check_rate(sample_rate, audio=not is_complex)
         self.is_complex = is_complex
         self.finished = False
-        self._rate = float(sample_rate)
+        self._rate = self._input_rate = float(sample_rate)
+        self._held_back: list[bytes] = []
+        self._dtype: np.dtype[Any] | None = None  # of those samples
+        self._arrived, self._awaited = 0, 0.0  # in samples of the input
         tuner = None
         if is_complex:
             self._rate = IQ_RATE
@@ -82,17 +86,41 @@ class Stream:
         return self._front.end / self._rate
 
     def has(self, time: float) -> bool:
-        """Whether a window can reach `time`, or must wait for more input."""
-        return self.finished or math.ceil(time * self._rate) <= self._front.end
+        """Whether a window can reach `time`. If not, nothing more is asked for until it can."""
+        if self.finished or math.ceil(time * self._rate) <= self._front.end:
+            return True
+        self._awaited = min(time * self._input_rate - 1, self._arrived + _MOST_HELD_BACK)
+        return False
+
+    def holds_back(self, samples: NDArray[Any]) -> bool:
+        """Keep these samples aside, if they are too few for the window that is awaited.
+
+        A call of the front end costs as much as a long block does.
+        """
+        arrived = self._arrived + len(samples)
+        if arrived >= self._awaited or samples.dtype is not self._dtype:
+            return False
+        self._arrived = arrived
+        self._held_back.append(samples.tobytes())
+        return True
 
     def append(self, samples: NDArray[Any]) -> None:
         """Take in samples. Outliers become 0, which the demodulator takes as erased."""
+        self._arrived += len(samples)
+        self._pass_on()
         self._front.feed(samples)
+        self._dtype = samples.dtype
 
     def finish(self) -> None:
         """End the input."""
+        self._pass_on()
         self._front.finish()
         self.finished = True
+
+    def _pass_on(self) -> None:
+        if self._held_back:
+            self._front.feed(np.frombuffer(b"".join(self._held_back), self._dtype))
+            self._held_back.clear()
 
     def release(self, time: float) -> None:
         """No window will start before `time` any more."""
@@ -133,6 +161,8 @@ class StreamReceiver(ABC, Generic[R]):
         array = _arrays.array_of(samples, "samples", "cfi", "complex I/Q, or float or int16 audio")
         if array.ndim != 1:
             raise ValueError(f"samples must have one axis, got the shape {array.shape}")
+        if self._stream and self._stream.holds_back(array):
+            return []
         records: list[R] = []
         for start in range(0, len(array), _PIECE):
             stream = self._stream_for(array.dtype.kind == "c")

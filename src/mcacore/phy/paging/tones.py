@@ -75,7 +75,7 @@ def from_audio(window: Window, clock: Clock, first: Reading) -> NDArray[np.int8]
     spacing = 2 * layout.deviation / (layout.levels - 1) / layout.symbol_rate
     means = levels.means(*clock, layout.symbols).clip(-1, 1)
     distances = np.square(means - np.linspace(-1, 1, layout.levels, dtype=np.float32)[:, None]) / 4
-    return _soft_bits((7 + spacing / 3) * magnitudes - max(spacing / 2 - 1, 0) * distances)
+    return _soft_bits((11 + spacing / 6) * magnitudes - max(spacing / 2 - 1, 0) * distances)
 
 
 def _median_sample(window: Window, clock: Clock, symbols: NDArray[np.bool_]) -> float:

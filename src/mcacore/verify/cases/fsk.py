@@ -17,7 +17,10 @@ def correlation(rng: np.random.Generator) -> list[ArrayLike]:
     values = rng.normal(3, 1, rng.integers(200, 500)).astype(np.float32)
     offsets = np.sort(rng.choice(200, 48, replace=False)).astype(np.int32)
     patterns = kernels.unit_patterns(rng.normal(size=(3, 48)))
-    return [kernels.correlate(values, offsets, patterns)]
+    row, position, score = kernels.best_match(
+        values, rng.uniform(0, 9), 1.25, 90, offsets, patterns
+    )
+    return [kernels.correlate(values, offsets, patterns), [row, position], [score]]
 
 
 def timing(rng: np.random.Generator) -> list[ArrayLike]:
