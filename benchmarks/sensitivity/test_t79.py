@@ -5,8 +5,8 @@ import pytest
 
 from mcacore import dsp, t79
 from mcacore.dsp import propagation
-from mcacore.t79 import slots
-from tests.t79.signals import RATE, control_blocks, hexes, receive, send, with_noise
+from mcacore.t79 import slots, voice
+from tests.t79.signals import RATE, control_blocks, hexes, receive, send, voice_slots, with_noise
 
 BLOCKS, ROUNDS = 1000, 8
 OFFSET_HZ, CLOCK_PPM = 2500, 50
@@ -93,3 +93,34 @@ def test_lone_uplink_bursts(figure, es_n0_db):
     figure(
         f"T79 lone uplink control bursts lost, white noise, {es_n0_db} dB", f"{100 * lost:.1f} %"
     )
+
+
+@pytest.mark.parametrize("es_n0_db", [4, 6])
+def test_voice(figure, es_n0_db):
+    """Frames whose protected bits come out wrong, beside hard decisions on the same slots."""
+    sent, speech = voice_slots(2000, seed=1, scramble_code=90)
+    found = receive(with_noise(send(sent), es_n0_db, seed=1), voice=True, scramble_code=90)
+    slots_heard = {round(record.time / 0.04): record for record in found if record["slot"] == 0}
+    hard = np.zeros((len(sent), 256), np.int8)
+    ours = [""] * len(speech)
+    for number, record in slots_heard.items():
+        hard[number] = slots.signs(np.unpackbits(np.frombuffer(bytes.fromhex(record["hex"]), "u1")))
+        ours[2 * number : 2 * number + 2] = [frame["bits"] for frame in record["speech"]]
+    theirs = [frame["bits"] for pair in voice.describe(hard) for frame in pair]
+    soft_lost, hard_lost = (
+        np.mean([bits[:9] != truth[:9] for bits, truth in zip(heard, speech, strict=True)])
+        for heard in (ours, theirs)
+    )
+    work = f"T79 voice frames wrong, white noise, {es_n0_db} dB"
+    figure(work, f"{100 * soft_lost:.2f} %", peer=f"hard decisions: {100 * hard_lost:.2f} %")
+
+
+@pytest.mark.parametrize("rate", [48_000, 64_000, 192_000])
+def test_a_crystal_50_ppm_off(figure, rate):
+    records = control_blocks(BLOCKS, seed=1)
+    clean, lost = send(records, rate), []
+    for ppm in (0, 50):
+        samples = with_noise(propagation.crystal_error(clean, rate, ppm, 270e6), 5, 1, rate)
+        lost.append(len(set(hexes(records)) - set(hexes(receive(samples, rate)))) / BLOCKS)
+    work = f"T79 control blocks lost at 5 dB, 50 ppm off at 270 MHz, {rate // 1000} kS/s"
+    figure(work, f"{100 * lost[1]:.1f} %", peer=f"on tune: {100 * lost[0]:.1f} %")

@@ -137,7 +137,7 @@ def test_a_jump_in_the_counter_is_seen_amid_uneventful_superframes(rng):
     sent += frames(rng, "SACCH", 1, 6, slot=1, time=3.97, scramble_code=7)
     samples = with_noise(send(sent), 20, seed=1)
     other_count = np.roll(samples, 5 * FRAME).reshape(-1, 4, FRAME // 4)
-    samples.reshape(other_count.shape)[45:, 3] = other_count[45:, 3]
+    samples.reshape(other_count.shape)[41:, 3] = other_count[41:, 3]
     whole, cut = t79.Receiver(RATE), t79.Receiver(RATE)
     found = whole.feed(samples) + whole.flush()
     assert hexes(found) == [sent[0]["hex"], sent[-1]["hex"]]

@@ -79,19 +79,21 @@ def test_a_downlinks_sync_burst_is_never_taken_for_direct_mode():
     assert receive(np.pad(samples, 900), layer1=True, direction="inbound") == []
 
 
-@pytest.mark.parametrize("direction", ["outbound", "inbound"])
-def test_a_record_comes_within_a_fifth_of_a_second_though_calls_begin_unannounced(direction):
+@pytest.mark.parametrize(("direction", "seconds"), [("outbound", 0.2), ("inbound", 0.22)])
+def test_a_record_comes_soon_though_calls_begin_unannounced(direction, seconds):
+    """A new station's link may take three bursts to tell, and other records wait for that."""
     rng = np.random.default_rng(1)
     sent = (
         varied_carrier(4, 0, 1) if direction == "outbound" else frames(rng, "SCCH", 70, 7, time=0)
     )
-    for slot, first in ((0, 20), (1, 33), (2, 47)):
+    for slot, first in ((0, 20), (1, 33), (2, 46)):
         sent += speech(rng, slot, range(first, first + 22), scramble_code=first)
-    samples, receiver = with_noise(send(sent, direction=direction), 20, seed=1), t79.Receiver(RATE)
+    samples = np.pad(send(sent, direction=direction), (2 * SLOT + 100, 0))  # the worst phase
+    samples, receiver = with_noise(samples, 20, seed=1), t79.Receiver(RATE)
     delays = [
         (start + 320) / RATE - (record.time + 0.01)
         for start in range(0, len(samples), 320)
         for record in receiver.feed(samples[start : start + 320])
     ]
     assert len(delays) > 25
-    assert max(delays) <= 0.2
+    assert max(delays) <= seconds

@@ -19,7 +19,7 @@ from mcacore.t79.tracking import Run
 
 _STEP = GROUP * SLOT_SAMPLES  # samples that are searched at a time
 _LOOK_AHEAD = 6 * SLOT_SAMPLES  # enough to tell that a downlink begins at the end of a step
-_BURST_LOOK_AHEAD = acquisition.LONE_SLOT_AFTER
+_BURST_LOOK_AHEAD = acquisition.LONE_SLOT_AFTER  # less, so that records come sooner
 _LOOK_BACK = 2 * _STEP
 _SLACK = 3 * SPS  # a slot may lack this much of its ramp
 _KEPT = 2 * MARGIN  # samples before a window

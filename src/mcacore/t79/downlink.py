@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.phy.dqpsk import CLEAR, VOTE, WORD
+from mcacore.phy.dqpsk import VOTE, WORD
 from mcacore.t79 import blocks
 from mcacore.t79.downlink_control import Decoded, DownlinkControl, read_units
 from mcacore.t79.modem import Slot, slot_time
@@ -94,9 +94,7 @@ class Downlink:
             own = range((number - run.first_index) % SLOTS, len(roles), SLOTS)
             if number == CONTROL_SLOT:
                 votes = table[own.start :: SLOTS, VOTE].tolist()
-                control = [
-                    row for row, vote in zip(own, votes, strict=True) if vote < _COLOUR_CODES
-                ]
+                control = [row for row in own if votes[row // SLOTS] < _COLOUR_CODES]
                 units = read_units(soft, control)
                 rows += units
                 if len(control) < len(own):
@@ -108,12 +106,10 @@ class Downlink:
     def _pass_over(self, table: NDArray[np.float64], row: int, frame: int, number: int) -> bool:
         """Take a call's superframe at once, if it is as uneventful as most are."""
         own, call = table[row::SLOTS][:SUPERFRAME], self._calls.get(number)
-        is_plain = own[:, WORD].tolist() == _PLAIN_SUPERFRAME and all(own[:, CLEAR].tolist())
-        if number == CONTROL_SLOT and min(own[:, VOTE].tolist()) < _COLOUR_CODES:
-            return False
-        if not (
-            is_plain and call and self._clear_at[number] == frame - 1 and call.pass_over(frame)
-        ):
+        _, _, _, roles, clear, votes = own.T.tolist()
+        is_plain = roles == _PLAIN_SUPERFRAME and all(clear) and self._clear_at[number] == frame - 1
+        has_control = number == CONTROL_SLOT and min(votes) < _COLOUR_CODES
+        if has_control or not (is_plain and call and call.pass_over(frame)):
             return False
         self._clear_at[number] = frame + SUPERFRAME - 1
         return True

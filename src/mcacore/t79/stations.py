@@ -32,7 +32,6 @@ from mcacore.t79.uplink_control import UplinkControl
 
 _CLEAR_LEAD = 0.6  # in the summed fits of its words, by which one link beats another
 _LEAST_MEAN_FIT = 0.8
-_NEARLY_A_FRAME = 0.95 * slots.FRAME_SECONDS
 _MOST_HELD = 2 * PICH_PARTS
 _FOREIGN_FIT = 0.5  # below this a burst has none of its link's words
 _SHORTEST = 2  # bursts; one alone may be noise, unless it has all of the following
@@ -158,8 +157,8 @@ class Station:
 
     @property
     def settled_until(self) -> float:
-        if self._held:  # a unit takes two bursts, and has the time of the later
-            return self._held[0].slot.time + _NEARLY_A_FRAME * self._reporter.only_frames
+        if self._held:
+            return self._held[0].slot.time
         return self._call.settled_until if self._call else math.inf
 
     def look_ahead(self, frames: _Numbers, soft: Soft) -> None:
