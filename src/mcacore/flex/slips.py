@@ -35,7 +35,9 @@ class Suspicion(NamedTuple):
         blocks = soft[-BLOCKS * mode.block_symbols :].reshape(BLOCKS, -1)
         blocks[self.possible :] = blocks[self.possible :] / _WEAKENING
         blocks[self.likely :] = 0
-        return mode.layout.read(soft)
+        doubted = mode.layout.read(soft)
+        doubted.words.runner_up[:] = doubted.words.data  # each guess tries the checksums again
+        return doubted
 
 
 def suspicion(reading: Reading, mode: Mode) -> Suspicion | None:
