@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mcacore.flex.modem import BLOCK_WORDS, BLOCKS, Mode
 from mcacore.phy.paging.burst import Reading
-from mcacore.phy.paging.kernels import NAT, Floats, decode_words
+from mcacore.phy.paging.kernels import NAT, Floats, decode_words, median
 
 _EVIDENCE = 7 * NAT  # by which words must fit better elsewhere
 _STRONG_ERROR = 8 * NAT  # a correction of this cost overrules more than noise usually flips
@@ -45,7 +45,7 @@ def suspicion(reading: Reading, mode: Mode) -> Suspicion | None:
     cost, margin = reading.words.cost, reading.words.margin
     if cost[cost.argmax()] < _STRONG_ERROR:
         return None
-    excess = cost - np.sort(cost)[len(cost) // 2]
+    excess = cost - median(cost)
     is_spliced = (cost >= _STRONG_ERROR) & (margin < np.maximum(_NARROW_WIN * excess, _LOST))
     likely = min(_first_block_of(is_spliced, mode), _first_slipped_block(reading, mode))
     # Similar words, or a slip near a block's edge, leave errors that the code mends. If block 0

@@ -54,8 +54,9 @@ class Assembler:
 
     def could_end(self) -> bool:
         """Whether the page so far, if there is one, reads like a whole message of either type."""
-        words = self._page.words if self._page else []
-        return is_well_formed(words, "alpha") or is_well_formed(words, "numeric")
+        if (page := self._page) is None:
+            return True
+        return is_well_formed(page.words, "alpha") or is_well_formed(page.words, "numeric")
 
     def shows_end(self, fill_bits: float) -> bool:
         """Whether the page so far reads well, and ends in a fill character or so many fill bits."""

@@ -65,4 +65,5 @@ def _matches(stream: Stream, start: float, bit: float, count: int, patterns: Flo
     """A row for each pattern: the size of its match at `count` times from `start` on."""
     step, length = bit / PHASES, count + int(_OFFSETS[-1])
     window = stream.window(start, start + (length + PHASES) * step)
-    return np.abs(kernels.correlate(window.means(start, step, length, PHASES), _OFFSETS, patterns))
+    scores = kernels.correlate(window.means(start, step, length, PHASES), _OFFSETS, patterns)
+    return np.abs(scores, out=scores)

@@ -4,8 +4,8 @@ import math
 from collections import Counter
 
 from mcacore.phy.paging.burst import Clock, Scale
-from mcacore.phy.paging.demodulator import Demodulator
-from mcacore.phy.paging.stream import Stream
+from mcacore.phy.paging.demodulator import Demodulator, read_if_clean
+from mcacore.phy.paging.stream import Stream, Window
 from mcacore.pocsag import messages, modem, sync
 from mcacore.pocsag.assembly import Assembler
 from mcacore.pocsag.modem import BATCH_BITS, BATCH_WORDS, READ_WORDS
@@ -14,7 +14,7 @@ from mcacore.records import Record
 
 _SEARCH_SECONDS = 0.125  # these two bound the delay of a page
 _GLANCE_SECONDS = 0.08
-_MOST_SEARCHES = 16  # that are skipped at once
+_MOST_SEARCHES = 32  # that are skipped at once
 _MARGIN_BITS = 6  # for the clock's error and the equaliser's taps
 
 # The bits of fill that a page needs, if no word follows to end it.
@@ -84,17 +84,23 @@ class Tracker:
 
     def _glance(self, stream: Stream) -> list[Record]:
         """Pass on the words that leave no doubt, so that a page need not wait for its batch."""
-        count = self._glanced
-        demodulator = self._demodulator(stream, count)
-        words = spotless_words(demodulator.first_reading)
+        count, window = self._glanced, self._window(stream)
+        layout, clock = modem.layout(self._bit_rate, count), self._clock
+        # The clock of the batch before will do, until the whole batch is there to fit the next.
+        has_clock = self._scale is not None and count < READ_WORDS
+        reading = read_if_clean(window, *clock, layout) if has_clock else None
+        words = spotless_words(reading) if reading else []
+        if len(words) < count - 1:
+            fitted = Demodulator(window, clock, layout)
+            words, clock = spotless_words(fitted.first_reading), fitted.clock
         records: list[Record] = []
         for word in words[self._taken + 1 : BATCH_WORDS + 1]:
             if self._ends_oddly(word):
                 words = []
                 break
-            records += self._take(Word(word), demodulator.clock)
+            records += self._take(Word(word), clock)
         if len(words) == READ_WORDS:
-            self._finish_batch(demodulator, is_followed=True)
+            self._finish_batch(fitted, is_followed=True)
         else:
             goes_on = len(words) >= count - 1
             self._plan_glance(count + (self._glance_words if goes_on else READ_WORDS))
@@ -102,29 +108,32 @@ class Tracker:
 
     def _read(self, stream: Stream) -> list[Record]:
         is_due = self._scale is not None
-        is_faded = is_due and not sync.is_plain(stream, *self._clock)
-        demodulator = self._demodulator(stream, READ_WORDS, self._scale if is_faded else None)
-        batch = Batch(demodulator.best_reading)
-        if not (is_due or batch.is_followed):
-            demodulator = demodulator.or_far_off(modem.LARGEST_CLOCK_ERROR)
-            batch = Batch(demodulator.best_reading)
+        fitted, batch = self._demodulate(stream, is_due)
         if not (self._taken or batch.is_believable(is_due=is_due)):
             return self._give_up(stream, is_due)
         records = []
-        for word in batch.words()[self._taken + 1 :]:
-            is_doubtful = self._taken >= batch.aligned and self._ends_oddly(word.data)
-            records += self._take(
-                Word(word.data, False) if is_doubtful else word, demodulator.clock
-            )
-        self._finish_batch(demodulator, is_followed=batch.is_followed)
+        for data, is_sure in batch.words()[self._taken + 1 :]:
+            is_doubtful = self._taken >= batch.aligned and self._ends_oddly(data)
+            records += self._take(Word(data, is_sure and not is_doubtful), fitted.clock)
+        self._finish_batch(fitted, is_followed=batch.is_followed)
         self._ended_well = batch.is_spotless and not batch.is_followed
         if batch.has_slipped:
-            self._search_from(demodulator.clock.adjusted(32).start)
+            self._search_from(fitted.clock.adjusted(32).start)
             records += self._pages.end(_WAS_CUT)
         elif not batch.is_followed:
             fill_bits = _ENDS_PLAINLY if self._ended_well else _WAS_CUT
             records += self._pages.end(fill_bits) if self._pages.shows_end(fill_bits) else []
         return records
+
+    def _demodulate(self, stream: Stream, is_due: bool) -> tuple[Demodulator, Batch]:
+        is_faded = is_due and not sync.is_plain(stream, *self._clock)
+        layout, scale = modem.layout(self._bit_rate, READ_WORDS), self._scale if is_faded else None
+        fitted = Demodulator(self._window(stream), self._clock, layout, scale)
+        batch = Batch(fitted.first_reading if self._taken == BATCH_WORDS else fitted.best_reading)
+        if is_due or batch.is_followed:
+            return fitted, batch
+        fitted = fitted.or_far_off(modem.LARGEST_CLOCK_ERROR)
+        return fitted, Batch(fitted.best_reading)
 
     def _give_up(self, stream: Stream, is_due: bool) -> list[Record]:
         """Search again: past a false sync word, or from just before one that was due."""
@@ -140,9 +149,8 @@ class Tracker:
         self._search_from(start - 2 * bit)
         return self._pages.end(fill_bits)
 
-    def _demodulator(self, stream: Stream, words: int, scale: Scale | None = None) -> Demodulator:
-        window = stream.window(self._clock.adjusted(-_MARGIN_BITS).start, self.needs)
-        return Demodulator(window, self._clock, modem.layout(self._bit_rate, words), scale)
+    def _window(self, stream: Stream) -> Window:
+        return stream.window(self._clock.start - _MARGIN_BITS * self._clock.period, self.needs)
 
     def _ends_oddly(self, word: int) -> bool:
         """Whether it ends a page that may lack whole words. Only the batch's end can tell."""

@@ -146,5 +146,5 @@ def _fade_weights(window: Window, clock: Clock, layout: Layout) -> Floats:
     """
     steps = window._replace(audio=np.square(np.diff(window.audio)))
     roughness = steps.means(clock.start - clock.period, clock.period, layout.symbols, 3)
-    limit = _ROUGHEST * np.median(roughness[: len(layout.header)]) + np.float32(1e-36)
+    limit = _ROUGHEST * kernels.median(roughness[: len(layout.header)]) + 1e-36
     return (limit / np.maximum(roughness, limit)).astype(np.float32)

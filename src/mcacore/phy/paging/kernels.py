@@ -151,6 +151,11 @@ def decode_words(soft: NDArray[np.int8]) -> SoftDecision:
     return SoftDecision(data, runner_up, cost, margin)
 
 
+def median(values: Floats) -> float:
+    """The upper one of an even number. `np.median` is slow, and imports `numpy.ma`."""
+    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
+
+
 def _check_grid(start: float, step: float, span: int) -> None:
     if not (0 < step <= 1e6 and 1 <= span <= 8 and abs(start) < 1e15):
         raise ValueError(f"cannot integrate {span} steps of {step} samples from {start}")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mcacore import dsp
 from mcacore.phy.paging.burst import Clock, Layout, Reading
-from mcacore.phy.paging.kernels import NAT, PHASES, Floats, fit_clock
+from mcacore.phy.paging.kernels import NAT, PHASES, Floats, fit_clock, median
 from mcacore.phy.paging.stream import Window
 
 _SPECTRUM_BINS = 512
@@ -82,7 +82,7 @@ def _median_sample(window: Window, clock: Clock, symbols: NDArray[np.bool_]) -> 
     """Of the middles of these symbols. Clicks would pull a mean towards the carrier."""
     middles = np.flatnonzero(symbols)[:, None] + [0.35, 0.5, 0.65]
     places = (clock.start - window.start + middles * clock.period) * window.rate
-    return float(np.median(window.audio.take(places.astype(int), mode="clip")))
+    return median(window.audio.take(places.astype(int), mode="clip"))
 
 
 def _outer_tones(
