@@ -26,6 +26,7 @@ _KEPT = 2 * MARGIN  # samples before a window
 _ABSENCE = 7  # steps after which a downlink counts as gone
 _DC_SHARE = 0.004  # of a window's power; the signal's own mean has a tenth of it
 _LOUD_GUARD, _CLEAN_FIT = 0.25, 0.99  # beyond either, a "burst" may be a downlink's slot
+_NO_NOISE = 6  # evidence that is worth a second look
 
 
 class Demodulator:
@@ -118,7 +119,7 @@ class Demodulator:
         if self._downlink and not bursts.frame.all():
             is_odd = (bursts.guard > _LOUD_GUARD) | (abs(bursts.fits).max(1) < _CLEAN_FIT)
             kept = np.ones(len(is_odd), bool)
-            for row in np.flatnonzero(is_odd & (bursts.frame == 0)):
+            for row in np.flatnonzero(is_odd & (bursts.frame == 0) & (bursts.evidence > _NO_NOISE)):
                 if run := self._lone_slot(float(bursts.start[row])):
                     kept[row] = False
                     yield run
