@@ -44,6 +44,31 @@ class Record(Mapping[str, Any]):
         return f"Record({self.system!r}, {self.time!r}, {self._values!r})"
 
 
+class WholeRecord(Record):
+    """A record around a dict that starts with `system` and `time`, and so is copied at a stroke."""
+
+    __slots__ = ()
+    _values: dict[str, Any]
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self.system = values["system"]
+        self.time = values["time"]
+        self._values = values
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._values.copy()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        _, _, *own = self._values.items()
+        return repr(Record(self.system, self.time, dict(own)))
+
+
 def copier(example: dict[str, Any] | list[Any]) -> Callable[[Any], Any]:
     """A fast deep copy for JSON values that have their lists and dicts where `example` has them.
 
@@ -61,8 +86,8 @@ def copier(example: dict[str, Any] | list[Any]) -> Callable[[Any], Any]:
     return copy if nested else type(example).copy
 
 
-def with_keys(records: list[Record], keys: Mapping[str, Any]) -> list[Record]:
+def with_keys(records: list[Record], keys: dict[str, Any]) -> list[Record]:
     """The records, each with these keys as well."""
     if not keys:
         return records
-    return [Record(each.system, each.time, {**each._values, **keys}) for each in records]
+    return [WholeRecord(each.to_dict() | keys) for each in records]

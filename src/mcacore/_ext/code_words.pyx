@@ -5,13 +5,14 @@ that Python goes through one by one are written as records for `struct`: numbers
 packed with the first highest, padded to four octets.
 """
 
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from mcacore._ext.buffers cimport address
 
 cdef enum:
     SCORES = 4
+    MOST_WEIGHED = 1024  # soft bits
 
 
 cdef inline size_t packed_size(size_t bits) noexcept nogil:
@@ -21,15 +22,21 @@ cdef inline size_t packed_size(size_t bits) noexcept nogil:
 cdef inline void pack(const uint8_t *values, size_t count, int place, uint8_t *out) noexcept nogil:
     """Pack the bit that each value has at this place."""
     cdef size_t octet, i
-    cdef uint8_t bits
+    cdef uint64_t eight  # little-endian, as is every back end
     memset(out, 0, packed_size(count))
     for octet in range(count // 8):
-        bits = 0
-        for i in range(8):
-            bits |= (values[8 * octet + i] >> place & 1) << (7 - i)
-        out[octet] = bits
+        memcpy(&eight, values + 8 * octet, 8)
+        out[octet] = (eight >> place & 0x0101010101010101ULL) * 0x8040201008040201ULL >> 56
     for i in range(count - count % 8, count):
         out[i // 8] |= (values[i] >> place & 1) << (7 - i % 8)
+
+
+cdef inline void gather(
+    const int8_t *slot, const int32_t *pairs, size_t count, int8_t *out
+) noexcept nogil:
+    cdef size_t i
+    for i in range(count):
+        memcpy(out + 2 * i, slot + pairs[i], 2)
 
 
 def pick(int backend, soft, rows, pairs, out):
@@ -38,34 +45,35 @@ def pick(int backend, soft, rows, pairs, out):
     cdef const int64_t *chosen = <int64_t *>address(rows)
     cdef const int32_t *places = <int32_t *>address(pairs)
     cdef int8_t *picked = <int8_t *>address(out)
-    cdef const int8_t *slot
-    cdef size_t row, i, width = soft.shape[1], count = len(rows), length = len(pairs)
+    cdef size_t row, width = soft.shape[1], count = len(rows), length = 2 * len(pairs)
     with nogil:
         for row in range(count):
-            slot = slots + width * chosen[row]
-            for i in range(length):
-                memcpy(picked + 2 * (row * length + i), slot + places[i], 2)
+            gather(slots + width * chosen[row], places, length // 2, picked + row * length)
 
 
-def weigh(int backend, soft, book, out):
-    """For each row: its product with each row of `book`, the least of those or 0, and its signs."""
-    cdef const int8_t *values = <int8_t *>address(soft)
+def weigh(int backend, soft, rows, pairs, book, out):
+    """Of each row that `pick` would give: its products with `book`, their least, its signs."""
+    cdef const int8_t *slots = <int8_t *>address(soft)
+    cdef const int64_t *chosen = <int64_t *>address(rows)
+    cdef const int32_t *places = <int32_t *>address(pairs)
     cdef const int8_t *words = <int8_t *>address(book)
     cdef int32_t *record = <int32_t *>address(out)
-    cdef size_t row, word, i, count, length, entries = len(book)
+    cdef size_t row, word, i, width = soft.shape[1], count = len(rows)
+    cdef size_t entries = len(book), length = 2 * len(pairs)
+    cdef int8_t values[MOST_WEIGHED]
     cdef int32_t cost, least
-    count, length = soft.shape
     with nogil:
         for row in range(count):
+            gather(slots + width * chosen[row], places, length // 2, values)
             least = 0
             for word in range(entries):
                 cost = 0
                 for i in range(length):
-                    cost += values[row * length + i] * words[word * length + i]
+                    cost += values[i] * words[word * length + i]
                 record[word] = cost
                 least = cost if word == 0 or cost < least else least
             record[entries] = least
-            pack(<uint8_t *>values + row * length, length, 7, <uint8_t *>(record + entries + 1))
+            pack(<uint8_t *>values, length, 7, <uint8_t *>(record + entries + 1))
             record += entries + 1 + packed_size(length) // 4
 
 
@@ -87,6 +95,7 @@ def score(int backend, soft, words, labels, checks, worth, out):
     cdef size_t _row, step, i, state, count, length, steps = len(checks), mask = len(labels) - 1
     cdef int32_t syndrome, bit
     cdef int32_t sums[SCORES]
+    cdef uint8_t label
     count, length = words.shape
     with nogil:
         for _row in range(count):
@@ -100,8 +109,9 @@ def score(int backend, soft, words, labels, checks, worth, out):
                     word += 1
                 syndrome ^= upsets[step] & -bit
                 state = (2 * state + bit) & mask
-                first = table + SCORES * (256 * (sent[state] & 1) + received[0])
-                second = table + SCORES * (256 * (sent[state] >> 1) + received[1])
+                label = sent[state]
+                first = table + SCORES * (256 * (label & 1) + received[0])
+                second = table + SCORES * (256 * (label >> 1) + received[1])
                 received += 2
                 for i in range(<size_t>SCORES):
                     sums[i] += first[i] + second[i]

@@ -6,9 +6,8 @@ fails gets the list decoder, on exact metrics, unless no code word at all could 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +41,8 @@ _RCCH1_UNLISTED = 1  # paths beyond the list that pass the CRC, in units of the 
 _MOST_WEIGHT = 4  # keeps one struck sub-symbol from outvoting its neighbours
 
 
-class Words(NamedTuple):
+@dataclass(slots=True)
+class Words:
     """The Viterbi decoder's word for each block in some `rows` of a batch of slots."""
 
     slots: Slots
@@ -77,7 +77,7 @@ class BlockReader:
         self._checks = self._checks_of_bits()
         self._padding = -len(self._checks) % 8 + len(self._checks) - self._length  # with the CRC
         self._least_evidence = EVIDENCE_STEPS * (self._length + _SPARE_EVIDENCE)  # of a second try
-        self._scorer = Scorer(code.delays, self._known != 0, self._checks)
+        self._scorer = Scorer(code, self._known, self._checks)
 
         # For each LCN, or for 0 alone where none scrambles: what it makes of the message of zeros.
         self._seeds = coding.lcn_seeds(assumptions)[: coding.SEEDS]
@@ -90,8 +90,7 @@ class BlockReader:
     def words(self, slots: Slots, rows: Sequence[int]) -> Words:
         """Decode the blocks of these rows. The other methods say what to believe of them."""
         soft = self._picker.pick(slots.soft, rows)
-        scores = self._scorer.score(soft, self._code.decode(soft, self._known))
-        return Words(slots, rows, soft, scores)
+        return Words(slots, rows, soft, self._scorer.decode(soft))
 
     def read(self, words: Words) -> list[Reading]:
         """All the blocks, of a channel that has a long CRC and no LCN."""

@@ -133,16 +133,18 @@ class Demodulator:
 
 def _describe(run: Run) -> Slots:
     (format, positions, mirrored, received, slots), number, subslot = run
-    return Slots(
-        format,
-        number,
-        subslot,
-        positions[:, 0] / SAMPLE_RATE,
-        positions[:, 1] * SAMPLE_RATE,
-        mirrored,
-        slots.snr_db,
-        slots.gain_db - _GAIN_DB,
-        slots.soft,
-        received,
-        slots.distorted,
+    described = object.__new__(Slots)  # a frozen class's `__init__` takes as long as a slot does
+    vars(described).update(
+        format=format,
+        number=number,
+        subslot=subslot,
+        time=positions[:, 0] / SAMPLE_RATE,
+        frequency_offset_hz=positions[:, 1] * SAMPLE_RATE,
+        mirrored=mirrored,
+        snr_db=slots.snr_db,
+        level_db=slots.gain_db - _GAIN_DB,
+        soft=slots.soft,
+        received=received,
+        distorted=slots.distorted,
     )
+    return described

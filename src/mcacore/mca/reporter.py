@@ -12,7 +12,7 @@ from mcacore.mca.messages import Concatenation
 from mcacore.mca.messages.catalogue import choice_for
 from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import OUTBOUND, SUBSLOT, Direction
-from mcacore.records import Record, copier
+from mcacore.records import Record, WholeRecord, copier
 
 HALVES = ("F", "B")
 CONTINUATION = "continuation"  # the `message` of a concatenated message's second half
@@ -44,7 +44,8 @@ class _Form:
 
     def __init__(self, direction: Direction, channel: str, half: int, common: bool) -> None:
         block = Block(channel, 0, half, common=common)
-        self._blank: _Values = {"direction": direction, "slot": None, "channel": channel}
+        self._blank: _Values = {"system": "mca", "time": None, "direction": direction}
+        self._blank |= {"slot": None, "channel": channel}
         if direction == "outbound" and channel not in ("RCCH1", "TCH", "FACCH1"):
             self._blank["half"] = HALVES[half]
         self._blank |= dict.fromkeys(("hex", "message", "fields"))
@@ -123,7 +124,7 @@ class Reporter:
                 if not self._keep_failed:
                     continue
             values = _form(direction, channel, half, common).values(value)
-            values["slot"], values["corrected_bits"] = number, corrected
+            values["time"], values["slot"], values["corrected_bits"] = time, number, corrected
             values["snr_db"], values["frequency_offset_hz"] = snr_db, offset
             if lcn is not None:
                 values["lcn"] = lcn
@@ -141,7 +142,7 @@ class Reporter:
             announced_half = (
                 channel == "RCCH2" and value & _CONCATENATION_MASK in _HALF_OF_A_MESSAGE
             )
-            records.append(Record("mca", time, values))
+            records.append(WholeRecord(values))
         return passed
 
 

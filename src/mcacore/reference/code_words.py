@@ -21,10 +21,11 @@ def pick(soft: Soft, rows: Sequence[int], pairs: Integers, out: Soft) -> None:
     out[:] = soft[list(rows)][:, places].reshape(out.shape)
 
 
-def weigh(soft: Soft, book: Soft, out: bytearray) -> None:
-    costs = (soft.astype(int) @ book.T).tolist()
-    rows = zip(costs, soft < 0, strict=True)
-    out[:] = b"".join(record([*own, min(own, default=0)], signs) for own, signs in rows)
+def weigh(soft: Soft, rows: Sequence[int], pairs: Integers, book: Soft, out: bytearray) -> None:
+    picked = np.empty((len(rows), 2 * len(pairs)), np.int8)
+    pick(soft, rows, pairs, picked)
+    weighed = zip((picked.astype(int) @ book.T).tolist(), picked < 0, strict=True)
+    out[:] = b"".join(record([*own, min(own, default=0)], signs) for own, signs in weighed)
 
 
 def score(

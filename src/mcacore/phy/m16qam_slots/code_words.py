@@ -27,6 +27,8 @@ from numpy.typing import NDArray
 from mcacore._arrays import Bits, ceil_div
 from mcacore._dispatch import kernel
 from mcacore._ext import code_words
+from mcacore.fec import _viterbi
+from mcacore.fec.stages import Convolutional, Known, pins_of
 from mcacore.phy.m16qam_slots.equaliser import SOFT_SCALE
 
 _pick = kernel(code_words.pick)
@@ -38,6 +40,7 @@ Score = tuple[int, int, int, int, int, bytes]
 
 EVIDENCE_STEPS = 16  # to the bit
 FULL_SUPPORT = 2 * SOFT_SCALE  # the most that one soft bit counts for a code word
+_MOST_BITS = 1024  # that the kernel can weigh
 _LEAST_DOUBT = 0.004  # one soft bit in 250 may be wrong, however sure it is
 
 
@@ -74,10 +77,10 @@ class Picker:
     def __init__(self, places: NDArray[np.intp], book: Bits | None = None) -> None:
         self._blocks, self._length = np.atleast_2d(places).shape
         self._pairs = places.ravel()[::2].astype(np.int32)
-        if not np.array_equal(places.ravel()[1::2], self._pairs + 1):
-            raise ValueError("the places must lie in adjacent pairs")
-        self._book = np.array([] if book is None else book, np.int8).reshape(-1, self._length)
-        self._format, self._size = _record_format(len(self._book) + 1, self._length)
+        if not np.array_equal(places.ravel()[1::2], self._pairs + 1) or places.size > _MOST_BITS:
+            raise ValueError(f"up to {_MOST_BITS} places must lie in adjacent pairs")
+        self._book = np.array([] if book is None else book, np.int8).reshape(-1, places.size)
+        self._format, self._size = _record_format(len(self._book) + 1, places.size)
 
     def pick(self, soft: Soft, rows: Sequence[int]) -> Soft:
         """A row for each block in these rows of `soft`. The caller keeps them in range."""
@@ -86,33 +89,39 @@ class Picker:
         return picked
 
     def weigh(self, soft: Soft, rows: Sequence[int]) -> Iterator[tuple[Any, ...]]:
-        """For each block: each code word's cost, the least of them, and its own bits as octets.
+        """For each slot: each code word's cost, the least of them, and its own bits as octets.
 
         A cost is the sum of the soft bits where the word has ones, and least for the likeliest.
         """
-        records = bytearray(len(rows) * self._blocks * self._size)
-        _weigh(self.pick(soft, rows), self._book, records)
+        records = bytearray(len(rows) * self._size)
+        _weigh(soft, array("q", rows), self._pairs, self._book, records)
         return iter_unpack(self._format, records)
 
 
 class Scorer:
-    """For a code of rate 1/2 with these `delays` in its generators, and a zero tail.
+    """For a `code` of rate 1/2 with a zero tail.
 
     Args:
-        is_free: For each bit into the encoder, whether it is the word's next one, or else a zero.
+        known: For each bit into the encoder: 0 if it is a fixed zero, else it is the word's next.
         checks: For each bit of the word, what it adds to the syndrome.
     """
 
-    def __init__(
-        self, delays: Sequence[Sequence[int]], is_free: NDArray[np.bool_], checks: NDArray[np.int32]
-    ) -> None:
+    def __init__(self, code: Convolutional, known: Known, checks: NDArray[np.int32]) -> None:
+        self._code, self._known, self._pins = code.code._fields, known, pins_of(known)
+        self._free, delays = np.flatnonzero(known), code.delays
         memory = max(map(max, delays))
         registers = np.arange(2 << memory)
         first, second = (sum(registers >> delay for delay in taps) & 1 for taps in delays)
         self._labels = np.asarray(first + 2 * second, np.uint8)
-        self._checks = np.full(len(is_free) + memory, -1, np.int32)
-        self._checks[np.flatnonzero(is_free)] = checks
+        self._checks = np.full(len(known) + memory, -1, np.int32)
+        self._checks[self._free] = checks
         self._format, self._size = _record_format(1 + _WORTH.shape[2], len(checks))
+
+    def decode(self, soft: Soft) -> list[Score]:
+        """The scores of the Viterbi decoder's words. This spares `code.decode`'s checks."""
+        bits = np.empty((len(soft), len(self._known)), np.uint8)
+        _viterbi.decode(self._code, soft, self._pins, bits)
+        return self.score(soft, bits if self._pins is None else bits.take(self._free, axis=1))
 
     def score(self, soft: Soft, words: Bits) -> list[Score]:
         """Compare each row of `words` with its row of `soft`. The caller answers for the shapes."""
