@@ -5,14 +5,15 @@ that Python goes through one by one are written as records for `struct`: numbers
 packed with the first highest, padded to four octets.
 """
 
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT32_MAX, int8_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from mcacore._ext.buffers cimport address
 
 cdef enum:
     SCORES = 4
-    MOST_WEIGHED = 1024  # soft bits
+    PAIRS = 2  # of scores
+    MOST_BITS = 1024  # of a block, before or after the code
 
 
 cdef inline size_t packed_size(size_t bits) noexcept nogil:
@@ -52,7 +53,10 @@ def pick(int backend, soft, rows, pairs, out):
 
 
 def weigh(int backend, soft, rows, pairs, book, out):
-    """Of each row that `pick` would give: its products with `book`, their least, its signs."""
+    """For each row that `pick` would give: its products with the rows of `book`, and its signs.
+
+    The products come after the index of the least, and its lead over the next.
+    """
     cdef const int8_t *slots = <int8_t *>address(soft)
     cdef const int64_t *chosen = <int64_t *>address(rows)
     cdef const int32_t *places = <int32_t *>address(pairs)
@@ -60,61 +64,74 @@ def weigh(int backend, soft, rows, pairs, book, out):
     cdef int32_t *record = <int32_t *>address(out)
     cdef size_t row, word, i, width = soft.shape[1], count = len(rows)
     cdef size_t entries = len(book), length = 2 * len(pairs)
-    cdef int8_t values[MOST_WEIGHED]
-    cdef int32_t cost, least
+    cdef int8_t values[MOST_BITS]
+    cdef int32_t cost, least, next_least, best
     with nogil:
         for row in range(count):
             gather(slots + width * chosen[row], places, length // 2, values)
-            least = 0
+            best, least, next_least = 0, INT32_MAX, INT32_MAX
             for word in range(entries):
                 cost = 0
                 for i in range(length):
                     cost += values[i] * words[word * length + i]
-                record[word] = cost
-                least = cost if word == 0 or cost < least else least
-            record[entries] = least
-            pack(<uint8_t *>values, length, 7, <uint8_t *>(record + entries + 1))
-            record += entries + 1 + packed_size(length) // 4
+                record[2 + word] = cost
+                next_least = min(next_least, max(least, cost))
+                best = <int32_t>word if cost < least else best
+                least = min(least, cost)
+            record[0], record[1] = best, next_least - least if entries > 1 else 0
+            pack(<uint8_t *>values, length, 7, <uint8_t *>(record + 2 + entries))
+            record += 2 + entries + packed_size(length) // 4
 
 
-def score(int backend, soft, words, labels, checks, worth, out):
-    """Encode each word again. Its record has its syndrome, the sums of `worth`, and its bits.
+cdef inline void add_worth(
+    const uint8_t *received, const uint8_t *path, size_t steps, const uint8_t *labels, size_t mask,
+    const int64_t *worth, int32_t *sums,
+) noexcept nogil:
+    """The scores are summed two at a time, in the halves of an int64."""
+    cdef size_t step, i, first, second, state = 0
+    cdef int64_t pairs[PAIRS]
+    memset(pairs, 0, sizeof(pairs))
+    for step in range(steps):
+        state = 2 * state + path[step]
+        first = 256 * (labels[state & mask] & 1) + received[2 * step]
+        second = 128 * (labels[state & mask] & 2) + received[2 * step + 1]
+        for i in range(<size_t>PAIRS):
+            pairs[i] += worth[PAIRS * first + i] + worth[PAIRS * second + i]
+    for i in range(<size_t>PAIRS):
+        sums[2 * i] = <int32_t>pairs[i]
+        sums[2 * i + 1] = <int32_t>((pairs[i] - sums[2 * i]) >> 32)
+
+
+def score(int backend, soft, paths, labels, places, checks, worth, out):
+    """Encode each path again. Its record has its syndrome, the sums of `worth`, and its word.
 
     `labels` has the two bits sent for each state of the register, whose lowest bit is the newest.
-    A step takes the word's next bit, which adds its entry of `checks` to the syndrome, or a zero
-    if that entry is negative. `worth[bit sent, soft bit as a byte]` has SCORES numbers.
+    The word is the path's bits at `places`, and each of its ones adds its check to the syndrome.
+    `worth[bit sent, soft bit as a byte]` has PAIRS numbers, each one score + 2^32 the next.
     """
     cdef const uint8_t *received = <uint8_t *>address(soft)
-    cdef const uint8_t *word = <uint8_t *>address(words)
+    cdef const uint8_t *given = <uint8_t *>address(paths)
     cdef const uint8_t *sent = <uint8_t *>address(labels)
+    cdef const int32_t *free = <int32_t *>address(places)
     cdef const int32_t *upsets = <int32_t *>address(checks)
-    cdef const int32_t *table = <int32_t *>address(worth)
+    cdef const int64_t *table = <int64_t *>address(worth)
     cdef int32_t *record = <int32_t *>address(out)
-    cdef const int32_t *first
-    cdef const int32_t *second
-    cdef size_t _row, step, i, state, count, length, steps = len(checks), mask = len(labels) - 1
-    cdef int32_t syndrome, bit
-    cdef int32_t sums[SCORES]
-    cdef uint8_t label
-    count, length = words.shape
+    cdef size_t row, i, count, length, bits = len(places), mask = len(labels) - 1
+    cdef size_t steps = soft.shape[1] // 2
+    cdef uint8_t path[MOST_BITS]
+    cdef uint8_t word[MOST_BITS]
+    cdef int32_t syndrome
+    count, length = paths.shape
     with nogil:
-        for _row in range(count):
-            pack(word, length, 0, <uint8_t *>(record + 1 + SCORES))
-            state = syndrome = 0
-            memset(sums, 0, sizeof(sums))
-            for step in range(steps):
-                bit = 0
-                if upsets[step] >= 0:
-                    bit = word[0]
-                    word += 1
-                syndrome ^= upsets[step] & -bit
-                state = (2 * state + bit) & mask
-                label = sent[state]
-                first = table + SCORES * (256 * (label & 1) + received[0])
-                second = table + SCORES * (256 * (label >> 1) + received[1])
-                received += 2
-                for i in range(<size_t>SCORES):
-                    sums[i] += first[i] + second[i]
+        memset(path + length, 0, steps - length)  # the tail
+        for row in range(count):
+            memcpy(path, given + row * length, length)
+            add_worth(received + 2 * steps * row, path, steps, sent, mask, table, record + 1)
+            for i in range(bits):
+                word[i] = path[free[i]]
+            syndrome = 0
+            for i in range(bits):
+                syndrome ^= upsets[i] & -<int32_t>word[i]
             record[0] = syndrome
-            memcpy(record + 1, sums, sizeof(sums))
-            record += 1 + SCORES + packed_size(length) // 4
+            pack(word, bits, 0, <uint8_t *>(record + 1 + SCORES))
+            record += 1 + SCORES + packed_size(bits) // 4

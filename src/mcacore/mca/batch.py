@@ -6,7 +6,7 @@ from functools import cache
 from mcacore.mca import slots
 from mcacore.mca.assumptions import DEFAULT, Assumptions
 from mcacore.mca.block_reader import BlockReader, Reading, Words
-from mcacore.mca.blocks import Block, make_block, to_values, user_fields
+from mcacore.mca.blocks import IS_ASSIGNED, IS_UPCH, Block, to_values
 from mcacore.mca.demodulator import Slots
 from mcacore.mca.messages import UscType
 from mcacore.mca.modem import INBOUND, OUTBOUND, SUBSLOT, SlotFormat
@@ -30,7 +30,7 @@ class _Bits:
         self._most_from_fill = len(places) / 4
 
     def values(self, received: Slots, rows: list[int]) -> list[int]:
-        return [int.from_bytes(octets) for _, octets in self._picker.weigh(received.soft, rows)]
+        return [int.from_bytes(octets) for _, _, _, octets in self._picker.weigh(received.soft, rows)]
 
     def is_fill(self, value: int) -> bool:
         """Whether they are our own filler. Other makers' cannot be told from data."""
@@ -54,7 +54,7 @@ class _Readers:
             self.rcch3 = reader("rcch3", slots.INBOUND_TCH.rcch3)
         fields = _FIELDS[format]
         self.facch = {field: reader(field.stolen_by.lower(), field.facch) for field in fields}
-        self.sacch = {field: SacchReader(field.sacch, assumptions) for field in fields}
+        self.sacch = {field: SacchReader(field, assumptions) for field in fields}
         self.payload = {field: _Bits(field.payload) for field in fields}
 
 
@@ -67,15 +67,14 @@ class Batch:
     Attributes:
         rcch1: By row, for outbound slots.
         cac: For the rows that may be common-use slots, a reading of each block.
+        contents: By user field and row, the SACCH and the other bits as they are.
         associated: By row, the FACCH and RCCH3 blocks that passed under some LCN.
     """
 
     def __init__(self, received: Slots, assumptions: Assumptions = DEFAULT) -> None:
         self._slots, self._readers = received, _readers(received.format, assumptions)
-        self._rows: dict[UserField, list[int]] = {}  # that may have each field
         self._words: dict[tuple[UserField, str], tuple[BlockReader, Words]] = {}
-        self._sacchs: dict[UserField, dict[int, Sacch]] = {}
-        self._payloads: dict[UserField, dict[int, int]] = {}
+        self.contents: dict[UserField, dict[int, tuple[Sacch, int]]] = {}
         self.rcch1: list[Reading] = []
         self.cac: dict[int, tuple[Reading, ...]] = {}
         self.associated: dict[int, list[tuple[UserField, Block]]] = {}
@@ -89,42 +88,23 @@ class Batch:
             self._check_field(field, rows, self._readers.facch[field], "FACCH1")
             self._check_field(field, rows, self._readers.rcch3, "RCCH3")
 
-    def sacch(self, row: int, field: UserField) -> Sacch:
-        """The SACCH of a user field."""
-        if field not in self._sacchs:
-            rows = self._rows[field]
-            sacchs = self._readers.sacch[field].read(self._slots.soft, rows)
-            self._sacchs[field] = dict(zip(rows, sacchs, strict=True))
-        return self._sacchs[field][row]
-
     def found_by_crc(self, row: int, field: UserField, sacch: Sacch) -> Block | None:
         """The FACCH or RCCH3 that passed under an LCN, if the SACCH agrees with both."""
         blocks = [block for place, block in self.associated[row] if place is field]
         doubts = [sacch.doubt(block.lcn or 0, block.kind) for block in blocks]
         return blocks[doubts.index(min(doubts))] if min(doubts, default=2) <= 1 else None
 
-    def decode(self, row: int, field: UserField, kind: UscType, lcn: int) -> Block:
+    def decode(self, row: int, field: UserField, kind: int, lcn: int) -> Block:
         """A FACCH or RCCH3 whose LCN is known, so that the list decoder can be used."""
-        is_request = kind is UscType.RCCH3 and self._slots.format is not OUTBOUND
+        is_request = kind == UscType.RCCH3 and self._slots.format is not OUTBOUND
         channel = "RCCH3" if is_request else field.stolen_by
         reader, words = self._words[field, channel]
         value, corrected, failed = reader.read_under(lcn, words, bisect_left(words.rows, row))
         return Block(channel, value, field.half, lcn, False, corrected, failed)
 
-    def payload(
-        self, row: int, field: UserField, lcn: int | None, failed: str | None = None
-    ) -> Block:
-        """A user field's bits as they are: TCH or UPCH."""
-        if field not in self._payloads:
-            rows = self._rows[field]
-            values = self._readers.payload[field].values(self._slots, rows)
-            self._payloads[field] = dict(zip(rows, values, strict=True))
-        value = self._payloads[field][row]
-        return make_block((field.channel, value, field.half, lcn, False, None, failed))
-
-    def is_fill(self, field: UserField, payload: Block) -> bool:
+    def is_fill(self, field: UserField, payload: int) -> bool:
         """Whether a user field holds our own filler."""
-        return self._readers.payload[field].is_fill(payload.value)
+        return self._readers.payload[field].is_fill(payload)
 
     def is_half_fill(self, row: int, half: int) -> bool:
         """Whether one half of a common-use slot does."""
@@ -132,19 +112,23 @@ class Batch:
         return bits.is_fill(*bits.values(self._slots, [row]))
 
     def _check_outbound(self, rows: list[int]) -> None:
-        readers, common = self._readers, []
+        readers = self._readers
         self.rcch1 = readers.rcch1.read_rcch1(readers.rcch1.words(self._slots, rows))
-        assigned: dict[UserField, list[int]] = {field: [] for field in _FIELDS[OUTBOUND]}
+        common: list[int] = []
+        traffic: list[int] = []
+        packets: list[int] = []
         for row, (value, _, failed) in enumerate(self.rcch1):
-            fields = _FIELDS[OUTBOUND] if failed else user_fields(value)
-            if failed or not fields:
+            if failed:
+                for each in (common, traffic, packets):
+                    each.append(row)
+            elif not value & IS_ASSIGNED:
                 common.append(row)
-            for field in fields:
-                assigned[field].append(row)
+            else:
+                (packets if value & IS_UPCH else traffic).append(row)
         if common:
             halves = readers.cac.read(readers.cac.words(self._slots, common))
             self.cac = dict(zip(common, zip(halves[::2], halves[1::2], strict=True), strict=True))
-        for field, own in assigned.items():
+        for field, own in zip(_FIELDS[OUTBOUND], (traffic, packets, packets), strict=True):
             if own:
                 self._check_field(field, own, readers.facch[field], field.stolen_by)
 
@@ -159,7 +143,11 @@ class Batch:
     def _check_field(
         self, field: UserField, rows: list[int], reader: BlockReader, *channels: str
     ) -> None:
-        self._rows[field], words = rows, reader.words(self._slots, rows)
+        if field not in self.contents:
+            sacchs = self._readers.sacch[field].read(self._slots.soft, rows)
+            payloads = self._readers.payload[field].values(self._slots, rows)
+            self.contents[field] = dict(zip(rows, zip(sacchs, payloads, strict=True), strict=True))
+        words = reader.words(self._slots, rows)
         found = reader.read_any_lcn(words)
         for channel in channels:
             self._words[field, channel] = reader, words

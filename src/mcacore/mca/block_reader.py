@@ -106,12 +106,13 @@ class BlockReader:
 
     def read_rcch1(self, words: Words) -> list[Reading]:
         """Damage passes a 5-bit CRC once in 32 tries, so a weak block must also have no rival."""
-        passing, weak = self._passing[0], []
+        passing, pattern, padding = self._passing[0], self._patterns[0], self._padding
         readings: list[Reading] = []
-        for i, (syndrome, corrected, support, _, _, octets) in enumerate(words.scores):
-            readings.append((self._value(octets, 0), corrected, None))
+        weak = []
+        for syndrome, corrected, support, _, _, octets in words.scores:
             if syndrome != passing or support < _RCCH1_SURE:
-                weak.append(i)
+                weak.append(len(readings))
+            readings.append((int.from_bytes(octets) >> padding ^ pattern, corrected, None))
         if weak:
             # What stays failed is compared with its own message, under the right CRC.
             own = self._words_of(to_bits([readings[i][0] for i in weak], self._length), 0)
@@ -138,9 +139,9 @@ class BlockReader:
     def read_any_lcn(self, words: Words) -> list[tuple[int, int, Reading]]:
         """Only the blocks that pass under some LCN: each one's row, nine bits of LCN, reading."""
         found, needed = [], EVIDENCE_STEPS * (len(self._checks) + _SPARE_EVIDENCE)
-        for i, (syndrome, corrected, _, evidence, _, octets) in enumerate(words.scores):
-            # Zeros pass under LCN 512, but are filler or silence.
-            if evidence >= needed and syndrome in self._lcn_by_syndrome and any(octets):
+        for i in [i for i, score in enumerate(words.scores) if score[0] in self._lcn_by_syndrome]:
+            syndrome, corrected, _, evidence, _, octets = words.scores[i]
+            if evidence >= needed and any(octets):  # zeros pass under LCN 512, but are filler
                 lcn = self._lcn_by_syndrome[syndrome]
                 found.append((words.rows[i], lcn, (self._value(octets, lcn), corrected, None)))
         return found

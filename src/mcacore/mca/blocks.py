@@ -14,6 +14,8 @@ from mcacore.mca.modem import Direction
 from mcacore.mca.slots import UserField
 
 MOST_LCN = 1023
+# In an RCCH1 (4.3.1.1): any slot type but common use, and the outbound transmission mode.
+IS_ASSIGNED, IS_UPCH = 0b11 << 44, 1 << 4
 COMMON_CHANNELS = ("BCCH", "CCCH", "UPCH")
 
 
@@ -85,10 +87,9 @@ make_block = partial(tuple.__new__, Block)
 
 def user_fields(rcch1: int) -> tuple[UserField, ...]:
     """The layout that an RCCH1 announces (4.3.1.1): none for a common-use slot."""
-    slot_type, upch_mode = rcch1 >> 44, rcch1 >> 4 & 1
-    if not slot_type:
+    if not rcch1 & IS_ASSIGNED:
         return ()
-    return slots.OUTBOUND_UPCH if upch_mode else (slots.OUTBOUND_TCH,)
+    return slots.OUTBOUND_UPCH if rcch1 & IS_UPCH else (slots.OUTBOUND_TCH,)
 
 
 def announced_channel(rcch2: int) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import chain, count, repeat
 from typing import NamedTuple
@@ -25,12 +25,12 @@ from mcacore.mca.links import Links
 from mcacore.mca.messages import UscType
 from mcacore.mca.messages.elements import CAC_BITS
 from mcacore.mca.modem import FRAME_SLOTS, INBOUND, OUTBOUND, SLOT_SECONDS, SlotFormat
-from mcacore.mca.sacch import Sacch
 from mcacore.mca.slots import UserField
 
 _REMEMBER_RCCH1 = 8 * FRAME_SLOTS  # slots for which an earlier RCCH1 stands in for a lost one
 _SURE_RCCH1_ERRORS = 8  # corrected bits, beyond which its 5-bit CRC alone is not trusted
 _MOST_OFFERS = 64  # from other carriers, that wait for this one's next slot
+_USER_DATA, _FILL = UscType.TCH_OR_UPCH.value, UscType.FILL.value
 _CAC_MASK = (1 << CAC_BITS) - 1
 _LEAST_UNCODED_SNR_DB = 12  # below it, an unknown subslot is more likely a damaged CCCH than UPCH
 
@@ -113,8 +113,9 @@ class BlockDecoder:
     def each(self, batches: Sequence[Slots]) -> Iterator[ReceivedSlot]:
         """`decode`, one slot at a time, which spares the garbage collector."""
         # Bursts of the two formats come in separate batches, but calls must be followed in order.
-        runs = [self._rows(received) for received in batches]
-        rows = runs[0] if len(runs) == 1 else sorted(chain(*runs), key=lambda row: row[0].time)
+        rows: Iterable[tuple[ReceivedSlot, Batch, int]] = chain(*map(self._rows, batches))
+        if len(batches) > 1 and batches[0].format is not OUTBOUND:
+            rows = sorted(rows, key=lambda row: row[0].time)
         for slot, batch, row in rows:
             while self._offers and self._offers[0].time <= slot.time:
                 self._take_offer(slot, self._offers.popleft())
@@ -139,23 +140,24 @@ class BlockDecoder:
         """Add the blocks of slot number `now` to `blocks`: RCCH1, and what that announces."""
         value, corrected, failed = batch.rcch1[row]
         blocks.append(make_block(("RCCH1", value, 0, None, False, corrected, failed)))
-        use = self._likely_use(now, batch, row) if failed else self._use(now, value, corrected)
+        if failed:
+            use = self._likely_use(now, batch, row)
+        else:
+            use, position = _announced_by(value), now % FRAME_SLOTS
+            if use.idle:
+                self._links.idle(now)
+            elif corrected > _SURE_RCCH1_ERRORS and use.talking and self._is_news(position, use):
+                use = use._replace(talking=False)  # too weak to take unchecked bits on its word
+            self._latest_rcch1[position] = now, value
         if use is _COMMON_USE:
             self._read_common(now, batch, row, blocks)
         elif not use.idle or row in batch.associated:
             for field in use.fields:
                 blocks += self._read_field(now, batch, row, field, use)
 
-    def _use(self, now: int, rcch1: int, corrected: int) -> _Use:
-        """Note an RCCH1 that passed its CRC, and return what it says of its slot."""
-        use = _announced_by(rcch1)
-        _, earlier = self._latest_rcch1[now % FRAME_SLOTS]
-        self._latest_rcch1[now % FRAME_SLOTS] = now, rcch1
-        if use.idle:
-            self._links.idle(now)
-        elif use.talking and corrected > _SURE_RCCH1_ERRORS and use != _announced_by(earlier):
-            return use._replace(talking=False)  # too weak to take unchecked bits on its word
-        return use
+    def _is_news(self, position: int, use: _Use) -> bool:
+        _, earlier = self._latest_rcch1[position]
+        return use != _announced_by(earlier)
 
     def _likely_use(self, now: int, batch: Batch, row: int) -> _Use:
         """Without RCCH1: what passed its CRC, or else the slot is as it was a frame ago."""
@@ -193,8 +195,9 @@ class BlockDecoder:
         if not blocks or blocks[-1].failed or blocks[-1].channel == "SACCH":
             return request
         if blocks[-1].channel == "UPCH":  # which has no check but its SACCH
+            sacch, _ = batch.contents[slots.INBOUND_UPCH][row]
             strong = slot.snr_db >= _LEAST_UNCODED_SNR_DB or blocks[-1].lcn is not None
-            if not (strong and batch.sacch(row, slots.INBOUND_UPCH).is_flawless()):
+            if not (strong and sacch.is_flawless()):
                 return request
         return blocks
 
@@ -205,28 +208,24 @@ class BlockDecoder:
 
         The LCN comes from the block's own CRC if it has one, else from the user, else from `Links`.
         """
-        sacch, lcn = batch.sacch(row, field), self._lcn
+        (sacch, payload), lcn = batch.contents[field][row], self._lcn
         found = batch.found_by_crc(row, field, sacch) if row in batch.associated else None
         if found and (lcn is None or lcn % SEEDS == found.lcn):
             lcn = self._note_lcn(now, found, use.user) if lcn is None else lcn
-            return [_sacch_block(sacch, field, lcn, found.kind), found._replace(lcn=lcn)]
+            return [sacch.block(lcn, found.kind), found._replace(lcn=lcn)]
         if use.idle:
             return []
         if lcn is None:
-            lcn = self._links.lcn(now, use.user, sacch.allows)
-        elif found or not sacch.allows(lcn):
-            return [batch.payload(row, field, None, "lcn")]
-        if lcn is None:
+            lcn = self._links.lcn(now, use.user, sacch.under)
+        if lcn is None or (found and self._lcn is not None) or not (said := sacch.under(lcn)):
+            if lcn is None and batch.is_fill(field, payload):
+                return []
             # Without the LCN, SACCH cannot tell data from FILL. While a station talks, it is data.
-            unread = batch.payload(row, field, None, None if use.talking else "lcn")
-            return [] if batch.is_fill(field, unread) else [unread]
-        kind = sacch.kind(lcn)
-        blocks = [_sacch_block(sacch, field, lcn, kind)]
-        if kind is UscType.TCH_OR_UPCH:
-            blocks.append(batch.payload(row, field, lcn))
-        elif kind is not UscType.FILL:
-            blocks.append(batch.decode(row, field, kind, lcn))
-        return blocks
+            failed = None if lcn is None and use.talking else "lcn"
+            return [make_block((field.channel, payload, field.half, None, False, None, failed))]
+        if said.value == _USER_DATA:
+            return [said, make_block((field.channel, payload, field.half, lcn, False, None, None))]
+        return [said] if said.value == _FILL else [said, batch.decode(row, field, said.value, lcn)]
 
     def _note_lcn(self, now: float, found: Block, user: int | None) -> int:
         """Keep an LCN that a CRC gave, and return all of it that is known."""
@@ -255,6 +254,3 @@ def _unread_slots(received: Slots) -> Iterator[ReceivedSlot]:
     return map(_make_slot, rows)
 
 
-def _sacch_block(sacch: Sacch, field: UserField, lcn: int, kind: UscType) -> Block:
-    corrected = sacch.corrected(lcn, kind)
-    return make_block(("SACCH", int(kind), field.half, lcn, False, corrected, None))

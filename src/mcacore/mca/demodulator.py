@@ -19,7 +19,7 @@ from mcacore.mca.tracking import CarrierTracker
 from mcacore.phy.m16qam_slots.slot_sync import Doubles, Reception
 
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
-_PIECE_SECONDS = 512 * modem.SLOT_SECONDS  # taken at once; it bounds the memory
+_PIECE_SECONDS = 192 * modem.SLOT_SECONDS  # taken at once, so that they stay in the cache
 _MOST_ANTENNAS = 2
 _GAIN_DB = 20 * math.log10(modem.GAIN)
 
@@ -92,6 +92,9 @@ class Demodulator:
 
     def feed(self, samples: ArrayLike) -> list[Slots]:
         """The slots that these samples complete. Bursts of the two formats come separately."""
+        return [slots for piece in self._pieces(samples) for slots in self._advance(piece)]
+
+    def _pieces(self, samples: ArrayLike) -> list[NDArray[Any]]:
         array = _arrays.array_of(samples, "samples", "c", "complex I/Q")
         rows = array[None] if array.ndim == 1 else np.atleast_2d(array)
         if rows.ndim > 2 or not 1 <= len(rows) <= _MOST_ANTENNAS:
@@ -103,9 +106,8 @@ class Demodulator:
         if len(rows) != self._antennas:
             raise ValueError(f"the stream began with {self._antennas} antennas, got {len(rows)}")
         if rows.shape[1] <= self._piece:
-            return self._advance(rows)
-        pieces = np.array_split(rows, ceil_div(rows.shape[1], self._piece), axis=1)
-        return [slots for piece in pieces for slots in self._advance(piece)]
+            return [rows]
+        return np.array_split(rows, ceil_div(rows.shape[1], self._piece), axis=1)
 
     def flush(self) -> list[Slots]:
         """End the stream. The demodulator can then take another."""

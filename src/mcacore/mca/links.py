@@ -60,9 +60,10 @@ class Links:
     """
 
     def __init__(self, assumptions: Assumptions) -> None:
-        self._fleet_id = assumptions.fleet_id
+        self._fleet_id, self._unit_id_bits = assumptions.fleet_id, assumptions.unit_id_bits
         self._offers: dict[int, _Offer] = {}
         self._calls: list[_Call] = []
+        self._near: dict[float, list[_Call]] = {}  # the calls at each position, until they change
         self._idle_at: dict[int, int] = {}  # by position in the frame, its last idle slot
 
     def offer(self, now: float, lcn: int, caller: int, slots: int) -> None:
@@ -79,6 +80,7 @@ class Links:
             return
         for call in self._calls_at(now):
             self._calls.remove(call)
+            self._near.clear()
             if call.lcn in self._offers and now > self._offers[call.lcn].made + FRAME_SLOTS:
                 del self._offers[call.lcn]
 
@@ -90,9 +92,9 @@ class Links:
         call.ending = ending
         return self._continue(call, now)
 
-    def lcn(self, now: float, user: int | None, allowed: Callable[[int], bool]) -> int | None:
+    def lcn(self, now: float, user: int | None, allowed: Callable[[int], object]) -> int | None:
         """The LCN of this slot, whose RCCH1 names `user` and whose SACCH has `allowed` ones."""
-        fleet = None if user is None else self._fleet_id(user)
+        fleet = None if user is None else user >> self._unit_id_bits
         ending = None
         for call in self._calls_at(now):
             if (call.fleet == fleet or None in (fleet, call.fleet)) and allowed(call.lcn):
@@ -116,12 +118,16 @@ class Links:
 
     def _calls_at(self, now: float) -> list[_Call]:
         """The calls lately heard at this position in the frame, the nearest first."""
-        near = []
-        for call in self._calls:
-            age = now - call.heard
-            if (age + _SAME_SLOT) % FRAME_SLOTS < 2 * _SAME_SLOT and age < _FORGET_CALL:
-                near.append(call)
-        return sorted(near, key=lambda call: _apart(call.heard, now)) if len(near) > 1 else near
+        position = now % FRAME_SLOTS
+        near = self._near.get(position)
+        if near is None:
+            near = [call for call in self._calls if _apart(call.heard, now) < _SAME_SLOT]
+            near.sort(key=lambda call: _apart(call.heard, now))
+            if isinstance(position, int):  # outbound, where a call never leaves its position
+                self._near[position] = near
+        if len(near) == 1 and now - near[0].heard < _FORGET_CALL:
+            return near
+        return [call for call in near if now - call.heard < _FORGET_CALL]
 
     def _hold(self, now: float, lcn: int, user: int | None) -> _Call:
         """Give this position to a call, in place of the one that had it."""
@@ -131,6 +137,7 @@ class Links:
         others = (call for call in self._calls if call not in replaced)
         self._calls = [call for call in others if now - call.heard < _FORGET_CALL]
         self._calls.append(_Call(lcn, None if user is None else self._fleet_id(user), now))
+        self._near.clear()
         return self._calls[-1]
 
     def _has_room(self, offer: _Offer) -> bool:

@@ -56,8 +56,11 @@ class Receiver:
 
     def feed(self, samples: ArrayLike) -> list[Record]:
         """The records that these samples complete. Two rows of them are two antennas."""
-        batches = self._demodulator.feed(samples)
-        return self._reporter.records(self._decoder.each(batches)) if batches else []
+        records: list[Record] = []
+        for piece in self._demodulator._pieces(samples):
+            if batches := self._demodulator._advance(piece):
+                records += self._reporter.records(self._decoder.each(batches))
+        return records
 
     def flush(self) -> list[Record]:
         """End the stream. The receiver can then take another."""

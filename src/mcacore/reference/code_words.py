@@ -24,20 +24,29 @@ def pick(soft: Soft, rows: Sequence[int], pairs: Integers, out: Soft) -> None:
 def weigh(soft: Soft, rows: Sequence[int], pairs: Integers, book: Soft, out: bytearray) -> None:
     picked = np.empty((len(rows), 2 * len(pairs)), np.int8)
     pick(soft, rows, pairs, picked)
-    weighed = zip((picked.astype(int) @ book.T).tolist(), picked < 0, strict=True)
-    out[:] = b"".join(record([*own, min(own, default=0)], signs) for own, signs in weighed)
+    records = []
+    for costs, signs in zip(picked.astype(int) @ book.T, picked < 0, strict=True):
+        best, lead = (costs.argmin(), np.diff(np.sort(costs))[0]) if len(book) > 1 else (0, 0)
+        records.append(record([best, lead, *costs], signs))
+    out[:] = b"".join(records)
 
 
 def score(
-    soft: Soft, words: Bytes, labels: Bytes, checks: Integers, worth: Integers, out: bytearray
+    soft: Soft,
+    paths: Bytes,
+    labels: Bytes,
+    places: Integers,
+    checks: Integers,
+    worth: NDArray[np.int64],
+    out: bytearray,
 ) -> None:
     weights = 1 << np.arange(len(labels).bit_length() - 1)
+    low = worth.astype(np.int32)
+    scores = np.stack([low, (worth - low) >> 32], axis=-1).reshape(2, 256, -1)
     records = []
-    for received, word in zip(soft.view(np.uint8), words, strict=True):
-        bits = np.zeros(len(checks), np.int64)
-        bits[checks >= 0] = word
-        label = labels[np.convolve(bits, weights)[: len(bits)]]
+    for received, path in zip(soft.view(np.uint8), paths, strict=True):
+        label = labels[np.convolve(path, weights)]
         sent = np.stack([label & 1, label >> 1], axis=1).ravel()
-        syndrome = np.bitwise_xor.reduce(checks * bits)
-        records.append(record([syndrome, *worth[sent, received].sum(axis=0)], word))
+        syndrome = np.bitwise_xor.reduce(checks * path[places])
+        records.append(record([syndrome, *scores[sent, received].sum(axis=0)], path[places]))
     out[:] = b"".join(records)

@@ -18,8 +18,7 @@ decoder has made the sum of those sizes least.
 
 from array import array
 from collections.abc import Iterator, Sequence
-from struct import iter_unpack
-from typing import Any
+from struct import Struct
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,14 +36,15 @@ _score = kernel(code_words.score)
 
 Soft = NDArray[np.int8]
 Score = tuple[int, int, int, int, int, bytes]
+Weighed = tuple[int, int, bytes, bytes]
 
 EVIDENCE_STEPS = 16  # to the bit
 FULL_SUPPORT = 2 * SOFT_SCALE  # the most that one soft bit counts for a code word
-_MOST_BITS = 1024  # that the kernel can weigh
+_MOST_BITS = 1024  # that the kernels can take
 _LEAST_DOUBT = 0.004  # one soft bit in 250 may be wrong, however sure it is
 
 
-def _worth() -> NDArray[np.int32]:
+def _worth() -> NDArray[np.int64]:
     """What one soft bit adds to each score, by the bit sent and by its own byte."""
 
     def evidence(towards: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -56,16 +56,17 @@ def _worth() -> NDArray[np.int32]:
     towards = np.outer([1, -1], np.arange(256, dtype=np.uint8).view(np.int8))
     ceiling = evidence(abs(towards)) + np.minimum(towards, 0)
     scores = towards < 0, np.minimum(towards, FULL_SUPPORT), evidence(towards), ceiling
-    return np.stack(scores, axis=-1).astype(np.int32)
+    return np.stack(scores, axis=-1).astype(np.int64)
 
 
 _WORTH = _worth()
+_PAIRED_WORTH = _WORTH[..., ::2] + (_WORTH[..., 1::2] << 32)  # as the kernel sums it
 
 
-def _record_format(numbers: int, bits: int) -> tuple[str, int]:
-    """Of the kernels' results, and their size."""
-    octets, size = ceil_div(bits, 8), 4 * (numbers + ceil_div(bits, 32))
-    return f"{numbers}i{octets}s{-octets % 4}x", size
+def _layout(numbers: str, bits: int) -> Struct:
+    """Of one of the kernels' records."""
+    octets = ceil_div(bits, 8)
+    return Struct(f"{numbers}{octets}s{-octets % 4}x")
 
 
 class Picker:
@@ -80,7 +81,7 @@ class Picker:
         if not np.array_equal(places.ravel()[1::2], self._pairs + 1) or places.size > _MOST_BITS:
             raise ValueError(f"up to {_MOST_BITS} places must lie in adjacent pairs")
         self._book = np.array([] if book is None else book, np.int8).reshape(-1, places.size)
-        self._format, self._size = _record_format(len(self._book) + 1, places.size)
+        self._layout = _layout(f"2i{4 * len(self._book)}s", places.size)
 
     def pick(self, soft: Soft, rows: Sequence[int]) -> Soft:
         """A row for each block in these rows of `soft`. The caller keeps them in range."""
@@ -88,14 +89,15 @@ class Picker:
         _pick(soft, array("q", rows), self._pairs, picked)
         return picked
 
-    def weigh(self, soft: Soft, rows: Sequence[int]) -> Iterator[tuple[Any, ...]]:
-        """For each slot: each code word's cost, the least of them, and its own bits as octets.
+    def weigh(self, soft: Soft, rows: Sequence[int]) -> Iterator[Weighed]:
+        """For each slot: the likeliest code word, its lead, all their costs, and its own bits.
 
-        A cost is the sum of the soft bits where the word has ones, and least for the likeliest.
+        A cost is the sum of the soft bits where a word has ones. They come as the bytes of int32,
+        and the bits as octets.
         """
-        records = bytearray(len(rows) * self._size)
+        records = bytearray(len(rows) * self._layout.size)
         _weigh(soft, array("q", rows), self._pairs, self._book, records)
-        return iter_unpack(self._format, records)
+        return self._layout.iter_unpack(records)
 
 
 class Scorer:
@@ -107,24 +109,29 @@ class Scorer:
     """
 
     def __init__(self, code: Convolutional, known: Known, checks: NDArray[np.int32]) -> None:
-        self._code, self._known, self._pins = code.code._fields, known, pins_of(known)
-        self._free, delays = np.flatnonzero(known), code.delays
-        memory = max(map(max, delays))
+        memory = max(map(max, code.delays))
+        if len(known) + memory > _MOST_BITS or len(checks) != np.count_nonzero(known):
+            raise ValueError(f"a word needs a check for each bit, and up to {_MOST_BITS} steps")
         registers = np.arange(2 << memory)
-        first, second = (sum(registers >> delay for delay in taps) & 1 for taps in delays)
+        first, second = (sum(registers >> delay for delay in taps) & 1 for taps in code.delays)
         self._labels = np.asarray(first + 2 * second, np.uint8)
-        self._checks = np.full(len(known) + memory, -1, np.int32)
-        self._checks[self._free] = checks
-        self._format, self._size = _record_format(1 + _WORTH.shape[2], len(checks))
+        self._code, self._pins, self._length = code.code._fields, pins_of(known), len(known)
+        self._places, self._checks = np.flatnonzero(known).astype(np.int32), checks
+        self._layout = _layout("5i", len(checks))
 
     def decode(self, soft: Soft) -> list[Score]:
-        """The scores of the Viterbi decoder's words. This spares `code.decode`'s checks."""
-        bits = np.empty((len(soft), len(self._known)), np.uint8)
-        _viterbi.decode(self._code, soft, self._pins, bits)
-        return self.score(soft, bits if self._pins is None else bits.take(self._free, axis=1))
+        """The scores of the Viterbi decoder's words, for rows from a `Picker`."""
+        paths = np.empty((len(soft), self._length), np.uint8)
+        _viterbi.decode(self._code, soft, self._pins, paths)
+        return self._scores(soft, paths)
 
     def score(self, soft: Soft, words: Bits) -> list[Score]:
-        """Compare each row of `words` with its row of `soft`. The caller answers for the shapes."""
-        records = bytearray(len(soft) * self._size)
-        _score(soft, words, self._labels, self._checks, _WORTH, records)
-        return list(iter_unpack(self._format, records))
+        """The scores of other words, one for each row."""
+        paths = np.zeros((len(soft), self._length), np.uint8)
+        paths[:, self._places] = words
+        return self._scores(soft, paths)
+
+    def _scores(self, soft: Soft, paths: Bits) -> list[Score]:
+        records = bytearray(len(soft) * self._layout.size)
+        _score(soft, paths, self._labels, self._places, self._checks, _PAIRED_WORTH, records)
+        return list(self._layout.iter_unpack(records))
