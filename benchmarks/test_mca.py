@@ -43,7 +43,14 @@ def test_inbound(race):
     samples = signals.channel(signals.requests(1024)[1], 20, offset=150)
     assert checked_blocks(samples, "inbound") == 1024
     work = "Digital MCA, a burst in every inbound subslot to checked bits"
-    race(work, UNIT, len(samples) / RATE, lambda: checked_blocks(samples, "inbound"))
+    race(
+        work,
+        UNIT,
+        len(samples) / RATE,
+        lambda: checked_blocks(samples, "inbound"),
+        at_least=1000,
+        laps=60,
+    )
 
 
 def test_noise(race):

@@ -38,13 +38,26 @@ MAX_START = 2.0**52
 
 
 class M16qam:
-    """A modulator and its matched filter bank, for any symbols on any subcarriers (Hz).
+    """A modulator and its matched filter bank, for any symbols on any subcarriers.
 
-    To modulate, `sample_rate` must be a whole multiple of `symbol_rate`; the filter bank takes any.
-    The pulse is `span` symbols long and has unit energy, so the two in a row have gain 1. Symbols
-    are arrays of [..., time, subcarrier].
+    Symbols are arrays of [..., time, subcarrier]. The pulse has unit energy, so the two in a row
+    have gain 1.
 
-    `taps` is the pulse, and `delay` the sample at which it peaks.
+    Args:
+        sample_rate: In samples/s. To modulate, it must be a whole multiple of `symbol_rate`; the
+            filter bank takes any.
+        symbol_rate: In symbols/s, on each subcarrier.
+        subcarriers: Their frequencies in Hz.
+        rolloff: Of the root-raised-cosine pulse, from 0 to 1.
+        span: The pulse's length in symbols, an even number.
+
+    Attributes:
+        taps: The pulse.
+        delay: The sample at which it peaks.
+
+    >>> modem = M16qam(8000, symbol_rate=1000, subcarriers=(-1000, 1000), rolloff=0.2, span=8)
+    >>> len(modem.taps), modem.delay
+    (65, 32)
     """
 
     def __init__(
@@ -76,7 +89,11 @@ class M16qam:
 
     @property
     def samples_per_symbol(self) -> int:
-        """The modulators' ratio, which must be whole."""
+        """The modulators' ratio of the two rates, which must be whole.
+
+        >>> M16qam(8000, symbol_rate=1000, subcarriers=[0], rolloff=0.2).samples_per_symbol
+        8
+        """
         if not isinstance(self._spacing, int):
             raise ValueError(
                 "to modulate, sample_rate must be a whole multiple of symbol_rate "
@@ -88,6 +105,14 @@ class M16qam:
         """Every pulse whole: n symbols give `(n - 1) * samples_per_symbol + len(taps)` samples.
 
         The first symbol peaks at sample `delay`, where all subcarriers have phase 0.
+
+        Args:
+            symbols: Complex, [..., n, subcarrier]. The result is complex64, [..., sample].
+            workers: Threads that share the batch.
+
+        >>> modem = M16qam(8000, symbol_rate=1000, subcarriers=(-1000, 1000), rolloff=0.2, span=8)
+        >>> modem.modulate(np.ones((5, 3, 2))).shape
+        (5, 81)
         """
         array = self._as_symbols(symbols)
         rows = array.reshape(math.prod(array.shape[:-2]), *array.shape[-2:])
@@ -100,14 +125,28 @@ class M16qam:
         return out.reshape(*array.shape[:-2], out.shape[1])
 
     def modulator(self) -> "M16qamModulator":
-        """`modulate` as a stream."""
+        """`modulate` as a stream, whose `feed` takes symbols of [time, subcarrier].
+
+        >>> modem = M16qam(8000, symbol_rate=1000, subcarriers=(-1000, 1000), rolloff=0.2, span=8)
+        >>> stream = modem.modulator()
+        >>> len(stream.feed(np.ones((3, 2)))), len(stream.flush())
+        (24, 57)
+        """
         return M16qamModulator(self)
 
     def modulate_int16(self, symbols: ArrayLike, *, workers: int = 1) -> NDArray[np.int16]:
         """`modulate` in integers, the same on every machine: see docs/dsp.md for the arithmetic.
 
-        Takes [..., time, subcarrier, 2] and gives [..., sample, 2], both int16 with I then Q.
         The result is close to `sqrt(samples_per_symbol)` times that of `modulate`, and saturates.
+
+        Args:
+            symbols: int16 of [..., time, subcarrier, 2], with I then Q. The result is int16 of
+                [..., sample, 2].
+            workers: Threads that share the batch.
+
+        >>> modem = M16qam(8000, symbol_rate=1000, subcarriers=(-1000, 1000), rolloff=0.2, span=8)
+        >>> modem.modulate_int16([[[1000, 0], [1000, 0]]])[modem.delay].tolist()
+        [2110, 0]
         """
         array = array_of(symbols, "symbols", "iu", "integers")
         if array.ndim < 3 or array.shape[-2:] != (len(self._steps), 2):
@@ -128,7 +167,13 @@ class M16qam:
         return out.reshape(*array.shape[:-3], *out.shape[1:])
 
     def int16_tables(self) -> tuple[NDArray[np.int16], NDArray[np.int16]]:
-        """The pulse [tap] and phasors [subcarrier, sample, 2] of `modulate_int16`, 16384 to 1."""
+        """The pulse [tap] and phasors [subcarrier, sample, 2] of `modulate_int16`, 16384 to 1.
+
+        >>> modem = M16qam(8000, symbol_rate=1000, subcarriers=(-1000, 1000), rolloff=0.2, span=8)
+        >>> pulse, phasors = modem.int16_tables()
+        >>> pulse.shape, phasors.shape
+        ((65,), (2, 8, 2))
+        """
         pulse, phasors = self._integer_tables
         return pulse.copy(), phasors.copy()
 
@@ -144,10 +189,22 @@ class M16qam:
     ) -> Complex:
         """The matched filters' outputs [..., count, subcarrier], at samples `start + k * spacing`.
 
-        `start` and `spacing` (by default one symbol) may be fractional. A carrier error of
-        `frequency` Hz is removed; it and the subcarriers have phase 0 at `start`. `start`,
-        `frequency` and the samples' leading axes broadcast, so one call takes many bursts from
-        one recording. Samples beyond either end count as zero.
+        `start`, `frequency` and the samples' leading axes broadcast, so one call takes many bursts
+        from one recording.
+
+        Args:
+            samples: Complex, [..., sample]. Those beyond either end count as zero.
+            start: The sample at which the first symbol peaks, and the subcarriers have phase 0. It
+                may be fractional.
+            count: How many symbols to read.
+            frequency: A carrier error to remove, in Hz, with phase 0 at `start`.
+            spacing: Samples from one output to the next; by default one symbol's.
+            workers: Threads that share the batch.
+
+        >>> modem = M16qam(8000, symbol_rate=1000, subcarriers=(-1000, 1000), rolloff=0.2, span=8)
+        >>> samples = modem.modulate([[1, -3], [3, 1]])
+        >>> modem.demodulate(samples, modem.delay, 2).real.round().tolist()
+        [[1.0, -3.0], [3.0, 1.0]]
         """
         signal, count = as_samples(samples), whole_number(count, "count", 0)
         spacing = self._spacing if spacing is None else spacing

@@ -30,7 +30,9 @@ class _Bits:
         self._most_from_fill = len(places) / 4
 
     def values(self, received: Slots, rows: list[int]) -> list[int]:
-        return [int.from_bytes(octets) for _, _, _, octets in self._picker.weigh(received.soft, rows)]
+        return [
+            int.from_bytes(octets) for _, _, _, octets in self._picker.weigh(received.soft, rows)
+        ]
 
     def is_fill(self, value: int) -> bool:
         """Whether they are our own filler. Other makers' cannot be told from data."""

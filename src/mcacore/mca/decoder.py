@@ -252,5 +252,3 @@ def _unread_slots(received: Slots) -> Iterator[ReceivedSlot]:
         strict=False,
     )
     return map(_make_slot, rows)
-
-

@@ -60,7 +60,7 @@ class Links:
     """
 
     def __init__(self, assumptions: Assumptions) -> None:
-        self._fleet_id, self._unit_id_bits = assumptions.fleet_id, assumptions.unit_id_bits
+        self._fleet_id = assumptions.fleet_id
         self._offers: dict[int, _Offer] = {}
         self._calls: list[_Call] = []
         self._near: dict[float, list[_Call]] = {}  # the calls at each position, until they change
@@ -94,7 +94,7 @@ class Links:
 
     def lcn(self, now: float, user: int | None, allowed: Callable[[int], object]) -> int | None:
         """The LCN of this slot, whose RCCH1 names `user` and whose SACCH has `allowed` ones."""
-        fleet = None if user is None else user >> self._unit_id_bits
+        fleet = None if user is None else self._fleet_id(user)
         ending = None
         for call in self._calls_at(now):
             if (call.fleet == fleet or None in (fleet, call.fleet)) and allowed(call.lcn):

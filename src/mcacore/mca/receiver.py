@@ -10,10 +10,12 @@
    stations share neither clock nor frequency.
 4. The equaliser estimates the channel from the sync and pilot symbols, under the best of several
    models of fading. Its soft bits are log-likelihood ratios, so a faded symbol counts for little.
-5. `decoder` reads each slot's blocks and follows the calls on the way, and `reporter` makes records
-   of them.
+   It also tells a slot that lost samples or a wrong clock have distorted.
+5. `batch` decodes and checks every block that has a CRC. `decoder` then goes through the slots in
+   turn and follows their calls, and `reporter` makes records of the blocks.
 
-Stages 1 to 4 are the `Demodulator`. Each stage takes all the slots that have arrived as one batch.
+Stages 1 to 4 are the `Demodulator`. Nothing runs until a whole slot has come, and each stage then
+takes all that have as one batch.
 """
 
 from numpy.typing import ArrayLike

@@ -1,7 +1,7 @@
 """From the blocks of received slots to records."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -78,9 +78,9 @@ class Reporter:
         self._counts, self._keep_failed = counts, keep_failed
         self._known: dict[Block, _Known] = {}
         self._seen: set[int] = set()  # the hashes of blocks that came once
-        self._is_usual = True  # of a slot: its records need nothing but their blocks and its time
 
     def __getstate__(self) -> dict[str, Any]:
+        """The functions that copy cannot be pickled, and are soon made again."""
         return vars(self) | {"_known": {}}
 
     def records(self, slots: Iterable[ReceivedSlot]) -> list[Record]:
@@ -90,7 +90,8 @@ class Reporter:
         for slot in slots:
             format, number, _, time, offset, is_mirrored, snr_db, _, distorted, blocks = slot
             time, offset, snr_db = round(time * 1e6) / 1e6, round(offset), round(snr_db * 10) / 10
-            self._is_usual = format is OUTBOUND and not distorted and not self._band_plan
+            is_usual = format is OUTBOUND and not distorted and not self._band_plan
+            made = []
             for block in blocks:
                 if block in known:
                     values, fields, copy = known[block]
@@ -98,10 +99,15 @@ class Reporter:
                     values["fields"] = copy(fields)
                 else:
                     values = self._values(block)
+                    if block.failed or _announces_half(block):
+                        is_usual = False
+                    elif values["message"]:
+                        self._remember(block, values)
                 values["time"], values["slot"] = time, number
                 values["snr_db"], values["frequency_offset_hz"] = snr_db, offset
-                records.append(WholeRecord(values))
-            count = len(blocks) if self._is_usual else self._amend(slot, records)
+                made.append(values)
+            records += map(WholeRecord, made if is_usual else self._amended(slot, made))
+            count = len(blocks) if is_usual else sum(not block.failed for block in blocks)
             passed += count
             mirrored += count * is_mirrored
         if passed:
@@ -115,20 +121,16 @@ class Reporter:
         channel, value, half, lcn, common, corrected, failed = block
         blank, padding, octets, messages = _form(self._direction, channel, half, common)
         values = blank.copy()
-        values["hex"], values["corrected_bits"] = (value << padding).to_bytes(octets).hex(), corrected
+        values["hex"] = (value << padding).to_bytes(octets).hex()
+        values["corrected_bits"] = corrected
         if lcn is not None:
             values["lcn"] = lcn
         if failed:
             del values["message"], values["fields"]
-            self._is_usual = False
         elif messages is None:
             values["fields"] = {}
         else:
             values["message"], values["fields"] = messages.describe(value)
-            if channel == "RCCH2" and value & _CONCATENATION_MASK in _HALF_OF_A_MESSAGE:
-                self._is_usual = False
-            else:
-                self._remember(block, values)
         return values
 
     def _remember(self, block: Block, values: _Values) -> None:
@@ -141,31 +143,29 @@ class Reporter:
             self._seen.clear()
             self._known.clear()
 
-    def _amend(self, slot: ReceivedSlot, records: list[Record]) -> int:
-        """Finish the slot's records, which are the last. Returns how many blocks passed."""
-        first, blocks = len(records) - len(slot.blocks), slot.blocks
-        made, passed = records[first:], 0
-        del records[first:]
-        announced_half = False  # the block before was an RCCH2 that says "half of a message"
-        for (channel, value, half, _, _, corrected, failed), record in zip(blocks, made, strict=True):
-            values = record._values
+    def _amended(self, slot: ReceivedSlot, made: list[_Values]) -> Iterator[_Values]:
+        """The values of a slot's records, with what few of them need."""
+        is_half = False
+        for block, values in zip(slot.blocks, made, strict=True):
             if slot.format is not OUTBOUND:
                 _add_burst_keys(slot, values)
-            if failed:
-                values["failed"] = failed
-                self._counts[f"failed_{failed}"] += 1
-                if not self._keep_failed:
-                    continue
-            elif announced_half and channel != "UPCH":
-                values["message"], values["fields"] = _concatenated(channel, half, blocks)
-            elif slot.distorted and (corrected is None or channel == "SACCH"):  # these have no CRC
-                values["damaged"] = True
+            if block.failed:
+                values["failed"] = block.failed
+                self._counts[f"failed_{block.failed}"] += 1
+            elif is_half and block.channel != "UPCH":
+                values["message"], values["fields"] = _concatenated(block, slot.blocks)
+            elif slot.distorted and (block.corrected is None or block.channel == "SACCH"):
+                values["damaged"] = True  # since these have no CRC
             if self._band_plan and (assigned := values.get("fields", {}).get("channel")):
                 values["assigned_frequency_hz"] = self._band_plan(assigned["frequency_number"])
-            announced_half = channel == "RCCH2" and value & _CONCATENATION_MASK in _HALF_OF_A_MESSAGE
-            passed += not failed
-            records.append(record)
-        return passed
+            is_half = _announces_half(block)
+            if self._keep_failed or not block.failed:
+                yield values
+
+
+def _announces_half(block: Block) -> bool:
+    """Whether it is an RCCH2 that says that the next block is half of a message."""
+    return block.channel == "RCCH2" and block.value & _CONCATENATION_MASK in _HALF_OF_A_MESSAGE
 
 
 def _add_burst_keys(slot: ReceivedSlot, values: _Values) -> None:
@@ -175,14 +175,14 @@ def _add_burst_keys(slot: ReceivedSlot, values: _Values) -> None:
     values["level_db"] = round(slot.level_db * 10) / 10
 
 
-def _concatenated(channel: str, half: int, blocks: Sequence[Block]) -> tuple[str, _Values]:
+def _concatenated(block: Block, blocks: Sequence[Block]) -> tuple[str, _Values]:
     """The record of the first half describes the whole message (4.3.8.3)."""
     parts = {
         each.half: each.value & _CONCATENATION_MASK for each in blocks if each.channel == "RCCH2"
     }
-    halves = [each.value for each in blocks if each.channel == channel]
+    halves = [each.value for each in blocks if each.channel == block.channel]
     if parts != _BOTH_HALVES or len(halves) < 2:
         return INCOMPLETE, {}
-    if half:
+    if block.half:
         return CONTINUATION, {}
-    return choice_for(channel, "outbound", True).describe(halves[0] << CAC_BITS | halves[1])
+    return choice_for(block.channel, "outbound", True).describe(halves[0] << CAC_BITS | halves[1])

@@ -35,7 +35,7 @@ class SacchReader:
         self.half = field.half
         self._picker = Picker(field.sacch, air[first])
         self._flawless = [
-            Sacch(self, [0 if other == word else math.inf for other in range(16)], value)
+            Sacch(self, [0 if other == word else math.inf for other in range(len(values))], value)
             for word, value in enumerate(self.values)
         ]
 
@@ -64,7 +64,7 @@ class Sacch:
         self._blocks: dict[int, Block | None] = {}
 
     def under(self, lcn: int) -> Block | None:
-        """The likeliest message under this LCN, if any fits. Under a wrong one, one in four does."""
+        """The likeliest message under this LCN, if it fits. A wrong LCN fits one time in four."""
         if lcn not in self._blocks:
             costs = [self._costs[word] for word in self._reader.words_of_lcn[lcn % SEEDS]]
             is_allowed = min(costs) - self._least <= _SLACK

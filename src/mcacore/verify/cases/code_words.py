@@ -20,7 +20,9 @@ def picking_and_scoring(rng: np.random.Generator) -> list[ArrayLike]:
     checks = rng.integers(1 << 17, size=np.count_nonzero(known), dtype=np.int32)
     scorer = Scorer(Convolutional(((0, 1, 3, 5), (0, 2, 3, 4, 5))), known, checks)
     words = rng.integers(2, size=(len(soft), len(checks)), dtype=np.uint8)
-    weighed = [[best, lead, *costs, *bits] for best, lead, costs, bits in picker.weigh(slots, [4, 0])]
+    weighed = [
+        [best, lead, *costs, *bits] for best, lead, costs, bits in picker.weigh(slots, [4, 0])
+    ]
     records = [*scorer.score(soft, words), *scorer.decode(soft)]
     return [soft, *weighed, *([*numbers, *octets] for *numbers, octets in records)]
 
