@@ -12,6 +12,7 @@ from mcacore.mca import modem, slots
 from mcacore.measure import measure_mca
 from tests.cli.running import run
 from tests.conftest import VECTORS
+from tests.measure.signals import WIDE, failed, tone, with_noise, with_spur, with_verdict
 
 RATE = 96_000
 SLOT_BITS = fec.pn9(0x1FF, 16 * 800).reshape(16, 800)
@@ -20,10 +21,6 @@ CARRIER = mca.modulate_slots(SLOT_BITS, RATE)
 BURSTS = mca.modulate_burst(BURST_BITS, RATE)
 MICROSECONDS = np.arange(BURSTS.shape[1]) * 1e6 / RATE
 PREAMBLE = BURSTS[0] * (MICROSECONDS < 1100)
-
-
-def failed(report):
-    return {result.id for result in report.measurements if result.verdict == "fail"}
 
 
 def subcarriers():
@@ -43,11 +40,15 @@ def tone_between(start_us, end_us, amplitude):
 
 @pytest.mark.parametrize(
     "samples",
-    [CARRIER, BURSTS.ravel(), mca.modulate_burst(SLOT_BITS[:, :688], RATE).ravel()],
+    [
+        mca.modulate_slots(SLOT_BITS, 192_000),
+        mca.modulate_burst(BURST_BITS, 192_000).ravel(),
+        mca.modulate_burst(SLOT_BITS[:, :688], 192_000).ravel(),
+    ],
     ids=["outbound", "subslots", "basic slots"],
 )
 def test_our_transmitter_passes_everything(samples):
-    report = measure_mca(samples, RATE)
+    report = measure_mca(samples, 192_000)
     assert {result.verdict for result in report.measurements} == {"pass"}
     assert report["occupied_bandwidth"].value == pytest.approx(17.45, abs=0.15)
 
@@ -173,7 +174,9 @@ def test_a_recording_that_cannot_tell_says_why():
     assert not failed(short) | failed(noisy)
     for name in ("frequency_error", "occupied_bandwidth", "symbol_rate_error", "bit_error_rate"):
         assert short[name].note.startswith("too short")
-    assert short["adjacent_power_upper"].note.startswith("too narrow")
+    narrow = measure_mca(mca.modulate_slots(SLOT_BITS), 48_000)
+    for name in ("adjacent_power_upper", "spurious_emission"):
+        assert narrow[name].note.startswith("too narrow")
     for name in ("adjacent_power_upper", "preamble_end"):
         assert noisy[name].note.startswith("too noisy")
     assert noisy["subcarrier_frequency_error"].verdict == "not_measured"
@@ -203,7 +206,7 @@ def test_the_command_on_a_wide_mirrored_capture(tmp_path):
         "+-85.5",
         "FAIL",
     ]
-    assert "8 passed, 1 failed, 0 not measured" in result.err
+    assert "8 passed, 1 failed, 1 not measured" in result.err
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
@@ -215,3 +218,145 @@ def test_the_command_draws_bursts_and_refuses_audio(tmp_path):
     assert "must end in .png" in run("measure", "mca", "-", "--plot", "x.gif").refusal
     io.write_recording(tmp_path / "audio.wav", 0.1 * CARRIER.real, RATE)
     assert "audio" in run("measure", "mca", tmp_path / "audio.wav").refusal
+
+
+@pytest.mark.parametrize("gain_db", [-25, -35])
+def test_carrier_feedthrough_is_no_fault_of_the_subcarriers(gain_db):
+    bursts = mca.modulate_burst(fec.pn9(0x1FF, 40 * 688).reshape(40, 688), 48_000)
+    bursts[:, 1:-4] += 10 ** (gain_db / 20)
+    report = measure_mca(np.pad(bursts, [(0, 0), (720, 0)]).ravel(), 48_000)
+    assert not failed(report)
+    assert report["subcarrier_frequency_error"].verdict == "pass"
+    assert abs(report["subcarrier_frequency_error"].value) < 1
+
+
+def bursts_moved(microseconds):
+    """A basic slot in every second one, each so much early."""
+    bursts = np.pad(mca.modulate_burst(SLOT_BITS[:, :688], 48_000), [(0, 0), (360, 360)])
+    moved = [
+        propagation.delayed(b, -us * 0.048) for b, us in zip(bursts, microseconds, strict=True)
+    ]
+    return measure_mca(np.concatenate(moved), 48_000)
+
+
+@pytest.mark.parametrize("step", [62.5, 750])
+def test_a_step_of_time_alignment_is_legal(step):
+    report = bursts_moved([0] * 8 + [step] * 8)
+    assert not failed(report)
+    assert report["symbol_rate_error"].value == pytest.approx(0, abs=0.2)
+    assert report["burst_timing"].value == pytest.approx(0, abs=0.5)
+    assert "steps left out: 1" in report["burst_timing"].note
+
+
+@pytest.mark.parametrize(
+    "moves",
+    [[0] * 8 + [220] * 8, [0] * 8 + [812.5] * 8, [0] * 8 + [62.5] + [0] * 7],
+    ids=["no whole step", "beyond the range", "one burst astray"],
+)
+def test_other_steps_are_not(moves):
+    assert "burst_timing" in failed(bursts_moved(moves))
+
+
+def test_slots_of_garbage_count_as_errors():
+    bits = SLOT_BITS.copy()
+    bits[::2] = np.random.default_rng(0).integers(2, size=(8, 800))
+    result = measure_mca(mca.modulate_slots(bits), 48_000)["bit_error_rate"]
+    assert (result.value, result.verdict) == (25, "fail")
+    assert "8 of 16 slots lost" in result.note
+
+
+def test_garbage_in_a_user_channel_counts_but_other_channels_do_not():
+    bits = np.random.default_rng(0).integers(2, size=(48, 800), dtype=np.uint8)
+    bits[:36:6, slots.OUTBOUND_TCH.payload] = fec.pn9(77, 6 * 672).reshape(6, 672)
+    result = measure_mca(mca.modulate_slots(bits), 48_000)["bit_error_rate"]
+    assert (result.value, result.verdict) == (12.5, "fail")
+
+
+@pytest.mark.parametrize(
+    ("first", "power"), [(20, 0), (20, 1), (30, 1)], ids=["silence", "noise", "noise at the end"]
+)
+def test_slots_that_were_not_read_count_as_errors(first, power):
+    samples = mca.modulate_slots(fec.pn9(0x1FF, 40 * 800).reshape(40, 800))[: 186 + 40 * 720]
+    start = 186 + 720 * first
+    samples[start : start + 7200] = propagation.white_noise(7200, power, seed=0)
+    report = measure_mca(np.append(samples, samples[-60:]), 48_000)
+    assert report["bit_error_rate"].value == pytest.approx(12.5, abs=0.1)
+    assert report["bit_error_rate"].verdict == "fail"
+    assert not {"modulation_accuracy", "frequency_error"} & with_verdict(report, "pass")
+
+
+def test_bursts_that_were_not_read_count_as_errors_but_pauses_do_not():
+    bursts = np.pad(mca.modulate_burst(SLOT_BITS[:, :688], 48_000), [(0, 0), (0, 720)])
+    assert measure_mca(with_noise(bursts.ravel(), -20), 48_000)["bit_error_rate"].value == 0
+    bursts[4:8, :720] = propagation.white_noise((4, 720), 0.5, seed=0)
+    result = measure_mca(bursts.ravel(), 48_000)["bit_error_rate"]
+    assert (result.value, result.verdict) == (12.5, "fail")
+
+
+@pytest.mark.parametrize("cut", [1667, 2000])
+def test_a_repeater_may_be_switched_on_and_off_within_a_slot(cut):
+    samples = np.pad(mca.modulate_slots(SLOT_BITS)[cut:-cut], 10_000)
+    result = measure_mca(with_noise(samples, -40), 48_000)["bit_error_rate"]
+    assert (result.value, result.verdict) == (0, "pass")
+
+
+def test_the_faded_limit():
+    samples = mca.modulate_slots(fec.pn9(0x1FF, 100 * 800).reshape(100, 800))
+    faded = propagation.rayleigh(samples, 48_000, 70, seed=1)
+    good, bad = (propagation.add_noise(faded, mca.noise_power(db), seed=2) for db in (20, 14))
+    assert "bit_error_rate" in failed(measure_mca(good, 48_000))
+    report = measure_mca(good, 48_000, faded=True)
+    assert not failed(report)
+    assert (report["bit_error_rate"].high, report["bit_error_rate"].verdict) == (3, "pass")
+    assert failed(measure_mca(bad, 48_000, faded=True)) == {"bit_error_rate"}
+
+
+def test_a_spur_is_reported_where_it_is():
+    carrier = mca.modulate_slots(SLOT_BITS, WIDE)
+    report = measure_mca(with_spur(carrier, WIDE, 100_000, -30), WIDE)
+    assert failed(report) == {"spurious_emission"}
+    assert report["spurious_emission"].value == pytest.approx(-30, abs=0.2)
+    assert report["spurious_emission"].note.startswith("at +100.")
+    slight = with_spur(carrier, WIDE, -150_000, -58)
+    verdicts = [measure_mca(slight, WIDE, power=w)["spurious_emission"].verdict for w in (1, 10)]
+    assert verdicts == ["pass", "fail"]
+    assert "spurious_emission" in failed(measure_mca(with_spur(CARRIER, RATE, 40_000, -50), RATE))
+
+
+def test_a_mobile_stations_power_tightens_its_adjacent_limit():
+    assert measure_mca(BURSTS.ravel(), RATE, power=2)["adjacent_power_upper"].high == -55
+
+
+@pytest.mark.parametrize(
+    ("hertz", "error", "verdict"), [(40, 40, "pass"), (-300, -300, "fail"), (6790, 40, "pass")]
+)
+def test_the_unmodulated_test_signals(hertz, error, verdict):
+    report = measure_mca(with_noise(tone(hertz), -30), RATE, carrier_frequency=855e6)
+    assert report["frequency_error"].value == pytest.approx(error, abs=0.1)
+    assert report["frequency_error"].verdict == verdict
+    assert "modulation_accuracy" not in with_verdict(report, "pass")
+
+
+def test_an_unmodulated_subcarrier():
+    def judged(hertz, **options):
+        report = measure_mca(tone(hertz), RATE, carrier_frequency=1e9, **options)
+        return report["subcarrier_frequency_error"].value, failed(report)
+
+    assert judged(-2200) == (pytest.approx(0.05, abs=1e-3), set())
+    both = {"frequency_error", "subcarrier_frequency_error"}
+    assert judged(750, subcarrier=6750) == (pytest.approx(-6, abs=1e-3), both)
+
+
+def test_unmodulated_bursts_with_a_phase_each():
+    bursts = tone(120, seconds=0.9).reshape(10, -1) * np.exp(1j * np.arange(10) ** 2)[:, None]
+    bursts[:, 1300:] = 0
+    report = measure_mca(with_noise(bursts.ravel(), -30), RATE)
+    assert report.direction == "inbound"
+    assert report["frequency_error"].value == pytest.approx(120, abs=0.2)
+    assert report["frequency_error"].verdict == "pass"
+
+
+def test_the_peak_of_every_burst_is_seen():
+    bursts = np.tile(mca.modulate_burst(BURST_BITS, 48_000), (11, 1))
+    bursts[210, :52] *= 2.3
+    assert "peak_power" in failed(measure_mca(bursts.ravel(), 48_000))

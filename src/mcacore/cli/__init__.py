@@ -33,6 +33,7 @@ COMMANDS = {
     "monitor": "Receive unattended, with a log, a web page and MQTT.",
     "simulate": "Run repeaters and mobile stations against each other.",
     "measure": "Measure a transmitter from a recording.",
+    "rxtest": "Run the standard's receiver tests on our receiver or yours.",
     "ber": "Sweep error rates over simulated channels.",
     "lte": "Check an LTE terminal against Japan's test methods.",
     "verify": "Check the kernels, or another implementation's vectors.",

@@ -1,9 +1,8 @@
-"""`mcacore measure`: a transmitter's figures beside the standard's limits."""
+"""`mcacore measure`: a transmitter's figures beside their limits."""
 
-import json
+import inspect
 import math
-from collections import Counter
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,38 +10,65 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore import dsp
+from mcacore import measure
 from mcacore.air import inputs, systems
 from mcacore.cli.options import FREQUENCY, HERTZ, recording_options
-from mcacore.cli.render import pictures
-from mcacore.cli.render.terminal import note, table, warnings_held_back
+from mcacore.cli.render import measurements, pictures
+from mcacore.cli.render.terminal import note, warnings_held_back
 from mcacore.errors import InputError
 from mcacore.io import Recording
-from mcacore.measure import Measurement, measure_mca
-from mcacore.measure.mca import WIDEST_RATE
+from mcacore.io.recording import settle_doubt
 
 MAX_SECONDS = 60
 
+_MEASURES: dict[str, Callable[..., measure.Report]] = {
+    "mca": measure.measure_mca,
+    "t86": measure.measure_t86,
+    "t79": measure.measure_t79,
+    "flex": measure.measure_flex,
+}
+# The options that not every system takes, by their names in the library.
+_OWN = ("direction", "tracking", "slot_start", "faded", "subcarrier", "reference_station")
+
 
 def _system(context: click.Context, _: click.Parameter, name: str) -> str:
-    if name.lower() != "mca":
-        context.fail(f"expected 'measure mca INPUT', not {name!r}: only Digital MCA is measured")
+    if name.lower() not in _MEASURES:
+        context.fail(f"expected 'measure mca INPUT', or t86, t79 or flex for mca; not {name!r}")
     return name.lower()
 
 
 @click.command("measure")
-@click.argument("system", callback=_system, metavar="mca")
+@click.argument("system", callback=_system, metavar="|".join(_MEASURES))
 @recording_options
 @click.option("--offset", type=HERTZ, help="Nominal carrier, from the centre.")
 @click.option(
     "--frequency", type=FREQUENCY, help="Nominal carrier; it sets the frequency tolerance."
 )
-@click.option("--swap-iq", is_flag=True, help="The recording is mirrored; needed only off centre.")
-@click.option("--direction", type=click.Choice(["outbound", "inbound"]), help="[found by itself]")
 @click.option(
-    "--not-tracking", is_flag=True, help="The mobile station is not locked to a repeater."
+    "--power", type=float, metavar="WATTS", help="The transmitter's; it sets some limits."
 )
-@click.option("--slot-start", type=float, metavar="SECONDS", help="When an inbound slot is due.")
+@click.option("--span", type=HERTZ, help="Look for spurs only in this width about the carrier.")
+@click.option("--swap-iq", is_flag=True, help="The recording is mirrored; needed only off centre.")
+@click.option(
+    "--direction",
+    type=click.Choice(["outbound", "inbound", "direct"]),
+    help="mca, t79: which link [found by itself].",
+)
+@click.option(
+    "--not-tracking",
+    "tracking",
+    flag_value=False,
+    default=True,
+    help="mca: the mobile station is not locked to a repeater.",
+)
+@click.option(
+    "--slot-start", type=float, metavar="SECONDS", help="mca: when an inbound slot is due."
+)
+@click.option("--faded", is_flag=True, help="mca: the signal has faded; allow 3 % of bit errors.")
+@click.option(
+    "--subcarrier", type=HERTZ, help="mca: which an unmodulated signal is, or 0 [the nearest]."
+)
+@click.option("--reference-station", is_flag=True, help="t79: other stations follow its frequency.")
 @click.option("--seconds", type=float, default=10, show_default=True, help="How much to measure.")
 @click.option("--json", "as_json", is_flag=True, help="One object for each measurement.")
 @pictures.plot_option
@@ -50,45 +76,66 @@ def command(
     system: str,
     offset: float | None,
     frequency: float | None,
+    power: float | None,
+    span: float | None,
     swap_iq: bool,
-    not_tracking: bool,
     seconds: float,
     as_json: bool,
     picture: Path | None,
     **options: Any,
 ) -> None:
-    """Apply the methods of RCR STD-32A chapter 6 to a recording. Exit 1 if a limit is broken."""
+    """Measure one transmitter from a recording of I/Q. Exit 1 if a limit is broken.
+
+    Digital MCA is held to RCR STD-32A, and the others to Japan's Radio Equipment Ordinance.
+    """
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds must be above 0 and at most {MAX_SECONDS}, got {seconds:g}")
-    own = {name: options.pop(name) for name in ("direction", "slot_start")}
+    own = _own_options(system, {name: options.pop(name) for name in _OWN})
     frequencies = [frequency] if frequency else []
     with warnings_held_back(), inputs.open_for(frequencies, **options) as recording:
-        inputs.check_suits(recording, [systems.load(system)])
+        _check_suits(recording, system)
         offset, frequency = _locate(recording, offset, frequency)
-        samples, rate = _read(recording, -offset if swap_iq else offset, seconds)
-    report = measure_mca(
-        samples, rate, carrier_frequency=frequency, tracking=not not_tracking, **own
-    )
+        report = _MEASURES[system](
+            _blocks(recording, seconds, swap_iq),
+            recording.sample_rate,
+            carrier_frequency=frequency,
+            power=power,
+            offset=offset,
+            span=span,
+            **own,
+        )
 
     note(recording.describe())
-    if as_json:
-        for result in report.measurements:
-            print(json.dumps({"system": system, **asdict(result)}))
-    else:
-        header = ["measurement", "value", "unit", "limit", "verdict", "clause", "note"]
-        print(table(header, map(_row, report.measurements)))
+    measurements.show(system, report.measurements, as_json=as_json)
     if picture:
         from mcacore import plot
 
-        pictures.save(plot.mca_report(report), picture)
-    verdicts = Counter(result.verdict for result in report.measurements)
-    note(
-        f"{report.slots} {report.direction} slots in {len(samples) / rate:.2f} s"
-        f"{', I and Q swapped' * report.mirrored}: {verdicts['pass']} passed, "
-        f"{verdicts['fail']} failed, {verdicts['not_measured']} not measured"
-    )
-    if verdicts["fail"]:
-        raise SystemExit(1)
+        pictures.save(plot.transmitter_report(report), picture)
+    found, swapped = report._details, ", I and Q swapped" * (report.mirrored != swap_iq)
+    measurements.conclude(f"{found.subject} in {found.seconds:.2f} s{swapped}", report.measurements)
+
+
+def _own_options(system: str, values: dict[str, Any]) -> dict[str, Any]:
+    """Those that were given, which must be this system's."""
+    context = click.get_current_context()
+    default = click.core.ParameterSource.DEFAULT
+    given = {name: values[name] for name in values if context.get_parameter_source(name) != default}
+    systems.load(system).check_direction(given.get("direction"))
+    taken = inspect.signature(_MEASURES[system]).parameters
+    for option in context.command.params:
+        if option.name in given and option.name not in (*taken, "direction"):
+            raise InputError(f"{option.opts[0]} does not apply to {system}")
+    return {name: value for name, value in given.items() if name in taken}
+
+
+def _check_suits(recording: Recording, system: str) -> None:
+    settle_doubt(recording, needs_iq=True)
+    inputs.check_suits(recording, [systems.load(system)])
+    if not recording.is_complex:
+        raise InputError(
+            f"{recording.name} is audio, which has no spectrum and no scale in Hz; record the "
+            "baseband, or give --format cs16 if these are I/Q"
+        )
 
 
 def _locate(
@@ -98,33 +145,13 @@ def _locate(
     centre = recording.center_frequency
     if offset is None:
         offset = frequency - centre if frequency and centre else 0
-    if abs(offset) >= recording.sample_rate / 2:
-        raise InputError(f"the carrier, {offset:+g} Hz from the centre, lies outside the recording")
     return offset, frequency or (centre + offset if centre else None)
 
 
-def _read(recording: Recording, offset: float, seconds: float) -> tuple[NDArray[Any], float]:
-    """Only what lies to both sides of the carrier counts as the recording's width."""
-    rate = min(recording.sample_rate - 2 * abs(offset), WIDEST_RATE)
-    tuner = dsp.Tuner(recording.sample_rate, rate, offset=offset, bandwidth=0.9 * rate)
-    pieces, left = [], math.ceil(seconds * recording.sample_rate)
+def _blocks(recording: Recording, seconds: float, swap_iq: bool) -> Iterator[NDArray[Any]]:
+    left = math.ceil(seconds * recording.sample_rate)
     for block in recording.blocks():
         first_antenna = np.atleast_2d(block)[0, :left]
-        pieces.append(tuner.feed(first_antenna))
+        yield first_antenna.conj() if swap_iq else first_antenna
         if not (left := left - len(first_antenna)):
             break
-    return np.concatenate([*pieces, tuner.flush()]).astype(np.complex64), rate
-
-
-def _row(result: Measurement) -> list[str]:
-    low, high = result.low, result.high
-    if low is None or high is None:
-        limit = f"<= {high:g}" if low is None else f">= {low:g}"
-    else:
-        limit = f"+-{high:g}" if low == -high else f"{low:g} to {high:g}"
-    value = "" if result.value is None else f"{result.value:z.2f}"
-    remark = result.note
-    if result.verdict == "not_measured" and result.uncertainty:
-        remark += f" (+-{result.uncertainty:.1f})"
-    name, verdict = result.id.replace("_", " "), result.verdict.replace("_", " ")
-    return [name, value, result.unit, limit, verdict.replace("fail", "FAIL"), result.clause, remark]

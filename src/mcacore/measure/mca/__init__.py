@@ -1,129 +1,160 @@
 """Digital MCA's transmitter measurements (RCR STD-32A chapter 6), on a recording."""
 
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from mcacore import _arrays, dsp, mca
 from mcacore.errors import InputError
 from mcacore.mca import modem
-from mcacore.mca.modem import Complex, Direction
-from mcacore.measure.mca import analyser, envelope, modulation, pattern, spectrum
-from mcacore.measure.results import Measurement
+from mcacore.mca.modem import SUBCARRIERS, Direction
+from mcacore.measure import emissions
+from mcacore.measure.capture import Capture, Source, check_numbers, find, nothing_in, take
+from mcacore.measure.emissions import ChannelPlan, dbc
+from mcacore.measure.frequency import Tone, find_tone
+from mcacore.measure.mca import analyser, envelope, finding, modulation, pattern
+from mcacore.measure.report import Details, Report
+from mcacore.measure.results import (
+    Limit,
+    Measurement,
+    mean_and_error,
+    unless_unread,
+    without_verdict,
+)
+from mcacore.measure.spectrum import Trace, peak_sweep
 
-WIDEST_RATE = 128_000  # holds the 100 kHz sweep of 6.1.1 (5)
-_LEAST_SNR_DB = 6  # below it, most sub-symbols are misread and no figure means anything
+# 3.4.1 (2) does not say where spurious emission begins; we take the adjacent channels' far edges.
+_PLAN = ChannelPlan("Digital MCA", 25_000, 18_000, spurious_from=34_000, spurious_width=30_000)
+_OCCUPIED = Limit("occupied_bandwidth", "3.4.1 (3)", "kHz", high=20)
+_OCCUPIED_SPAN, _ADJACENT_SPAN = 75_000, 100_000
+_DWELL = 0.09  # one frame at each point of a sweep, so that every point sees a whole burst
+_TONES = (0, *SUBCARRIERS)
 
 
 @dataclass(frozen=True)
-class Report:
-    """The `measurements` of one transmitter. The private parts are for `mcacore.plot`."""
+class _Told:
+    """What the user said of the transmitter."""
 
-    direction: Direction
-    slots: int
-    mirrored: bool  # I and Q were swapped, and have been put right
-    measurements: tuple[Measurement, ...]
-    _symbols: Complex
-    _spectrum: spectrum.Trace | None
-    _envelope: envelope.Envelope | None
-
-    def __getitem__(self, id: str) -> Measurement:
-        return {measurement.id: measurement for measurement in self.measurements}[id]
+    direction: Direction | None
+    carrier: float | None
+    tracking: bool
+    slot_start: float | None
+    power: float | None
+    faded: bool
+    subcarrier: float | None
 
 
 def measure_mca(
-    samples: ArrayLike,
+    samples: Source,
     sample_rate: float,
     *,
     direction: Direction | None = None,
     carrier_frequency: float | None = None,
     tracking: bool = True,
     slot_start: float | None = None,
+    power: float | None = None,
+    faded: bool = False,
+    subcarrier: float | None = None,
+    offset: float = 0.0,
+    span: float | None = None,
 ) -> Report:
-    """Measure one transmitter from complex samples, with its nominal carrier at 0 Hz.
+    """Measure a Digital MCA transmitter from complex samples: an array, or an iterator of blocks.
 
-    `carrier_frequency` in Hz sets the frequency tolerance, as does a mobile station's `tracking`
-    of its repeater. `slot_start` is when some inbound slot should start, in seconds.
+    Args:
+        carrier_frequency: In Hz. It sets the frequency tolerance, as does a mobile station's
+            `tracking` of its repeater.
+        slot_start: When some inbound slot should start, in seconds.
+        power: In watts, for the limits that the standard also gives in microwatts.
+        faded: The signal went through fading: 3 % of its bits may be wrong, and its modulation
+            is not judged.
+        subcarrier: Which an unmodulated signal is, in Hz; 0 is the carrier. By default the nearest.
+        offset: Of the nominal carrier from the samples' centre, in Hz.
+        span: Keeps the search for spurs to so many Hz about the carrier.
     """
-    array = _arrays.array_of(samples, "samples", "c", "complex I/Q")
-    if array.ndim != 1:
-        raise ValueError(f"samples must have one axis, got {array.shape}")
-    for name, value in (("carrier_frequency", carrier_frequency), ("slot_start", slot_start)):
-        if value is not None and not 0 <= value < np.inf:
-            raise InputError(f"{name} must be a finite number, not negative, got {value}")
-    rate = min(modem.check_rate(sample_rate), WIDEST_RATE)
-    wide = _retuned(array, sample_rate, rate)
-    batches, offset, mirrored = _find_signal(wide, rate, direction)
-    wide = wide.conj() if mirrored else wide
-    trace = spectrum.fine_sweep(wide, rate)
-    analysis = analyser.analyse(_retuned(wide, rate, modem.SAMPLE_RATE, offset), batches)
-    analysis.frequency[:] += offset
+    check_numbers(carrier_frequency=carrier_frequency, slot_start=slot_start, power=power)
+    if subcarrier is not None and subcarrier not in _TONES:
+        raise InputError(f"subcarrier must be 0, +-2250 or +-6750 Hz, got {subcarrier:g}")
+    told = _Told(direction, carrier_frequency, tracking, slot_start, power, faded, subcarrier)
+    capture = take(samples, sample_rate, _PLAN, modem.check_rate, offset, span)
+    capture, tuning, found = find(capture, partial(finding.listen, direction=direction))
+    if found is not None:
+        return _modulated(capture, tuning, found, told)
+    if tone := find_tone(capture, _PLAN.spacing):
+        return _unmodulated(capture, tone, told)
+    raise nothing_in(capture, direction or _PLAN.title)
 
-    format = analysis.format
-    direction = "outbound" if format is modem.OUTBOUND else "inbound"
-    shape = None if direction == "outbound" else envelope.envelope(wide, rate, analysis)
-    bits = (np.concatenate([slots.soft for slots in batches]) < 0).astype(np.uint8)
+
+def _modulated(capture: Capture, tuning: float, found: finding.Found, told: _Told) -> Report:
+    direction: Direction = "outbound" if found.format is modem.OUTBOUND else "inbound"
+    analysis = analyser.analyse(capture.tuned(modem.SAMPLE_RATE, tuning), found)
+    shape = None
+    if direction == "inbound":
+        shape = envelope.envelope(capture.samples, capture.rate, analysis)
+    readings = analysis.frequency.mean(axis=1) + tuning
+    error = modulation.frequency_error(readings, direction, told.carrier, told.tracking)
+
+    def seen(result: Measurement) -> Measurement:
+        if told.faded:
+            return without_verdict(result, "fading hides the transmitter's own")
+        return unless_unread(result, found.unread)
+
+    trace = peak_sweep(capture.samples, capture.rate, resolution=100, dwell=_DWELL)
     measurements = (
-        modulation.frequency_error(analysis, carrier_frequency, tracking),
-        spectrum.occupied_bandwidth(trace, rate),
-        *spectrum.adjacent_power(wide, rate, direction),
-        modulation.modulation_accuracy(analysis),
-        *modulation.timing_and_rates(analysis, slot_start),
-        *(envelope.judge(shape) if shape else ()),
-        pattern.bit_errors(format, bits),
+        unless_unread(error, found.unread),
+        *_bandwidths(capture, trace, direction, told.power),
+        seen(modulation.modulation_accuracy(analysis)),
+        *map(seen, modulation.timing_and_rates(analysis, told.slot_start)),
+        *map(seen, envelope.judge(shape) if shape else ()),
+        pattern.bit_errors(found, pattern.FADED if told.faded else pattern.STATIC),
+        _spurious(capture, direction, told.power),
     )
-    return Report(direction, len(bits), mirrored, measurements, analysis.symbols, trace, shape)
+    subject = f"{len(found.time)} {direction} slots"
+    subject += f" and {len(found.lost)} lost" * bool(len(found.lost))
+    symbols = {
+        f"{hertz / 1000:+g} kHz": analysis.symbols[..., number].ravel()
+        for number, hertz in enumerate(SUBCARRIERS)
+    }
+    details = Details(_PLAN, subject, capture.seconds, trace, symbols, shape)
+    return Report(direction, len(found.time), capture.is_mirrored, measurements, details)
 
 
-def _retuned(
-    samples: NDArray[np.complexfloating], rate: float, new_rate: float, offset: float = 0
-) -> Complex:
-    tuner = dsp.Tuner(rate, new_rate, offset=offset, bandwidth=0.8 * min(rate, new_rate))
-    finite = np.where(np.isfinite(samples), samples, 0)
-    return np.concatenate([tuner.feed(finite), tuner.flush()]).astype(np.complex64)
+def _unmodulated(capture: Capture, tone: Tone, told: _Told) -> Report:
+    """The frequency counter's methods: 6.1.1 (1) I and (11) I."""
+    direction: Direction = told.direction or ("inbound" if tone.is_keyed else "outbound")
+    nominal = told.subcarrier
+    if nominal is None:
+        nominal = min(_TONES, key=lambda hertz: abs(hertz - tone.frequency))
+    errors = tone.readings - nominal
+    results = [modulation.frequency_error(errors, direction, told.carrier, told.tracking)]
+    if nominal:
+        radio = modulation.assumed_carrier(direction, told.carrier) + nominal
+        value, error = mean_and_error(1e6 * errors / radio)
+        note = f"of the subcarrier at {nominal:+g} Hz, as a share of its radio frequency"
+        results.append(modulation.SUBCARRIER_FREQUENCY.judge(float(value), float(error), note))
+    results.append(_spurious(capture, direction, told.power))
+    subject = f"an unmodulated {f'subcarrier at {nominal:+g} Hz' if nominal else 'carrier'}"
+    details = Details(_PLAN, subject, capture.seconds, capture.spectrum)
+    return Report(direction, 0, capture.is_mirrored, tuple(results), details)
 
 
-def _find_signal(
-    samples: Complex, rate: float, direction: Direction | None
-) -> tuple[list[mca.Slots], float, bool]:
-    """Its slots, the offset at which they were found, and whether the recording is mirrored."""
-    offset = 0.0
-    batches = _demodulate(samples, rate, offset, direction)
-    if not batches and (trace := spectrum.fine_sweep(samples, rate)):
-        offset = float(np.mean(trace.without_floor().edges()))  # beyond the receiver's reach
-        batches = _demodulate(samples, rate, offset, direction)
-    mirrored = bool(batches) and np.concatenate([slots.mirrored for slots in batches]).mean() > 0.5
-    if mirrored:
-        offset = -offset
-        batches = _demodulate(samples.conj(), rate, offset, direction)
-    if not batches:
-        raise InputError(
-            f"no {direction or 'Digital MCA'} signal in {len(samples) / rate:.3g} s: the recording "
-            "is too short, too weak, or tuned elsewhere"
-        )
-    return batches, offset, bool(mirrored)
+def _bandwidths(
+    capture: Capture, fine: Trace | None, direction: Direction, watts: float | None
+) -> Iterator[Measurement]:
+    """As a swept analyser reads them: 6.1.1 (3) and (5)."""
+    is_narrow = capture.rate < _OCCUPIED_SPAN
+    note = f"over a span of {capture.rate / 1000:g} kHz, not 75" * is_narrow
+    yield emissions.occupied_bandwidth(fine, _PLAN, _OCCUPIED, note)
+    most = -55.0 if direction == "outbound" else -50.0
+    if direction == "inbound" and watts:
+        most = round(min(most, dbc(6.3, watts)), 1)
+    trace = peak_sweep(capture.samples, capture.rate, resolution=1000, dwell=_DWELL)
+    trace = trace.cut(_ADJACENT_SPAN) if trace else None
+    limit = Limit("adjacent_power", "3.4.1 (5)", "dB", high=most)
+    yield from emissions.adjacent_power(trace, _PLAN, limit, _ADJACENT_SPAN)
 
 
-def _demodulate(
-    samples: Complex, rate: float, offset: float, direction: Direction | None
-) -> list[mca.Slots]:
-    """The slots of the one format that explains the most signal."""
-    tuned = _retuned(samples, rate, modem.SAMPLE_RATE, offset)
-    by_format = defaultdict(list)
-    directions: tuple[Direction, ...] = (direction,) if direction else ("outbound", "inbound")
-    for each in directions:
-        demodulator = mca.Demodulator(modem.SAMPLE_RATE, direction=each)
-        for slots in demodulator.feed(tuned) + demodulator.flush():
-            by_format[slots.format].append(slots)
+def _spurious(capture: Capture, direction: Direction, watts: float | None) -> Measurement:
+    def allowed(watts: float) -> float:
+        return max(-60, dbc(2.5 if direction == "outbound" else 0.25, watts))
 
-    def evidence(batches: list[mca.Slots]) -> float:
-        format = batches[0].format
-        start = np.concatenate([slots.time for slots in batches]) * modem.SAMPLE_RATE
-        snr_db = np.concatenate([slots.snr_db for slots in batches])
-        usable = snr_db[analyser.is_whole(format, start, len(tuned))] - _LEAST_SNR_DB
-        return format.symbols * float(np.maximum(usable, 0).sum())
-
-    best = max(by_format.values(), key=evidence, default=[])
-    return best if best and evidence(best) else []
+    limit = emissions.limit_by_power("spurious_emission", "3.4.1 (2)", allowed, watts)
+    return emissions.spurious(capture.spectrum, _PLAN, limit)

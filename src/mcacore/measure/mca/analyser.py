@@ -13,8 +13,9 @@ from mcacore import mca
 from mcacore._arrays import Bits
 from mcacore.mca import burst, modem
 from mcacore.mca.modem import SAMPLE_RATE, Complex, SlotFormat
+from mcacore.measure.mca.finding import Found
+from mcacore.measure.results import Doubles
 
-Doubles = NDArray[np.float64]
 _SUBCARRIERS = np.array(modem.SUBCARRIERS, float)
 _EDGE = 2  # symbols left out of a fit, since edge windows differ between transmitters
 _NUDGE = 0.25  # samples, for the ideal signal's slope
@@ -42,17 +43,11 @@ class Analysis:
         return shares
 
 
-def analyse(samples: Complex, batches: list[mca.Slots]) -> Analysis:
-    """`samples` are at the modem's rate, and `batches` are of one format."""
-    format = batches[0].format
-    bits = (np.concatenate([slots.soft for slots in batches]) < 0).astype(np.uint8)
-    start = np.concatenate([slots.time for slots in batches]) * SAMPLE_RATE
-    frequency = np.concatenate([slots.frequency_offset_hz for slots in batches])
-    kept = (
-        _with_neighbours(start)
-        if format is modem.OUTBOUND
-        else np.flatnonzero(is_whole(format, start, len(samples)))
-    )
+def analyse(samples: Complex, found: Found) -> Analysis:
+    """`samples` are at the modem's rate."""
+    format, bits, frequency = found.format, found.bits, found.frequency
+    start = found.time * SAMPLE_RATE
+    kept = _with_neighbours(start) if format is modem.OUTBOUND else np.arange(len(start))
     model = _model(format, bits)[kept]
     bits, start, frequency = bits[kept], start[kept], frequency[kept]
     origin = np.zeros(len(start))
@@ -70,12 +65,6 @@ def analyse(samples: Complex, batches: list[mca.Slots]) -> Analysis:
         start = start - turn / (2 * np.pi * np.diff(_SUBCARRIERS).mean()) * SAMPLE_RATE
         frequency = errors.mean(axis=1)
     return Analysis(format, bits, timing, errors, _aligned(received, format.sub_symbols(bits)))
-
-
-def is_whole(format: SlotFormat, start: Doubles, samples: int) -> NDArray[np.bool_]:
-    """Whether the recording holds all of the slots whose first symbols are at these samples."""
-    last = start + format.symbols * SAMPLE_RATE / modem.SYMBOL_RATE
-    return (start >= (burst.FIRST_SYMBOL - 100e-6) * SAMPLE_RATE) & (last <= samples)
 
 
 def _with_neighbours(start: Doubles) -> NDArray[np.intp]:
@@ -96,7 +85,8 @@ def _cut_out(samples: Complex, format: SlotFormat, start: Doubles) -> tuple[Comp
 
 
 def _model(format: SlotFormat, bits: Bits) -> NDArray[np.complex128]:
-    """By slot, subcarrier and symbol: the ideal output, its slope, and itself times the time."""
+    """By slot, subcarrier and symbol: the ideal output, its slope, itself times the time, and what
+    carrier feedthrough adds to it."""
     numbers = np.arange(len(bits), dtype=np.float64)
     if format is modem.OUTBOUND:
         ideal = mca.modulate_slots(bits)
@@ -112,7 +102,20 @@ def _model(format: SlotFormat, bits: Bits) -> NDArray[np.complex128]:
 
     exact, slope = output(0), (output(_NUDGE) - output(-_NUDGE)) / (2 * _NUDGE)
     from_middle = np.arange(format.symbols)[:, None] - (format.symbols - 1) / 2
-    return np.stack([exact, slope, exact * from_middle], axis=-1).swapaxes(1, 2)
+    feedthrough = np.broadcast_to(_feedthrough(format), exact.shape)
+    return np.stack([exact, slope, exact * from_middle, feedthrough], axis=-1).swapaxes(1, 2)
+
+
+def _feedthrough(format: SlotFormat) -> Complex:
+    """What each matched filter makes of a bare carrier, in shape but not in size."""
+    carrier = np.ones(3 * modem.SLOT_SAMPLES, np.complex64)
+    start = np.array([modem.SLOT_SAMPLES], float)
+    if format is not modem.OUTBOUND:
+        carrier, origin = _cut_out(carrier, format, start)
+        start -= origin
+    output = modem.m16qam().demodulate(carrier, start, format.symbols)[0]
+    shapes: Complex = output / np.linalg.norm(output, axis=0)
+    return shapes
 
 
 def _fit(
@@ -122,7 +125,7 @@ def _fit(
     adjoint = model.conj().swapaxes(-1, -2)
     adjoint[..., :_EDGE] = adjoint[..., -_EDGE:] = 0
     weights = np.linalg.solve(adjoint @ model, adjoint @ received.swapaxes(1, 2)[..., None])
-    gain, slope, ramp = np.moveaxis(weights[..., 0], -1, 0)
+    gain, slope, ramp, _ = np.moveaxis(weights[..., 0], -1, 0)
     return (
         gain,
         -(slope / gain).real / SAMPLE_RATE,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcacore import dsp
+from mcacore._arrays import ceil_div
 from mcacore.mca import burst, modem
 from mcacore.mca.modem import Complex
-from mcacore.measure.mca.analyser import Analysis, Doubles
-from mcacore.measure.results import Limit, Measurement
+from mcacore.measure.mca.analyser import Analysis
+from mcacore.measure.results import Doubles, Limit, Measurement
 
 SILENT_DB, PEAK_DB = -19, 14  # a1 and a4, over the burst's mean power
 _SYMBOL_US = 1e6 / modem.SYMBOL_RATE
@@ -29,7 +29,7 @@ PEAK_POWER = Limit("peak_power", "Table 3.3-5", "dB", high=PEAK_DB)
 _PREAMBLE = (PREAMBLE_START, PREAMBLE_RISEN, PREAMBLE_FALLEN, PREAMBLE_END)
 
 _FINE_RATE = 500_000
-_MOST_BURSTS = 200
+_BURSTS_AT_ONCE = 200
 _FROM_US, _BEYOND_US = 10, 24  # of the slot's start and end: the neighbours may send outside these
 _GAP_US = (950, _FIRST_SYMBOL_US - 100)  # where the preamble gives way to the modulated part
 
@@ -47,17 +47,28 @@ class Envelope:
 def envelope(samples: Complex, rate: float, analysis: Analysis) -> Envelope:
     last_symbol = _FIRST_SYMBOL_US + (analysis.format.symbols - 1) * _SYMBOL_US
     microseconds = np.arange(_FROM_US, 1e6 * analysis.format.seconds + _BEYOND_US, 1e6 / _FINE_RATE)
-    margin = 64  # samples, for the resampler to settle in
-    length = round(np.ptp(microseconds) * 1e-6 * rate) + 2 * margin
-    starts = (analysis.time[:_MOST_BURSTS] - burst.FIRST_SYMBOL + _FROM_US * 1e-6) * rate
-    first = np.floor(starts).astype(int) - margin
-    windows = np.pad(samples, length)[length + first[:, None] + np.arange(length)]
-    fine = dsp.Resampler(rate, _FINE_RATE, bandwidth=0.9 * rate).feed(windows)
-    skip = np.rint((starts - first) * _FINE_RATE / rate).astype(int)
-    power = abs(np.take_along_axis(fine, skip[:, None] + np.arange(len(microseconds)), 1)) ** 2.0
     modulated = (microseconds >= _FIRST_SYMBOL_US) & (microseconds <= last_symbol)
-    power /= power[:, modulated].mean(axis=1, keepdims=True)
-    return Envelope(microseconds, _db(power.mean(axis=0)), _db(power.max(axis=0)), last_symbol)
+    starts = analysis.time - burst.FIRST_SYMBOL + _FROM_US * 1e-6
+    total, peak = np.zeros((2, len(microseconds)))
+    for some in np.array_split(starts, ceil_div(len(starts), _BURSTS_AT_ONCE)):
+        power = _fine_power(samples, rate, some, len(microseconds))
+        power /= power[:, modulated].mean(axis=1, keepdims=True)
+        total, peak = total + power.sum(axis=0), np.maximum(peak, power.max(axis=0))
+    return Envelope(microseconds, _db(total / len(starts)), _db(peak), last_symbol)
+
+
+def _fine_power(samples: Complex, rate: float, starts: Doubles, count: int) -> Doubles:
+    """A row of `count` values at the fine rate, from each of `starts` in seconds."""
+    margin = 64  # samples, for the resampler to settle in
+    length = round(count * rate / _FINE_RATE) + 2 * margin
+    first = np.floor(starts * rate).astype(int) - margin
+    places = first[:, None] + np.arange(length)
+    windows = samples.take(places, mode="clip") * ((places >= 0) & (places < len(samples)))
+    fine = dsp.Resampler(rate, _FINE_RATE, bandwidth=0.9 * rate).feed(windows)
+    skip = np.rint((starts - first / rate) * _FINE_RATE).astype(int)
+    return np.square(
+        abs(np.take_along_axis(fine, skip[:, None] + np.arange(count), 1)), dtype=float
+    )
 
 
 def judge(shape: Envelope) -> Iterator[Measurement]:
@@ -82,6 +93,6 @@ def judge(shape: Envelope) -> Iterator[Measurement]:
     yield PEAK_POWER.judge(shape.peak_db.max())
 
 
-def _db(power: NDArray[np.float32]) -> Doubles:
-    decibels: Doubles = 10 * np.log10(power.astype(float) + 1e-12)
+def _db(power: Doubles) -> Doubles:
+    decibels: Doubles = 10 * np.log10(power + 1e-12)
     return decibels
