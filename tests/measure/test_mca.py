@@ -360,3 +360,11 @@ def test_the_peak_of_every_burst_is_seen():
     bursts = np.tile(mca.modulate_burst(BURST_BITS, 48_000), (11, 1))
     bursts[210, :52] *= 2.3
     assert "peak_power" in failed(measure_mca(bursts.ravel(), 48_000))
+
+
+def test_a_subslot_among_basic_slots_is_not_lost_but_one_with_an_unread_tail_is():
+    bursts = mca.modulate_burst(SLOT_BITS[:, :688], 48_000)
+    bursts[5] = np.pad(mca.modulate_burst(BURST_BITS[0], 48_000), (0, 360))
+    assert measure_mca(bursts.ravel(), 48_000)["bit_error_rate"].value == 0
+    bursts[5, 360:] = propagation.white_noise(360, 2, seed=0)
+    assert "1 of 16 slots lost" in measure_mca(bursts.ravel(), 48_000)["bit_error_rate"].note

@@ -127,5 +127,5 @@ def _read_bits(path: Path) -> Bits:
                 f"{path}, line {number}: {len(digits)} bits, not {len(rows[0])} as before"
             )
         rows += [digits] * bool(digits)
-    bits = (np.frombuffer("".join(rows).encode(), np.uint8) == ord("1")).astype(np.uint8)
+    bits: Bits = (np.frombuffer("".join(rows).encode(), np.uint8) == ord("1")).astype(np.uint8)
     return bits.reshape(len(rows), -1) if len(rows) > 1 else bits

@@ -66,9 +66,8 @@ def _fine_power(samples: Complex, rate: float, starts: Doubles, count: int) -> D
     windows = samples.take(places, mode="clip") * ((places >= 0) & (places < len(samples)))
     fine = dsp.Resampler(rate, _FINE_RATE, bandwidth=0.9 * rate).feed(windows)
     skip = np.rint((starts - first / rate) * _FINE_RATE).astype(int)
-    return np.square(
-        abs(np.take_along_axis(fine, skip[:, None] + np.arange(count), 1)), dtype=float
-    )
+    rows = np.take_along_axis(fine, skip[:, None] + np.arange(count), 1)
+    return np.asarray(abs(rows) ** 2, np.float64)
 
 
 def judge(shape: Envelope) -> Iterator[Measurement]:

@@ -108,7 +108,7 @@ def _account_for_carrier(
     is_sent = slots.on_air(power.mean(times, period), usual, noise)
     is_sent &= np.append(is_sent[1:], True) & np.append(True, is_sent[:-1])
     is_sent |= (times > read[kept][0]) & (times < read[kept][-1])
-    return kept, times[is_sent & ~_overlaps(times, period, read, period)]
+    return kept, times[is_sent & ~_within(times + period / 2, read, modem.OUTBOUND)]
 
 
 def _lost_bursts(
@@ -116,16 +116,21 @@ def _lost_bursts(
 ) -> Doubles:
     """Where the grid has a burst's power, but no burst of either format was `read`."""
     times = slots.grid(read[format], format.seconds, _EARLIEST, latest)
-    seconds = format.symbols / modem.SYMBOL_RATE
+    seconds = modem.SUBSLOT.symbols / modem.SYMBOL_RATE
     usual = float(np.median(power.mean(read[format], seconds)))
-    is_lost = slots.on_air(power.mean(times, seconds), usual)
-    for other, starts in read.items():
-        if len(starts):
-            is_lost &= ~_overlaps(times, seconds, starts, other.symbols / modem.SYMBOL_RATE)
+    is_lost = np.zeros(len(times), bool)
+    # Half by half, since a spoilt basic slot can pass for a subslot.
+    for late in (0, modem.SUBSLOT.seconds) if format is modem.INBOUND else (0,):
+        is_unread = slots.on_air(power.mean(times + late, seconds), usual)
+        for other, starts in read.items():
+            is_unread &= ~_within(times + late + seconds / 2, starts, other)
+        is_lost |= is_unread
     return times[is_lost]
 
 
-def _overlaps(starts: Doubles, seconds: float, others: Doubles, their_seconds: float) -> Mask:
-    """Whether each shares a good part of its time with one of the sorted `others`."""
-    middles, theirs = starts + seconds / 2, others + their_seconds / 2
-    return abs(middles - theirs[slots.nearest(theirs, middles)]) < max(seconds, their_seconds) / 2
+def _within(times: Doubles, starts: Doubles, format: SlotFormat) -> Mask:
+    """Whether each of `times` lies in a slot that has one of the sorted `starts`."""
+    if not len(starts):
+        return np.zeros(len(times), bool)
+    half = format.symbols / modem.SYMBOL_RATE / 2
+    return abs(times - half - starts[slots.nearest(starts, times - half)]) < half
