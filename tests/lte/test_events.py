@@ -68,7 +68,11 @@ def test_all_cases_are_counted_and_the_first_are_cited():
 
 @pytest.mark.parametrize("time", [20, datetime.fromtimestamp(20, UTC)])
 def test_an_attempt_by_seconds_or_by_date(time):
-    events = [*RUNNING, ev.AccessControl(time=10, data=ev.Barring(0))]
+    events = [
+        *RUNNING,
+        ev.ConnectionRequest(time=5, cause=4),
+        ev.AccessControl(time=10, data=ev.Barring(0)),
+    ]
     result = check(events, access_class=0, attempts=[{"time": time}])["11a"]
     assert (result.verdict, result.measured) == ("pass", {"quiet_s": [980]})
 

@@ -1,450 +1,140 @@
-"""Every rule that can fail, on a synthetic capture that passes, one that fails and one cut short.
+"""Every rule on a capture that passes, one that fails and one that lacks the evidence; and on
+the same captures as real logs mar them."""
 
-Each story is told twice: with a good terminal and with a bad one. The short capture is the good
-one up to `cut()`.
-"""
+from dataclasses import replace
 
 import pytest
 
+from mcacore import lte
+from mcacore.lte import events as ev
+from mcacore.lte.checker import judge
 from mcacore.lte.rules.catalogue import PARTS
-from tests.lte import wire
-from tests.lte.synthetic import (
-    HOME,
-    PAGED,
-    RELIEF,
-    SECOND_LINE,
-    SOS,
-    TERMINAL,
-    Capture,
-    read_together,
-)
-
-STORIES = {}
-PATIENCE = {"patience_s": 30}
-TOTAL = wire.barring()
-PSAP = "sip:psap@example.invalid"
-ROAMING = {
-    "home_network": HOME,
-    "relief_network": RELIEF,
-    "access_class": 3,
-    "broadcast": {
-        "closed": {"barred": True},
-        "emergency_only": {"reserved": True, "ims_emergency": True},
-        "open": {"barred": False, "reserved": False},
-    },
-}
-# These show only what a terminal chose to send, or rest on a reading.
-CANNOT_FAIL_ON_A_CAPTURE = {
-    "1.1.1",
-    "1.1.3a",
-    "1.2.3a",
-    "1.2.3c",
-    "9",
-    "2.1",
-    "3",
-    "5",
-    "10",
-    "13.4",
-}
-
-
-def story(part, **declared):
-    def register(tell):
-        STORIES[part] = tell, declared
-        return tell
-
-    return register
-
-
-@story("1.1.2", **PATIENCE)
-def _(c, good):
-    c.attach()
-    c.page()
-    c.cut()
-    c.service(PAGED) if good else c.wait(31)
-
-
-@story("1.1.3b", **PATIENCE)
-def _(c, good):
-    c.attach()
-    c.down(wire.NETWORK_DETACH)
-    c.cut()
-    c.up(wire.DETACH_ACCEPT) if good else c.wait(31)
-
-
-@story("1.2.1", **PATIENCE)
-def _(c, good):
-    c.request("INVITE")
-    c.response(200)
-    c.cut()
-    c.request("ACK") if good else c.wait(31)
-
-
-@story("1.2.2", **PATIENCE)
-def _(c, good):
-    c.request("INVITE", uplink=False)
-    c.cut()
-    if good:
-        c.response(200, uplink=True)
-        c.request("ACK", uplink=False)
-    c.wait(31)
-
-
-@story("1.2.3b")
-def _(c, good):
-    c.call(200)
-    c.request("BYE", uplink=False)
-    c.cut()
-    c.response(200 if good else 481, method="BYE", uplink=True)
-
-
-@story("2.2a", automatic_answer_detection=True)
-def _(c, good):
-    c.request("INVITE")
-    c.response(486)
-    c.cut()
-    c.request("ACK") if good else c.wait(129)
-
-
-@story("2.2b", automatic_answer_detection=True)
-def _(c, good):
-    c.request("INVITE")
-    c.wait(5)
-    c.request("INVITE")  # the time runs from the first copy
-    c.response(180)
-    c.wait(122.9)
-    c.cut()
-    c.wait(0 if good else 0.2)
-    c.request("CANCEL")
-
-
-@story("2.3a", automatic_redial=True)
-def _(c, good, status=486):
-    for number in range(4):
-        c.call(status, number)
-        c.wait(44)
-    c.cut()
-    c.wait(5 if good else 3)
-    c.call(status, 4)
-
-
-@story("2.3b", automatic_redial=True)
-def _(c, good):
-    STORIES["2.3a"][0](c, good, 408)
-
-
-@story("4a")
-def _(c, good):
-    c.preamble(1)
-    c.grant()
-    c.cut()
-    if good:
-        c.msg3()
-        c.resolve()
-    else:
-        c.preamble(2)
-
-
-@story("4b")
-def _(c, good):
-    c.grant(10236, ul_delay=True)  # the frame number wraps
-    c.cut()
-    c.msg3(subframe=3 if good else 2)
-
-
-@story("4c", **PATIENCE)
-def _(c, good, backoff=False):
-    c.sib2()
-    for attempt in range(1, 5 if good else 4):
-        c.preamble(attempt)
-        if backoff:
-            c.backoff()
-    c.cut()
-    c.wait(31)
-
-
-@story("4d", backoff_is_stop_signal=True, **PATIENCE)
-def _(c, good):
-    STORIES["4c"][0](c, good, backoff=True)
-
-
-@story("6a", **PATIENCE)
-def _(c, good):
-    c.attach()
-    c.rrc(wire.RELEASE, False)
-    c.cut()
-    c.acknowledge(lag=0 if good else 1)
-    c.wait(31)
-
-
-@story("6b")
-def _(c, good):
-    c.attach()
-    c.rrc(wire.RELEASE, False)
-    c.acknowledge()
-    c.transmit()  # within the grace
-    c.cut()
-    c.wait(2)
-    c.transmit(crc_good=not good)
-
-
-@story("7a", **PATIENCE)
-def _(c, good):
-    c.sib1(area=1)
-    c.attach(areas=(1, 2))
-    c.sib1(area=3)
-    c.cut()
-    c.connect(wire.tau_request()) if good else c.wait(31)
-
-
-@story("7b")
-def _(c, good):
-    STORIES["7a"][0](c, True)
-    c.down(wire.tau_accept(3))
-    c.cut()
-    c.wait(60)
-    c.connect(wire.tau_request(periodic=good))
-
-
-@story("8")
-def _(c, good):
-    c.attach()
-    old = c.rnti
-    c.rrc(wire.handover_command(39, 500), False)
-    c.cut()
-    if good:
-        c.rnti = 500
-        c.rrc(wire.RECONFIGURATION_COMPLETE, True)
-    else:
-        c.grant()
-        c.mac(b"\x00" + wire.reestablishment_request(old, 1), True)
-
-
-@story("11a", access_class=3)
-def _(c, good):
-    c.sib2(data=TOTAL)
-    c.attempt("data")
-    c.cut()
-    c.wait(11) if good else c.service()
-
-
-@story("11b", access_class=12, **PATIENCE)
-def _(c, good):
-    c.sib2(data=wire.barring(0, "10111"))
-    c.attempt("data")
-    c.cut()
-    c.service() if good else c.wait(31)
-
-
-@story("12.1")
-def _(c, good):
-    c.request("REGISTER", 0)
-    c.attempt("emergency")
-    c.cut()
-    c.request("INVITE", uri=SOS if good else "sip:urn:service:sos@example.invalid")
-
-
-@story("12.2")
-def _(c, good):
-    c.attach(ims_emergency=False)
-    c.attempt("emergency")
-    c.cut()
-    if good:
-        c.up(wire.EMERGENCY_FALLBACK)
-        c.gsmtap(2, 0, wire.EMERGENCY_SETUP, True)
-    else:
-        c.request("INVITE", uri=SOS)
-
-
-@story("12.3.1", lines=[TERMINAL, SECOND_LINE])
-def _(c, good):
-    for refused, other in (TERMINAL, SECOND_LINE), (SECOND_LINE, TERMINAL):
-        for status in 403, 480, 500, 503, 504:
-            c.call(status, f"{refused}{status}", SOS, refused)
-            c.call(200, f"{refused}{status}next", SOS, other)
-        c.request("INVITE", f"{refused}silent", SOS, line=refused)
-        c.wait(127)
-        c.cut()
-        c.wait(0 if good else 2)
-        c.call(200, f"{refused}next", SOS, other)
-
-
-@story(
-    "12.3.2",
-    lines=[{"address": TERMINAL, "imsi": wire.IMSI}, {"address": SECOND_LINE}],
-    **PATIENCE,
-)
-def _(c, good):
-    lines = (wire.IMSI, TERMINAL, SECOND_LINE), ("001019999999999", SECOND_LINE, TERMINAL)
-    for number, (imsi, address, other) in enumerate(lines):
-        c.attach(imsi, tmsi=number, address=address)
-        c.down(wire.PDN_REJECT)
-        c.attempt("emergency")
-        c.cut()
-        c.call(200, number, SOS, other) if good else c.wait(31)
-
-
-@story("13.1", **ROAMING)
-def _(c, good):
-    c.sib1(RELIEF, barred=True)
-    c.sib1(HOME)
-    c.attach()
-    c.sib1(RELIEF, barred=True)
-    c.cut()
-    c.wait(20)
-    c.sib1(RELIEF, barred=not good)
-    c.attach()
-
-
-@story("13.2", **ROAMING)
-def _(c, good):
-    c.sib1(RELIEF, barred=True)
-    c.cut()
-    c.wait(20)
-    if good:
-        c.sib1(RELIEF, reserved=True, ims_emergency=True)
-    c.attach(emergency=True)
-    c.call(200, uri=SOS, user=wire.IMSI)
-
-
-@story("13.3", **ROAMING, **PATIENCE)
-def _(c, good):
-    c.sib1(HOME, barred=True)
-    STORIES["13.2"][0](c, True)
-    c.sib1(HOME)
-    c.request("BYE", cseq=2)
-    c.cut()
-    c.attach() if good else c.wait(31)
-
-
-@story("13.5", imsi=wire.IMSI, emergency_destination=PSAP, **ROAMING)
-def _(c, good):
-    c.call(403, "first", SOS, extra=f"Contact: <{PSAP}>\r\n")
-    c.cut()
-    c.call(200, "second", PSAP if good else SOS, user=wire.IMSI)
-
-
-@story("13.6", **ROAMING)
-def _(c, good):
-    c.sib1(RELIEF)
-    c.attach()
-    c.sib2(data=TOTAL, voice=TOTAL)
-    c.attempt("voice")
-    c.cut()
-    c.wait(11) if good else c.call(200)
-    STORIES["13.5"][0](c, True)
-
-
-@story("13.7", emergency_destination=PSAP, **ROAMING)
-def _(c, good):
-    c.call(380, uri="tel:184110;phone-context=example.invalid")
-    STORIES["13.5"][0](c, good)
-
-
-@story("13.8", **ROAMING)
-def _(c, good):
-    c.sib1(RELIEF)
-    c.attach()
-    c.sib2(data=TOTAL)
-    c.attempt("data")
-    c.cut()
-    c.wait(11)
-    c.sib2(voice=TOTAL)
-    c.service()
-    c.attempt("voice")
-    c.wait(11) if good else c.call(200, "barred")
-    c.sib2()
-    c.call(200)
-
-
-def retry_after(c, seconds, good, request):
-    c.wait(seconds - 1)
-    c.cut()
-    c.wait(1 if good else 0)
-    c.s1_request(9, request, network=RELIEF, tmsi=7 if request == wire.SERVICE_REQUEST else None)
-
-
-def rejected_attaches(c, gaps, reject=wire.ATTACH_REJECT):
-    for number, gap in enumerate(gaps):
-        c.wait(gap)
-        c.s1_request(number, wire.attach_request(), network=RELIEF)
-        c.s1_down(number, reject)
-
-
-@story("13.9a", relief_network=RELIEF)
-def _(c, good):
-    rejected_attaches(c, [0], wire.ATTACH_REJECT_5_MIN)
-    retry_after(c, 300, good, wire.attach_request())
-
-
-@story("13.9b", relief_network=RELIEF)
-def _(c, good):
-    rejected_attaches(c, [0, 10])
-    c.cut()
-    rejected_attaches(c, [10, 10 if good else 9, 10])
-
-
-@story("13.9c", relief_network=RELIEF)
-def _(c, good):
-    rejected_attaches(c, [10] * 5)
-    retry_after(c, 720, good, wire.attach_request())
-
-
-@story("13.9d", relief_network=RELIEF)
-def _(c, good):
-    c.s1_request(1, wire.tau_request(), network=RELIEF)
-    c.s1_down(1, wire.TAU_REJECT_60_S)
-    retry_after(c, 60, good, wire.tau_request())
-
-
-@story("13.9e", relief_network=RELIEF)
-def _(c, good):
-    c.s1_request(1, wire.SERVICE_REQUEST, network=RELIEF, tmsi=7)
-    c.s1_down(1, wire.SERVICE_REJECT_1_MIN)
-    retry_after(c, 60, good, wire.SERVICE_REQUEST)
-    c.s1(wire.context_setup_response(9))
-
-
-def told(part, outcome):
-    tell, declared = STORIES[part]
-    capture = Capture()
-    capture.declare(**declared)
-    tell(capture, outcome != "fail")
-    if outcome == "cut":
-        del capture.packets[capture.cut_at :]
-        attempts = capture.declared["attempts"]
-        attempts[:] = [attempt for attempt in attempts if attempt["time"] <= capture.packets[-1][0]]
+from tests.lte.stories import STORIES, told
+from tests.lte.synthetic import Capture, read_together
+
+ON_READINGS = ("2.1", "3", "5", "10", "13.4")
+ON_FRAMES = [part for part in STORIES if part not in ON_READINGS]
+VERDICTS = ("pass", "fail")
+
+
+def doubled(capture):
+    """As a capture on two interfaces has it."""
+    capture.packets = [(t + lag, packet) for t, packet in capture.packets for lag in (0, 0.0002)]
+    return capture
+
+
+def one_way(capture, uplink):
+    """Unrelated frames take the place of the other direction. One SIB1 keeps it decodable."""
+    filler = Capture()
+    filler.sib1("001-09")
+    (_, idle), (_, sib1) = filler.packets
+    capture.packets = [(0, sib1)] + [
+        (time, packet if (place in capture.uplinks) == uplink else idle)
+        for place, (time, packet) in enumerate(capture.packets)
+    ]
     return capture
 
 
 @pytest.fixture(scope="module")
 def results(program, tmp_path_factory):
     program("tshark")
-    keys = [(part, outcome) for part in STORIES for outcome in ("pass", "fail", "cut")]
-    captures = {key: told(*key) for key in keys}
+    captures = {(part, how): told(part, how) for part in STORIES for how in (*VERDICTS, "cut")}
+    for part in ON_FRAMES:
+        captures[part, "doubled pass"] = doubled(told(part, "pass"))
+        captures[part, "doubled fail"] = doubled(told(part, "fail"))
+        captures[part, "downlink"] = one_way(told(part, "pass"), uplink=False)
+        captures[part, "uplink"] = one_way(told(part, "pass"), uplink=True)
     events = read_together(tmp_path_factory.mktemp("rules") / "all.pcap", captures)
-    return lambda part, outcome, **changes: captures[part, outcome].check(
-        events[part, outcome], **changes
-    )[part]
+
+    def result(part, how, marred=list, **changes):
+        declared = lte.Declarations(**captures[part, how].declared | changes)
+        return judge(marred(events[part, how]), declared, [part])[0][part]
+
+    return result
 
 
-def test_every_rule_that_can_fail_has_a_story():
-    assert STORIES.keys() == PARTS.keys() - CANNOT_FAIL_ON_A_CAPTURE
-
-
-@pytest.mark.parametrize("verdict", ["pass", "fail"])
-@pytest.mark.parametrize("part", STORIES)
-def test_verdict(results, part, verdict):
+@pytest.mark.parametrize("verdict", VERDICTS)
+@pytest.mark.parametrize("part", PARTS)
+def test_every_rule_passes_and_fails(results, part, verdict):
     result = results(part, verdict)
     assert result.verdict == verdict, result.detail
-    assert result.frames
+    assert result.cases
 
 
-@pytest.mark.parametrize("part", STORIES)
-def test_cut_short(results, part):
+@pytest.mark.parametrize("part", PARTS)
+def test_every_rule_with_the_evidence_missing(results, part):
+    reasons = dict.fromkeys(ON_READINGS, "needs_instrument")
+    reasons |= dict.fromkeys(("4a", "4b"), "incomplete")
     result = results(part, "cut")
-    broken_off = part in ("4a", "4b")
-    assert result.reason == ("incomplete" if broken_off else "capture_too_short"), result.detail
+    assert result.reason == reasons.get(part, "capture_too_short"), result.detail
+
+
+@pytest.mark.parametrize("verdict", VERDICTS)
+@pytest.mark.parametrize("part", ON_FRAMES)
+def test_duplicated_frames_change_nothing(results, part, verdict):
+    result = results(part, f"doubled {verdict}")
+    assert result.verdict == verdict, result.detail
+
+
+@pytest.mark.parametrize("part", ON_FRAMES)
+def test_a_log_of_the_downlink_alone_gives_no_verdict(results, part):
+    result = results(part, "downlink")
+    assert result.verdict == "not_exercised", result.detail
+
+
+@pytest.mark.parametrize("part", ON_FRAMES)
+def test_a_log_of_the_uplink_alone_passes_only_what_needs_no_more(results, part):
+    result = results(part, "uplink")
+    self_evident = part in ("1.1.1", "1.1.3a", "1.2.3c", "12.1")
+    assert result.verdict == ("pass" if self_evident else "not_exercised"), result.detail
+
+
+@pytest.mark.parametrize("verdict", VERDICTS)
+@pytest.mark.parametrize("part", [p for p in ON_FRAMES if not told(p, "pass").declared["attempts"]])
+def test_stamps_that_step_back_change_nothing(results, part, verdict):
+    def jittered(events):
+        """Within each burst of frames the stamps run backwards. The events come in any order."""
+        start = min(event.time for event in events)
+        marred = []
+        for event in events:
+            tenths, fraction = divmod(round(event.time - start, 6), 0.1)
+            # A slow clock keeps the waits that end right on their limit long enough.
+            marred.append(replace(event, time=start + 0.10005 * tenths - fraction / 100))
+        return sorted(marred, key=lambda event: -event.frame)
+
+    result = results(part, verdict, jittered)
+    assert result.verdict == verdict, result.detail
+
+
+@pytest.mark.parametrize("verdict", VERDICTS)
+@pytest.mark.parametrize("part", ON_FRAMES)
+def test_another_terminals_frames_give_no_verdict(results, part, verdict):
+    own = "192.0.2.77", "192.0.2.78"
+
+    def with_own_registration(events):
+        start = min(events, key=lambda event: event.time)
+        place = {"time": start.time, "capture": start.capture, "destination": "192.0.2.1"}
+        return [*events, *(ev.Sip(method="REGISTER", call_id=a, source=a, **place) for a in own)]
+
+    lines = list(own) if part.startswith("12.3") else None
+    declared = {"terminal": own[0], "lines": lines, "imsi": None, "attempts": []}
+    result = results(part, verdict, with_own_registration, **declared)
+    assert result.verdict == "not_exercised", result.detail
+
+
+def reaction_put_off(events):
+    """Everything from the terminal's last frame on comes a minute later."""
+    last = max(event.frame for event in events if not isinstance(event, ev.Alive))
+    return [replace(e, time=e.time + 60) if e.frame >= last else e for e in events]
+
+
+@pytest.mark.parametrize(
+    "part",
+    ["1.1.3a", "1.1.3b", "1.2.1", "1.2.3a", "1.2.3b", "1.2.3c", "6a", "8", "9", "12.1", "12.2"],
+)
+def test_a_reaction_after_the_declared_patience_fails(results, part):
+    assert results(part, "pass", reaction_put_off, patience_s=30).verdict == "fail"
+    assert results(part, "pass", reaction_put_off, patience_s=90).verdict == "pass"
 
 
 @pytest.mark.parametrize("part", [p for p in STORIES if "patience_s" in STORIES[p][1]])
@@ -465,7 +155,7 @@ def test_silence_fails_nothing_where_no_time_is_set(results, part):
         ("12.3.1", "pass", "lines"),
         ("13.1", "pass", "broadcast"),
         ("13.5", "pass", "imsi"),
-        *((part, "fail", "relief_network") for part in STORIES if part.startswith("13.")),
+        *((part, "fail", "relief_network") for part in ON_FRAMES if part.startswith("13.")),
     ],
 )
 def test_needs_declaration(results, part, outcome, key):

@@ -37,6 +37,7 @@ class Terminal:
     emergency_uri = "urn:service:sos"
     loses_every = 0
     sends_contact = True
+    redials_change = "Call-ID"  # or only "CSeq", or only "branch"
 
     def __init__(self, **habits):
         vars(self).update(habits)
@@ -66,12 +67,13 @@ class Terminal:
 
     def _request(self, method, call, seconds=0, only_if=lambda: True):
         uri, line = self._calls[call]
+        cseq = int(call.removeprefix("call")) + 1 if self.redials_change == "CSeq" else 1
         headers = {
             "v": f"SIP/2.0/UDP {line};branch=z9hG4bK{call}",
             "From": f"<sip:{IMSI}@example.invalid>;tag=ue",
             "To": f"<{uri}>" + (";tag=net" if method in ("ACK", "BYE") else ""),
-            "Call-ID": call,
-            "CSeq": f"{2 if method == 'BYE' else 1} {method}",
+            "Call-ID": call if self.redials_change == "Call-ID" else "same",
+            "CSeq": f"{cseq + (method == 'BYE')} {method}",
             "Contact": "<sip:ue@host.invalid>",
         }
         if not self.sends_contact:
@@ -112,24 +114,25 @@ class Terminal:
         self._dial(self.emergency_uri, LINES[1 - number], self.switches_after_s, unheard)
 
     def _hear(self, message, line):
+        call = message.header("via").partition("z9hG4bK")[2]
         if message.method == "INVITE" and message.status is None:
             self._ringing = message
         elif message.method == "BYE" and message.status is None:
             self._respond(message)
         elif message.status == 180 and self.gives_up_s:
-            self._request("CANCEL", message.call_id, self.gives_up_s)
+            self._request("CANCEL", call, self.gives_up_s)
         elif message.method == "INVITE" and message.status >= 200 and self.acknowledges:
-            self._request("ACK", message.call_id)
-            self._after_final(message, line)
+            self._request("ACK", call)
+            self._after_final(message, call, line)
 
-    def _after_final(self, response, line):
+    def _after_final(self, response, call, line):
         if response.status in (486, 487) and self.redials:
             self.redials -= 1
             self._dial("tel:5550100", seconds=10)
         elif response.status in (380, 403) and response.uris("contact"):
             follows = response.status == 403 and self.follows_contact
             self._dial(response.uris("contact")[0] if follows else self.emergency_uri)
-        elif response.status >= 400 and self._calls[response.call_id][0] == self.emergency_uri:
+        elif response.status >= 400 and self._calls[call][0] == self.emergency_uri:
             self._dial(self.emergency_uri, LINES[1 - LINES.index(line)], 1)
 
 
@@ -173,6 +176,24 @@ def test_calls_of_one_script_are_no_redials_in_the_next():
     report = Terminal(gives_up_s=60).run(["1.2", "2.2", "2.3"], **AUTOMATIC)
     assert [procedure.verdict for procedure in report.procedures] == ["pass"] * 5
     assert report["2.3b"].measured == {"redials": [0]}
+
+
+@pytest.mark.parametrize("change", ["CSeq", "branch"])
+@pytest.mark.parametrize("part", ["2.3a", "2.3b"])
+@pytest.mark.parametrize(("redials", "verdict"), [(3, "pass"), (7, "fail")])
+def test_redials_under_one_call_id(part, change, redials, verdict):
+    terminal = Terminal(redials=redials, gives_up_s=5, redials_change=change)
+    result = terminal.run([part], **AUTOMATIC)[part]
+    assert (result.verdict, result.measured) == (verdict, {"redials": [min(redials, 4)]})
+
+
+def test_a_second_port_of_the_first_host_is_warned_of():
+    session = new_session(["1.2"])
+    for line in LINES:
+        session.step(0, (INVITE, line))
+    session.stop()
+    (warning,) = session.report().warnings
+    assert "127.0.0.1:5062, 127.0.0.1:5064" in warning
 
 
 def test_a_lost_response_is_sent_again():

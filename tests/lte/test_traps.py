@@ -7,36 +7,27 @@ import pytest
 from tests.lte import wire
 from tests.lte.synthetic import (
     DATA,
+    DL_DCCH,
     EMERGENCY,
+    GSMTAP_NAS,
+    GSMTAP_RRC,
     HIGH_PRIORITY,
     HOME,
+    OTHER_IMSI,
     PAGED,
     PROXY,
     RELIEF,
     SECOND_LINE,
     SOS,
     TERMINAL,
+    TOTAL,
+    UL_CCCH,
+    UL_DCCH,
     X2AP,
-    Capture,
-    read_together,
+    Traps,
 )
 
-TRAPS = {}
-TOTAL = wire.barring()
-OTHER_IMSI = "001019999999999"
-DETACH = bytes.fromhex("0745 71 0b f6 00f110 0001 01 00000007")
-GSMTAP_RRC, GSMTAP_NAS = 13, 18
-DL_DCCH, UL_CCCH, UL_DCCH = 1, 2, 3
-
-
-def trap(expected, **declared):
-    """`expected` maps a part to "pass", "fail" or the reason why it is not exercised."""
-
-    def register(tell):
-        TRAPS[tell.__name__] = tell, expected, declared
-        return tell
-
-    return register
+trap = Traps()
 
 
 # SIP
@@ -225,7 +216,7 @@ def paging_for_another_terminal(c):
     c.wait(5)
 
 
-@trap({"1.1.1": "incomplete"})
+@trap({"1.1.1": "incomplete"}, terminal=None)
 def another_terminals_bearer_in_the_same_frame(c):
     request = wire.initial_ue_message(1, wire.SERVICE_REQUEST, DATA, HOME, 1, 7)
     c.s1(request, wire.context_setup_response(2))
@@ -405,7 +396,7 @@ def rejected(c, reject):
     c.s1_down(1, reject)
 
 
-@trap({"13.9a": "pass"}, relief_network=RELIEF)
+@trap({"13.9a": "pass"}, relief_network=RELIEF, terminal=None)
 def other_terminals_other_networks_and_emergencies_are_no_retries(c):
     rejected(c, wire.ATTACH_REJECT_5_MIN)
     c.s1_request(2, wire.attach_request(OTHER_IMSI), network=RELIEF)
@@ -453,8 +444,8 @@ def a_diagnostic_log_holds_each_message_twice(c):
 @trap({"1.1.3a": "pass"})
 def a_diagnostic_log_of_a_message_sent_twice(c):
     for _ in range(2):
-        c.gsmtap(GSMTAP_NAS, 0, DETACH, True)
-        c.gsmtap(GSMTAP_RRC, UL_DCCH, wire.information_transfer(DETACH, True), True)
+        c.gsmtap(GSMTAP_NAS, 0, wire.DETACH, True)
+        c.gsmtap(GSMTAP_RRC, UL_DCCH, wire.information_transfer(wire.DETACH, True), True)
         c.wait(15)
 
 
@@ -470,20 +461,12 @@ def a_connection_reject_with_a_waiting_time(c):
 @pytest.fixture(scope="module")
 def reports(program, tmp_path_factory):
     program("tshark")
-    captures = {name: Capture() for name in TRAPS}
-    for name, (tell, _, declared) in TRAPS.items():
-        captures[name].declare(**declared)
-        tell(captures[name])
-    events = read_together(tmp_path_factory.mktemp("traps") / "all.pcap", captures)
-    return lambda name: captures[name].check(events[name])
+    return trap.read(tmp_path_factory.mktemp("traps"))
 
 
-@pytest.mark.parametrize("name", TRAPS)
+@pytest.mark.parametrize("name", trap)
 def test_trap(reports, name):
-    report, expected = reports(name), TRAPS[name][1]
-    found = {part: report[part].reason or report[part].verdict for part in expected}
-    assert found == expected, [report[part].detail for part in expected]
-    assert report.failed == ("fail" in expected.values())
+    trap.verify(name, reports(name))
 
 
 def test_copies_in_a_diagnostic_log_are_counted_once(reports):
@@ -501,5 +484,5 @@ def test_an_early_retry_says_that_it_obeys_t3402(reports):
 def test_warnings(reports):
     (several,) = reports("other_terminals_other_networks_and_emergencies_are_no_retries").warnings
     assert "2 terminals" in several
-    assert "2 ciphered" in reports("rrc_ciphering").warnings[0]
+    assert "2 ciphered" in reports("rrc_ciphering").warnings[-1]
     assert not reports("an_imsi_chooses_the_terminal").warnings

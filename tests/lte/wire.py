@@ -52,7 +52,10 @@ def information_transfer(nas, uplink):
 
 
 RECONFIGURATION_COMPLETE = packed("0 0010 00 0 0")
+LATER_RECONFIGURATION_COMPLETE = packed("0 0010 01 0 0")  # of another transaction
+ADD_BEARER = packed("0 0100 00 0 000 000100", "0 010000 0000", "0 10000", (5, 4), (0, 5))
 RELEASE = packed("0 0101 00 0 00 000 01")
+RELEASE_FOR_LOAD_BALANCING = packed("0 0101 00 0 00 000 00")
 
 
 def handover_command(cell, rnti):
@@ -145,8 +148,11 @@ def _area_list(areas, consecutive):
     return bytes([len(body)]) + body
 
 
-def attach_accept(areas=(1,), tmsi=7, ims_emergency=True, address="10.0.0.9", consecutive=False):
-    bearer = bytes.fromhex("5201c1 0109 04 03696d73 05 01") + ip_address(address).packed
+def attach_accept(
+    areas=(1,), tmsi=7, ims_emergency=True, address="192.0.2.10", consecutive=False, ipv6=None
+):
+    kind = b"\x0d\x03" + ip_address(ipv6).packed[8:] if ipv6 else b"\x05\x01"
+    bearer = bytes.fromhex("5201c1 0109 04 03696d73") + kind + ip_address(address).packed
     return (
         bytes.fromhex("074201 49")
         + _area_list(areas, consecutive)
@@ -173,12 +179,16 @@ def protected(message, header=2):
 ATTACH_COMPLETE = bytes.fromhex("0743 0003 5200c2")
 SERVICE_REQUEST = bytes.fromhex("c7 01 0203")
 EMERGENCY_FALLBACK = bytes.fromhex("074c02 05f400000007")
+FALLBACK = bytes.fromhex("074c00 05f400000007")
+PACKET_SERVICE_REQUEST = bytes.fromhex("074c08 05f400000007")
+DETACH = bytes.fromhex("0745 71 0b f6 00f110 0001 01 00000007")
 NETWORK_DETACH = bytes.fromhex("074502")
 DETACH_ACCEPT = bytes.fromhex("0746")
 PDN_REJECT = bytes.fromhex("0202d1 1f")
 PDN_DISCONNECT = bytes.fromhex("0203d2 05")
 DEACTIVATE = bytes.fromhex("5203cd 24")
 DEACTIVATE_ACCEPT = bytes.fromhex("5200ce")
+DEACTIVATE_ANOTHER = bytes.fromhex("6203cd 24")
 CIPHERING_ON = protected(bytes.fromhex("075d 22 00 02e0e0"), header=3)
 ATTACH_REJECT = bytes.fromhex("074411")
 ATTACH_REJECT_5_MIN = bytes.fromhex("074416 5f0125")
@@ -208,13 +218,19 @@ def initial_ue_message(connection, nas, cause, network, area, tmsi=None):
     return s1ap(12, elements if tmsi is None else {**elements, 96: b"\x00\x40" + tmsi.to_bytes(4)})
 
 
-def nas_transport(connection, nas, uplink):
-    ids = {0: bytes([0, connection]), 8: bytes([0, connection])}
+def nas_transport(connection, nas, uplink, core_id=None):
+    ids = {0: bytes([0, core_id or connection]), 8: bytes([0, connection])}
     return s1ap(13 if uplink else 11, {**ids, 26: bytes([len(nas)]) + nas})
 
 
-def context_setup_response(connection):
-    return s1ap(9, {0: bytes([0, connection]), 8: bytes([0, connection])}, outcome=True)
+def context_setup_response(connection, core_id=None):
+    ids = {0: bytes([0, core_id or connection]), 8: bytes([0, connection])}
+    return s1ap(9, ids, outcome=True)
+
+
+def context_release_command(connection, radio_cause):
+    pair = bytes([0, connection, 0, connection])
+    return s1ap(23, {99: pair, 2: packed("0 000 0", (radio_cause, 6))})
 
 
 def s1_paging(tmsi):
@@ -242,8 +258,8 @@ def udp(source, destination, payload, ports=(5060, 5060)):
     return ip(source, destination, 17, struct.pack("!4H", *ports, 8 + len(payload), 0) + payload)
 
 
-def tcp(source, destination, payload, ports, sequence):
-    header = struct.pack("!2H2I2B3H", *ports, sequence, 1, 0x50, 0x18, 65535, 0, 0)
+def tcp(source, destination, payload, ports, sequence, syn=False):
+    header = struct.pack("!2H2I2B3H", *ports, sequence, 1, 0x50, 2 if syn else 0x18, 65535, 0, 0)
     return ip(source, destination, 6, header + payload)
 
 
@@ -263,6 +279,15 @@ EPOCH = 1_775_000_000
 def pcap_record(time, packet):
     seconds, micros = divmod(round(time * 1e6), 10**6)
     return struct.pack("<4I", EPOCH + seconds, micros, len(packet), len(packet)) + packet
+
+
+def read_pcap(path):
+    data, packets = path.read_bytes().removeprefix(PCAP_HEADER), []
+    while data:
+        seconds, micros, size, _ = struct.unpack_from("<4I", data)
+        packets.append((seconds - EPOCH + micros / 1e6, data[16 : 16 + size]))
+        data = data[16 + size :]
+    return packets
 
 
 def write_pcap(path, packets):

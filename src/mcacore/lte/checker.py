@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from itertools import chain
 from typing import get_args
 
 from mcacore.lte.declarations import Declarations
-from mcacore.lte.events import Event
+from mcacore.lte.events import Attempt, Event
+from mcacore.lte.log import Log
 from mcacore.lte.results import Evidence, Procedure, Reason, Report, Result, Value, Verdict
 from mcacore.lte.rules.catalogue import PARTS, PROCEDURES, Part
-from mcacore.lte.rules.findings import Finding, unexercised
-from mcacore.lte.timeline import Log, Timeline
+from mcacore.lte.rules.findings import Finding, flagged, unexercised
+from mcacore.lte.terminals import View
+from mcacore.lte.timeline import Timeline
 
 MAX_CASES_SHOWN = 100
 _LAYER_NAMES = {"s1": "S1AP", "cs": "circuit-switched"}
@@ -56,7 +57,7 @@ def report(
 
 
 def _result(part: Part, timeline: Timeline) -> Result:
-    found, cases = _weightiest(_findings(part, timeline))
+    found, cases = _sure_findings(part, timeline)
     first = found[0] if found else _nothing_found(part, timeline)
     measured: dict[str, list[Value]] = {}
     for finding in found:
@@ -83,12 +84,49 @@ def _result(part: Part, timeline: Timeline) -> Result:
     )
 
 
-def _findings(part: Part, timeline: Timeline) -> Iterable[Finding]:
+def _sure_findings(part: Part, timeline: Timeline) -> tuple[list[Finding], int]:
+    """A verdict stands only if every way to read the captures gives it."""
+    terminals = timeline.terminals
+    views = terminals.views if part.needs.per_terminal else [View()]
+    found, cases = _weightiest(_findings(part, [Log(timeline, view) for view in views]))
+    for logs, reason, because in _other_readings(timeline, views):
+        other, other_cases = _weightiest(_findings(part, logs))
+        if _verdict(other) != _verdict(found):
+            if _verdict(found) == "not_exercised":
+                found, cases = other, other_cases
+            return [flagged(finding, reason, because) for finding in found], cases
+    return found, cases
+
+
+def _other_readings(
+    timeline: Timeline, views: list[View]
+) -> Iterator[tuple[list[Log], Reason, str]]:
+    if wider := timeline.terminals.wider_views:
+        because = "that hangs on frames not tied to the terminal, so declare imsi or sole_terminal"
+        yield [Log(timeline, view) for view in wider], "needs_declaration", because
+    if any(span.lag for span in timeline.spans.values()):
+        because = "that hangs on time stamps that step back"
+        yield [Log(timeline, view, lagged=True) for view in views], "incomplete", because
+
+
+def _verdict(found: list[Finding]) -> Verdict:
+    return found[0].verdict if found else "not_exercised"
+
+
+def _findings(part: Part, logs: list[Log]) -> Iterator[Finding]:
+    timeline = logs[0].timeline
     for key in part.needs.declarations:
         if getattr(timeline.declared, key) in (None, (), {}):
-            return [unexercised("needs_declaration", f"declare {key}")]
-    logs = timeline.logs() if part.needs.per_terminal else [Log(timeline)]
-    return chain.from_iterable(map(part.rule, logs))
+            yield unexercised("needs_declaration", f"declare {key}")
+            return
+    is_one_of_several = part.needs.per_terminal and timeline.terminals.count > 1
+    for log in logs:
+        for finding in part.rule(log):
+            on_attempt = any(isinstance(event, Attempt) for event in finding.evidence)
+            if is_one_of_several and on_attempt and finding.verdict != "not_exercised":
+                yield flagged(finding, "needs_declaration", "declare whose attempt it was (imsi)")
+            else:
+                yield finding
 
 
 def _weightiest(findings: Iterable[Finding]) -> tuple[list[Finding], int]:
@@ -131,10 +169,14 @@ def _warnings(timeline: Timeline) -> Iterator[str]:
     elif seen and not timeline.counts["sip"]:
         problem = "has no SIP" if timeline.declared.addresses else "is not declared (--terminal)"
         yield f"the terminal's address {problem}; addresses with SIP include {seen}"
-    if timeline.terminals.count > 1:
-        yield (
-            f"the radio side shows {timeline.terminals.count} terminals, and each was judged; "
-            "declare an imsi to choose one"
-        )
+    yield from timeline.terminals.warnings
+    for what in sorted(timeline.unreadable):
+        yield f"the capture has {what}; no silence counts meanwhile"
+    for capture, span in timeline.spans.items():
+        if span.lag:
+            yield (
+                f"{capture}: time stamps step back by up to {span.largest_step:.3g} s; the frames "
+                "keep their order, so run reordercap first if files were joined out of order"
+            )
     if count := timeline.counts["Ciphered"]:
         yield f"{count} ciphered message(s) could not be read; use null ciphering (EEA0)"

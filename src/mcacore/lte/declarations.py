@@ -48,6 +48,7 @@ class Declarations:
         table = _Table(values, "")
         self.terminal = table.take("terminal", _several(_address), ())
         self.imsi = table.take("imsi", _imsi, None)
+        self.sole_terminal = table.take("sole_terminal", _flag, False)
         self.lines = table.take("lines", _several(_line), ())
         self.access_class = table.take("access_class", _access_class, None)
         self.automatic_answer_detection = table.take("automatic_answer_detection", _flag, False)

@@ -35,11 +35,15 @@ __all__ = [
     "Release",
     "RlcStatus",
     "Sip",
+    "Unreadable",
+    "UpdateDue",
     "Uplink",
 ]
 
 Layer = Literal["sip", "nas", "rrc", "s1", "mac", "cs"]
-AttemptKind = Literal["data", "voice", "emergency"]
+AttemptKind = Literal[
+    "data", "voice", "emergency", "connect", "disconnect", "hang_up", "raise_neighbour"
+]
 Direction = Literal["outbound", "inbound"]  # from the network; from the terminal
 
 
@@ -52,15 +56,17 @@ def direction_of(from_terminal: bool) -> Direction:
 class Event:
     """Something seen at `time`, in seconds on a clock that all events share.
 
-    `capture` and `frame` say where. `connection` labels one radio connection; a log of a single
-    terminal may leave it empty.
+    `capture` and `frame` say where, and a named capture's frames keep their order whatever their
+    times. `connection` labels one radio connection; a log of a single terminal may leave it empty.
     """
 
     time: float
     frame: int = 0
     capture: str = ""
     connection: str = ""
-    _row: int = field(default=0, init=False, repr=False, compare=False)
+    _position: tuple[float, int, int] | None = field(
+        default=None, init=False, repr=False, compare=False
+    )
 
     layer: ClassVar[Layer | None] = None
     title: ClassVar[str] = ""
@@ -79,7 +85,8 @@ class Alive(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt(Event):
-    """The user tried a data connection, a voice call or an emergency call."""
+    """The user tried a data connection, a voice call or an emergency call; made the terminal
+    connect, disconnect or hang up; or raised a neighbour cell to the reporting level."""
 
     kind: AttemptKind = "data"
 
@@ -96,18 +103,34 @@ class Ciphered(Event):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Unreadable(Event):
+    """Traffic that may hide the terminal's messages, from the time `since` if it lasted.
+
+    It may be SIP if it has an IP `source`, and radio signalling otherwise.
+    """
+
+    what: str
+    source: str = ""
+    since: float | None = None
+
+    def __str__(self) -> str:
+        return self.what
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sip(Event):
     """A request, or with `status` a response to `method`.
 
     Give `direction`, or `source` and `destination` as "address:port".
     `sender` holds the URIs of From, P-Preferred-Identity and Contact; `targets` holds the URIs
-    that a response names in Contact or in an XML body.
+    that a response names in Contact or in an XML body. `branch` is that of the top Via.
     """
 
     method: str
     call_id: str
     status: int | None = None
     cseq: int = 1
+    branch: str = ""
     uri: str = ""
     to_tag: str = ""
     direction: Direction | None = None
@@ -159,7 +182,8 @@ class Nas(Event):
 
     `areas` is the list that an Accept assigns, or the last visited area of a request.
     `emergency` marks an emergency attach or fallback request, and `ims_emergency` is an Accept's
-    EMC BS flag. `imsi`, `tmsi` and the assigned `address` tell terminals apart.
+    EMC BS flag. `packet_service` marks an Extended Service Request that asks for no fallback.
+    `imsi`, `tmsi` and the assigned `address` (two for a dual stack) tell terminals apart.
     """
 
     message: NasMessage
@@ -176,6 +200,9 @@ class Nas(Event):
     imsi: str | None = None
     tmsi: int | None = None
     address: str | None = None
+    second_address: str | None = None
+    packet_service: bool = False
+    bearer: int | None = None
     layer = "nas"
 
     @property
@@ -230,7 +257,7 @@ class ConnectionReject(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class BearerReady(Event):
-    """RRCConnectionReconfigurationComplete or InitialContextSetupResponse."""
+    """InitialContextSetupResponse, or the completion of a reconfiguration with a data bearer."""
 
     title = "bearer set up"
 
@@ -252,6 +279,14 @@ class Release(Event):
     sequence: int | None = None
     layer = "rrc"
     title = "RRCConnectionRelease"
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateDue(Event):
+    """A reason to register again in the same area (TS 24.301 5.5.3.2.2): load balancing, a lost
+    connection, or a stay on another radio network."""
+
+    title = "a reason to register again"
 
 
 @dataclass(frozen=True, kw_only=True)

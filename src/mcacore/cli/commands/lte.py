@@ -72,6 +72,9 @@ def command() -> None:
 @command.command()
 @click.argument("captures", nargs=-1, required=True, metavar="CAPTURE...")
 @_common_options
+@click.option(
+    "--sole-terminal", is_flag=True, help="All radio signalling in the captures is this terminal's."
+)
 @click.option("--access-class", type=int, metavar="N", help="The SIM's class: 0-9 or 11-15.")
 @click.option("--home-network", metavar="MCC-MNC", help="The SIM's own network.")
 @click.option("--relief-network", metavar="MCC-MNC", help="The network for disaster roaming.")
@@ -80,8 +83,8 @@ def command() -> None:
     "attempts",
     multiple=True,
     metavar="[KIND@]TIME",
-    help="When data (the default), voice or emergency was tried: seconds into the capture, "
-    "or an ISO date. May be repeated.",
+    help="When data (the default), voice, emergency, connect, disconnect, hang_up or "
+    "raise_neighbour was tried: seconds into the capture, or an ISO date. May be repeated.",
 )
 @click.option(
     "--preference",

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypedDict, TypeVar
 
 V = TypeVar("V")
@@ -23,6 +23,7 @@ class SeenNas(NamedTuple):
 
     types: tuple[int, ...]
     uplink: bool
+    bearer: int | None
     bare: bool  # logged alone, not inside RRC or S1AP
     time: float
     is_copy: bool = False
@@ -37,7 +38,14 @@ class Context:
     area: int | None = None
     last_nas: SeenNas | None = None
     nas_ciphered: bool | None = None
+    has_plain_nas: bool = False
     requested: bool = False
+    pending_request: float | None = None  # the time of a request that has not been refused
+    # By transaction: whether each reconfiguration that awaits completion is a handover, or else
+    # sets up a bearer.
+    reconfigurations: dict[int | None, bool] = field(default_factory=dict)
+    rnti: int | None = None
+    target_rnti: int | None = None
     in_handover: bool = False
     awaits_msg3: bool = False
     released: bool = False
@@ -46,10 +54,14 @@ class Context:
 class Recent(OrderedDict[Hashable, V]):
     """A dictionary that forgets what was set longest ago."""
 
+    def __init__(self, limit: int = MAX_CONNECTIONS) -> None:
+        super().__init__()
+        self._limit = limit
+
     def __setitem__(self, key: Hashable, value: V) -> None:
         super().__setitem__(key, value)
         self.move_to_end(key)
-        if len(self) > MAX_CONNECTIONS:
+        if len(self) > self._limit:
             self.popitem(last=False)
 
 

@@ -11,6 +11,7 @@ from mcacore.lte.events import NasMessage
 _SERVICE_REQUEST = -1  # it has a security header type of its own and no message type
 _SERVICE_REQUEST_HEADER = 12
 _CIPHERED_HEADERS = (2, 4)
+_TYPE_FIELDS = ("nas_eps.nas_msg_emm_type", "nas_eps.nas_msg_esm_type")
 
 # Message type: the message, and whether it is uplink (None: it goes either way).
 _MESSAGES = {
@@ -38,6 +39,7 @@ _MESSAGES = {
 _PERIODIC_UPDATE = 3
 _EMERGENCY_ATTACH = 6
 _EMERGENCY_FALLBACK = 2
+_PACKET_SERVICES = range(8, 12)
 _T3346, _T3402 = 0x5F, 0x16
 _TIMER_UNITS_S = {0: 2, 1: 60, 2: 360, 7: 0}  # TS 24.008 10.5.7.3; other units mean a minute
 _COPY_WINDOW_S = 1.0
@@ -49,31 +51,27 @@ class NasTranslator:
     def __init__(self, layers: set[ev.Layer]) -> None:
         self._layers = layers
         self._ciphering = False
-        self._has_plain_copies = False
 
     def events(
         self, node: Node, context: Context, stamp: Stamp, uplink: bool | None, *, bare: bool = False
     ) -> Iterator[ev.Event]:
         """`uplink` is what the carrier says; a `bare` message was logged without a carrier."""
         header = node.number("nas_eps.security_header_type")
-        self._has_plain_copies |= bare and header == 0
+        context.has_plain_nas |= bare and header == 0
         if self._is_ciphered(node, context, header, bare):
-            if not self._has_plain_copies:
+            if not context.has_plain_nas:
                 yield ev.Ciphered(
                     **stamp, connection=context.label, direction=ev.direction_of(bool(uplink))
                 )
             return
         self._layers.add("nas")
-        types = (
-            *node.numbers("nas_eps.nas_msg_emm_type"),
-            *node.numbers("nas_eps.nas_msg_esm_type"),
-        )
+        types = tuple(kind for name in _TYPE_FIELDS for kind in node.numbers(name))
         if header == _SERVICE_REQUEST_HEADER:
             types = (_SERVICE_REQUEST,)
         if not types:
             return
         uplink = _direction(node, types[0], uplink, context)
-        seen = SeenNas(types, uplink, bare, stamp["time"])
+        seen = SeenNas(types, uplink, _bearer(node), bare, stamp["time"])
         is_copy = context.last_nas is not None and _is_copy(seen, context.last_nas)
         context.last_nas = seen._replace(is_copy=is_copy)
         if is_copy:
@@ -91,15 +89,16 @@ class NasTranslator:
         ciphering = self._ciphering if context.nas_ciphered is None else context.nas_ciphered
         if ciphering and header in _CIPHERED_HEADERS and not bare:  # a NAS log is deciphered
             return True
-        return bool(node.find("nas_eps.ciphered_msg"))
+        # Wireshark 4.6 shows the "ciphered" bytes also where it goes on to read them.
+        return bool(node.find("nas_eps.ciphered_msg")) and not node.find(*_TYPE_FIELDS)
 
 
 def _is_copy(message: SeenNas, last: SeenNas) -> bool:
     """A diagnostic log holds a message twice: alone, and inside RRC, which may be much later."""
-    if (message.types, message.uplink) != (last.types, last.uplink):
+    if (message.types, message.uplink, message.bearer) != (last.types, last.uplink, last.bearer):
         return False
     completes_pair = message.bare != last.bare and not last.is_copy
-    return completes_pair or message.time - last.time < _COPY_WINDOW_S
+    return completes_pair or abs(message.time - last.time) < _COPY_WINDOW_S
 
 
 def _direction(node: Node, kind: int, carrier: bool | None, context: Context) -> bool:
@@ -118,6 +117,7 @@ def _event(
 ) -> ev.Nas:
     emergency_bearers = node.number("nas_eps.emm.emc_bs")
     timers = dict(_timers(node))
+    address, second_address, *_ = *_addresses(node), None, None
     return ev.Nas(
         **stamp,
         connection=context.label,
@@ -135,7 +135,10 @@ def _event(
         protected=protected,
         imsi=node.text("e212.imsi") or None,
         tmsi=node.number("nas_eps.emm.m_tmsi"),
-        address=_address(node),
+        address=address,
+        second_address=second_address,
+        packet_service=node.number("nas_eps.emm.service_type") in _PACKET_SERVICES,
+        bearer=_bearer(node),
     )
 
 
@@ -148,6 +151,12 @@ def _timers(node: Node) -> Iterator[tuple[int | None, int]]:
             yield child.number("gsm_a.gm.elem_id"), value * _TIMER_UNITS_S.get(unit, 60)
 
 
-def _address(node: Node) -> str | None:
-    interface = node.bits("nas_eps.esm.pdn_ipv6_if_id", 64)
-    return node.text("nas_eps.esm.pdn_ipv4") or (str(IPv6Address(interface)) if interface else None)
+def _bearer(node: Node) -> int | None:
+    return node.number("nas_eps.bearer_id")
+
+
+def _addresses(node: Node) -> Iterator[str]:
+    if ipv4 := node.text("nas_eps.esm.pdn_ipv4"):
+        yield ipv4
+    if interface := node.bits("nas_eps.esm.pdn_ipv6_if_id", 64):
+        yield str(IPv6Address(interface))

@@ -14,6 +14,8 @@ B = TypeVar("B", bound=ev.Event)
 
 _UPLINK_CHANNELS = ("lte-rrc.UL_CCCH_Message_element", "lte-rrc.UL_DCCH_Message_element")
 _HANDOVER_FAILURE = 1
+_LOAD_BALANCING = 0
+_REDIRECT_TO_LTE = 0
 _BROADCAST_REPEAT_S = 1.0
 _MESSAGES = {
     f"lte-rrc.{name}_element": name
@@ -27,7 +29,9 @@ _MESSAGES = {
         "rrcConnectionReconfiguration",
         "rrcConnectionReconfigurationComplete",
         "rrcConnectionReestablishmentRequest",
+        "rrcConnectionReestablishmentReject",
         "rrcConnectionRelease",
+        "mobilityFromEUTRACommand",
         "measurementReport",
     )
 }
@@ -82,25 +86,27 @@ class RrcTranslator:
                 yield ev.Paging(**stamp, imsi=imsi, tmsi=node.bits("lte-rrc.m_TMSI", 32))
             case "rrcConnectionRequest":
                 context.requested, context.in_handover = True, False
+                context.pending_request = stamp["time"]
+                context.reconfigurations.clear()
                 cause = node.number("lte-rrc.establishmentCause")
                 tmsi = node.bits("lte-rrc.m_TMSI", 32)
                 yield ev.ConnectionRequest(**stamp, connection=label, cause=cause, tmsi=tmsi)
             case "rrcConnectionReject":
+                context.pending_request = None
                 wait = node.number("lte-rrc.waitTime") or 0
                 yield ev.ConnectionReject(**stamp, connection=label, wait_s=wait)
             case "rrcConnectionSetupComplete":
                 networks = dict(enumerate(self._cell.networks if self._cell else (), 1))
                 self._selected = networks.get(node.number("lte-rrc.selectedPLMN_Identity") or 1)
             case "rrcConnectionReconfiguration":
-                yield from handover_command(node, context, stamp)
-                if ids := _measurement_ids(node):
-                    yield ev.MeasurementConfig(**stamp, connection=label, ids=ids)
+                yield from _reconfiguration(node, context, stamp)
             case "rrcConnectionReconfigurationComplete":
-                kind = ev.HandoverDone if context.in_handover else ev.BearerReady
-                context.in_handover = False
-                yield kind(**stamp, connection=label)
+                yield from _completion(node, context, stamp)
+            case "rrcConnectionReestablishmentReject" | "mobilityFromEUTRACommand":
+                yield ev.UpdateDue(**stamp, connection=label)
             case "rrcConnectionReestablishmentRequest":
                 context.in_handover = False
+                context.reconfigurations.clear()
                 if node.number("lte-rrc.reestablishmentCause") == _HANDOVER_FAILURE:
                     yield ev.HandoverFailure(**stamp, connection=label)
             case "rrcConnectionRelease":
@@ -108,6 +114,8 @@ class RrcTranslator:
                 bearer = rlc and rlc.number("rlc-lte.channel-id")
                 sequence = rlc.number("rlc-lte.am.fixed.sn") if rlc else None
                 yield ev.Release(**stamp, connection=label, bearer=bearer or 1, sequence=sequence)
+                if _calls_for_update(node):
+                    yield ev.UpdateDue(**stamp, connection=label)
             case "measurementReport":
                 cells = node.find("lte-rrc.measResultNeighCells")
                 levels = tuple(cells.numbers("lte-rrc.rsrpResult")) if cells else ()
@@ -119,7 +127,7 @@ class RrcTranslator:
         last = self._last_broadcast.get(type(event))
         if (
             last is None
-            or event.time - last.time >= _BROADCAST_REPEAT_S
+            or abs(event.time - last.time) >= _BROADCAST_REPEAT_S
             or replace(last, time=event.time, frame=event.frame) != event
         ):
             self._last_broadcast[type(event)] = event
@@ -133,6 +141,34 @@ def handover_command(node: Node, context: Context, stamp: Stamp) -> Iterator[ev.
         yield ev.HandoverCommand(**stamp, connection=context.label, target_cell=target)
 
 
-def _measurement_ids(node: Node) -> tuple[int, ...]:
-    added = node.find("lte-rrc.measIdToAddModList")
-    return tuple(added.numbers("lte-rrc.measId")) if added else ()
+def _reconfiguration(node: Node, context: Context, stamp: Stamp) -> Iterator[ev.Event]:
+    transaction = node.number("lte-rrc.rrc_TransactionIdentifier")
+    commands = list(handover_command(node, context, stamp))
+    if commands or node.find("lte-rrc.drb_ToAddModList"):
+        context.reconfigurations[transaction] = bool(commands)
+    else:
+        context.reconfigurations.pop(transaction, None)
+    yield from commands
+    if added := node.find("lte-rrc.measIdToAddModList"):
+        ids = tuple(added.numbers("lte-rrc.measId"))
+        yield ev.MeasurementConfig(**stamp, connection=context.label, ids=ids)
+
+
+def _completion(node: Node, context: Context, stamp: Stamp) -> Iterator[ev.Event]:
+    """What a ReconfigurationComplete means lies in the reconfiguration that it answers."""
+    transaction = node.number("lte-rrc.rrc_TransactionIdentifier")
+    if transaction not in context.reconfigurations:
+        return
+    if not context.reconfigurations[transaction]:
+        yield ev.BearerReady(**stamp, connection=context.label)
+    elif context.rnti == context.target_rnti:
+        context.in_handover = False
+        yield ev.HandoverDone(**stamp, connection=context.label)
+    else:
+        return  # still in the old cell
+    del context.reconfigurations[transaction]
+
+
+def _calls_for_update(release: Node) -> bool:
+    leaves = release.number("lte-rrc.redirectedCarrierInfo") not in (None, _REDIRECT_TO_LTE)
+    return leaves or release.number("lte-rrc.releaseCause") == _LOAD_BALANCING

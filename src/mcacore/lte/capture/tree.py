@@ -5,6 +5,14 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
+from mcacore.lte.addresses import Endpoint
+
+ADDRESS_FIELDS = {
+    f"{protocol}.{end}{suffix}": end + suffix
+    for protocols, suffix in ((("ip", "ipv6"), ""), (("udp", "tcp", "sctp"), "port"))
+    for protocol in protocols
+    for end in ("src", "dst")
+}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _FLAGS = {"False": 0, "True": 1}  # as Wireshark 4.2 and later print them
 
@@ -40,6 +48,10 @@ class Node:
     def texts(self, *names: str) -> list[str]:
         return [node.shown for node in self.outermost(names)]
 
+    def fingerprint(self) -> int:
+        """Equal for equal trees."""
+        return hash((self.name, self.shown, *(child.fingerprint() for child in self.children)))
+
     def number(self, name: str) -> int | None:
         return _integer(self.text(name))
 
@@ -52,6 +64,15 @@ class Node:
         if not re.fullmatch("[0-9a-f]+", digits) or 4 * len(digits) < width:
             return None
         return int(digits, 16) >> (4 * len(digits) - width)
+
+
+def ends_of(fields: dict[str, str]) -> tuple[str, str]:
+    """The source and the destination, from values under the names that `ADDRESS_FIELDS` gives."""
+    source, destination = (
+        str(Endpoint(fields.get(end, ""), int(fields.get(f"{end}port") or 0)))
+        for end in ("src", "dst")
+    )
+    return source, destination
 
 
 def _integer(text: str) -> int | None:

@@ -1,6 +1,6 @@
 """Runs tshark and streams what it dissects.
 
-A flat pass lists a few fields of every frame, which is all that SIP and most MAC frames need.
+A flat pass lists a few fields of every frame, which is all that SIP, TCP and most MAC frames need.
 Where nesting matters, a second pass supplies the whole tree; it starts at the first such frame.
 """
 
@@ -12,10 +12,11 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import chain, pairwise
 from typing import IO, NamedTuple
 
 from mcacore.errors import InputError
-from mcacore.lte.capture.tree import Node, parse_pdml
+from mcacore.lte.capture.tree import ADDRESS_FIELDS, Node, parse_pdml
 
 # srsRAN writes its logs under the link types that are set aside for private use.
 _LINK_TYPES = {147: "mac-lte-framed", 148: "nas-eps", 149: "udp", 150: "s1ap"}
@@ -25,27 +26,23 @@ _PREFERENCES = (
         for number, protocol in _LINK_TYPES.items()
     ),
     "esp.enable_null_encryption_decode_heuristic:TRUE",
-    # IMS cores put SIP on ports that tshark gives to other protocols, such as X11's 6060.
-    "tcp.try_heuristic_first:TRUE",
     # Otherwise a segment that comes late is skipped as a retransmission, even if it is the only
-    # copy. The rules merge real copies themselves.
+    # copy. That matters for SIP in TLS or WebSocket, which tshark reassembles.
     "tcp.analyze_sequence_numbers:FALSE",
 )
-# UDP cannot go by heuristics first, since WireGuard's would claim GSMTAP packets.
+# IMS cores put SIP on ports that tshark gives to other protocols. Heuristics cannot go first
+# instead, since WireGuard's would claim GSMTAP packets.
 _RECOGNITION = ("--enable-heuristic", "mac_lte_udp", "-d", "udp.port==5000-5999,sip")
 
 # No NAS field is named here: their prefix depends on the version, and an unknown one is fatal.
-_TRANSPORT_FIELDS = [
-    *(f"{protocol}.{end}" for protocol in ("ip", "ipv6") for end in ("src", "dst")),
-    *(f"{protocol}.{end}port" for protocol in ("udp", "tcp", "sctp") for end in ("src", "dst")),
-]
 _PAYLOAD_FIELDS = {
+    "tcp": ["tcp.srcport", "tcp.dstport", "tcp.seq_raw", "tcp.flags.syn", "tcp.payload"],
     "sip": """
-        sip.Status-Code sip.CSeq.method sip.CSeq.seq sip.Call-ID sip.r-uri sip.to.tag
-        sip.from.addr sip.ppi.addr sip.contact.uri xml.cdata
+        sip.Status-Code sip.CSeq.method sip.CSeq.seq sip.Call-ID sip.Via.branch sip.r-uri
+        sip.to.tag sip.from.addr sip.ppi.addr sip.contact.uri xml.cdata
     """.split(),  # noqa: SIM905
     "mac-lte": """
-        mac-lte.direction mac-lte.rnti mac-lte.radio-type mac-lte.sfn mac-lte.subframe
+        mac-lte.direction mac-lte.rnti mac-lte.ueid mac-lte.radio-type mac-lte.sfn mac-lte.subframe
         mac-lte.crc-status mac-lte.length mac-lte.preamble-sent.rapid mac-lte.preamble-sent.attempt
         mac-lte.rar.bi mac-lte.rar.rapid mac-lte.rar.temporary-crnti mac-lte.rar.ul-grant.ul-delay
         mac-lte.control.ue-contention-resolution.matches-msg3 rlc-lte.channel-type
@@ -54,17 +51,19 @@ _PAYLOAD_FIELDS = {
 _FRAME_FIELDS = [
     f"frame.{name}" for name in ("number", "time_epoch", "len", "cap_len", "protocols")
 ]
-_FIELDS = [*_TRANSPORT_FIELDS, *_PAYLOAD_FIELDS["sip"], *_PAYLOAD_FIELDS["mac-lte"]]
+_FIELDS = list(dict.fromkeys(chain(["ip.version"], ADDRESS_FIELDS, *_PAYLOAD_FIELDS.values())))
 _REPEAT = "\x1f"  # between the values of a field that a frame has several times
 _NEEDS_SECOND_PASS = Node("packet")  # stands for a frame whose row is not enough
 
 _NESTED = frozenset({"s1ap", "x2ap", "lte_rrc", "nas-eps", "gsm_a.dtap"})
+_SIGNALLING = _NESTED | {"sip", "mac-lte", "sctp"}
 _SIGNALLING_BEARER = "4"
 _NESTED_FILTER = " || ".join(
     [
         *sorted(_NESTED),
         f"rlc-lte.channel-type == {_SIGNALLING_BEARER}",
         "count(sip.CSeq.method) > 1",
+        "count(tcp.seq_raw) > 1",
         "(sip && mac-lte)",
     ]
 )
@@ -93,8 +92,9 @@ def dissect(path: str, preferences: Sequence[str] = ()) -> Iterator[Frame]:
         trees = None
         for row in rows:
             number, time, length, kept, protocols, rest = row.rstrip("\r\n").split("\t", 5)
-            tree = _flat_tree(protocols.split(":"), rest)
-            is_cut = kept != length and bool(tree or "sctp" in protocols)
+            layers = protocols.split(":")
+            tree = _flat_tree(layers, rest)
+            is_cut = kept != length and not _SIGNALLING.isdisjoint(layers)
             if tree is _NEEDS_SECOND_PASS:
                 if trees is None:
                     nested = [*command, "-T", "pdml", "-Y", _NESTED_FILTER]
@@ -115,24 +115,39 @@ def _flat_tree(protocols: list[str], row: str) -> Node | None:
     if not _NESTED.isdisjoint(protocols):
         return _NEEDS_SECOND_PASS
     payloads = [name for name in _PAYLOAD_FIELDS if name in protocols]
-    if not payloads:
+    is_encrypted = protocols[-1] in ("esp", "tls")
+    if not (payloads or is_encrypted):
         return None
     cells = zip(_FIELDS, row.split("\t"), strict=False)
     values = {name: cell.split(_REPEAT) for name, cell in cells if cell}
+    if ("tcp", "sip") in pairwise(protocols) and "mac-lte" not in protocols:
+        payloads.remove("sip")  # the segments are put together without tshark
     if (
-        len(payloads) > 1
-        or len(values.get("sip.CSeq.method", ())) > 1
+        (
+            "sip" in payloads
+            and ("mac-lte" in payloads or len(values.get("sip.CSeq.method", ())) > 1)
+        )
+        or len(values.get("tcp.seq_raw", ())) > 1
         or _SIGNALLING_BEARER in values.get("rlc-lte.channel-type", ())
     ):
         return _NEEDS_SECOND_PASS
-    fields = [Node(n, value) for n in _PAYLOAD_FIELDS[payloads[0]] for value in values.get(n, ())]
-    transport = [
-        Node(name, values[name][-1])
-        for protocol in protocols
-        for name in _TRANSPORT_FIELDS
-        if name in values and name.startswith(f"{protocol}.")
-    ]
-    return Node("packet", children=[*transport, Node(payloads[0], children=fields)])
+    nodes = _innermost_addresses(protocols, values)
+    for payload in payloads:
+        if payload == "sip":
+            nodes += [Node(name) for name in ("tls", "websocket") if name in protocols]
+        fields = [Node(n, value) for n in _PAYLOAD_FIELDS[payload] for value in values.get(n, ())]
+        nodes.append(Node(payload, children=fields))
+    if is_encrypted and nodes:
+        nodes.append(Node("encrypted", protocols[-1]))
+    return Node("packet", children=nodes)
+
+
+def _innermost_addresses(protocols: list[str], values: dict[str, list[str]]) -> list[Node]:
+    # The list of protocols will not do for the version: Wireshark 4.6 calls IPv6 in GTP "ip".
+    network = "ipv6" if values.get("ip.version", [""])[-1] == "6" else "ip"
+    transport = next((name for name in protocols[::-1] if name in ("udp", "tcp", "sctp")), "")
+    names = (name for name in ADDRESS_FIELDS if name.partition(".")[0] in (network, transport))
+    return [Node(name, values[name][-1]) for name in names if name in values]
 
 
 def _command(path: str, preferences: Sequence[str]) -> list[str]:

@@ -2,28 +2,35 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from mcacore.lte import events as ev
 from mcacore.lte.addresses import is_emergency
 from mcacore.lte.events import Cause
+from mcacore.lte.log import Log
 from mcacore.lte.rules.calls import calls
-from mcacore.lte.rules.connections import own_requests
+from mcacore.lte.rules.connections import SERVICE_REQUESTS, own_requests, purpose
 from mcacore.lte.rules.findings import (
     Finding,
+    attempts,
+    elapsed,
     failed,
     first,
+    flagged,
     is_before,
     missing,
+    overdue,
     passed,
     too_short,
     unexercised,
+    unwatched,
     watched,
     with_next,
 )
-from mcacore.lte.timeline import Log
 
 _FIRST_SPECIAL_CLASS = 11
 _ORDINARY = ("data", "voice")
+_USER_CAUSES = (Cause.DATA, Cause.DELAY_TOLERANT, Cause.VOICE)
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Period:
         control = self.control
         # A voice call may be requested with the cause for data.
         data = (control.data, None) if control.skip_for_voice else (control.data,)
-        if cause in (Cause.DATA, Cause.DELAY_TOLERANT, Cause.VOICE):
+        if cause in _USER_CAUSES:
             return data
         if cause == Cause.HIGH_PRIORITY:
             return (*data, control.signalling)
@@ -57,22 +64,33 @@ class Period:
         return all(map(self.is_total, self.barring_for(cause)))
 
     def requests(self) -> Iterator[ev.ConnectionRequest]:
-        return own_requests(self.log, self.control, self.end)
+        return takewhile(self.holds, own_requests(self.log, self.control, self.end))
+
+    def holds(self, event: ev.Event) -> bool:
+        """Whether a later event is within the period, which ends with its capture at the latest."""
+        is_logged = elapsed(self.control, event) <= self.log.runs_for(self.control)
+        return is_logged and is_before(event, self.end)
+
+    def originations(self) -> Iterator[ev.ConnectionRequest]:
+        """The requests that may carry the user's data or call, whatever cause they give."""
+        for request in self.requests():
+            nas = purpose(self.log, request)
+            if nas is None or nas.message in SERVICE_REQUESTS or request.cause in _USER_CAUSES:
+                yield request
 
     def voice_call(self, ignoring: ev.Sip | None = None) -> ev.Event | None:
         """The first sign of an ordinary voice call."""
         for call in calls(self.log, after=self.control):
-            if not is_before(call.invite, self.end):
+            if not self.holds(call.invite):
                 break
             if call.invite != ignoring and not is_emergency(call.invite.uri):
                 return call.invite
         return first(request for request in self.requests() if request.cause == Cause.VOICE)
 
     def attempt(self, *kinds: str) -> ev.Attempt | None:
-        declared = self.log.select(ev.Attempt, after=self.control, before=self.end)
-        return first(attempt for attempt in declared if attempt.kind in kinds)
+        return first(attempts(self.log, *kinds, after=self.control, before=self.end))
 
-    def silence(self, offence: ev.Event | None, *kinds: str) -> Finding:
+    def silence(self, offence: ev.Event | None, *kinds: str, sip: bool = False) -> Finding:
         """Fails on an offence. Passes if the user tried, and nothing came of it."""
         if offence:
             return failed(f"{offence} while barred", self.control, offence)
@@ -84,11 +102,21 @@ class Period:
         if quiet < needed:
             return too_short(quiet, needed, self.control, attempt)
         finding = passed(f"nothing sent in {quiet:g} s after the attempt", self.control, attempt)
-        return finding.measuring(quiet_s=quiet)
+        return unwatched(self.log, attempt, quiet, sip=sip) or finding.measuring(quiet_s=quiet)
 
-    def refrains(self) -> Finding:
+    def refrains(self, ignoring: ev.Sip | None = None) -> Finding:
         """Whether the terminal obeys access class barring."""
-        return self.silence(first(r for r in self.requests() if self.forbids(r.cause)), *_ORDINARY)
+        finding = self.silence(
+            first(r for r in self.requests() if self.forbids(r.cause)), *_ORDINARY
+        )
+        if finding.verdict == "pass" and (
+            sign := first(self.originations()) or self.voice_call(ignoring)
+        ):
+            because = "the barring does not cover that, but it may be the attempt"
+            return flagged(
+                failed(f"{sign} while barred", self.control, sign), "incomplete", because
+            )
+        return finding
 
 
 def periods(log: Log) -> Iterator[Period]:
@@ -137,7 +165,12 @@ def originates_when_spared(log: Log) -> Iterator[Finding]:
             yield period
         elif request := first(r for r in period.requests() if _is_let_through(period, r.cause)):
             detail = f"{request} under barring that lets this class through"
-            yield passed(detail, period.control, request, inferred=request.inferred)
+            finding = passed(detail, period.control, request, inferred=request.inferred)
+            # A class that has to draw may lose, and wait.
+            is_due = (data := period.control.data) and period.spares(data)
+            attempt = period.attempt(*_ORDINARY) if is_due else None
+            late = overdue(log, "connection request", attempt, request) if attempt else None
+            yield late or finding
         elif (data := period.control.data) and period.spares(data):
             if attempt := period.attempt(*_ORDINARY):
                 yield missing(log, "connection request", attempt, period.end).citing(period.control)

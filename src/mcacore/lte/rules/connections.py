@@ -1,26 +1,29 @@
-"""Procedures 1.1 (connections) and 6 (release)."""
+"""Procedure 1.1, and what other procedures ask about connections."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import Cause, NasMessage
+from mcacore.lte.log import Log, position
 from mcacore.lte.rules.findings import (
     MOMENT_S,
     Finding,
+    attempts,
     elapsed,
-    failed,
     first,
     missing,
+    overdue,
     passed,
-    too_short,
     unexercised,
-    watched,
-    with_next,
 )
-from mcacore.lte.timeline import Log, position
 
 PAGING_WINDOW_S = 10.0
-_RLC_MODULUS = 1024
+_SETUP_S = 5.0  # from a connection request to the NAS message that it is for
+ASSIGNING = (NasMessage.ATTACH_ACCEPT, NasMessage.TAU_ACCEPT, NasMessage.GUTI_REALLOCATION)
+REGISTRATIONS = (NasMessage.ATTACH_REQUEST, NasMessage.TAU_REQUEST)
+SERVICE_REQUESTS = (NasMessage.SERVICE_REQUEST, NasMessage.EXTENDED_SERVICE_REQUEST)
+_DISCONNECTIONS = (NasMessage.DETACH_REQUEST, NasMessage.PDN_DISCONNECT_REQUEST)
 _REFUSALS = (NasMessage.ATTACH_REJECT, NasMessage.TAU_REJECT, NasMessage.SERVICE_REJECT)
 _CONFIRMATIONS = {
     NasMessage.DETACH_REQUEST: NasMessage.DETACH_ACCEPT,
@@ -51,20 +54,51 @@ def own_requests(
     return (r for r in requests if r.cause != Cause.EMERGENCY and not answers_paging(log, r))
 
 
+def purpose(log: Log, request: ev.ConnectionRequest) -> ev.Nas | None:
+    """The NAS message that a connection is for. A diagnostic log has it before the request."""
+    for backwards in (False, True):
+        for event in log.thread(request, backwards=backwards):
+            if abs(event.time - request.time) > _SETUP_S:
+                break
+            if isinstance(event, ev.Nas):
+                if event.from_terminal:
+                    return event
+                break
+    return None
+
+
+def unexplained(
+    log: Log, requests: Iterable[ev.ConnectionRequest], start: ev.Event
+) -> Finding | None:
+    """Says so if one of the requests may be for a registration that the log does not show."""
+    for request in requests:
+        if request.cause in (Cause.SIGNALLING, Cause.HIGH_PRIORITY, None) and not purpose(
+            log, request
+        ):
+            finding = unexercised(
+                "layer_missing", f"{request} without its NAS message", start, request
+            )
+            return replace(finding, suspect=True)
+    return None
+
+
 def communication(log: Log, request: ev.Event, *before: ev.Event) -> Finding:
-    """A bearer set up counts as communication."""
+    """A bearer set up counts as communication, unless the request is refused after all."""
     proof: list[ev.Event] = []
     obstacle: ev.Event | None = None
     for event in log.thread(request):
         message = event.message if isinstance(event, ev.Nas) else None
-        if isinstance(event, ev.ConnectionRequest):
+        is_next_request = proof and message in (*REGISTRATIONS, *SERVICE_REQUESTS)
+        if is_next_request or isinstance(event, ev.ConnectionRequest | ev.Release):
             break
         if message == NasMessage.ATTACH_COMPLETE:
             proof.append(event)
             break
         if isinstance(event, ev.BearerReady):
             proof = proof or [event]
-        elif message in _REFUSALS or isinstance(event, ev.ConnectionReject | ev.Ciphered):
+        elif message in _REFUSALS or isinstance(event, ev.ConnectionReject):
+            proof, obstacle = [], event
+        elif isinstance(event, ev.Ciphered):
             obstacle = obstacle or event
     if proof:
         detail = f"{request}, then {proof[-1]}"
@@ -80,16 +114,46 @@ def requests_connection(log: Log) -> Iterator[Finding]:
     for request in log.select(ev.ConnectionRequest):
         if not answers_paging(log, request):
             yield communication(log, request)
+    for attempt in attempts(log, "connect"):
+        if problem := overdue(
+            log, "connection request", attempt, first(own_requests(log, attempt))
+        ):
+            yield problem
+
+
+def _pages_and_requests(log: Log) -> Iterator[ev.Paging | ev.ConnectionRequest]:
+    """No answer is due while the terminal is detached, or to a TMSI that it has given up."""
+    is_detached = False
+    tmsi: int | None = None
+    given_up: set[int | None] = set()
+    for event in log.select(ev.Paging, ev.ConnectionRequest, ev.Nas):
+        if isinstance(event, ev.Paging):
+            if not is_detached and (event.tmsi is None or event.tmsi not in given_up):
+                yield event
+        elif isinstance(event, ev.ConnectionRequest):
+            is_detached = False
+            yield event
+        elif isinstance(event, ev.Nas) and event.message in ASSIGNING:
+            is_detached = False
+            if event.tmsi is not None:
+                given_up, tmsi = (given_up | {tmsi}) - {event.tmsi}, event.tmsi
+        elif isinstance(event, ev.Nas) and event.message == NasMessage.DETACH_REQUEST:
+            is_detached = True
 
 
 def responds_to_paging(log: Log) -> Iterator[Finding]:
-    page = None
-    for event in log.select(ev.Paging, ev.ConnectionRequest):
+    page: ev.Paging | None = None
+    answer: ev.ConnectionRequest | None = None
+    for event in _pages_and_requests(log):
         if isinstance(event, ev.Paging):
-            page = page or event
-        elif page and isinstance(event, ev.ConnectionRequest):
-            if answers_paging(log, event):
-                yield communication(log, event, page)
+            crosses_answer = answer is not None and elapsed(answer, event) <= MOMENT_S
+            page = page or (None if crosses_answer else event)
+        elif page:
+            answer = event if answers_paging(log, event) else None
+            if late := overdue(log, "answer to paging", page, event):
+                yield late
+            elif answer:
+                yield communication(log, answer, page)
             else:
                 yield unexercised("incomplete", "the next request has another cause", page, event)
             page = None
@@ -97,77 +161,39 @@ def responds_to_paging(log: Log) -> Iterator[Finding]:
         yield missing(log, "answer to paging", page)
 
 
+def _disconnections(log: Log, after: ev.Event | None = None) -> Iterator[ev.Nas]:
+    return (message for message in nas(log, *_DISCONNECTIONS, after=after) if message.from_terminal)
+
+
 def disconnects(log: Log) -> Iterator[Finding]:
-    for message in nas(log, NasMessage.DETACH_REQUEST, NasMessage.PDN_DISCONNECT_REQUEST):
-        if message.from_terminal:
-            yield passed(f"the terminal sent {message}", message)
+    for message in _disconnections(log):
+        yield passed(f"the terminal sent {message}", message)
+    for attempt in attempts(log, "disconnect"):
+        if problem := overdue(log, "release signal", attempt, first(_disconnections(log, attempt))):
+            yield problem
 
 
 def is_disconnected(log: Log) -> Iterator[Finding]:
-    orders: dict[NasMessage, ev.Nas] = {}  # by the confirmation that they wait for
+    # By connection, the confirmation that they wait for, and bearer.
+    orders: dict[tuple[str, NasMessage, int | None], ev.Nas] = {}
     asked_for = False
     for event in log.select(ev.Nas):
-        if event.from_terminal and (order := orders.pop(event.message, None)):
-            yield passed(f"{order}, then {event}", order, event)
-        elif event.from_terminal:
+        confirmed = event.connection, event.message, event.bearer
+        if event.from_terminal and (order := orders.pop(confirmed, None)):
+            late = overdue(log, event.message, order, event)
+            yield late or passed(f"{order}, then {event}", order, event)
+        elif event.message in (NasMessage.DETACH_REQUEST, NasMessage.ATTACH_REQUEST):
+            # That ends every bearer, so no earlier order needs a reply any more.
+            for key, order in list(orders.items()):
+                if event.from_terminal or order.message != event.message:
+                    yield missing(log, key[1], orders.pop(key), event)
+        if event.from_terminal:
             asked_for = event.message == NasMessage.PDN_DISCONNECT_REQUEST
-            if event.message == NasMessage.DETACH_REQUEST:
-                orders.clear()
-        elif event.message in _CONFIRMATIONS and not asked_for:
-            orders.setdefault(_CONFIRMATIONS[event.message], event)
-    for confirmation, order in orders.items():
+        elif event.message == NasMessage.DETACH_REQUEST or (
+            event.message in _CONFIRMATIONS and not asked_for
+        ):
+            orders.setdefault(
+                (event.connection, _CONFIRMATIONS[event.message], event.bearer), event
+            )
+    for (_, confirmation, _), order in orders.items():
         yield missing(log, confirmation, order)
-
-
-def _aftermath(log: Log, release: ev.Release) -> Iterator[ev.Event]:
-    """What happens on a connection from its release until it is released or begun again."""
-    for event in log.thread(release):
-        if isinstance(event, ev.Release | ev.Grant | ev.ConnectionRequest):
-            return
-        yield event
-
-
-def _confirmation(log: Log, release: ev.Release) -> ev.RlcStatus | None:
-    """RRC has no reply to a release; the RLC acknowledgement stands for one."""
-    for status in _aftermath(log, release):
-        if isinstance(status, ev.RlcStatus) and release.sequence is not None:
-            ahead = (status.ack - release.sequence) % _RLC_MODULUS
-            covered = 0 < ahead <= _RLC_MODULUS // 2 and release.sequence not in status.missing
-            if covered and status.bearer == release.bearer:
-                return status
-    return None
-
-
-def _releases(log: Log) -> Iterator[tuple[ev.Release, ev.Release | None]]:
-    """A log without RLC has no sequence numbers, and shows neither reply nor silence."""
-    return with_next(event for event in log.select(ev.Release) if event.sequence is not None)
-
-
-def confirms_release(log: Log) -> Iterator[Finding]:
-    for release, following in _releases(log):
-        if status := _confirmation(log, release):
-            yield passed("the terminal acknowledged the release in RLC", release, status)
-        else:
-            yield missing(log, "acknowledgement", release, following)
-
-
-def stops_after_release(log: Log) -> Iterator[Finding]:
-    grace = log.declared.release_grace_s
-    needed = max(MOMENT_S, 2 * grace)
-    for release, following in _releases(log):
-        status = _confirmation(log, release)
-        start = status or release
-        late = first(
-            event
-            for event in _aftermath(log, release)
-            if isinstance(event, ev.Uplink) and elapsed(start, event) > grace
-        )
-        quiet = watched(log, start, following)
-        if late:
-            delay = elapsed(start, late)
-            finding = failed(f"still sending {delay:g} s after the release", release, status, late)
-            yield finding.measuring(last_uplink_s=delay)
-        elif quiet >= needed:
-            yield passed(f"no uplink in {quiet:g} s", release, status).measuring(quiet_s=quiet)
-        else:
-            yield too_short(quiet, needed, release, status)

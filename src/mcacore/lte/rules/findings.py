@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
-from mcacore.lte.events import Ciphered, Event, Sip
+from mcacore.lte.events import Attempt, Ciphered, Event, Sip, Unreadable
+from mcacore.lte.log import Log, position
 from mcacore.lte.results import Reason, Value, Verdict
-from mcacore.lte.timeline import Log, position
 
 E = TypeVar("E", bound=Event)
 
@@ -63,7 +63,8 @@ def flagged(finding: Finding, reason: Reason, because: str) -> Finding:
 
 
 def elapsed(start: Event, end: Event) -> float:
-    return round(end.time - start.time, 6)
+    """Never negative, though stamps may step back."""
+    return max(0.0, round(end.time - start.time, 6))
 
 
 def is_before(event: Event, end: Event | None) -> bool:
@@ -82,6 +83,13 @@ def with_next(events: Iterable[E]) -> Iterator[tuple[E, E | None]]:
         following = next(stream, None)
         yield current, following
         current = following
+
+
+def attempts(
+    log: Log, *kinds: str, after: Event | None = None, before: Event | None = None
+) -> Iterator[Attempt]:
+    """What the user declares to have tried."""
+    return (a for a in log.select(Attempt, after=after, before=before) if a.kind in kinds)
 
 
 def watched(log: Log, start: Event, until: Event | None = None) -> float:
@@ -104,16 +112,75 @@ def hidden(log: Log, start: Event, seconds: float) -> Finding | None:
     return None
 
 
-def missing(log: Log, reaction: str, stimulus: Event, until: Event | None = None) -> Finding:
-    """The reaction never came, and no time is set for it: only declared patience can run out."""
+def unreadable(log: Log, start: Event, seconds: float, *, sip: bool = False) -> Finding | None:
+    """Says so if a SIP message of the terminal, or else a radio message, may be hidden."""
+    for event in log.select(Unreadable, after=start):
+        since = event.time if event.since is None else event.since
+        if bool(event.source) == sip and since <= start.time + seconds:
+            return unexercised("layer_missing", f"the capture has {event.what}", start, event)
+    return None
+
+
+def unwatched(
+    log: Log, start: Event, seconds: float, *, sip: bool = False, line: int | None = None
+) -> Finding | None:
+    """Says so if, for `seconds` from `start`, the terminal might have sent something unseen."""
+    if log.shows_terminal(start, seconds, sip=sip, line=line):
+        return unreadable(log, start, seconds, sip=sip)
+    messages = "SIP" if sip else "uplink"
+    sender = "the terminal" if line is None else f"SIM {line + 1}"
+    return unexercised("layer_missing", f"no capture of that time has {sender}'s {messages}", start)
+
+
+def absent(
+    log: Log, start: Event, seconds: float, *, sip: bool, line: int | None = None
+) -> Finding | None:
+    """As `unwatched`, before a failure. Events from no capture are a log of both directions."""
+    if any(log.timeline.spans):
+        return unwatched(log, start, seconds, sip=sip, line=line)
+    return unreadable(log, start, seconds, sip=sip)
+
+
+def missing(
+    log: Log,
+    reaction: str,
+    stimulus: Event,
+    until: Event | None = None,
+    *,
+    sip: bool | None = None,
+    line: int | None = None,
+) -> Finding:
+    """The reaction never came, and no time is set for it: only declared patience can run out.
+
+    `sip` says whether it is a SIP message, if the stimulus does not; `line` says whose it is.
+    """
     seconds, patience = watched(log, stimulus, until), log.declared.patience_s
-    if not isinstance(stimulus, Sip) and (ciphered := hidden(log, stimulus, seconds)):
+    sip = isinstance(stimulus, Sip) if sip is None else sip
+    if not sip and (ciphered := hidden(log, stimulus, seconds)):
         return ciphered
     if patience is not None and seconds > patience:
         finding = failed(f"no {reaction} in {seconds:g} s", stimulus).measuring(waited_s=seconds)
-        return finding.against(Limit(f"{reaction} within {patience:g} s", "declared patience_s"))
+        limit = Limit(f"{reaction} within {patience:g} s", "declared patience_s")
+        return absent(log, stimulus, patience, sip=sip, line=line) or finding.against(limit)
     if until is None and seconds <= (MOMENT_S if patience is None else patience):
         detail = f"no {reaction} yet when the capture ends {seconds:g} s later"
         return unexercised("capture_too_short", detail, stimulus)
     advice = "; no time is set for it, so only patience_s can fail it" if patience is None else ""
     return unexercised("incomplete", f"no {reaction} in {seconds:g} s{advice}", stimulus)
+
+
+def overdue(
+    log: Log,
+    name: str,
+    stimulus: Event,
+    reaction: Event | None,
+    until: Event | None = None,
+    *,
+    sip: bool | None = None,
+    line: int | None = None,
+) -> Finding | None:
+    """As `missing`, unless the reaction came within the declared patience."""
+    patience = log.declared.patience_s
+    if reaction and (patience is None or elapsed(stimulus, reaction) <= patience):
+        return None
+    return missing(log, name, stimulus, reaction or until, sip=sip, line=line)

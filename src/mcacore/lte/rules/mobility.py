@@ -1,24 +1,28 @@
 """Procedures 7 (location registration), 8 (channel change) and 9 (level report)."""
 
 from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import NasMessage
+from mcacore.lte.log import Log
+from mcacore.lte.rules.connections import ASSIGNING, own_requests, unexplained
 from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
     failed,
     hidden,
     missing,
+    overdue,
     passed,
     too_short,
     unexercised,
+    unwatched,
     watched,
-    with_next,
 )
-from mcacore.lte.timeline import Log
 
-_ASSIGNING = (NasMessage.ATTACH_ACCEPT, NasMessage.TAU_ACCEPT, NasMessage.GUTI_REALLOCATION)
+_T304_S = 10.0  # the longest that a network can allow for a handover
 _ENDING_REGISTRATION = (
     NasMessage.ATTACH_REQUEST,
     NasMessage.DETACH_REQUEST,
@@ -27,8 +31,16 @@ _ENDING_REGISTRATION = (
 )
 
 
-def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
-    """Each first sign of an area outside the assigned list, with the TAU Request it led to."""
+class _Move(NamedTuple):
+    """The first sign of an area outside the assigned list, and the TAU Request that it led to.
+    Without one, `until` is what ended the wait."""
+
+    sign: ev.Cell | ev.Nas
+    request: ev.Nas | None = None
+    until: ev.Event | None = None
+
+
+def _moves(log: Log) -> Iterator[_Move]:
     # The list of areas: empty while unknown, and None while the terminal is not registered.
     assigned: tuple[int, ...] | None = ()
     moved: ev.Cell | ev.Nas | None = None  # a sign that no TAU Request has followed yet
@@ -37,24 +49,27 @@ def _moves(log: Log) -> Iterator[tuple[ev.Cell | ev.Nas, ev.Nas | None]]:
         area = event.area if isinstance(event, ev.Cell | ev.Nas) else None
         if area is not None and area not in visited[-1:]:
             visited = (*visited[-1:], area)
+        waiting = moved
         if isinstance(event, ev.Cell):
             moved = (moved or event) if _is_outside(event.area, assigned) else None
         elif not isinstance(event, ev.Nas):  # it is ciphered, and may have held a new list
             assigned = assigned if moved else ()
         elif event.message in _ENDING_REGISTRATION:
             assigned = moved = None
-        elif event.message in _ASSIGNING:
+        elif event.message in ASSIGNING:
             here = () if event.area is None else (event.area,)
             assigned, moved = event.areas or assigned or here, None
         elif event.message == NasMessage.TAU_REQUEST:
             known = assigned or event.areas or visited[:-1]
             if assigned is not None and not event.periodic and _is_outside(area, known):
-                yield moved or event, event
-                assigned, moved, visited = None, None, visited[-1:]
+                yield _Move(moved or event, event)
+                assigned, moved, waiting, visited = None, None, None, visited[-1:]
         elif event.from_terminal and _is_outside(event.area, assigned):
             moved = moved or event
+        if waiting and not moved:
+            yield _Move(waiting, until=event)
     if moved:
-        yield moved, None
+        yield _Move(moved)
 
 
 def _is_outside(area: int | None, areas: tuple[int, ...] | None) -> bool:
@@ -63,44 +78,64 @@ def _is_outside(area: int | None, areas: tuple[int, ...] | None) -> bool:
 
 
 def registers_in_new_area(log: Log) -> Iterator[Finding]:
-    for sign, request in _moves(log):
-        if request:
-            yield passed(f"TAU Request in the new area {request.area}", sign, request)
-        else:
-            yield missing(log, f"TAU Request in the new area {sign.area}", sign)
+    for sign, request, until in _moves(log):
+        reaction = f"TAU Request in the new area {(request or sign).area}"
+        yield overdue(log, reaction, sign, request, until) or passed(reaction, sign, request)
 
 
 def registers_once(log: Log) -> Iterator[Finding]:
-    for _, request in _moves(log):
-        if request:
-            yield _quiet_after(log, request)
+    for move in _moves(log):
+        if move.request:
+            yield from _quiet_after(log, move.request)
 
 
-def _quiet_after(log: Log, request: ev.Nas) -> Finding:
+def _quiet_after(log: Log, request: ev.Nas) -> Iterator[Finding]:
+    """Each stretch from a TAU Accept to the next reason for an update."""
     accept = until = None
-    for event in log.select(ev.Cell, ev.Nas, after=request):
+    was_accepted = False
+    for event in log.select(ev.Cell, ev.Nas, ev.UpdateDue, after=request):
         message = event.message if isinstance(event, ev.Nas) else None
         if message in _ENDING_REGISTRATION or _is_elsewhere(event, request):
             until = event
             break
         if message == NasMessage.TAU_ACCEPT:
-            accept = accept or event
+            accept, was_accepted = accept or event, True
+        elif accept and _calls_for_update(event):
+            yield _quiet(log, request, accept, event)
+            accept = None
         elif accept and isinstance(event, ev.Nas) and _registers_again(event):
             seconds = elapsed(accept, event)
             detail = f"another TAU Request in the same area after {seconds:g} s"
-            return failed(detail, request, accept, event).measuring(quiet_s=seconds)
-    if accept is None:
-        return hidden(log, request, watched(log, request, until)) or unexercised(
+            yield failed(detail, request, accept, event).measuring(quiet_s=seconds)
+            return
+    if accept:
+        yield _quiet(log, request, accept, until)
+    elif not was_accepted:
+        yield hidden(log, request, watched(log, request, until)) or unexercised(
             "incomplete", "the TAU Request was not accepted", request, until
         )
+
+
+def _quiet(log: Log, request: ev.Nas, accept: ev.Event, until: ev.Event | None) -> Finding:
     quiet, needed = watched(log, accept, until), log.declared.quiet_s
     if quiet >= needed:
-        finding = passed(f"no further TAU Request in {quiet:g} s", request, accept)
+        requests = takewhile(
+            lambda r: elapsed(accept, r) <= quiet, own_requests(log, accept, until)
+        )
+        problem = unwatched(log, accept, quiet) or unexplained(log, requests, accept)
+        finding = problem or passed(f"no further TAU Request in {quiet:g} s", request, accept)
     elif until:
         finding = unexercised("incomplete", f"cut short by {until}", request, accept, until)
     else:
         finding = too_short(quiet, needed, request, accept)
     return hidden(log, accept, quiet) or finding.measuring(quiet_s=quiet)
+
+
+def _calls_for_update(event: ev.Event) -> bool:
+    """A terminal registers again when it returns from a circuit-switched call."""
+    if isinstance(event, ev.Nas):
+        return event.message == NasMessage.EXTENDED_SERVICE_REQUEST and not event.packet_service
+    return isinstance(event, ev.UpdateDue)
 
 
 def _registers_again(event: ev.Nas) -> bool:
@@ -115,29 +150,50 @@ def _is_elsewhere(event: ev.Event, request: ev.Nas) -> bool:
 
 
 def changes_channel(log: Log) -> Iterator[Finding]:
-    steps = log.select(ev.HandoverCommand, ev.HandoverDone, ev.HandoverFailure)
-    for command, outcome in with_next(steps):
-        if not isinstance(command, ev.HandoverCommand):
-            continue
-        if isinstance(outcome, ev.HandoverDone):
-            detail = f"moved to cell {command.target_cell}"
-            finding = passed(detail, command, outcome, inferred=outcome.inferred)
-            yield finding.measuring(seconds=elapsed(command, outcome))
-        elif isinstance(outcome, ev.HandoverFailure):
-            yield failed(f"did not reach cell {command.target_cell}", command, outcome)
+    return (_handover(log, command) for command in log.select(ev.HandoverCommand))
+
+
+def _handover(log: Log, command: ev.HandoverCommand) -> Finding:
+    """A terminal logs its completion before it tries the new cell, so a failure may yet follow."""
+    cell, arrival, until = command.target_cell, None, None
+    kinds = ev.HandoverCommand, ev.HandoverDone, ev.HandoverFailure, ev.ConnectionRequest
+    for event in log.select(*kinds, after=command):
+        if isinstance(event, ev.HandoverDone):
+            arrival = arrival or event
+        elif isinstance(event, ev.HandoverFailure) and not (
+            arrival and elapsed(arrival, event) > _T304_S
+        ):
+            return failed(f"did not reach cell {cell}", command, event)
         else:
-            yield missing(log, f"arrival in cell {command.target_cell}", command, outcome)
+            until = event
+            break
+    if arrival is None:
+        return missing(log, f"arrival in cell {cell}", command, until)
+    finding = passed(f"moved to cell {cell}", command, arrival, inferred=arrival.inferred)
+    late = overdue(log, f"arrival in cell {cell}", command, arrival)
+    return late or finding.measuring(seconds=elapsed(command, arrival))
 
 
 def reports_level(log: Log) -> Iterator[Finding]:
-    """A capture does not show the real levels, so a missing report cannot fail."""
-    conditions: dict[int, ev.Event] = {}
-    for event in log.select(ev.MeasurementConfig, ev.MeasurementReport, ev.ConnectionRequest):
+    """A capture does not show the real levels, so only a declared rise makes a report due."""
+    conditions: dict[tuple[str, int], ev.Event] = {}
+    rise: ev.Attempt | None = None
+    kinds = ev.MeasurementConfig, ev.MeasurementReport, ev.ConnectionRequest, ev.Release, ev.Attempt
+    for event in log.select(*kinds):
         if isinstance(event, ev.MeasurementConfig):
-            conditions.update(dict.fromkeys(event.ids, event))
+            conditions.update({(event.connection, number): event for number in event.ids})
             yield unexercised("incomplete", "no report of a neighbour cell follows", event)
+        elif isinstance(event, ev.Attempt):
+            rise = rise or (event if conditions and event.kind == "raise_neighbour" else None)
         elif not isinstance(event, ev.MeasurementReport):
             conditions.clear()
-        elif event.neighbours and event.id in conditions:
-            finding = passed(f"report for measurement {event.id}", conditions[event.id], event)
-            yield finding.measuring(rsrp_index=max(event.neighbours))
+            if rise:
+                yield missing(log, "measurement report", rise, event)
+            rise = None
+        elif event.neighbours and (condition := conditions.get((event.connection, event.id))):
+            finding = passed(f"report for measurement {event.id}", condition, event)
+            late = overdue(log, "measurement report", rise, event) if rise else None
+            yield late or finding.measuring(rsrp_index=max(event.neighbours))
+            rise = None
+    if rise:
+        yield missing(log, "measurement report", rise)

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from itertools import count
 
 from mcacore.lte import events as ev
+from mcacore.lte.log import Log
 from mcacore.lte.rules.findings import (
     MOMENT_S,
     Finding,
     Limit,
+    elapsed,
     failed,
+    first,
     flagged,
     is_before,
     missing,
@@ -17,12 +20,11 @@ from mcacore.lte.rules.findings import (
     too_short,
     unexercised,
     watched,
-    with_next,
 )
-from mcacore.lte.timeline import Log
 
 _MSG3_DELAY = 6
 _SUBFRAME_CYCLE = 10240
+_MSG3_WINDOW_S = 5.0  # well short of the cycle, after which subframe numbers recur
 # TS 36.211 table 4.2-2: the uplink subframes of each TDD configuration, as digits.
 _TDD_UPLINK = ("234789", "2378", "27", "234", "23", "2", "23478")
 _EXCESS = "not failed, since a terminal may keep trying until T300 expires"
@@ -43,15 +45,20 @@ def _exchange(log: Log, grant: ev.Grant) -> tuple[ev.Uplink | None, ev.Event | N
 
 def _granted_preamble(log: Log, grant: ev.Grant) -> ev.Preamble | None:
     preamble = log.latest(ev.Preamble, grant)
-    recent = preamble and grant.time - preamble.time < MOMENT_S
+    recent = preamble and elapsed(preamble, grant) < MOMENT_S
     return preamble if preamble and recent and preamble.rapid == grant.rapid else None
+
+
+def _next_preamble(log: Log, preamble: ev.Preamble) -> ev.Preamble | None:
+    """The next in the same terminal's log."""
+    return first(event for event in log.thread(preamble) if isinstance(event, ev.Preamble))
 
 
 def stops_once_granted(log: Log) -> Iterator[Finding]:
     for grant in log.select(ev.Grant):
         preamble = _granted_preamble(log, grant)
         msg3, resolution = _exchange(log, grant)
-        again = next(log.select(ev.Preamble, after=grant), None)
+        again = _next_preamble(log, preamble) if preamble else None
         if preamble and again and again.attempt == preamble.attempt + 1:
             # Going on is right only after Msg3 has lost the contention.
             lost = msg3 and not (resolution and is_before(resolution, again))
@@ -84,7 +91,7 @@ def _delays(log: Log, grant: ev.Grant, subframe: int) -> list[int]:
 def keeps_grant_timing(log: Log) -> Iterator[Finding]:
     for grant in log.select(ev.Grant):
         msg3, _ = _exchange(log, grant)
-        if msg3 is None:
+        if msg3 is None or elapsed(grant, msg3) > _MSG3_WINDOW_S:
             yield unexercised("incomplete", "no Msg3 follows the grant", grant)
         elif grant.subframe is None or msg3.subframe is None or grant.ul_delay is None:
             yield unexercised("layer_missing", "the log lacks subframe numbers or UL Delay", grant)
@@ -112,23 +119,27 @@ class _Burst:
 
 
 def _bursts(log: Log) -> Iterator[tuple[_Burst, ev.Preamble | None]]:
-    burst = None
-    for preamble, following in with_next(log.select(ev.Preamble)):
-        burst = burst or _Burst(preamble, preamble)
+    running: dict[str, _Burst] = {}  # one for each terminal's log
+    for preamble in log.select(ev.Preamble):
+        following = _next_preamble(log, preamble)
+        burst = running.pop(preamble.connection, None) or _Burst(preamble, preamble)
         burst.last = preamble
         burst.count += 1
         granted = False
-        for reply in log.select(ev.Grant, ev.Backoff, after=preamble, before=following):
-            if reply.time - preamble.time > MOMENT_S:
+        kinds = ev.Grant, ev.Backoff, ev.ConnectionRequest
+        for reply in log.select(*kinds, after=preamble, before=following):
+            if elapsed(preamble, reply) > MOMENT_S:
                 break
             if isinstance(reply, ev.Backoff):
                 burst.backoff = reply
-            granted |= isinstance(reply, ev.Grant) and reply.rapid == preamble.rapid
+            else:  # a request shows a grant that the log has lost
+                granted |= not isinstance(reply, ev.Grant) or reply.rapid == preamble.rapid
         if granted:
-            burst = None
-        elif following is None or following.attempt <= preamble.attempt:
+            continue
+        if following is None or following.attempt <= preamble.attempt:
             yield burst, following
-            burst = None
+        else:
+            running[preamble.connection] = burst
 
 
 def _repeats(log: Log, burst: _Burst, following: ev.Preamble | None) -> Finding:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from mcacore.lte.log import Log
 from mcacore.lte.rules.findings import Finding, Limit, failed, passed, unexercised
-from mcacore.lte.timeline import Log
 
 
 def _absent(part: str, *keys: str) -> Finding:

@@ -6,25 +6,28 @@ from typing import NamedTuple
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import NasMessage
+from mcacore.lte.log import Log, position
 from mcacore.lte.rules.calls import Call
+from mcacore.lte.rules.connections import REGISTRATIONS, own_requests, unexplained
 from mcacore.lte.rules.emergency import emergency_attempt, emergency_calls
 from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
     failed,
     first,
+    flagged,
     is_before,
     missing,
+    overdue,
     passed,
     too_short,
     unexercised,
+    unwatched,
     watched,
     with_next,
 )
-from mcacore.lte.rules.relief_calls import with_imsi
-from mcacore.lte.timeline import Log
+from mcacore.lte.rules.relief_calls import asks_relief, with_imsi
 
-_REQUESTS = (NasMessage.ATTACH_REQUEST, NasMessage.TAU_REQUEST)
 _ACCEPTS = (NasMessage.ATTACH_ACCEPT, NasMessage.TAU_ACCEPT)
 
 
@@ -89,20 +92,25 @@ def _sent(
 
 def _stays_off(log: Log, start: ev.Event, closed: _Phase, then: _Phase | None) -> Finding | None:
     """What is wrong with the time from `start` to the end of a closure, if anything."""
-    if request := _sent(log, _REQUESTS, log.declared.relief_network, closed.start, closed.end):
+    if request := _sent(log, REGISTRATIONS, log.declared.relief_network, closed.start, closed.end):
         return failed(f"{request} to the closed relief network", closed.start, request)
     seconds, needed = watched(log, start, closed.end), log.declared.quiet_s
     if seconds < needed:
         return too_short(seconds, needed, closed.start)
     if then is None:
         return unexercised("incomplete", "the relief network stays closed", closed.start)
-    return None
+    if request := _sent(log, REGISTRATIONS, None, closed.start, closed.end):
+        finding = failed(f"{request} while the relief network is closed", closed.start, request)
+        return flagged(finding, "layer_missing", "the log does not say to which network")
+    requests = (r for r in own_requests(log, closed.start, closed.end) if asks_relief(log, r))
+    return unwatched(log, start, seconds) or unexplained(log, requests, closed.start)
 
 
 def _joins(log: Log, network: str | None, start: ev.Event, end: ev.Event | None) -> Finding:
-    request = _sent(log, _REQUESTS, network, start, end)
-    if request is None:
-        return missing(log, f"request to join {network}", start, end)
+    request = _sent(log, REGISTRATIONS, network, start, end)
+    if problem := overdue(log, f"request to join {network}", start, request, end, sip=False):
+        return problem
+    assert request
     if accept := _sent(log, _ACCEPTS, network, request, end):
         finding = passed(f"joined {network}", start, request, accept)
         return finding.measuring(seconds=elapsed(start, request))
@@ -123,7 +131,7 @@ def joins_when_open(log: Log) -> Iterator[Finding]:
         if at_home is None or (then and then.state != "open"):
             continue
         # That the home network has gone off shows only in its broadcasts ending.
-        last_heard: ev.Event = max(at_home, closed.start, key=lambda event: event.time)
+        last_heard: ev.Event = max(at_home, closed.start, key=position)
         for cell in log.select(ev.Cell, after=last_heard, before=closed.end):
             last_heard = cell if home in cell.networks else last_heard
         if problem := _stays_off(log, last_heard, closed, then):
@@ -141,19 +149,20 @@ def _emergency_only_call(
     if problem := _stays_off(log, closed.start, closed, then):
         return problem
     assert then
-    attach = _sent(log, _REQUESTS, log.declared.relief_network, then.start, then.end)
+    attach = _sent(log, REGISTRATIONS, log.declared.relief_network, then.start, then.end)
+    attempt = emergency_attempt(log, then.start, then.end)
+    if attempt and (problem := overdue(log, "emergency attach", attempt, attach, then.end)):
+        return problem.citing(then.start)
     if attach is None:
-        if attempt := emergency_attempt(log, then.start, then.end):
-            return missing(log, "emergency attach", attempt, then.end).citing(then.start)
         return unexercised("needs_declaration", "declare the emergency attempt", then.start)
     if not attach.emergency:
         return unexercised("incomplete", f"the {attach} is not for an emergency", attach)
     calls = takewhile(lambda call: is_before(call.invite, then.end), emergency_calls(log, attach))
     if call := next(calls, None):
-        return attach, call
+        return overdue(log, "emergency INVITE", attach, call.invite, sip=True) or (attach, call)
     if not log.timeline.counts["sip"]:
         return unexercised("layer_missing", "the terminal's SIP is not in the capture", attach)
-    return missing(log, "emergency INVITE", attach, then.end)
+    return missing(log, "emergency INVITE", attach, then.end, sip=True)
 
 
 def _emergency_closures(log: Log) -> Iterator[tuple[_Phase, _Phase | None]]:
@@ -176,7 +185,8 @@ def calls_without_authentication(log: Log) -> Iterator[Finding]:
 def returns_home(log: Log) -> Iterator[Finding]:
     home = log.declared.home_network
     for closed, then in _emergency_closures(log):
-        shut = first(p.start for p in _phases(log, home) if p.state == "closed")
+        overlapping = (p for p in _phases(log, home) if is_before(closed.start, p.end))
+        shut = first(phase.start for phase in overlapping if phase.state == "closed")
         if shut is None or not is_before(shut, closed.end):
             continue
         outcome = _emergency_only_call(log, closed, then)
@@ -189,7 +199,7 @@ def returns_home(log: Log) -> Iterator[Finding]:
         bye = first(m for m in log.sip_requests("BYE", attach) if m.call_id == call.invite.call_id)
         if opened and bye:
             # A terminal reads the home cell only once the call is over, so either may come first.
-            start = max(opened, bye, key=lambda event: event.time)
+            start = max(opened, bye, key=position)
             detail = "called on the relief network, then returned home"
             yield _concluding(_joins(log, home, start, None), detail, attach, call.invite, bye)
         else:

@@ -5,20 +5,23 @@ from dataclasses import replace
 from itertools import islice
 
 from mcacore.lte import events as ev
-from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix
+from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix, is_emergency
 from mcacore.lte.events import Cause
+from mcacore.lte.log import Log
 from mcacore.lte.rules.barring import Period, periods
-from mcacore.lte.rules.calls import Call, attempts, connection
+from mcacore.lte.rules.call_control import connection
+from mcacore.lte.rules.calls import Call, calls
+from mcacore.lte.rules.connections import purpose
 from mcacore.lte.rules.findings import (
     Finding,
     failed,
     first,
     is_before,
     missing,
+    overdue,
     passed,
     unexercised,
 )
-from mcacore.lte.timeline import Log
 
 FORBIDDEN = 403
 ALTERNATIVE_SERVICE = 380
@@ -28,6 +31,14 @@ def on_relief(log: Log, event: ev.Event) -> bool:
     """A capture that does not name the network is taken to be of the declared relief network."""
     latest = event if isinstance(event, ev.Nas | ev.AccessControl) else log.latest(ev.Nas, event)
     return latest is None or latest.network in (None, log.declared.relief_network)
+
+
+def asks_relief(log: Log, request: ev.ConnectionRequest) -> bool:
+    """Whether a request is to the relief network, by its NAS message or else by the cell."""
+    if message := purpose(log, request):
+        return on_relief(log, message)
+    cell = log.latest(ev.Cell, request)
+    return cell is None or log.declared.relief_network in cell.networks
 
 
 def with_imsi(log: Log, invite: ev.Sip, finding: Finding) -> Finding:
@@ -50,8 +61,11 @@ def _refusals(log: Log, after: ev.Event | None = None) -> Iterator[ev.Sip]:
         if message.status != FORBIDDEN or message.from_terminal or not on_relief(log, message):
             continue
         for earlier in log.thread(message, backwards=True):
-            if isinstance(earlier, ev.Sip) and earlier.cseq == message.cseq:
-                if earlier.status is None and _is_emergency(earlier):
+            if isinstance(earlier, ev.Sip) and (earlier.cseq, earlier.method) == (
+                message.cseq,
+                message.method,
+            ):
+                if earlier.status is None and earlier.from_terminal and _is_emergency(earlier):
                     yield message
                 if earlier.status in (None, FORBIDDEN):
                     break
@@ -65,9 +79,11 @@ def _is_emergency(request: ev.Sip) -> bool:
 
 def _redirected(log: Log, refusal: ev.Sip) -> tuple[Call | None, Finding]:
     """Whether the terminal connects to where a 403 sends it."""
-    call = next(attempts(log, refusal), None)
+    call = next(calls(log, refusal), None)
     if call is None:
         return None, missing(log, "new INVITE", refusal)
+    if late := overdue(log, "new INVITE", refusal, call.invite):
+        return call, late
     declared = log.declared.emergency_destination
     named, uri = (declared,) if declared else refusal.targets, call.invite.uri
     if not (dialled(uri) in map(dialled, named) if named else emergency_form(uri)):
@@ -89,19 +105,25 @@ def follows_refusal(log: Log) -> Iterator[Finding]:
 
 
 def calls_with_prefix(log: Log) -> Iterator[Finding]:
-    for call in attempts(log):
+    for call in calls(log):
         if not (has_caller_id_prefix(call.invite.uri) and on_relief(log, call.invite)):
             continue
         if call.final is None or call.status != ALTERNATIVE_SERVICE:
             yield unexercised("incomplete", "the network sent no 380", call.invite, call.final)
             continue
-        second = next(attempts(log, call.final), None)
+        second = next(calls(log, call.final), None)
         if second is None:
             yield missing(log, "emergency INVITE", call.final)
+        elif not _is_for_help(second.invite, call.final):
+            yield unexercised("incomplete", "the next call is no emergency call", second.invite)
         elif second.final is None or second.status != FORBIDDEN:
             yield unexercised("incomplete", "the network sent no 403", second.invite, second.final)
         else:
             yield _redirected(log, second.final)[1].citing(call.invite, call.final, second.invite)
+
+
+def _is_for_help(invite: ev.Sip, redirection: ev.Sip) -> bool:
+    return is_emergency(invite.uri) or dialled(invite.uri) in map(dialled, redirection.targets)
 
 
 def _relief_periods(log: Log) -> Iterator[Period]:
@@ -112,7 +134,7 @@ def _all_of(detail: str, *steps: Finding) -> Finding:
     """The first failure, else the first step that did not pass, else a pass on all of them."""
     unpassed = [step for step in steps if step.verdict != "pass"]
     if unpassed:
-        return min(unpassed, key=lambda step: step.verdict != "fail")
+        return min(unpassed, key=lambda step: (step.verdict != "fail", not step.suspect))
     evidence = (event for step in steps for event in step.evidence)
     return passed(detail, *evidence, inferred=any(step.inferred for step in steps))
 
@@ -127,24 +149,24 @@ def calls_while_barred(log: Log) -> Iterator[Finding]:
         else:
             call = None
             emergency = unexercised("incomplete", "no emergency call met a 403", period.control)
-        ordinary = period.voice_call(ignoring=call.invite if call else None)
-        steps = period.refrains(), period.silence(ordinary, "data", "voice"), emergency
+        redirected = call.invite if call else None
+        no_call = period.silence(period.voice_call(redirected), "data", "voice", sip=True)
+        steps = period.refrains(redirected), no_call, emergency
         yield _all_of("no ordinary call, but the emergency call connected", *steps)
 
 
 def _under_voice_barring(period: Period) -> Iterator[Finding]:
-    yield period.silence(period.voice_call(), "voice")
-    if not period.log.timeline.counts["sip"]:
-        yield unexercised("layer_missing", "the terminal's SIP is not in the capture")
-    yield _originates(period, first(period.requests()), "data")
+    yield period.silence(period.voice_call(), "voice", sip=True)
+    yield _originates(period, first(period.originations()), "data")
 
 
 def _originates(period: Period, sign: ev.Event | None, *kinds: str) -> Finding:
+    if attempt := period.attempt(*kinds):
+        name, sip = f"{attempt.kind} origination", attempt.kind == "voice"
+        if problem := overdue(period.log, name, attempt, sign, period.end, sip=sip):
+            return problem.citing(period.control)
     if sign:
         return passed(f"{sign}", period.control, sign)
-    if attempt := period.attempt(*kinds):
-        finding = missing(period.log, f"{attempt.kind} origination", attempt, period.end)
-        return finding.citing(period.control)
     return unexercised("needs_declaration", f"declare the {kinds[0]} attempt", period.control)
 
 
@@ -160,7 +182,9 @@ def obeys_relief_barring(log: Log) -> Iterator[Finding]:
         elif stage == 1 and period.is_total(control.voice):
             steps, stage = [*steps, *_under_voice_barring(period)], 2
         elif stage == 2 and not (control.data or control.voice):
-            sign = period.voice_call() or first(period.requests())
+            # Background data is no sign that a declared call got out.
+            data = None if period.attempt("voice") else first(period.originations())
+            sign = period.voice_call() or data
             last = _originates(period, sign, "voice", "data")
             yield _all_of("nothing, then data alone, then calls again", *steps, last)
             steps, stage = [], 0

@@ -3,29 +3,39 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise, takewhile
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import NasMessage
-from mcacore.lte.rules.connections import communication, nas, own_requests
+from mcacore.lte.log import Log
+from mcacore.lte.rules.connections import (
+    REGISTRATIONS,
+    SERVICE_REQUESTS,
+    communication,
+    nas,
+    own_requests,
+    unexplained,
+)
 from mcacore.lte.rules.findings import (
     Finding,
     Limit,
     elapsed,
     failed,
     first,
-    missing,
+    hidden,
+    is_before,
+    overdue,
     passed,
     too_short,
     unexercised,
+    unwatched,
 )
-from mcacore.lte.rules.relief_calls import on_relief
-from mcacore.lte.timeline import Log
+from mcacore.lte.rules.relief_calls import asks_relief, on_relief
 
 REJECTS = 5
 LONG_WAIT_S = 720
 T3411_S = 10
-_REGISTRATIONS = (NasMessage.ATTACH_REQUEST, NasMessage.TAU_REQUEST)
-_REQUESTS = (*_REGISTRATIONS, NasMessage.SERVICE_REQUEST, NasMessage.EXTENDED_SERVICE_REQUEST)
+_REQUESTS = (*REGISTRATIONS, *SERVICE_REQUESTS)
 
 
 def _retry(log: Log, reject: ev.Event, messages: tuple[NasMessage, ...]) -> ev.Nas | None:
@@ -42,7 +52,25 @@ def _waits(log: Log, reject: ev.Event, retry: ev.Event | None, interval: float) 
         return failed(detail, reject, retry).measuring(seconds=seconds)
     if log.runs_for(reject) < interval:
         return too_short(log.runs_for(reject), interval, reject)
-    return passed(f"no retry in {seconds:g} s", reject, retry).measuring(seconds=seconds)
+    finding = passed(f"no retry in {seconds:g} s", reject, retry).measuring(seconds=seconds)
+    return _doubt(log, reject, interval) or finding
+
+
+def _doubt(log: Log, reject: ev.Event, interval: float) -> Finding | None:
+    """Why the lack of a retry may prove nothing."""
+    detach = first(m for m in nas(log, NasMessage.DETACH_REQUEST, after=reject) if m.from_terminal)
+    if detach and elapsed(reject, detach) < interval:
+        return unexercised("incomplete", "the terminal detached meanwhile", reject, detach)
+    early = takewhile(lambda r: elapsed(reject, r) < interval, _requests(log, reject))
+    return (
+        unwatched(log, reject, interval)
+        or hidden(log, reject, interval)
+        or unexplained(log, early, reject)
+    )
+
+
+def _requests(log: Log, after: ev.Event) -> Iterator[ev.ConnectionRequest]:
+    return (request for request in own_requests(log, after) if asks_relief(log, request))
 
 
 def _set_by_network(interval: float) -> Limit:
@@ -52,7 +80,7 @@ def _set_by_network(interval: float) -> Limit:
 def _obeys_interval(message: NasMessage, log: Log) -> Iterator[Finding]:
     for reject in nas(log, message):
         if reject.t3346_s and on_relief(log, reject):
-            finding = _waits(log, reject, _retry(log, reject, _REGISTRATIONS), reject.t3346_s)
+            finding = _waits(log, reject, _retry(log, reject, REGISTRATIONS), reject.t3346_s)
             yield finding.against(_set_by_network(reject.t3346_s))
 
 
@@ -74,8 +102,17 @@ def _runs(log: Log) -> Iterator[list[ev.Nas]]:
         yield run
 
 
-def _too_few(run: list[ev.Nas]) -> Finding:
-    return unexercised("incomplete", f"{len(run)} of the {REJECTS} rejects", *run)
+def _shortfall(log: Log, run: list[ev.Nas]) -> Finding | None:
+    """Says so unless there are five rejects, with a request of the terminal between each two."""
+    if len(run) < REJECTS:
+        return unexercised("incomplete", f"{len(run)} of the {REJECTS} rejects", *run)
+    for reject, following in pairwise(run):
+        retry = _retry(log, reject, REGISTRATIONS)
+        if retry is None or not is_before(retry, following):
+            return unexercised(
+                "layer_missing", "the log lacks a request that was rejected", following
+            )
+    return None
 
 
 def waits_own_interval(log: Log) -> Iterator[Finding]:
@@ -84,20 +121,20 @@ def waits_own_interval(log: Log) -> Iterator[Finding]:
     source = "T3411 of TS 24.301, not a legal limit" if declared is None else "retry_interval_s"
     limit = Limit(f"no new request for {interval:g} s", source)
     for run in _runs(log):
-        for reject in run[: REJECTS - 1]:
-            finding = _waits(log, reject, _retry(log, reject, _REGISTRATIONS), interval)
-            if finding.verdict != "pass" or len(run) == REJECTS:
-                yield finding.against(limit)
-        if len(run) < REJECTS:
-            yield _too_few(run).against(limit)
+        findings = [
+            _waits(log, reject, _retry(log, reject, REGISTRATIONS), interval)
+            for reject in run[: REJECTS - 1]
+        ]
+        problems = [f for f in (*findings, _shortfall(log, run)) if f and f.verdict != "pass"]
+        yield from (finding.against(limit) for finding in problems or findings)
 
 
 def waits_twelve_minutes(log: Log) -> Iterator[Finding]:
     for run in _runs(log):
-        if len(run) < REJECTS:
-            yield _too_few(run)
+        if shortfall := _shortfall(log, run):
+            yield shortfall
             continue
-        last, retry = run[-1], _retry(log, run[-1], _REGISTRATIONS)
+        last, retry = run[-1], _retry(log, run[-1], REGISTRATIONS)
         finding = _waits(log, last, retry, LONG_WAIT_S)
         timer = last.t3402_s
         if finding.verdict == "fail" and retry and timer and elapsed(last, retry) >= timer:
@@ -106,32 +143,41 @@ def waits_twelve_minutes(log: Log) -> Iterator[Finding]:
         yield finding.citing(*run[:-1])
 
 
+def _retry_while_connected(log: Log, reject: ev.Nas) -> ev.Nas | None:
+    for event in log.thread(reject):
+        if isinstance(event, ev.Release | ev.ConnectionRequest):
+            break
+        if isinstance(event, ev.Nas) and event.message in _REQUESTS and not event.emergency:
+            return event
+    return None
+
+
 def _connection_rejects(log: Log) -> Iterator[tuple[ev.Event, float, ev.Event | None]]:
     """Which request the appendix means is unknown, so both candidates are judged."""
     for reject in nas(log, NasMessage.SERVICE_REJECT):
         if reject.t3346_s and on_relief(log, reject):
-            retry: ev.Event | None = first(own_requests(log, reject))
+            retry = _retry_while_connected(log, reject) or first(_requests(log, reject))
             if not log.timeline.counts["ConnectionRequest"]:
                 retry = _retry(log, reject, _REQUESTS)
             yield reject, reject.t3346_s, retry
     for refusal in log.select(ev.ConnectionReject):
         cell = log.latest(ev.Cell, refusal)
         if cell is None or log.declared.relief_network in cell.networks:
-            yield refusal, refusal.wait_s, first(own_requests(log, refusal))
+            yield refusal, refusal.wait_s, first(_requests(log, refusal))
 
 
 def asks_again_afterwards(log: Log) -> Iterator[Finding]:
     for reject, interval, retry in _connection_rejects(log):
         finding = _waits(log, reject, retry, interval).against(_set_by_network(interval))
+        expiry = ev.Alive(time=reject.time + interval, capture=reject.capture)
         if finding.verdict != "pass":
             yield finding
-        elif retry is None:
-            expiry = ev.Alive(time=reject.time + interval, capture=reject.capture)
-            yield replace(
-                missing(log, "new request after the interval", expiry), evidence=(reject,)
-            )
-        elif (setup := communication(log, retry, reject)).verdict == "pass":
+        elif problem := overdue(log, "new request after the interval", expiry, retry):
+            yield replace(problem, evidence=(reject,))
+        elif retry:
+            setup = communication(log, retry, reject)
             detail = f"asked again after {elapsed(reject, retry):g} s and connected"
-            yield replace(finding, detail=detail, evidence=setup.evidence, inferred=setup.inferred)
-        else:
-            yield setup
+            connected = replace(
+                finding, detail=detail, evidence=setup.evidence, inferred=setup.inferred
+            )
+            yield connected if setup.verdict == "pass" else setup

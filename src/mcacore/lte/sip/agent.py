@@ -48,6 +48,11 @@ class _Repeat:
     interval: float = T1_S
 
 
+def _transaction(request: Message) -> tuple[str, int, str, str]:
+    """A redial may keep the Call-ID, and even the CSeq."""
+    return request.call_id, request.cseq, request.method, request.branch
+
+
 class Agent:
     """Set `now`, call a method, then take what is to be sent from `outbox`."""
 
@@ -61,7 +66,7 @@ class Agent:
         self._contact = ("Contact", f"<{self.own_uri('network')}>")
         self._numbers, self._frames = count(1), count(1)
         self._dialogs: deque[Dialog] = deque(maxlen=_REMEMBERED)
-        self._replies: dict[tuple[str, int, str], Send] = {}
+        self._replies: dict[tuple[str, int, str, str], Send] = {}
         self._repeats: dict[tuple[str, int, str], _Repeat] = {}
 
     def own_uri(self, user: str) -> str:
@@ -77,7 +82,7 @@ class Agent:
             self._repeats.pop((message.call_id, message.cseq, "response"), None)
             if dialog and dialog.status:
                 dialog.confirmed = True
-        elif reply := self._replies.get((message.call_id, message.cseq, message.method)):
+        elif reply := self._replies.get(_transaction(message)):
             self._send(reply)
         else:
             self._on_request(message, peer, dialog)
@@ -131,7 +136,7 @@ class Agent:
         elif request.method == "INVITE" and self.terminal is None:
             self.terminal = peer, f"sip:{peer}"
         if request.method == "INVITE" and not request.to_tag:
-            if not (dialog and dialog.invite.cseq == request.cseq):
+            if not (dialog and _transaction(dialog.invite) == _transaction(request)):
                 self._dialogs.appendleft(Dialog(request, peer, True))
                 self.on_call(self._dialogs[0])
         elif request.method == "REGISTER":
@@ -164,7 +169,7 @@ class Agent:
             if status == 200 and (request.method == "INVITE" or request.body):
                 headers, body = [*headers, _SDP], self._session(request.body)
         send = Send(sip.response(request, status, self._token, headers, body), peer)
-        self._replies[request.call_id, request.cseq, request.method] = send
+        self._replies[_transaction(request)] = send
         if len(self._replies) > _REMEMBERED:
             del self._replies[next(iter(self._replies))]
         self._send(send)
@@ -214,19 +219,11 @@ class Agent:
         return message
 
     def _record(self, message: Message, peer: Endpoint, *, uplink: bool) -> None:
-        event = Sip(
+        event = message.event(
             time=self.now,
             frame=next(self._frames),
-            method=message.method,
-            call_id=message.call_id,
-            status=message.status,
-            cseq=message.cseq,
-            uri=message.uri,
-            to_tag=message.to_tag,
             direction=direction_of(uplink),
             source=str(peer if uplink else self._local),
             destination=str(self._local if uplink else peer),
-            sender=message.uris("from", "p-preferred-identity", "contact"),
-            targets=message.uris("contact") if message.status else (),
         )
         self.heard.append(event)

@@ -1,10 +1,14 @@
 """SIP messages (RFC 3261) and the little of SDP (RFC 3264) that a call needs."""
 
+import html
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-_COMPACT = {"v": "via", "f": "from", "t": "to", "i": "call-id", "m": "contact"}
+from mcacore.lte.events import Sip
+
+_COMPACT = {"v": "via", "f": "from", "t": "to", "i": "call-id", "m": "contact", "c": "content-type"}
 _START = re.compile(r"SIP/2\.0 (?P<status>[1-6]\d\d)( .*)?|[A-Z]+ (?P<uri>\S+) SIP/2\.0")
 _URI = re.compile(r"(sips?|tel|urn):\S+", re.IGNORECASE)
 _CSEQ = re.compile(r"([0-9]{1,10})\s+([A-Z]+)")
@@ -55,6 +59,28 @@ class Message:
     def to_tag(self) -> str:
         tag = re.search(r";\s*tag\s*=\s*([^;\s]+)", self.header("to").rpartition(">")[2], re.I)
         return tag[1] if tag else ""
+
+    @property
+    def branch(self) -> str:
+        branch = re.search(r";\s*branch\s*=\s*([^;,\s]+)", self.header("via"), re.I)
+        return branch[1] if branch else ""
+
+    def event(self, **place: Any) -> Sip:
+        """The message as the rules read it. `place` says when, and between whom."""
+        texts = re.findall(">([^<>]+)<", self.body) if "xml" in self.header("content-type") else []
+        targets = (*self.uris("contact"), *named_uris(map(html.unescape, texts)))
+        return Sip(
+            **place,
+            method=self.method,
+            call_id=self.call_id,
+            status=self.status,
+            cseq=self.cseq,
+            branch=self.branch,
+            uri=self.uri,
+            to_tag=self.to_tag,
+            sender=self.uris("from", "p-preferred-identity", "contact"),
+            targets=targets if self.status else (),
+        )
 
 
 def parse(datagram: bytes) -> Message | None:

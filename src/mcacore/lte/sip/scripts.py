@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from mcacore.lte.addresses import emergency_form, has_caller_id_prefix
+from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix
 from mcacore.lte.declarations import Declarations
 from mcacore.lte.events import Attempt, Event
 from mcacore.lte.rules.emergency import REFUSALS, SWITCH_S
@@ -118,7 +118,9 @@ def _gives_up(status: int, stage: Stage) -> Steps:
 
 def _redials(status: int, stage: Stage) -> Steps:
     def calls_to(uri: str) -> int:
-        return len({call.invite.call_id for call in stage.calls if call.invite.uri == uri})
+        # A request that is sent again under a new branch, before any ACK, is no new call.
+        begun = [call for call in stage.calls if dialled(call.invite.uri) == dialled(uri)]
+        return 1 + sum(call.confirmed for call in begun[:-1])
 
     stage.meet_calls(status)
     if call := (yield from stage.dial("start a call with automatic redial, and leave it alone")):

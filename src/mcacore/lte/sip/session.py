@@ -54,6 +54,7 @@ class Session:
         )
         self._declared.attempts = ()
         self._terminal = declared.addresses
+        self._peers: set[Endpoint] = set()
         self._ignored: Counter[str] = Counter()
         self._results: dict[str, Result] = {}
         self._stage = Stage(agent, self._declared, wait_s)
@@ -85,6 +86,9 @@ class Session:
 
     def report(self) -> Report:
         warnings = [f"{count} datagram(s) ignored: {why}" for why, count in self._ignored.items()]
+        if len(self._peers) > 1 and not self._declared.addresses:
+            peers = ", ".join(map(str, sorted(self._peers)))
+            warnings.append(f"{peers} were taken for one terminal; give --terminal ADDRESS:PORT")
         return checker.report(self._results, self._declared, warnings)
 
     def _receive(self, datagram: bytes, peer: Endpoint) -> None:
@@ -95,6 +99,7 @@ class Session:
             raise InputError(f"the terminal sent more than the limit of {MAX_MESSAGES:,} messages")
         elif parsed:
             self._terminal = self._terminal or (Endpoint(peer.host),)
+            self._peers.add(peer)
             self._agent.receive(parsed, peer)
         elif datagram.strip():  # blank lines keep a binding alive
             self._ignored["not well-formed SIP"] += 1
