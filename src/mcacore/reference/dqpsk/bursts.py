@@ -43,7 +43,6 @@ LOPSIDED, RUN = 0.12, 16
 SMALL_LATENESS, SMALL_OFFSET = 0.25, 3e-4  # up to these, the symbols are not taken again
 LEAST_FIT, LEAST_WORD_SIZE, MOST_SCATTER, GUARD_WEIGHT = 0.8, 1e-6, 0.3, 0.2
 CERTAIN_FIT, QUIET_GUARD = (0.99, 0.9), (0.25, 0.5)  # if a burst was not expected, and if it was
-FAR_DOUBT = 0.5  # times the scatter, off the merit of a newcomer far from 0
 SAME_START, OTHER_CARRIER, ALIAS_LEVEL, ALIAS_MERIT = 12, 3000 / 64e3, 0.92, -1
 LEAST_POWER, MOST_POWER = 1e-14, 1e10  # a window with less or more is levelled first
 WILD = 1e5  # times the usual size of a sample
@@ -179,8 +178,6 @@ class Reader:
         burst.merit = fit - GUARD_WEIGHT * burst.guard - burst.scatter
         if not (fit > LEAST_FIT and burst.scatter < MOST_SCATTER):
             return False
-        if self.centre and not expected:
-            burst.merit -= FAR_DOUBT * burst.scatter
         burst.level = level
         self.demote_aliases(burst)
         self.found.append(burst)

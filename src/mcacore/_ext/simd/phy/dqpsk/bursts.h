@@ -16,7 +16,6 @@
 #define OVERLAP 0.8 /* of a slot: bursts that start closer together exclude each other */
 #define FARTHEST_CARRIER (3900 / 64e3) /* turns a sample from where it was looked for */
 
-#define FAR_DOUBT 0.5 /* times the scatter, off the merit of a newcomer far from 0 */
 #define SAME_START 12.0 /* samples */
 #define OTHER_CARRIER (3000 / 64e3)
 #define ALIAS_LEVEL 0.92f
@@ -240,8 +239,6 @@ static int read_burst(struct reader *reader, struct dqpsk_burst burst, int expec
         return 0;
     reading->burst = burst, reading->level = level;
     reading->merit = fit - GUARD_WEIGHT * guard - burst.scatter;
-    if (!expected && reader->centre)
-        reading->merit -= FAR_DOUBT * burst.scatter;
     demote_aliases(reader, reading);
     for (size_t i = 0; i < 2 * SYMBOLS; i++)
         reading->soft[i] = (int8_t)soft[i];
