@@ -44,7 +44,7 @@ def find_peaks(
         return []
     stride = ceil_div(averages, most_spectra or averages)
     frames = samples[: averages * bins].reshape(averages, bins)[::stride]
-    power = _power_spectrum(frames)
+    power = power_spectrum(frames)
     if not power.any():
         return []
     bin_hz = sample_rate / bins
@@ -69,7 +69,7 @@ def find_peaks(
     return peaks
 
 
-def _power_spectrum(frames: NDArray[np.complex64]) -> Floats:
+def power_spectrum(frames: NDArray[np.complex64]) -> Floats:
     window = np.blackman(frames.shape[1]).astype(np.float32)
     power = np.zeros(frames.shape[1])
     step = max((1 << 16) // frames.shape[1], 1)

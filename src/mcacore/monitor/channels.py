@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from mcacore.air import inputs, planning
 from mcacore.air.carriers import Carrier, tidy
-from mcacore.air.reception import Settings, Task
+from mcacore.air.reception import Reception, Settings, Task
 from mcacore.errors import InputError
 from mcacore.io import Recording
 from mcacore.monitor.broadcasts import BroadcastRecorder
@@ -47,6 +47,9 @@ class Channel:
         self._records = 0
         self._last_utc: str | None = None
         self._heard_at = -math.inf
+
+    def has(self, task: Task) -> bool:
+        return task.carrier == self.carrier and task.system.name in self.counts
 
     def take(self, records: list[dict[str, Any]]) -> None:
         """Note that `records` were received here, and save their speech."""
@@ -96,6 +99,13 @@ class Channels(list[Channel]):
             channel.carrier = own[0].carrier
             tasks += own
         return tasks
+
+    def rehearse(self, recording: Recording, settings: Settings) -> None:
+        """Make each channel's receivers once, to learn whose options they refuse."""
+        tasks = self.plan(recording, settings)
+        for channel in self:
+            with blaming(channel.config.key):
+                Reception(recording, list(filter(channel.has, tasks)), settings)
 
     def of(self, record: Mapping[str, Any]) -> Channel | None:
         """The channel that a record came from, or whose call it was followed from."""

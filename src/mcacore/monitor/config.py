@@ -18,6 +18,7 @@ TOPICS = ("events", "states", "devices")
 
 _TABLES = ("source", "channel", "log", "web", "mqtt")
 _ADDRESS = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]*))(?::([0-9]{1,5}))?")
+_NO_HOST_NAME = re.compile(r"^\.|\.\.|[^.]{64}")
 _LOOPBACK = "127.0.0.1"
 _WEB_PORT = 8080
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -189,17 +190,17 @@ def _systems(value: object) -> list[System]:
     return [load(name) for name in names]
 
 
-def _address(words: str, port: int, example: str) -> Address:
-    match = _ADDRESS.fullmatch(words)
-    if not match or int(match[3] or 0) > 0xFFFF or re.search(r"^\.|\.\.|[^.]{64}", match[2] or ""):
-        raise InputError(f'must be an address such as "{example}"')
-    return Address(match[1] or match[2] or _LOOPBACK, int(match[3] or port))
+def _address(words: str, example: str, usual_port: int = -1) -> Address:
+    if match := _ADDRESS.fullmatch(words):
+        address = Address(match[1] or match[2] or _LOOPBACK, int(match[3] or usual_port))
+        if 0 <= address.port <= 0xFFFF and not _NO_HOST_NAME.search(address.host):
+            return address
+    raise InputError(f'must be an address such as "{example}"')
 
 
 def _listen(value: object) -> Address:
     words = str(value) if type(value) is int else text(value).strip()
-    is_port = words.lstrip("-").isdecimal()
-    return _address(f":{words}" if is_port else words, _WEB_PORT, f"{_LOOPBACK}:{_WEB_PORT}")
+    return _address(f":{words}" if words.isdecimal() else words, f"{_LOOPBACK}:{_WEB_PORT}")
 
 
 def _broker(value: object) -> Broker:
@@ -209,7 +210,7 @@ def _broker(value: object) -> Broker:
         raise InputError("give the login as mqtt.user and mqtt.password")
     if scheme not in _MQTT_PORTS:
         raise InputError("must begin with mqtt:// or mqtts://")
-    address = _address(rest.removesuffix("/"), _MQTT_PORTS[scheme], "mqtt://localhost:1883")
+    address = _address(rest.removesuffix("/"), "mqtt://localhost:1883", _MQTT_PORTS[scheme])
     if not address.port:
         raise InputError("needs a port from 1 to 65535")
     return Broker(address, scheme == "mqtts")

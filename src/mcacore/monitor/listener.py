@@ -98,7 +98,7 @@ class Listener:
             warnings.simplefilter("ignore")
             if recording := self._source.stand_in():
                 with recording:
-                    Decoding(recording, self._channels, self._settings)
+                    self._channels.rehearse(recording, self._settings)
 
     def _keep_listening(self) -> None:
         pause = _FIRST_PAUSE_S

@@ -3,7 +3,7 @@
 import io
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from mcacore.air import inputs
 from mcacore.errors import InputError
 from mcacore.io import Recording, limits, open_recording
+from mcacore.io.clock import zone_named
 from mcacore.io.formats import named_format
 from mcacore.io.network import DEFAULT_DONGLE_RATE, Dongle, check_stream
 from mcacore.io.opening import is_network
@@ -20,6 +21,12 @@ from mcacore.io.sources import FileSource, Opened, UnavailableError
 from mcacore.monitor.config import SourceConfig
 from mcacore.monitor.tables import SettingError, blaming
 
+_CHECKS: dict[str, tuple[str, Callable[[Any], object]]] = {  # with the key of each option
+    "format": ("format", named_format),
+    "sample_rate": ("rate", limits.check_rate),
+    "center_frequency": ("center_frequency", limits.check_frequency),
+    "time_zone": ("time_zone", zone_named),
+}
 _DONGLE_KEYS = {"gain_db": "gain", "ppm": "ppm"}
 _WIDEST_DONGLE = 2_400_000
 
@@ -94,12 +101,10 @@ class Source:
 
     def _check_options(self) -> None:
         options = self._config.options
-        with blaming("source.format"):
-            if "format" in options:
-                named_format(options["format"])
-        with blaming("source.rate"):
-            if "sample_rate" in options:
-                limits.check_rate(options["sample_rate"])
+        for name, (key, check) in _CHECKS.items():
+            with blaming(f"source.{key}"):
+                if name in options:
+                    check(options[name])
         for name, key in _DONGLE_KEYS.items():
             if name in options and self._kind != "rtl_tcp":
                 raise SettingError(f"source.{key}: is for rtl_tcp://HOST:PORT only")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcacore.air.peaks import _power_spectrum as power_spectrum
+from mcacore.air.peaks import power_spectrum
 from mcacore.dsp.convert import unpacked
 from mcacore.io import Recording
 
