@@ -146,5 +146,6 @@ def test_the_page_is_on_loopback_unless_told_otherwise(tmp_path):
 
 def test_the_example_is_accepted(attempt):
     text = (EXAMPLES / "monitor.toml").read_text(encoding="utf-8")
-    result = attempt(text.partition("[web]")[0] + "[mqtt]" + text.partition("[mqtt]")[2])
+    text = text.replace(":8080", ":0").replace("# [mqtt]\n# ", "[mqtt]\n")
+    result = attempt(text)
     assert result.status == 0, result.err

@@ -12,7 +12,6 @@ import pytest
 
 from mcacore.monitor import mqtt
 from mcacore.monitor.config import Address, Broker, MqttConfig
-from mcacore.monitor.log import Entry
 from tests.io.servers import LOOPBACK, free_port
 from tests.monitor.running import AUDIO, POCSAG, WEB, Inlet, pages, until
 
@@ -129,7 +128,7 @@ def test_a_stalled_broker_holds_nothing_up_and_the_queue_is_bounded(broker, qos,
     reaches(publisher, "connected")
     broker.process.send_signal(signal.SIGSTOP)
     for _ in range(3):
-        publisher.publish([Entry({}, "x" * 100_000)] * mqtt.MOST_WAITING)
+        publisher.publish(["x" * 100_000] * mqtt.MOST_WAITING)
     status = publisher.status()
     assert status["sent"] < 500  # what the sockets hold
     assert status["waiting"] <= mqtt.MOST_WAITING
@@ -137,7 +136,7 @@ def test_a_stalled_broker_holds_nothing_up_and_the_queue_is_bounded(broker, qos,
 
     broker.stop()
     reaches(publisher, "disconnected")
-    publisher.publish([Entry({}, "")] * (mqtt.MOST_WAITING - 1) + [Entry({}, "newest")])
+    publisher.publish([""] * (mqtt.MOST_WAITING - 1) + ["newest"])
     broker.start()
     messages = broker.subscribe("base/events")
     until(lambda: "newest" in payloads(messages, "base/events"))

@@ -14,6 +14,7 @@ import pytest
 from mcacore.io.programs import Program
 from tests.cli import scenes
 from tests.cli.running import run
+from tests.cli.test_following import WIDE, band  # noqa: F401
 from tests.io.servers import LOOPBACK, dongle, free_port, tcp_server
 from tests.monitor.running import AUDIO, POCSAG, WEB, Inlet, broadcast, logged, pages, python, until
 
@@ -55,6 +56,16 @@ def test_a_recording_gives_what_decode_gives_with_each_channels_own_options(tmp_
     decoded = run("decode", "flex,pocsag", path, *options.split(), *places.split()).records
     assert {record["frequency_hz"] for record in decoded} == {281_950_000, 282_000_000, 282_050_000}
     assert records == [record for record in decoded if record["text"] != "e"]
+
+
+def test_calls_are_followed_to_carriers_that_no_channel_names(tmp_path, band):  # noqa: F811
+    path = scenes.saved(tmp_path / "site_850.05M_192k.cf32", band, WIDE)
+    channel = 'system = "mca"\noffset = "-50k"\nfollow = true\nassume = "band_plan=850M,12.5k"\n'
+    records = finished(tmp_path, f'[source]\ninput = "{path.name}"\n[[channel]]\n{channel}')
+    options = "--offset -50k --follow --assume band_plan=850M,12.5k --json"
+    decoded = run("decode", "mca", path, *options.split()).records
+    assert {record["frequency_hz"] for record in decoded} == {850_000_000, 850_075_000}
+    assert [record | {"utc": 0} for record in records] == [each | {"utc": 0} for each in decoded]
 
 
 def test_each_broadcast_is_saved_and_its_last_record_names_the_file(tmp_path):
@@ -111,6 +122,18 @@ def test_silence_and_a_signal_to_stop_release_what_the_receiver_holds(start):
         until(lambda: len(monitor.get("/broadcasts")) == 2)
         assert monitor.stop() == 0
     assert len(ends()) == 2
+
+
+def test_a_channel_is_active_also_when_its_pages_are_for_others(start):
+    inlet = Inlet()
+    monitor = start(inlet.source + "silent_after = 0\n" + AUDIO + POCSAG + "capcode = 9\n" + WEB)
+    assert monitor.get()["channels"][0]["state"] == "no input"
+    with inlet.connect() as connection:
+        connection.sendall(bytes(10_000))
+        until(lambda: monitor.get()["channels"][0]["state"] == "quiet")
+        connection.sendall(pages("for pager 8"))
+        until(lambda: monitor.get()["channels"][0]["state"] == "active")
+    assert monitor.records == []
 
 
 def test_a_server_that_is_late_drops_us_and_hangs_is_dialled_again(start):

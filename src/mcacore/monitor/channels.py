@@ -58,6 +58,14 @@ class Channel:
         if self.recorder:
             self.recorder.feed([each for each in records if each["system"] == "t86"])
 
+    def count(self, counts: dict[str, Counter[str]]) -> None:
+        """Take the receivers' counts. They also show a signal whose records are filtered out."""
+        for system in self.config.systems:
+            news = counts[system.name] - self.counts[system.name]
+            if system.recognises(news) or news["messages"]:
+                self._heard_at = time.monotonic()
+        self.counts = counts
+
     def wants(self, record: Mapping[str, Any]) -> bool:
         """Speech frames are always decoded, for the audio, but are records only on request."""
         is_speech = record["system"] == "t86" and record.get("message") == "voice"

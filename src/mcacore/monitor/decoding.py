@@ -48,10 +48,11 @@ class Decoding:
     def count(self) -> None:
         """Bring the channels' counts up to date."""
         for channel, earlier in zip(self._channels, self._earlier, strict=True):
-            channel.counts = {
+            counts = {
                 system.name: earlier[system.name] + self._reception.counts(system, channel.carrier)
                 for system in channel.config.systems
             }
+            channel.count(counts)
 
     def _begin(self) -> None:
         self._reception = Reception(self._recording, self._tasks, self._settings)

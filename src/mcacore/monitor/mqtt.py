@@ -15,7 +15,6 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from mcacore.monitor.config import MqttConfig
-from mcacore.monitor.log import Entry
 from mcacore.monitor.tables import blaming
 
 MOST_WAITING = 10_000  # records
@@ -38,7 +37,7 @@ class Publisher:
         self._availability = f"{self._base}/availability"
         digest = hashlib.sha256(repr((host, identity, self._base)).encode()).hexdigest()
         self._client = self._make_client(f"mcacore-{digest[:12]}")
-        self._waiting: deque[Entry] = deque(maxlen=MOST_WAITING)
+        self._waiting: deque[str] = deque(maxlen=MOST_WAITING)
         self._report: str | None = None
         self._changed = threading.Condition()
         self._state, self._detail = "connecting", ""
@@ -51,13 +50,13 @@ class Publisher:
         self._client.loop_start()
         self._sender.start()
 
-    def publish(self, entries: list[Entry]) -> None:
-        """Queue records. Beyond `MOST_WAITING`, the oldest are dropped."""
+    def publish(self, lines: list[str]) -> None:
+        """Queue records as JSON. Beyond `MOST_WAITING`, the oldest are dropped."""
         with self._changed:
-            excess = max(len(self._waiting) + len(entries) - MOST_WAITING, 0)
+            excess = max(len(self._waiting) + len(lines) - MOST_WAITING, 0)
             is_first_loss = excess and not self._dropped
             self._dropped += excess
-            self._waiting.extend(entries)
+            self._waiting.extend(lines)
             self._changed.notify()
         if is_first_loss:
             self._note("mqtt: too many records wait for the broker, so the oldest are dropped")
@@ -139,11 +138,11 @@ class Publisher:
             with self._changed:
                 self._changed.wait_for(self._has_work)
                 count = min(len(self._waiting), _RECORDS_AT_ONCE)
-                entries = [self._waiting.popleft() for _ in range(count)]
+                lines = [self._waiting.popleft() for _ in range(count)]
                 report, self._report = self._report, None
-            if not (entries or report):
+            if not (lines or report):
                 break
-            messages = [message for entry in entries for message in self._messages(entry)]
+            messages = [message for line in lines for message in self._messages(line)]
             if report:
                 messages.append(("states", report))
             self._send(messages)
@@ -153,11 +152,11 @@ class Publisher:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _messages(self, entry: Entry) -> Iterator[tuple[str, str]]:
-        values, topics = entry.values, self._config.topics
-        if "events" in topics:
-            yield "events", entry.line
-        if "devices" in topics and values.get("capcode") is not None:
+    def _messages(self, line: str) -> Iterator[tuple[str, str]]:
+        if "events" in self._config.topics:
+            yield "events", line
+        values = json.loads(line) if "devices" in self._config.topics else {}
+        if values.get("capcode") is not None:
             for key, value in values.items():
                 payload = value if isinstance(value, str) else json.dumps(value)
                 yield f"devices/{values['system']}/{values['capcode']}/{key}", payload

@@ -66,17 +66,20 @@ class Monitor:
         listener = self._listener
         with ExitStack() as stack:
             if self._web:
+                stack.enter_context(self._web)
                 self._board.post(self._log.latest())
-                stack.enter_context(self._web).start()
-                stack.callback(self._web.shutdown)
-                warning = "" if self._web.is_private else ", open to all who can reach it"
-                self.note(f"the page is at http://{self._web.address}/{warning}")
             if self._publisher:
                 self._publisher.start()
                 stack.callback(self._publisher.close)
             stack.callback(self._log.sync)
             stack.callback(listener.stop)
             listener.start()
+            if self._web:
+                time.sleep(_TICK_S)  # so that a script may send samples once the page answers
+                self._web.start()
+                stack.callback(self._web.shutdown)
+                warning = "" if self._web.is_private else ", open to all who can reach it"
+                self.note(f"the page is at http://{self._web.address}/{warning}")
             while not (is_interrupted() or listener.failure):
                 if listener.state == "ended" and not self._web:
                     break
@@ -118,15 +121,17 @@ class Monitor:
             if self._web:
                 self._board.post(logged)
             if self._publisher:
-                self._publisher.publish(logged)
+                self._publisher.publish([entry.line for entry in logged])
 
     def _tick(self) -> None:
         self._listener.tick(_TICK_S)
         self._log.sync()
-        news = (self._listener.state, self._log.status()["state"], time.monotonic() // _REPORT_S)
-        if self._publisher and news != self._reported:
-            self._publisher.report(self.status())
-            self._reported = news
+        if self._publisher:
+            status = self.status()
+            states = [status[part]["state"] for part in ("source", "log", "mqtt")]
+            if (news := (*states, time.monotonic() // _REPORT_S)) != self._reported:
+                self._publisher.report(status)
+                self._reported = news
 
     def _make_publisher(self, config: MqttConfig, identity: str) -> "Publisher":
         try:

@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -17,7 +18,7 @@ from mcacore.io.network import DEFAULT_DONGLE_RATE, Dongle, check_stream
 from mcacore.io.opening import is_network
 from mcacore.io.programs import Program
 from mcacore.io.recording import hang_up
-from mcacore.io.sources import FileSource, Opened, UnavailableError
+from mcacore.io.sources import FileSource, Opened, UnavailableError, source_of
 from mcacore.monitor.config import SourceConfig
 from mcacore.monitor.tables import SettingError, blaming
 
@@ -40,6 +41,8 @@ class Source:
         self.name = os.path.basename(config.command[0]) if config.command else config.input
         with blaming(self.key):
             self._kind = self._find_kind()
+        if self._kind == "stdin":
+            self.name = "standard input"
         self.can_return = self._kind not in ("file", "stdin")
         self.dials = self._kind in ("tcp", "rtl_tcp")
         self.listens = self._kind in ("udp", "tcp_listen")
@@ -63,11 +66,25 @@ class Source:
     @contextmanager
     def open(self) -> Iterator[Recording]:
         """Wait for the source. A command's end is raised as an `UnavailableError`."""
-        if not self._config.command:
+        if self._kind == "stdin":
+            # Python would abort at its exit if a thread were still reading sys.stdin itself.
+            with open(sys.stdin.fileno(), "rb", closefd=False) as file:
+                yield open_recording(Opened(self.name, source_of(file)), **self._config.options)
+        elif self._kind == "command":
+            yield from self._run_command()
+        else:
             options = self._config.options | ({"reconnect_s": 0} if self._kind == "rtl_tcp" else {})
             with inputs.open_for(self._frequencies, self.name, **options) as self._recording:
                 yield self._recording
-            return
+
+    def hang_up(self) -> None:
+        """End the command or the connection that another thread is waiting for."""
+        if self._program:
+            self._program.stop()
+        elif self._recording and self.can_hang:
+            hang_up(self._recording)
+
+    def _run_command(self) -> Iterator[Recording]:
         self._program = program = Program(self._config.command)
         try:
             if program.output.peek(1):
@@ -77,13 +94,6 @@ class Source:
         finally:
             ending = program.close()
         raise UnavailableError(f"{self.name} {ending}")
-
-    def hang_up(self) -> None:
-        """End the command or the connection that another thread is waiting for."""
-        if self._program:
-            self._program.stop()
-        elif self._recording and self.can_hang:
-            hang_up(self._recording)
 
     def _find_kind(self) -> str:
         path, options = self._config.input, self._config.options
@@ -95,6 +105,8 @@ class Source:
             wishes = {field.name: options.get(field.name) for field in fields(Dongle)}
             return check_stream(path, Dongle(**wishes))
         if path == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise InputError("standard input is a terminal; pipe samples in")
             return "stdin"
         is_pipe = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
         return "pipe" if is_pipe else "file"

@@ -21,6 +21,7 @@ from mcacore.monitor.service import Monitor
 from mcacore.monitor.tables import Option, SettingError, flag
 from mcacore.records import Record
 
+_PADDING = re.compile(" {3,}")
 _FLAG = re.compile(r'".*"|(?<![^\s(])--([a-z][a-z-]*)')  # not in what a program said
 
 
@@ -54,7 +55,8 @@ def command(path: str) -> None:
 
 
 def _describe(record: Record) -> str:
-    return printable(load(record.system).text(record))
+    line = printable(load(record.system).text(record))
+    return line if "text" in record else _PADDING.sub("  ", line)
 
 
 def _in_keys(message: str) -> str:
