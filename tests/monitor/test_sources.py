@@ -249,11 +249,13 @@ def test_a_fault_in_a_receiver_costs_only_that_connection(start):
     faulty = """
 from mcacore.air.reception import Reception
 from mcacore.cli import main
-feed = Reception.feed
-def fail_once(*arguments):
-    Reception.feed = feed
-    raise IndexError("a fault")
-Reception.feed = fail_once
+def fail_once(name, method):
+    def fail(*arguments):
+        setattr(Reception, name, method)
+        raise IndexError("a fault")
+    setattr(Reception, name, fail)
+fail_once("feed", Reception.feed)
+fail_once("flush", Reception.flush)
 main()"""
     monitor = start(inlet.source + AUDIO + POCSAG, start=("-c", faulty))
     with inlet.connect() as connection:
@@ -261,6 +263,7 @@ main()"""
         monitor.says(r"source lost: IndexError\('a fault'\)")
     inlet.send(pages("after"))
     monitor.logs("after")
+    assert "last records are lost: IndexError" in monitor.said
 
 
 def test_it_imports_without_what_windows_lacks():

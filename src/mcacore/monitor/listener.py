@@ -75,12 +75,8 @@ class Listener:
     def stop(self) -> None:
         """Deliver what has been received, and nothing after that."""
         self._stopped.set()
-        try:
-            with self._lock:
-                self._flush()
-                self._decoding = None
-        finally:
-            self._source.hang_up()
+        self._finish()
+        self._source.hang_up()
 
     def status(self) -> dict[str, Any]:
         return {
@@ -126,16 +122,12 @@ class Listener:
     def _attempt(self) -> Exception | None:
         """Receive until the source ends, and return what went wrong."""
         try:
-            try:
-                self._silence = -math.inf if self._source.dials else 0
-                self._receive()
-            finally:
-                with self._lock:
-                    self._silence = -math.inf
-                    self._flush()
-                    self._decoding = None
+            self._silence = -math.inf if self._source.dials else 0
+            self._receive()
         except Exception as error:  # even a fault of our own must not end months of listening
             return error
+        finally:
+            self._finish()
         return None
 
     def _receive(self) -> None:
@@ -155,9 +147,17 @@ class Listener:
                     self._seconds += block.shape[-1] / recording.sample_rate
                 spectrum.add(block)
 
+    def _finish(self) -> None:
+        with self._lock:
+            self._flush()
+            self._decoding, self._silence = None, -math.inf
+
     def _flush(self) -> None:
-        if self._decoding:
-            self._deliver(self._decoding.flush())
+        try:
+            if self._decoding:
+                self._deliver(self._decoding.flush())
+        except Exception as error:
+            self._note(f"the receivers' last records are lost: {reason(error)}")
 
     def _end(self, fault: Exception | None, cause: str) -> None:
         if fault is None:
