@@ -35,6 +35,10 @@ COMMON_FLAGS = {
     ],
     "msvc": ["/std:c11", "/O2"],
 }
+if sysconfig.get_platform().startswith(("win", "mingw")):
+    COMMON_FLAGS["unix"].append("-D_USE_MATH_DEFINES")  # for M_PI; Python's headers ask MSVC only
+    # GCC aligns Windows' stack to 16 bytes only, yet spills wider vectors with aligned moves.
+    COMMON_FLAGS["unix"].append("-Wa,-muse-unaligned-vector-move")
 COMMON_FLAGS["unix"] += shlex.split(os.environ.get("CFLAGS", ""))  # the builder has the last word
 
 

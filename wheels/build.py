@@ -10,15 +10,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
-import venv
 from collections.abc import Iterator
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
-WHEELHOUSE = ROOT / "wheelhouse"
-EXAMPLE = ROOT / "examples" / "pages.flac"
-TOOLS = ["pip>=23.1", "build", "auditwheel", "patchelf", "abi3audit"]
+from workshop import PROJECT, ROOT, WHEELHOUSE, Workshop
+
+TOOLS = ["build", "auditwheel", "patchelf", "abi3audit"]
 # For the minor versions of Python that are newer than our oldest NumPy.
 FIRST_NUMPY_FOR = {13: "2.1.0", 14: "2.3.2"}
 # QEMU's models of the oldest processors that NumPy runs on, and that have AVX2.
@@ -30,30 +27,14 @@ EVERY_KERNEL = (
 )
 
 
-class Workshop:
-    """A temporary folder, outside the checkout, with the build tools in it."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        tools = folder / "tools" / "bin"
-        self.variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        self.variables["PATH"] = f"{tools}{os.pathsep}{os.environ['PATH']}"
-        venv.create(tools.parent, with_pip=True)
-        self.run("pip", "install", "--quiet", "--no-compile", *TOOLS)
-
-    def run(self, *command: str | Path) -> str:
-        print("+", *command, flush=True)
-        result = subprocess.run(
-            command, cwd=self.folder, env=self.variables, capture_output=True, text=True
-        )
-        if result.returncode:
-            sys.exit(f"{result.stdout}{result.stderr}failed with status {result.returncode}")
-        return result.stdout + result.stderr
+class LinuxWorkshop(Workshop):
+    """Builds the native wheel, and tries it in clean environments."""
 
     def build(self) -> Path:
         built = self.folder / "dist"
         self.run("pyproject-build", "--outdir", built, ROOT)  # the wheel comes from the sdist
-        shutil.rmtree(WHEELHOUSE, ignore_errors=True)
+        for earlier in WHEELHOUSE.glob("*manylinux*.whl"):
+            earlier.unlink()
         self.run("auditwheel", "repair", "--strip", "-w", WHEELHOUSE, *built.glob("*.whl"))
         shutil.copy(next(built.glob("*.tar.gz")), WHEELHOUSE)
         [wheel] = WHEELHOUSE.glob("*-cp311-abi3-*manylinux*.whl")
@@ -69,13 +50,7 @@ class Workshop:
         return inside
 
     def verify(self, python: Path) -> None:
-        print(" ", self.run(python.with_name("mcacore"), "verify").splitlines()[-1])
-        self.decode(python)
-
-    def decode(self, python: Path, *emulator: str) -> None:
-        command = (*emulator, python, python.with_name("mcacore"), "decode", "flex", EXAMPLE)
-        if "Hello from mcacore" not in self.run(*command):
-            sys.exit("the example did not decode")
+        self.check(python.with_name("mcacore"))
 
     def emulate(self, python: Path) -> None:
         """An instruction that the processor lacks ends the process."""
@@ -83,7 +58,7 @@ class Workshop:
             emulator = ("qemu-x86_64", "-cpu", model)
             if f"back end: {backend}\n" not in self.run(*emulator, python, "-c", EVERY_KERNEL):
                 sys.exit(f"{model} did not run {backend}")
-            self.decode(python, *emulator)
+            self.decode(*emulator, python, python.with_name("mcacore"))
 
 
 def minor_version(python: Path) -> int | None:
@@ -104,7 +79,7 @@ def candidates() -> Iterator[Path]:
 
 
 def oldest_dependencies(minor: int) -> list[str]:
-    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared = [each for each in PROJECT["project"]["dependencies"] if "win32" not in each]
     versions = dict(requirement.split(">=") for requirement in declared)
     if minor > max(FIRST_NUMPY_FOR):
         sys.exit(f"add Python 3.{minor} to FIRST_NUMPY_FOR")
@@ -127,7 +102,7 @@ def main() -> None:
         sys.exit("no CPython 3.11 or later")
 
     with tempfile.TemporaryDirectory() as folder:
-        workshop = Workshop(Path(folder))
+        workshop = LinuxWorkshop(Path(folder), TOOLS)
         wheel = workshop.build()
         for minor, python in sorted(pythons.items()):
             workshop.verify(workshop.install(python, wheel))
