@@ -30,6 +30,7 @@ _WINDOW_SAMPLES = 1 << 20
 _SPECTRA = 256  # of one window, which bounds the cost of a silent band
 _MARGIN = 1.1  # of the reach: the transmitter has an error too
 _SAME_PLACE_HZ = 2_000
+_LOPSIDED_HZ = 3_000  # unscrambled bits can put a spectrum's peak so far from its carrier
 _GOOD_CRYSTAL_PPM = 1.5
 _CLOCK_SIGMAS = 4
 _EVERY_SLOT = {"layer1": True}  # where a system has this option, its records show the clock best
@@ -112,7 +113,9 @@ class CrystalSearch:
     def _is_worth_trying(self, place: float) -> bool:
         sides = (place, -place) if self._settings.swap_iq is not False else (place,)
         near = (
-            abs(side - t.carrier.offset) <= self.reach(t) for side in sides for t in self._tasks
+            abs(side - t.carrier.offset) <= self.reach(t) + _LOPSIDED_HZ
+            for side in sides
+            for t in self._tasks
         )
         key = round(place / _SAME_PLACE_HZ)
         due, wait = self._tries.get(key, (0, 1))
