@@ -133,14 +133,14 @@ def pytest_runtest_call(item):
 def pytest_runtest_logreport(report):
     if report.skipped:
         reason = report.longrepr[2].removeprefix("Skipped: ")
-        TABLE.rows.append(Row(f"`{report.head_line}`", "not measured", peer=reason))
+        TABLE.rows.append(Row(f"`{report.head_line}`", harness.NOT_MEASURED, peer=reason))
 
 
 def pytest_terminal_summary(terminalreporter, config):
     terminalreporter.section("mcacore beside its peers")
-    for line in TABLE.markdown():
+    for line in TABLE.markdown(with_targets=True):
         terminalreporter.write_line(line)
     if page := config.getoption("page"):
-        table = "\n".join(TABLE.markdown()) + "\n"
+        table = "\n".join(TABLE.markdown(with_targets=False)) + "\n"
         old = re.compile(r"^\| work \| mcacore \|.*\n(?:\|.*\n)*", re.MULTILINE)
         page.write_text(old.sub(lambda _: table, page.read_text("utf-8"), count=1), "utf-8")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import mcacore
 
 PEERS = Path(__file__).parent / "peers"
+NOT_MEASURED = "not measured"
 
 
 class MissingPeerError(Exception):
@@ -43,14 +44,15 @@ class Table:
         if (heading := Row(f"**{topic}**", "")) not in self.rows:
             self.rows.append(heading)
 
-    def markdown(self) -> list[str]:
+    def markdown(self, *, with_targets: bool) -> list[str]:
+        """The manual's page gives the figures alone; the targets are for those who change code."""
         verdicts = {True: "met", False: "**missed**", None: ""}
-        lines = ["| work | mcacore | peer | ratio | target | |", "|---|---|---|---|---|---|"]
-        for before, row in pairwise([Row("", ""), *self.rows]):
+        lines = [("work", "mcacore", "peer", "ratio", "target", ""), ("---",) * 6]
+        rows = [row for row in self.rows if with_targets or row.ours != NOT_MEASURED]
+        for before, row in pairwise([Row("", ""), *rows]):
             own = ("", "") if row[:2] == before[:2] else row[:2]
-            cells = (*own, row.peer, row.result, row.target, verdicts[row.met])
-            lines.append(f"| {' | '.join(cells)} |")
-        return lines
+            lines.append((*own, row.peer, row.result, row.target, verdicts[row.met]))
+        return [f"| {' | '.join(cells[: 6 if with_targets else 4])} |" for cells in lines]
 
 
 class Heat:

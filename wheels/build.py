@@ -79,7 +79,7 @@ def candidates() -> Iterator[Path]:
 
 
 def oldest_dependencies(minor: int) -> list[str]:
-    declared = [each for each in PROJECT["project"]["dependencies"] if "win32" not in each]
+    declared = PROJECT["project"]["dependencies"]
     versions = dict(requirement.split(">=") for requirement in declared)
     if minor > max(FIRST_NUMPY_FOR):
         sys.exit(f"add Python 3.{minor} to FIRST_NUMPY_FOR")

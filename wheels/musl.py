@@ -86,7 +86,7 @@ def build_python(workshop: Workshop) -> Path:
 
 def main() -> None:
     need({"musl-gcc": "Debian's musl-tools", "make": "Debian's", "pkg-config": "Debian's"})
-    need({"autoreconf": "Debian's autoconf, automake and libtool"})
+    need({"autoreconf": "Debian's autoconf, automake and libtool", "autogen": "Debian's"})
     workshop = Workshop(ROOT / "build" / "musl", CROSS_TOOLS)
     prefix, tag = build_python(workshop), f"musllinux_1_2_{MACHINE}"
     wheel = workshop.cross_build(tag, "musl-gcc", prefix / "include" / f"python{PYTHON}")

@@ -8,8 +8,8 @@ from pathlib import Path
 from workshop import CROSS_TOOLS, ROOT, Workshop, need
 
 COMPILER = "x86_64-w64-mingw32-gcc"
-# pip judges markers by the machine that it runs on, so it would leave these out.
-ONLY_ON_WINDOWS = ["colorama", "tzdata"]
+# pip judges markers by the machine that it runs on, so it would leave this out.
+ONLY_ON_WINDOWS = ["colorama"]
 KANJI = "避難してください"
 
 
