@@ -5,7 +5,7 @@ import operator
 import warnings
 from collections.abc import Callable
 from contextvars import copy_context
-from typing import Any, SupportsIndex, TypeAlias, TypeVar
+from typing import Any, SupportsIndex, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -85,10 +85,12 @@ def as_soft(values: ArrayLike, name: str = "soft") -> NDArray[Any]:
     return array
 
 
-def is_plain_soft(soft: NDArray[Any]) -> bool:
+def is_plain_soft(soft: object) -> TypeGuard[NDArray[Any]]:
     """Whether the kernels take it as it is."""
+    if type(soft) is not np.ndarray or soft.dtype not in _SOFT_TYPES:
+        return False
     flags = soft.flags
-    return flags.c_contiguous and flags.aligned and soft.dtype in _SOFT_TYPES
+    return flags.c_contiguous and flags.aligned and soft.ndim > 0
 
 
 def plain_soft(soft: NDArray[Any]) -> NDArray[Any]:

@@ -5,6 +5,8 @@ for each frame.
 """
 
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy
 
 include "rows.pxi"
 
@@ -36,10 +38,12 @@ cdef void restore_row(
 ) noexcept nogil:
     cdef size_t i
     cdef soft_t value
+    if sources:
+        for i in range(count):
+            out[i] = soft[sources[i]]
+        soft = out
     for i in range(count):
-        out[i] = soft[sources[i]]
-    for i in range(count if flips else 0):
-        value = out[i]
+        value = soft[i]
         if soft_t is int8_t:  # -128 becomes 127
             out[i] = <int8_t>((value ^ flips[i]) - (flips[i] & -(value != -128)))
         else:
@@ -47,21 +51,20 @@ cdef void restore_row(
 
 
 def restore(int backend, soft, sources, flips, seeds, out):
-    """Value i of a row comes from `sources[i]`, negated if `flips` (or None) has -1 for it."""
-    cdef Rows received = Rows(soft), places = Rows(sources), restored = Rows(out)
-    cdef bint is_scrambled = flips is not None
-    cdef Rows signs = Rows(flips) if is_scrambled else places
+    """Value i of a row comes from `sources[i]`, or without them from i. A flip of -1 negates it."""
+    cdef Rows received = Rows(soft), signs = Rows(flips), restored = Rows(out)
     cdef seeding chosen = read_seeds(seeds)
     cdef size_t row, count = restored.length, size = received.buffer.itemsize
-    cdef const int32_t *order = <int32_t *>places.row(0)
-    cdef const int8_t *own = NULL
+    cdef const int32_t *order = NULL
+    cdef const int8_t *own
     cdef void *air
     cdef void *coded
+    if sources is not None:
+        order = <int32_t *>Rows(sources).row(0)
     with nogil:
         for row in range(received.count):
             air, coded = received.row(row), restored.row(row)
-            if is_scrambled:
-                own = <int8_t *>signs.row(seed_of(chosen, row))
+            own = <int8_t *>signs.row(seed_of(chosen, row))
             if size == 1:
                 restore_row[int8_t](<int8_t *>air, order, own, count, <int8_t *>coded)
             elif size == 4:
@@ -70,31 +73,50 @@ def restore(int backend, soft, sources, flips, seeds, out):
                 restore_row[double](<double *>air, order, own, count, <double *>coded)
 
 
-def check(int backend, paths, origins, seeds, places, weights, bits, ok):
+cdef bint passes(const uint64_t *ones, const uint64_t *weights, size_t words) noexcept nogil:
+    """Eight bits at a time, each a byte of all ones or zeros."""
+    cdef uint64_t total = 0
+    cdef size_t i
+    for i in range(words):
+        total ^= ones[i] & weights[i]
+    total ^= total >> 32
+    total ^= total >> 16
+    return <uint8_t>(total ^ total >> 8) == 0
+
+
+def check(int backend, paths, origins, seeds, runs, weights, bits, ok):
     """The messages in the decoder's `paths`, and whether they pass.
 
-    A path XOR its row of `origins` has the message at `places`. It passes if, in each row of
-    `weights`, those of its ones XOR to zero.
+    A path XOR its row of `origins` holds the message in `runs`: rows of a start and a length of at
+    most 8. It passes if, in each row of `weights`, the bytes for its ones XOR to zero. Those rows
+    are padded to a multiple of 8.
     """
     cdef Rows found = Rows(paths), zeros = Rows(origins), checks = Rows(weights)
-    cdef Rows picks = Rows(places), messages = Rows(bits), verdicts = Rows(ok)
+    cdef Rows pieces = Rows(runs), messages = Rows(bits), verdicts = Rows(ok)
     cdef seeding chosen = read_seeds(seeds)
-    cdef const int32_t *order = <int32_t *>picks.row(0)
+    cdef size_t row, i, at, length = found.length, words = checks.length // 8, count = pieces.count
+    cdef const int32_t *run = <int32_t *>pieces.row(0)
     cdef const uint8_t *path
     cdef const uint8_t *origin
-    cdef const uint64_t *weight
-    cdef uint8_t *message
-    cdef uint64_t syndrome
-    cdef size_t row, word, i, length = found.length, message_length = messages.length
+    cdef uint64_t eight
+    cdef bint passed
+    cdef uint8_t *ones = <uint8_t *>calloc(2 * (words + 1), 8)  # with room for whole moves
+    if not ones:
+        raise MemoryError
+    cdef uint8_t *message = ones + 8 * (words + 1)
     with nogil:
         for row in range(found.count):
             path, origin = found.row(row), zeros.row(seed_of(chosen, row))
-            message, syndrome = messages.row(row), 0
-            for i in range(message_length):
-                message[i] = path[order[i]] ^ origin[order[i]]
-            for word in range(checks.count):
-                if not syndrome:
-                    weight = <uint64_t *>checks.row(word)
-                    for i in range(length):
-                        syndrome ^= weight[i] & -<uint64_t>(path[i] ^ origin[i])
-            verdicts.row(0)[row] = not syndrome
+            for i in range(length):
+                ones[i] = -(path[i] ^ origin[i])
+            passed, at = True, 0
+            for i in range(checks.count):
+                passed &= passes(<uint64_t *>ones, <uint64_t *>checks.row(i), words)
+            for i in range(count):
+                memcpy(&eight, ones + run[2 * i], 8)
+                eight &= 0x0101010101010101ULL
+                memcpy(message + at, &eight, 8)
+                at += run[2 * i + 1]
+            memcpy(messages.row(row), message, at)
+            verdicts.row(0)[row] = passed
+        free(ones)

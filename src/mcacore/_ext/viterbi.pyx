@@ -41,7 +41,7 @@ cdef extern from "simd/fec/viterbi/best_path.h" nogil:
 
     const viterbi_kernels *viterbi_for(int backend)
     void set_taps(code_t *, int, int, const int32_t *, int, int)
-    unsigned encode_frame(const code_t *, const uint8_t *, size_t, uint8_t *, size_t)
+    unsigned encode_frame(const code_t *, const uint8_t *, size_t, uint8_t *)
     outcome open_decoder(decoder *, int, const code_t *, size_t, size_t, const int8_t *)
     void look_through_window(decoder *, size_t, size_t)
     outcome decode_rows(decoder *, const void *, soft_format, size_t, bint, uint8_t *)
@@ -52,7 +52,8 @@ cdef extern from "simd/fec/viterbi/list.h" nogil:
     outcome list_paths(decoder *, const void *, soft_format, size_t, uint8_t *, double *)
 
 
-cdef int read_code(code_t *code, fields) except -1:
+cdef int read_code(code_t *code, named_tuple) except -1:
+    cdef tuple fields = <tuple>named_tuple
     cdef int32_t taps[MAX_OUTPUTS]
     cdef tuple generators = fields[1]
     cdef bytes keep = fields[5]  # the caller keeps it alive
@@ -92,9 +93,7 @@ def encode(int backend, code, bits, out):
     read_code(&taps, code)
     with nogil:
         for row in range(messages.count):
-            seen |= encode_frame(
-                &taps, messages.row(row), messages.length, sent.row(row), sent.length
-            )
+            seen |= encode_frame(&taps, messages.row(row), messages.length, sent.row(row))
     return seen
 
 

@@ -41,7 +41,7 @@ _MOST_TABULATED_BITS = 4096  # longer frames work out the constants of their see
 class _Constants(NamedTuple):
     """A row for each seed."""
 
-    flips: NDArray[np.int8] | None  # -1 for each coded bit that is sent inverted, if any can be
+    flips: NDArray[np.int8]  # -1 for each coded bit that is sent inverted
     origins: Bits  # the path of the zero message
 
 
@@ -94,10 +94,7 @@ class Plan:
     ) -> None:
         """Fill in what the code `received`, its best `paths`, their `bits` and which are `ok`."""
         (flips, origins), rows = self._constants(seeds)
-        if self._inner:
-            _restore(_arrays.plain_soft(soft), self._sources, flips, rows, received)
-        else:
-            received[:] = soft
+        _restore(_arrays.plain_soft(soft), self._sources, flips, rows, received)
         self.code._decode(received, self._pins, paths)
         _check(paths, origins, rows, *self._linear_part, bits, ok)
 
@@ -124,24 +121,25 @@ class Plan:
                 yield rows[found], listed[found, rank], chosen, rank, penalty[found, rank]
 
     @cached_property
-    def _sources(self) -> NDArray[np.int32]:
-        """Where on the air each coded bit is."""
+    def _sources(self) -> NDArray[np.int32] | None:
+        """Where on the air each coded bit is, if any has moved."""
         places = np.arange(self.air_bits)
         for stage, length in reversed(self._inner):
             places, _ = stage._unwind(places, length)
-        return places.astype(np.int32)
+        return None if np.array_equal(places, np.arange(len(places))) else places.astype(np.int32)
 
     @cached_property
-    def _linear_part(self) -> tuple[NDArray[np.int32], NDArray[np.uint64]]:
-        """Where in a path each message bit is, and by check the weight of each bit of a path."""
+    def _linear_part(self) -> tuple[NDArray[np.int32], Bits]:
+        """The runs of a path that hold the message, and by byte of a check each bit's weight."""
         places, checks = np.arange(self.path_bits), []
         for stage, length in reversed(self._outer):
             places, own = stage._unwind(places, length)
             checks += own
-        table = np.zeros((len(checks), self.path_bits), np.uint64)
-        for row, (covered, weights) in zip(table, checks, strict=True):
-            row[covered] = weights
-        return places.astype(np.int32), table
+        table = np.zeros((len(checks), 8, 8 * _arrays.ceil_div(self.path_bits, 8)), np.uint8)
+        for rows, (covered, weights) in zip(table, checks, strict=True):
+            for byte, row in enumerate(rows):
+                row[covered] = weights >> np.uint64(8 * byte) & np.uint64(0xFF)
+        return _runs(places), table[table.any(axis=2)]
 
     def _constants(self, seeds: Seeds) -> tuple[_Constants, Seeds]:
         """Those of the seeds, and which row each frame takes."""
@@ -158,9 +156,15 @@ class Plan:
         origins = np.zeros((len(seeds), self.info_bits), np.uint8)
         for outer, _ in self._outer:
             origins = outer.encode(origins, seeds)
-        if not any(isinstance(stage, Scramble) for stage, _ in self._inner):
-            return _Constants(None, origins)
         signs = np.ones((len(seeds), self.air_bits), np.int8)
         for inner, length in reversed(self._inner):
             signs = inner.undo_soft(signs, length, seeds)
         return _Constants(np.minimum(signs, 0), origins)
+
+
+def _runs(places: NDArray[np.intp]) -> NDArray[np.int32]:
+    """Rows of a start and a length of at most 8, which list the `places` in order."""
+    is_first = np.diff(places, prepend=-2) != 1
+    [starts] = is_first.nonzero()
+    [starts] = ((np.arange(len(places)) - starts[is_first.cumsum() - 1]) % 8 == 0).nonzero()
+    return np.column_stack([places[starts], np.diff(starts, append=len(places))]).astype(np.int32)

@@ -12,10 +12,10 @@ from mcacore._dispatch import kernel
 from mcacore._ext import viterbi
 
 _encode = kernel(viterbi.encode)
-_decode = kernel(viterbi.decode)
 _decode_list = kernel(viterbi.decode_list)
 _decode_windows = kernel(viterbi.decode_windows)
 _compare = kernel(viterbi.compare)
+decode_plain = kernel(viterbi.decode)  # returns whether the soft bits were finite
 
 UNKNOWN = -1
 MAX_PATHS = 4096
@@ -71,12 +71,12 @@ def decode(
     workers: int = 1,
 ) -> None:
     if workers == 1 and _arrays.is_plain_soft(soft):
-        _check(_decode(code, soft, pins, out, packed_length))
+        _check(decode_plain(code, soft, pins, out, packed_length))
         return
     rows, out_rows = _arrays.as_rows(soft), _arrays.as_rows(out)
 
     def work(piece: slice) -> None:
-        _check(_decode(code, _arrays.plain_soft(rows[piece]), pins, out_rows[piece], packed_length))
+        _check(decode_plain(code, _arrays.plain_soft(rows[piece]), pins, out_rows[piece], packed_length))
 
     _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize, workers)
 

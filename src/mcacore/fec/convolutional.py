@@ -196,12 +196,17 @@ class ConvolutionalCode:
             >>> code.decode(soft).tolist(), code.decode(soft, packed=True).tolist()
             ([1, 0, 1], [160])
         """
+        if known is out is None and not packed and workers == 1 and _arrays.is_plain_soft(soft):
+            shape = soft.shape  # the commonest call, of which the layers below would take half
+            bits = np.empty((*shape[:-1], self._message_length(shape[-1])), np.uint8)
+            _arrays.warn_if_hard(soft, "decode_hard")
+            if _viterbi.decode_plain(self._fields, soft, None, bits):
+                return bits
         frames = _arrays.as_soft(soft)
         length = self._message_length(frames.shape[-1])
-        _arrays.warn_if_hard(frames, "decode_hard")
-        shape = (*frames.shape[:-1], -(-length // 8) if packed else length)
-        bits = np.empty(shape, np.uint8) if out is None else _arrays.output(out, shape, frames)
+        bits = _arrays.output(out, (*frames.shape[:-1], -(-length // 8) if packed else length), frames)
         pins = None if known is None else self._pins(known, length)
+        _arrays.warn_if_hard(frames, "decode_hard")
         _viterbi.decode(self._fields, frames, pins, bits, length if packed else None, workers)
         return bits
 

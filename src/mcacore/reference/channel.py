@@ -11,26 +11,26 @@ Seeds: TypeAlias = int | NDArray[np.int64]
 
 def restore(
     soft: NDArray[Any],
-    sources: NDArray[np.int32],
-    flips: NDArray[np.int8] | None,
+    sources: NDArray[np.int32] | None,
+    flips: NDArray[np.int8],
     seeds: Seeds,
     out: NDArray[Any],
 ) -> None:
-    out[:] = soft[:, sources]
-    if flips is not None:
-        negated = -np.maximum(out, -127) if out.dtype == np.int8 else -out
-        out[:] = np.where(flips[seeds], negated, out)
+    values = soft if sources is None else soft[:, sources]
+    negated = -np.maximum(values, -127) if values.dtype == np.int8 else -values
+    out[:] = np.where(flips[seeds], negated, values)
 
 
 def check(
     paths: Bytes,
     origins: Bytes,
     seeds: Seeds,
-    places: NDArray[np.int32],
-    weights: NDArray[np.uint64],
+    runs: NDArray[np.int32],
+    weights: Bytes,
     bits: Bytes,
     ok: NDArray[np.bool_],
 ) -> None:
     words = paths ^ origins[seeds]
-    bits[:] = words[:, places]
-    ok[:] = ~np.bitwise_xor.reduce(words[:, np.newaxis] * weights, axis=2).any(axis=1)
+    bits[:] = words[:, [start + i for start, length in runs for i in range(length)]]
+    sums = np.bitwise_xor.reduce(words[:, np.newaxis] * weights[:, : words.shape[1]], axis=2)
+    ok[:] = ~sums.any(axis=1)

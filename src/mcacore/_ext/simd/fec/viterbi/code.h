@@ -47,36 +47,42 @@ static inline unsigned parity(unsigned bits)
     return 0x6996u >> ((bits ^ bits >> 4) & 15) & 1;
 }
 
-/* Fills the `count` bits of `out`. Returns the OR of the message, which is above 1 if it was not
- * binary. A zero tail clears the register, whatever the feedback. */
-static inline unsigned encode_frame(const struct code *code, const uint8_t *message, size_t length, uint8_t *out,
-                                    size_t count)
+/* Returns the OR of the message, which is above 1 if it was not binary. A zero tail clears the
+ * register, whatever the feedback. */
+static inline unsigned encode_frame(const struct code *code, const uint8_t *message, size_t length, uint8_t *out)
 {
+    static const uint8_t unpacked[1 << MAX_OUTPUTS][MAX_OUTPUTS] = {
+        {0, 0, 0, 0}, {1, 0, 0, 0}, {0, 1, 0, 0}, {1, 1, 0, 0}, {0, 0, 1, 0}, {1, 0, 1, 0}, {0, 1, 1, 0}, {1, 1, 1, 0},
+        {0, 0, 0, 1}, {1, 0, 0, 1}, {0, 1, 0, 1}, {1, 1, 0, 1}, {0, 0, 1, 1}, {1, 0, 1, 1}, {0, 1, 1, 1}, {1, 1, 1, 1},
+    };
+    enum { CHUNK = 256 };
     const size_t outputs = (size_t)code->outputs, steps = coded_steps(code, length), period = code->period;
     const unsigned mask = (1u << code->constraint_length) - 1, feedback = code->feedback;
     const uint8_t *const keep = code->keep;
     unsigned reg = 0, seen = 0;
-    size_t step = 0, at = 0, phase = 0;
     for (int i = code->constraint_length - 1; code->termination == TAIL_BITING && i > 0; i--)
         reg = 2 * reg + message[length - i];
 
-    for (; !keep && !feedback && step < length && at + MAX_OUTPUTS <= count; step++, at += outputs) {
-        reg = 2 * reg + message[step]; /* the plain code, while there is room for a whole store */
-        seen |= message[step];
-        const uint32_t unpacked = code->labels[reg & mask] * 0x00204081u & 0x01010101;
-        memcpy(out + at, &unpacked, MAX_OUTPUTS);
-    }
-    for (; step < steps; step++) {
-        reg = 2 * reg;
-        if (step < length) {
-            reg |= message[step] ^ (feedback ? parity(reg & feedback) : 0);
+    for (size_t step = 0, at = 0, phase = 0; step < steps;) {
+        uint8_t coded[(CHUNK + 1) * MAX_OUTPUTS], *next = coded; /* with room for whole stores */
+        const size_t end = steps - step < CHUNK ? steps : step + CHUNK;
+        for (const size_t stop = end < length ? end : length; step < stop; step++, next += outputs) {
             seen |= message[step];
+            reg = 2 * reg + message[step];
+            if (feedback)
+                reg ^= parity(reg & feedback);
+            memcpy(next, unpacked[code->labels[reg & mask]], MAX_OUTPUTS);
         }
-        for (size_t i = 0, label = code->labels[reg & mask]; i < outputs; i++) {
-            if (!keep || keep[phase])
-                out[at++] = label >> i & 1;
-            phase = phase + 1 < period ? phase + 1 : 0;
+        for (; step < end; step++, next += outputs)
+            memcpy(next, unpacked[code->labels[(reg *= 2) & mask]], MAX_OUTPUTS);
+
+        size_t size = keep ? 0 : (size_t)(next - coded);
+        for (const uint8_t *bit = coded; keep && bit < next; bit++, phase = phase + 1 < period ? phase + 1 : 0) {
+            coded[size] = *bit;
+            size += keep[phase];
         }
+        memcpy(out + at, coded, size);
+        at += size;
     }
     return seen;
 }

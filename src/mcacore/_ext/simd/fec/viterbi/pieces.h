@@ -10,7 +10,7 @@
 
 #include "decoder.h"
 
-enum { LEAST_OVERLAP = 4, MOST_OVERLAP = 8, LONGEST_PART = 128 }; /* in units of the code's depth */
+enum { LEAST_OVERLAP = 4, MOST_OVERLAP = 8, LONGEST_PART = 256 }; /* in units of the code's depth */
 
 /* With shorter parts the overlaps would cost more than the lanes gain. */
 static inline int is_worth_cutting(const struct decoder *decoder)

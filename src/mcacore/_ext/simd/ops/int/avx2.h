@@ -23,7 +23,7 @@ static inline void i_store_blocks(void *to, size_t stride, ivec a)
 static inline ivec i_and(ivec a, ivec b) { return _mm256_and_si256(a, b); }
 static inline ivec i_or(ivec a, ivec b) { return _mm256_or_si256(a, b); }
 static inline ivec i_xor(ivec a, ivec b) { return _mm256_xor_si256(a, b); }
-static inline ivec i_select(ivec mask, ivec a, ivec b) { return i_xor(b, i_and(mask, i_xor(a, b))); }
+static inline ivec i_select(ivec mask, ivec a, ivec b) { return _mm256_blendv_epi8(b, a, mask); }
 
 static inline ivec i16_splat(int16_t value) { return _mm256_set1_epi16(value); }
 static inline ivec i16_splat_first(ivec a) { return _mm256_broadcastw_epi16(_mm256_castsi256_si128(a)); }
@@ -42,7 +42,7 @@ static inline ivec i16_note_greater(ivec word, int bit, ivec a, ivec b)
 static inline uint64_t i16_greater_bits(const ivec a[2], const ivec b[2])
 {
     const ivec even = _mm256_cmpgt_epi16(a[0], b[0]), odd = _mm256_cmpgt_epi16(a[1], b[1]);
-    return (uint32_t)_mm256_movemask_epi8(_mm256_blendv_epi8(odd, even, i16_splat(0xFF)));
+    return (uint32_t)_mm256_movemask_epi8(i_select(i16_splat(0xFF), even, odd));
 }
 
 static inline void i_zip_halves(ivec a, ivec b, ivec out[2])

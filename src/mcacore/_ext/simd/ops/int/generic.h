@@ -45,7 +45,7 @@ static inline void i_store_blocks(void *to, size_t stride, ivec a) { (void)strid
 static inline ivec i_and(ivec a, ivec b) { LANEWISE(a.lane[i] & b.lane[i]); }
 static inline ivec i_or(ivec a, ivec b) { LANEWISE(a.lane[i] | b.lane[i]); }
 static inline ivec i_xor(ivec a, ivec b) { LANEWISE(a.lane[i] ^ b.lane[i]); }
-/* Bits of a where the mask has ones, of b elsewhere. */
+/* Bytes of a where the mask's are all ones, and of b where they are zero. */
 static inline ivec i_select(ivec mask, ivec a, ivec b) { return i_xor(b, i_and(mask, i_xor(a, b))); }
 
 static inline ivec i16_splat(int16_t value) { LANEWISE(value); }
