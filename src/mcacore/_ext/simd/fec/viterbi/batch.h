@@ -7,17 +7,17 @@
 #include "viterbi.h"
 
 struct batch {
-    ivec metrics[2][MAX_STATES];
-    struct prices prices[2]; /* of this step and the next */
+    struct prices prices[2];      /* of this step and the next */
+    ivec metrics[2 * MAX_STATES]; /* old and new, side by side: addresses 4 kB apart stall the loads */
     ivec erasures[MAX_OUTPUTS];
     ivec *columns, *decisions;
     int can_double;
 };
 
 /* Whether this step and the next go together. */
-SPECIALISED int is_double(enum layout layout, const struct trellis *trellis, int can_double, size_t step)
+SPECIALISED int is_double(const struct trellis *trellis, int can_double, size_t step)
 {
-    return layout != NARROW && can_double && step % 2 == 0 && step + 1 < trellis->steps && step + 1 != trellis->warm_up &&
+    return can_double && step % 2 == 0 && step + 1 < trellis->steps && step + 1 != trellis->warm_up &&
            leaving_bit(trellis, step) == UNKNOWN && leaving_bit(trellis, step + 1) == UNKNOWN;
 }
 
@@ -27,6 +27,15 @@ SPECIALISED const ivec *next_soft(const struct trellis *trellis, const struct ba
     const ivec *const soft = step < trellis->heard ? batch->columns + *at * trellis->outputs : batch->erasures;
     *at = *at + 1 < trellis->row_steps ? *at + 1 : 0;
     return soft;
+}
+
+/* What to add to every metric at a step, given the first vector of them. The costs then wait for
+ * the last step's result, so 16-bit metrics, which have room, mostly do without. */
+SPECIALISED ivec recentring(enum layout layout, size_t step, ivec first)
+{
+    if (layout != NARROW && step % RECENTRE_STEPS)
+        return i16_splat(0);
+    return lane_sub(layout, lane_centre(layout), layout == PAIRED ? repeat_half(first, 0) : first);
 }
 
 static void take_snapshot(enum layout layout, const ivec *metrics, int states, int16_t *out)
@@ -46,25 +55,27 @@ SPECIALISED void batch_forward(enum layout layout, int group, const struct trell
 {
     const struct trellis trellis = *run; /* a copy that vector stores cannot alias */
     const int half = butterflies(trellis.constraint_length, layout), usual = is_usual(run);
-    ivec *old = batch->metrics[0], *new = batch->metrics[1], *decisions = batch->decisions;
+    ivec *old = batch->metrics, *new = old + 2 * half, *decisions = batch->decisions;
     const int words = decision_words(trellis.constraint_length, layout), can_double = batch->can_double;
     memset(old, 0, 2 * half * sizeof *old);
     for (size_t step = 0, at = trellis.first; step < trellis.steps; step++) {
         const int leaving = leaving_bit(&trellis, step), noted = step >= trellis.warm_up;
         if (snapshots && (step == snapshots->step[0] || step == snapshots->step[1]))
             take_snapshot(layout, old, 2 * half, snapshots->metrics + (step == snapshots->step[1]) * 2 * half);
-        const ivec base = lane_sub(layout, lane_centre(layout), layout == PAIRED ? repeat_half(old[0], 0) : old[0]);
+        const ivec base = recentring(layout, step, old[0]);
+        price_step(layout, trellis.outputs, next_soft(&trellis, batch, step, &at), base, batch->prices);
 
-        if (group == GROUP && is_double(layout, &trellis, can_double, step)) {
-            price_step(layout, trellis.outputs, next_soft(&trellis, batch, step, &at), i16_splat(0), batch->prices);
-            price_step(layout, trellis.outputs, next_soft(&trellis, batch, ++step, &at), base, batch->prices + 1);
+        if (group == GROUP && is_double(&trellis, can_double, step)) {
+            const ivec *const costs = batch->prices->cost_of[0][0][0];
+            const ivec middle = lane_min(layout, lane_add(layout, old[0], costs[0]), lane_add(layout, old[half], costs[1]));
+            const ivec next_base = layout == NARROW ? recentring(layout, step, middle) : i16_splat(0);
+            price_step(layout, trellis.outputs, next_soft(&trellis, batch, ++step, &at), next_base, batch->prices + 1);
             if (noted)
-                two_steps(layout, 1, half, batch->prices, old, new, decisions);
+                two_steps(layout, 1, half, batch->prices, old, new, decisions, words);
             else
-                two_steps(layout, 0, half, batch->prices, old, new, decisions);
+                two_steps(layout, 0, half, batch->prices, old, new, decisions, words);
             decisions += noted * 2 * words;
         } else {
-            price_step(layout, trellis.outputs, next_soft(&trellis, batch, step, &at), base, batch->prices);
             if (leaving != UNKNOWN)
                 forced_step(layout, leaving, half, batch->prices, old, new);
             else if (!usual)
@@ -96,7 +107,7 @@ SPECIALISED void batch_trace_back(int k, enum layout layout, const struct trelli
         ivec bit;
         if (leaving != UNKNOWN)
             bit = i16_splat((int16_t)-leaving);
-        else if (layout == PAIRED && k > 3 && step && is_double(layout, &trellis, can_double, step - 1))
+        else if (layout == PAIRED && k > 3 && step && is_double(&trellis, can_double, step - 1))
             bit = look_up(k, layout, 2, words, state);
         else
             bit = look_up(k, layout, 1, words, state);
@@ -110,7 +121,7 @@ SPECIALISED void decode_lanes(enum layout layout, const struct trellis *trellis,
                               const struct snapshots *snapshots)
 {
     const int k = trellis->constraint_length, count = butterflies(k, layout);
-    batch->can_double = layout != NARROW && count >= 2 * GROUP && is_usual(trellis);
+    batch->can_double = count >= 2 * GROUP && is_usual(trellis);
     for (int step = 0; step <= batch->can_double; step++)
         lay_out_prices(trellis, layout, step, batch->prices + step);
     memset(batch->erasures, 0, sizeof batch->erasures);

@@ -63,17 +63,32 @@ SPECIALISED void price_step(enum layout layout, int outputs, const ivec *soft, i
         price_labels(layout, 4, soft, base, prices);
 }
 
-/* Butterfly j, whose decisions go to `bit` of the word and the next. */
+/* Each metric is used twice, and GCC would load it twice. */
+SPECIALISED ivec load_once(const ivec *metric) { return *(const volatile ivec *)metric; }
+
+/* The decisions of a group of butterflies, gathered into words. */
+struct notes {
+    ivec word, *to;
+    int group;
+};
+
+/* Butterfly j, which is number i of its group. */
 SPECIALISED void butterfly(enum layout layout, int usual, const struct prices *prices, ptrdiff_t j, ivec low, ivec high,
-                           ivec best[2], ivec *word, int bit)
+                           ivec best[2], int noted, struct notes *notes, int i)
 {
+    const int sharing = 2 * notes->group < lane_bits(layout) ? notes->group : lane_bits(layout) / 2; /* one word */
     const ivec *const costs = prices->cost_of[0][0][j];
+    if (i % sharing == 0)
+        notes->word = i16_splat(0);
     UNROLL for (int u = 0; u < 2; u++) {
         const ivec from_low = lane_add(layout, low, usual ? costs[u] : *prices->cost_of[0][u][j]);
         const ivec from_high = lane_add(layout, high, usual ? costs[!u] : *prices->cost_of[1][u][j]);
+        const int bit = lane_bits(layout) - 2 * (sharing - i % sharing) + u;
         best[u] = lane_min(layout, from_low, from_high);
-        *word = note_decision(layout, *word, bit + u, from_low, from_high, best[u]);
+        notes->word = note_decision(layout, notes->word, bit, from_low, from_high, best[u]);
     }
+    if (noted && (i + 1) % sharing == 0)
+        *notes->to++ = notes->word;
 }
 
 /* What one butterfly gave. The second vector of a PAIRED one goes `apart` from the first. */
@@ -89,43 +104,38 @@ SPECIALISED void store_metrics(enum layout layout, const ivec best[2], ivec *new
 SPECIALISED void one_step(enum layout layout, int group, int usual, int noted, ptrdiff_t half,
                           const struct prices *prices, const ivec *old, ivec *new, ivec *decisions)
 {
-    const int sharing = 2 * group < lane_bits(layout) ? group : lane_bits(layout) / 2; /* butterflies a word */
-    for (ptrdiff_t first = 0; first < half; first += group, decisions += group / sharing) {
-        ivec word = i16_splat(0), best[2];
+    struct notes notes = {i16_splat(0), decisions, group};
+    for (ptrdiff_t first = 0; first < half; first += group) {
         UNROLL for (int i = 0; i < group; i++) {
             const ptrdiff_t j = first + i;
-            const int bit = lane_bits(layout) - 2 * (sharing - i % sharing);
-            butterfly(layout, usual, prices, j, old[j], (old + half)[j], best, &word, bit);
+            ivec best[2];
+            butterfly(layout, usual, prices, j, load_once(old + j), load_once(old + half + j), best, noted, &notes, i);
             store_metrics(layout, best, new + 2 * j, 1);
-            if ((i + 1) % sharing == 0) {
-                if (noted)
-                    decisions[i / sharing] = word;
-                word = i16_splat(0);
-            }
         }
     }
 }
 
-/* Of a usual code with at least 2 GROUP butterflies, in 16-bit lanes. */
+/* Of a usual code with at least 2 GROUP butterflies. A step has that many `words` of decisions. */
 SPECIALISED void two_steps(enum layout layout, int noted, ptrdiff_t half, const struct prices prices[2],
-                           const ivec *old, ivec *new, ivec *decisions)
+                           const ivec *old, ivec *new, ivec *decisions, int words)
 {
-    const ptrdiff_t quarter = half / 2, words = half / GROUP;
-    for (ptrdiff_t first = 0; first < quarter; first += GROUP, decisions++) {
-        ivec early[2] = {i16_splat(0), i16_splat(0)}, late[2] = {i16_splat(0), i16_splat(0)};
+    const ptrdiff_t quarter = half / 2;
+    const ivec zero = i16_splat(0);
+    struct notes early[2] = {{zero, decisions, GROUP}, {zero, decisions + words / 2, GROUP}};
+    struct notes late = {zero, decisions + words, GROUP};
+    for (ptrdiff_t first = 0; first < quarter; first += GROUP) {
         UNROLL for (int i = 0; i < GROUP; i++) {
             const ptrdiff_t j = first + i;
-            ivec low[2], high[2], best[2];
-            butterfly(layout, 1, prices, j, old[j], (old + half)[j], low, &early[0], 2 * i);
-            butterfly(layout, 1, prices, quarter + j, (old + quarter)[j], (old + quarter + half)[j], high, &early[1], 2 * i);
+            ivec middle[2][2], best[2];
+            UNROLL for (int side = 0; side < 2; side++) {
+                const ivec *const from = old + side * quarter;
+                butterfly(layout, 1, prices, side * quarter + j, load_once(from + j), load_once(from + half + j),
+                          middle[side], noted, &early[side], i);
+            }
             UNROLL for (int u = 0; u < 2; u++) {
-                butterfly(layout, 1, prices + 1, 2 * j + u, low[u], high[u], best, &late[i / 4], i % 4 * 4 + 2 * u);
+                butterfly(layout, 1, prices + 1, 2 * j + u, middle[0][u], middle[1][u], best, noted, &late, 2 * i + u);
                 store_metrics(layout, best, new + 4 * j + (layout == PAIRED ? u : 2 * u), layout == PAIRED ? 2 : 1);
             }
-        }
-        UNROLL for (int i = 0; i < 2 * noted; i++) {
-            decisions[i * words / 2] = early[i];
-            decisions[words + first / GROUP + i] = late[i];
         }
     }
 }
