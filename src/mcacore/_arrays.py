@@ -114,7 +114,8 @@ def warn_if_hard(soft: NDArray[Any], advice: str) -> None:
         return
     if not {0, 1}.issuperset(soft.flat[:16].tolist()):  # spares most ±1 signals the full passes
         return
-    if soft.min() == 0 and soft.max() == 1 and np.count_nonzero(soft) == np.sum(soft == 1):
+    ones = np.count_nonzero(soft == 1)  # a signal that has faded away may leave a few
+    if soft.size <= 16 * ones < 16 * soft.size and ones == np.count_nonzero(soft):
         warnings.warn(
             "soft holds only 0s and 1s, but a soft bit is positive for 0, negative for 1 and zero "
             f"for an erasure: for hard bits use {advice}",

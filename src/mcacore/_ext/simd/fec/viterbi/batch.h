@@ -66,7 +66,7 @@ SPECIALISED void batch_forward(enum layout layout, int group, const struct trell
         price_step(layout, trellis.outputs, next_soft(&trellis, batch, step, &at), base, batch->prices);
 
         if (group == GROUP && is_double(&trellis, can_double, step)) {
-            const ivec *const costs = batch->prices->cost_of[0][0][0];
+            const ivec *const costs = batch->prices->of->by[0][0];
             const ivec middle = lane_min(layout, lane_add(layout, old[0], costs[0]), lane_add(layout, old[half], costs[1]));
             const ivec next_base = layout == NARROW ? recentring(layout, step, middle) : i16_splat(0);
             price_step(layout, trellis.outputs, next_soft(&trellis, batch, ++step, &at), next_base, batch->prices + 1);

@@ -18,6 +18,13 @@ struct code {
     size_t depth;                   /* the steps after which survivors have nearly always merged */
 };
 
+/* The code is linear, so one more bit in the register changes every label alike. */
+static inline void extend_labels(const uint8_t *restrict without, uint8_t *restrict with, size_t count, uint8_t change)
+{
+    for (size_t i = 0; i < count; i++)
+        with[i] = without[i] ^ change;
+}
+
 /* A generator's highest bit taps the newest input, and bit i of `inverted` inverts output i. */
 static inline void set_taps(struct code *code, int k, int outputs, const int32_t *generators, int inverted, int feedback)
 {
@@ -29,8 +36,7 @@ static inline void set_taps(struct code *code, int k, int outputs, const int32_t
         uint8_t label = 0;
         for (int i = 0; i < outputs; i++)
             label |= (uint8_t)((generators[i] >> (k - 1 - delay) & 1) << i);
-        for (int reg = 0; reg < 1 << delay; reg++) /* the code is linear */
-            code->labels[reg | 1 << delay] = code->labels[reg] ^ label;
+        extend_labels(code->labels, code->labels + ((size_t)1 << delay), (size_t)1 << delay, label);
         if (delay)
             code->feedback |= (unsigned)(feedback >> (k - 1 - delay) & 1) << delay;
     }

@@ -10,11 +10,16 @@
 
 enum { GROUP = 8 }; /* the most butterflies in one unrolled loop */
 
+/* Where a butterfly finds the costs of its branches. */
+struct branch_costs {
+    const ivec *by[2][2]; /* oldest bit and input */
+};
+
 /* The branch costs of one step. */
 struct prices {
-    ivec costs[1 << MAX_OUTPUTS][2];           /* of each label, and of its complement */
-    ivec differs[MAX_OUTPUTS];                 /* PAIRED: all ones in the high half if its code bit is the other */
-    const ivec *cost_of[2][2][MAX_STATES / 2]; /* by oldest bit, input and butterfly */
+    ivec costs[1 << MAX_OUTPUTS][2]; /* of each label, and of its complement */
+    ivec differs[MAX_OUTPUTS];       /* PAIRED: all ones in the high half if its code bit is the other */
+    struct branch_costs of[MAX_STATES / 2];
 };
 
 /* The second of two steps finds the halves of PAIRED vectors two states apart, not one. Only usual
@@ -25,7 +30,7 @@ static void lay_out_prices(const struct trellis *trellis, enum layout layout, in
     for (int branch = 0; branch < (is_second ? 1 : 4); branch++) {
         const uint8_t *const labels = trellis->labels + (branch / 2 << (k - 1)) + branch % 2;
         for (int j = 0; j < butterflies(k, layout); j++)
-            prices->cost_of[branch / 2][branch % 2][j] = prices->costs[labels[2 * (j + (j & -apart))]];
+            prices->of[j].by[branch / 2][branch % 2] = prices->costs[labels[2 * (j + (j & -apart))]];
     }
     for (int i = 0; i < trellis->outputs; i++) {
         const int differs = (trellis->labels[0] ^ trellis->labels[2 * apart]) >> i & 1;
@@ -72,17 +77,17 @@ struct notes {
     int group;
 };
 
-/* Butterfly j, which is number i of its group. */
-SPECIALISED void butterfly(enum layout layout, int usual, const struct prices *prices, ptrdiff_t j, ivec low, ivec high,
+/* Butterfly number i of its group. A usual one needs only the costs of its first branch. */
+SPECIALISED void butterfly(enum layout layout, int usual, const struct branch_costs *costs, ivec low, ivec high,
                            ivec best[2], int noted, struct notes *notes, int i)
 {
     const int sharing = 2 * notes->group < lane_bits(layout) ? notes->group : lane_bits(layout) / 2; /* one word */
-    const ivec *const costs = prices->cost_of[0][0][j];
+    const ivec *const first = costs->by[0][0];
     if (i % sharing == 0)
         notes->word = i16_splat(0);
     UNROLL for (int u = 0; u < 2; u++) {
-        const ivec from_low = lane_add(layout, low, usual ? costs[u] : *prices->cost_of[0][u][j]);
-        const ivec from_high = lane_add(layout, high, usual ? costs[!u] : *prices->cost_of[1][u][j]);
+        const ivec from_low = lane_add(layout, low, usual ? first[u] : *costs->by[0][u]);
+        const ivec from_high = lane_add(layout, high, usual ? first[!u] : *costs->by[1][u]);
         const int bit = lane_bits(layout) - 2 * (sharing - i % sharing) + u;
         best[u] = lane_min(layout, from_low, from_high);
         notes->word = note_decision(layout, notes->word, bit, from_low, from_high, best[u]);
@@ -105,12 +110,13 @@ SPECIALISED void one_step(enum layout layout, int group, int usual, int noted, p
                           const struct prices *prices, const ivec *old, ivec *new, ivec *decisions)
 {
     struct notes notes = {i16_splat(0), decisions, group};
-    for (ptrdiff_t first = 0; first < half; first += group) {
+    const struct branch_costs *costs = prices->of;
+    for (const ivec *const end = old + half; old < end; old += group, new += 2 * group, costs += group) {
+        const ivec *const high = old + half;
         UNROLL for (int i = 0; i < group; i++) {
-            const ptrdiff_t j = first + i;
             ivec best[2];
-            butterfly(layout, usual, prices, j, load_once(old + j), load_once(old + half + j), best, noted, &notes, i);
-            store_metrics(layout, best, new + 2 * j, 1);
+            butterfly(layout, usual, costs + i, load_once(old + i), load_once(high + i), best, noted, &notes, i);
+            store_metrics(layout, best, new + 2 * i, 1);
         }
     }
 }
@@ -123,18 +129,17 @@ SPECIALISED void two_steps(enum layout layout, int noted, ptrdiff_t half, const 
     const ivec zero = i16_splat(0);
     struct notes early[2] = {{zero, decisions, GROUP}, {zero, decisions + words / 2, GROUP}};
     struct notes late = {zero, decisions + words, GROUP};
-    for (ptrdiff_t first = 0; first < quarter; first += GROUP) {
+    const struct branch_costs *costs[2] = {prices->of, prices->of + quarter}, *late_costs = prices[1].of;
+    const ivec *low[2] = {old, old + quarter}, *high[2] = {old + half, old + half + quarter};
+    for (; low[0] < old + quarter; late_costs += 2 * GROUP, new += 4 * GROUP) {
         UNROLL for (int i = 0; i < GROUP; i++) {
-            const ptrdiff_t j = first + i;
             ivec middle[2][2], best[2];
-            UNROLL for (int side = 0; side < 2; side++) {
-                const ivec *const from = old + side * quarter;
-                butterfly(layout, 1, prices, side * quarter + j, load_once(from + j), load_once(from + half + j),
-                          middle[side], noted, &early[side], i);
-            }
+            UNROLL for (int side = 0; side < 2; side++)
+                butterfly(layout, 1, costs[side]++, load_once(low[side]++), load_once(high[side]++), middle[side], noted,
+                          &early[side], i);
             UNROLL for (int u = 0; u < 2; u++) {
-                butterfly(layout, 1, prices + 1, 2 * j + u, middle[0][u], middle[1][u], best, noted, &late, 2 * i + u);
-                store_metrics(layout, best, new + 4 * j + (layout == PAIRED ? u : 2 * u), layout == PAIRED ? 2 : 1);
+                butterfly(layout, 1, late_costs + 2 * i + u, middle[0][u], middle[1][u], best, noted, &late, 2 * i + u);
+                store_metrics(layout, best, new + 4 * i + (layout == PAIRED ? u : 2 * u), layout == PAIRED ? 2 : 1);
             }
         }
     }
@@ -145,8 +150,8 @@ SPECIALISED void forced_step(enum layout layout, int oldest, ptrdiff_t half, con
 {
     for (ptrdiff_t j = 0; j < half; j++) {
         const ivec metric = old[oldest * half + j];
-        const ivec best[2] = {lane_add(layout, metric, *prices->cost_of[oldest][0][j]),
-                              lane_add(layout, metric, *prices->cost_of[oldest][1][j])};
+        const ivec best[2] = {lane_add(layout, metric, *prices->of[j].by[oldest][0]),
+                              lane_add(layout, metric, *prices->of[j].by[oldest][1])};
         store_metrics(layout, best, new + 2 * j, 1);
     }
 }
