@@ -198,7 +198,8 @@ static inline enum outcome run_frame(struct decoder *decoder, const struct trell
                                      struct findings wanted)
 {
     struct scratch *const scratch = &decoder->scratch[FOR_KERNEL];
-    const int failed = frame.precise ? viterbi_for(decoder->backend)->decode_precisely(run, frame.soft, wanted, scratch)
+    const struct viterbi_kernels *const wide = kernels_filled_by(decoder->backend, (size_t)4 << (run->constraint_length - 2));
+    const int failed = frame.precise ? wide->decode_precisely(run, frame.soft, wanted, scratch) /* a double takes four lanes */
                                      : across_states(decoder)->decode_frame(run, frame.soft, wanted, scratch);
     return failed ? NO_MEMORY : DECODED;
 }

@@ -1,86 +1,94 @@
-/* One frame in double precision, for soft bits whose strengths differ too much for 16 bits.
+/* One frame in double precision, for soft bits whose strengths differ too much for 16 bits. Each
+ * lane holds one state, as in frame.h, and the butterflies must fill a vector.
  *
  * Here a branch costs the magnitudes that it overrules, and re-centring takes away the least
- * metric. So the good paths stay near zero, where a weak bit counts in full beside any strong one.
- * These are plain loops, which the compiler vectorises over BLOCK butterflies. */
+ * metric. So the good paths stay near zero, where a weak bit counts in full beside any strong one. */
 #ifndef MCACORE_VITERBI_PRECISE_H
 #define MCACORE_VITERBI_PRECISE_H
 
 #include <math.h>
 
-#include "simd/ops/vector.h"
+#include "simd/ops/double.h"
 #include "viterbi.h"
 
-enum { BLOCK = 4 };
+struct precise_prices {
+    double differs[MAX_OUTPUTS][DOUBLE_LANES]; /* 1 where a lane's code bit differs from lane 0's, else 0 */
+    dvec costs[1 << MAX_OUTPUTS];              /* by the label of lane 0, at this step */
+};
 
-/* As in frame.h: for each label of a block's first branch, the costs of all of them. */
-static void price_blocks(const struct trellis *trellis, const double *soft, double (*costs)[BLOCK])
+static inline void price_precisely(int outputs, const double *soft, struct precise_prices *prices)
 {
-    double plain[1 << MAX_OUTPUTS] = {0};
-    const int last = (1 << (trellis->constraint_length - 1)) - 1;
-    for (int i = 0; i < trellis->outputs; i++) {
-        const double if_one = soft[i] > 0 ? soft[i] : 0, if_zero = if_one - soft[i];
+    prices->costs[0] = f64_splat(0);
+    for (int i = 0; i < outputs; i++) {
+        const dvec size = f64_splat(fabs(soft[i])), others = f64_mul(size, f64_load(prices->differs[i]));
+        const dvec overruled[2] = {others, f64_sub(size, others)}; /* if lane 0 agrees, and if not */
+        const dvec if_zero = overruled[soft[i] < 0], if_one = overruled[soft[i] >= 0];
         for (int label = 0; label < 1 << i; label++) {
-            plain[label | 1 << i] = plain[label] + if_one;
-            plain[label] += if_zero;
+            prices->costs[label | 1 << i] = f64_add(prices->costs[label], if_one);
+            prices->costs[label] = f64_add(prices->costs[label], if_zero);
         }
     }
-    for (int label = 0; label < 1 << trellis->outputs; label++)
-        for (int i = 0; i < BLOCK; i++)
-            costs[label][i] = plain[label ^ trellis->labels[2 * i & last] ^ trellis->labels[0]];
+}
+
+/* Each vector of butterflies leaves a byte of decisions for each input. A forced step compares the
+ * one path with itself. */
+static inline void precise_step(const struct trellis *trellis, int leaving, const dvec *costs, const double *old,
+                                double *new, uint8_t *decisions, double *margins)
+{
+    const ptrdiff_t half = 1 << (trellis->constraint_length - 2);
+    const ptrdiff_t low = leaving == 1 ? half : 0, high = leaving == 0 ? 0 : half;
+    const uint8_t *const low_labels = trellis->labels + 2 * low, *const high_labels = trellis->labels + 2 * high;
+    for (ptrdiff_t j = 0; j < half; j += DOUBLE_LANES, decisions += 2) {
+        const dvec low_metric = f64_load(old + low + j), high_metric = f64_load(old + high + j);
+        dvec best[2];
+        UNROLL for (int u = 0; u < 2; u++) {
+            const dvec from_low = f64_add(low_metric, costs[low_labels[2 * j + u]]);
+            const dvec from_high = f64_add(high_metric, costs[high_labels[2 * j + u]]);
+            best[u] = f64_min(from_low, from_high);
+            decisions[u] = (uint8_t)f64_greater_bits(from_low, from_high);
+            if (margins)
+                f64_store(margins + u * half + j, f64_sub(from_low, from_high));
+        }
+        f64_store_interleaved(new + 2 * j, best[0], best[1]);
+    }
 }
 
 static double remove_least(double *metrics, int states)
 {
-    double least[BLOCK] = {INFINITY, INFINITY, INFINITY, INFINITY};
-    for (int first = 0; first < states; first += BLOCK)
-        for (int i = 0; i < BLOCK; i++)
-            least[i] = metrics[first + i] < least[i] ? metrics[first + i] : least[i];
-    for (int i = 1; i < BLOCK; i++)
-        least[0] = least[i] < least[0] ? least[i] : least[0];
-    for (int state = 0; state < states; state++)
-        metrics[state] -= least[0];
-    return least[0];
+    double lanes[DOUBLE_LANES], least = INFINITY;
+    dvec lowest = f64_splat(least);
+    for (int state = 0; state < states; state += DOUBLE_LANES)
+        lowest = f64_min(lowest, f64_load(metrics + state));
+    f64_store(lanes, lowest);
+    for (int i = 0; i < DOUBLE_LANES; i++)
+        least = lanes[i] < least ? lanes[i] : least;
+    for (int state = 0; state < states; state += DOUBLE_LANES)
+        f64_store(metrics + state, f64_sub(f64_load(metrics + state), f64_splat(least)));
+    return least;
 }
 
 static int decode_precisely(const struct trellis *trellis, const double *soft, struct findings wanted,
                             struct scratch *scratch)
 {
-    const int k = trellis->constraint_length, states = 1 << (k - 1), half = states / 2;
-    const size_t bytes = (size_t)(states + 7) / 8;
-    uint8_t *const decisions = reserve(scratch, trellis->steps * bytes);
-    double metrics[MAX_STATES + BLOCK] = {0}, costs[1 << MAX_OUTPUTS][BLOCK], removed = 0;
-    double from[2][2][MAX_STATES / 2]; /* by oldest bit, input and butterfly */
-    if (!decisions)
+    const int k = trellis->constraint_length, states = 1 << (k - 1);
+    const size_t bytes = (size_t)states / DOUBLE_LANES;
+    double *metrics = reserve(scratch, 2 * states * sizeof *metrics + trellis->steps * bytes), removed = 0;
+    if (!metrics)
         return -1;
+    double *new = metrics + states;
+    uint8_t *const decisions = (uint8_t *)(new + states);
+    struct precise_prices prices;
+    memset(metrics, 0, states * sizeof *metrics);
+    for (int i = 0; i < MAX_OUTPUTS; i++)
+        for (int lane = 0; lane < DOUBLE_LANES; lane++)
+            prices.differs[i][lane] = (trellis->labels[2 * lane] ^ trellis->labels[0]) >> i & 1;
 
     for (size_t step = 0; step < trellis->steps; step++) {
-        const int leaving = leaving_bit(trellis, step);
-        price_blocks(trellis, soft + step * trellis->outputs, costs);
-        for (int j = 0; j < half; j += BLOCK)
-            UNROLL for (int branch = 0; branch < 4; branch++) {
-                const int oldest = branch >> 1, u = branch & 1;
-                const double *cost = costs[trellis->labels[oldest * states + 2 * j + u]];
-                for (int i = 0; i < BLOCK; i++)
-                    from[oldest][u][j + i] = metrics[oldest * half + j + i] + cost[i];
-            }
-        /* A forced step compares the one path with itself. */
-        double(*const low)[MAX_STATES / 2] = from[leaving == 1], (*const high)[MAX_STATES / 2] = from[leaving != 0];
-        uint8_t greater[MAX_STATES] = {0};
-        for (int j = 0; j < half; j++) {
-            UNROLL for (int u = 0; u < 2; u++) metrics[2 * j + u] = high[u][j] < low[u][j] ? high[u][j] : low[u][j];
-        }
-        for (int j = 0; j < half; j++) {
-            UNROLL for (int u = 0; u < 2; u++) greater[2 * j + u] = low[u][j] > high[u][j];
-        }
-        for (size_t i = 0; i < bytes; i++) {
-            uint64_t eight;
-            memcpy(&eight, greater + 8 * i, sizeof eight);
-            decisions[step * bytes + i] = (uint8_t)(eight * 0x0102040810204080 >> 56);
-        }
-        for (int u = 0; wanted.margins && u < 2; u++)
-            for (int j = 0; j < half; j++)
-                ((double *)wanted.margins)[step * states + u * half + j] = low[u][j] - high[u][j];
+        double *const old = metrics, *const margins = wanted.margins ? (double *)wanted.margins + step * states : NULL;
+        price_precisely(trellis->outputs, soft + step * trellis->outputs, &prices);
+        precise_step(trellis, leaving_bit(trellis, step), prices.costs, old, new, decisions + step * bytes, margins);
+        metrics = new;
+        new = old;
         if (step % RECENTRE_STEPS == 0)
             removed += remove_least(metrics, states);
     }
@@ -90,7 +98,8 @@ static int decode_precisely(const struct trellis *trellis, const double *soft, s
     unsigned state = trellis->end;
     for (size_t step = trellis->steps; wanted.bits && step-- > trellis->warm_up;) {
         const int leaving = leaving_bit(trellis, step);
-        const unsigned bit = leaving == UNKNOWN ? decisions[step * bytes + state / 8] >> state % 8 & 1u : (unsigned)leaving;
+        const unsigned j = state / 2, byte = decisions[step * bytes + j / DOUBLE_LANES * 2 + state % 2];
+        const unsigned bit = leaving == UNKNOWN ? byte >> j % DOUBLE_LANES & 1 : (unsigned)leaving;
         if (step - trellis->warm_up < trellis->length)
             wanted.bits[step - trellis->warm_up] = (uint8_t)bit;
         state = state >> 1 | bit << (k - 2);
