@@ -5,6 +5,7 @@ import pytest
 
 from mcacore import dsp, fec, flex, mca, pocsag, t79, t86
 from mcacore.dsp import propagation
+from mcacore.fec import stages
 
 SIGNAL = propagation.white_noise(3000, seed=0)
 BITS = np.arange(300) % 3 == 0
@@ -14,10 +15,34 @@ def whole(stream):
     return np.concatenate([stream.feed(SIGNAL), stream.flush()], axis=-1)
 
 
+def coded(n):
+    steps = (
+        stages.Crc(tuple(map(n, (16, 12, 5, 0))), preset=n(255), covers=n(250)),
+        stages.InsertZeros(n(200)),
+        stages.Spare(n(12)),
+        stages.Convolutional(
+            [[*map(n, taps)] for taps in ((0, 3, 8), (0, 1, 8))], unprotected=n(8)
+        ),
+        stages.BlockInterleave(n(142), n(4), n(2)),
+        stages.Scramble(n(255)),
+    )
+    coding = fec.ChannelCoding("", "", n(251), steps, n(568))
+    air = coding.encode(BITS[:251])
+    return np.append(air, coding.decode_hard(air, paths=n(200)).bits)
+
+
 CALLS = {
     "block": lambda n: fec.Interleaver.block(n(24), n(32), n(2)).permutation,
     "permutation": lambda n: fec.Interleaver(list(map(n, range(255, -1, -1)))).permutation,
     "crc": lambda n: fec.CRC(n(17), n(0x1B1A5), n(255)).append(BITS),
+    "code": lambda n: fec.ConvolutionalCode(n(9), (n(0o353), n(0o161)), feedback=n(0o561)).encode(
+        BITS
+    ),
+    "coded length": lambda n: fec.ConvolutionalCode(n(7), (n(0o171), n(0o133))).coded_length(
+        n(250)
+    ),
+    "stream": lambda n: fec.ConvolutionalCode(3, (7, 5)).stream_decoder(n(200)).delay,
+    "coding": coded,
     "pn9": lambda n: fec.pn9(n(255), n(250), tap=n(4)),
     "scramble": lambda n: fec.scramble(BITS, n(255), workers=n(2)),
     "rrc": lambda n: dsp.rrc_taps(n(1), n(32), n(24)),

@@ -16,6 +16,7 @@ BITS = RNG.integers(2, size=(34, 136), dtype=np.uint8)
 SOFT = RNG.integers(-128, 128, (34, 136), np.int8)
 WORDS = RNG.integers(2**32, size=(34, 8), dtype=np.uint32)
 K6, K7 = fec.ConvolutionalCode(6, (0o65, 0o57)), fec.ConvolutionalCode(7, (0o171, 0o133), "1110")
+BITING = fec.ConvolutionalCode(5, (0o23, 0o35), termination="tail_biting", inverted=(0, 1))
 CRC, BLOCK = fec.CRC(17, 0x1B1A5), fec.Interleaver.block(8, 17)
 
 CALLS = {
@@ -28,6 +29,9 @@ CALLS = {
     "decode float16": (K6.decode, SOFT.astype(np.float16)),
     "quality": (lambda soft: K6.decode_with_quality(soft).quality, SOFT.astype(np.float32)),
     "list": (lambda soft: K6.decode_list(soft, 3).bits, SOFT),
+    "packed": (lambda soft: K6.decode(soft, packed=True), SOFT),
+    "tail-biting": (BITING.decode, SOFT.astype(np.float32)),
+    "stream": (lambda soft: K7.stream_decoder(depth=8).feed(soft), SOFT[0].astype(np.float32)),
     "crc": (CRC.compute, BITS),
     "crc bytes": (CRC.compute_bytes, SOFT.view(np.uint8)),
     "scramble": (lambda bits: fec.scramble(bits, 3), BITS),
@@ -82,6 +86,7 @@ def test_codes_survive_pickling():
     k7, crc, block, pinned, bch = pickle.loads(
         pickle.dumps((K7, CRC, BLOCK, PINNED, fec.bch_31_21))
     )
+    assert pickle.loads(pickle.dumps(BITING)) == BITING != fec.ConvolutionalCode(5, (0o23, 0o35))
     assert (k7, crc, pinned) == (K7, CRC, PINNED)
     assert np.array_equal(k7.encode(BITS), K7.encode(BITS))
     assert np.array_equal(block.deinterleave(SOFT), BLOCK.deinterleave(SOFT))

@@ -25,6 +25,13 @@ CODINGS = {
         stages.Crc(exponents=(16, 12, 5, 0), covers=39),
         stages.Convolutional(K6.delays, keep="1111 1110", unprotected=11),
     ),
+    "truncated and inverted": coding(
+        40, 112, CRC_16, stages.Convolutional(K6.delays, termination="truncated", inverted=(0, 1))
+    ),
+    "two checks, one wide": coding(
+        70, 418, stages.Complement(), stages.Crc((64, 4, 3, 1, 0), 5, 7), stages.Scramble(9), K6
+    ),
+    "too long to tabulate": coding(2100, 4242, CRC_16, stages.Scramble(), K6, stages.Scramble()),
     "block code": coding(
         4, 16, stages.Complement(), stages.BlockCode(((0, 1, 2), (1, 2, 3), (0, 1, 3), (0, 2, 3)))
     ),
@@ -75,6 +82,56 @@ def test_the_list_saves_frames_that_the_best_path_loses(name):
     assert np.all(listed.quality[listed.rank > 0] <= plain.quality[listed.rank > 0] + 1e-3)
     assert listed.penalty[listed.rank > 0].mean() > 0
     assert np.sum((listed.bits != messages)[listed.ok, 11:].any(axis=1)) < 3
+
+
+@pytest.mark.parametrize("name", CODINGS)
+def test_the_tables_give_what_the_stages_give_one_by_one(name):
+    channel = CODINGS[name]
+    _, seeds, soft = sent(channel, (300,), noise=np.linspace(0.3, 1, 300)[:, np.newaxis])
+    soft = soft.astype(np.float32)
+    values, ok = soft, np.ones(300, bool)
+    known = [stages.unknown(channel.info_bits)]
+    for stage in channel.stages:
+        known.append(stage.carry(known[-1]))
+    for stage, before in zip(channel.stages[::-1], known[-2::-1], strict=True):
+        if isinstance(stage, stages.Code):
+            found, values = stage.decode(values, before), np.zeros((300, len(before)), np.uint8)
+            values[:, before < 0] = found
+        elif values.dtype == np.float32:
+            values = stage.undo_soft(values, len(before), seeds)
+        else:
+            values, passed = stage.undo(values, len(before), seeds)
+            ok &= passed
+    assert 0 < ok.sum() < 300
+    for rows in slice(None), slice(0, None, 7):
+        decoded = channel.decode(soft[rows], seeds[rows])
+        assert np.array_equal(decoded.ok, ok[rows])
+        assert np.array_equal(decoded.bits, values[rows])
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.float64])
+def test_the_caller_may_reuse_the_buffer(dtype):
+    messages, seeds, soft = sent(PINNED, (3,))
+    soft = soft.astype(dtype)
+    decoded = PINNED.decode(soft, seeds)
+    soft[:], seeds[:] = -soft[::-1], 0
+    assert np.array_equal(decoded.bits, messages)
+    assert (decoded.corrected.tolist(), decoded.quality.tolist()) == ([0] * 3, [1] * 3)
+
+
+def test_hard_bits_are_decoded_as_such_or_warned_of():
+    air = PINNED.encode([1] * 40, 3)
+    assert PINNED.decode_hard(air, 3).bits.all()
+    with pytest.warns(UserWarning, match="decode_hard"):
+        PINNED.decode(air.tolist(), 3)
+
+
+def test_a_tail_biting_channel_has_no_list():
+    channel = coding(24, 80, CRC_16, stages.Convolutional(K6.delays, termination="tail_biting"))
+    messages, _, soft = sent(channel, (40,), noise=0.3)
+    assert np.array_equal(channel.decode(soft).bits, messages)
+    with pytest.raises(ValueError, match="not supported for a tail_biting code"):
+        channel.decode(soft, paths=2)
 
 
 def test_pinning_beats_ignoring_the_zeros():

@@ -1,4 +1,5 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -17,6 +18,12 @@ CODES = [
     fec.ConvolutionalCode(7, (0o171, 0o133), puncture=[[1, 0, 1], [1, 1, 0]]),
     fec.ConvolutionalCode(8, (0o345, 0o237)),
     fec.ConvolutionalCode(9, (0o765, 0o671, 0o513, 0o473)),
+    fec.ConvolutionalCode(7, (0o171, 0o133), inverted=(False, True)),
+    fec.ConvolutionalCode(5, (0o23, 0o35), "1110", termination="truncated"),
+]
+RECURSIVE = [
+    fec.ConvolutionalCode(4, (0o13, 0o15), feedback=0o13),
+    fec.ConvolutionalCode(5, (0o33, 0o25, 0o37), feedback=0o37, termination="truncated"),
 ]
 
 
@@ -70,7 +77,7 @@ def test_hard_bits_passed_as_soft_are_refused(dtype):
         K6.decode(K6.encode([1, 0, 1]).astype(dtype))
 
 
-@pytest.mark.parametrize("code", CODES, ids=repr)
+@pytest.mark.parametrize("code", CODES + RECURSIVE, ids=repr)
 def test_decoding_is_maximum_likelihood(backend, code):
     messages = all_messages(7)
     soft = np.random.default_rng(1).integers(-128, 128, (35, code.coded_length(7)), np.int8)
@@ -93,6 +100,15 @@ def test_the_list_holds_the_best_paths_that_obey_the_known_bits(backend, code):
         assert np.array_equal(np.unique(bits[frame], axis=0), messages)
         assert np.array_equal(costs_of(code, bits[frame], soft[frame]), costs[frame])
     assert np.array_equal(code.decode(soft, known), bits[:, 0])
+
+
+@pytest.mark.parametrize("code", RECURSIVE, ids=repr)
+def test_a_recursive_code_lists_its_messages_in_order(backend, code):
+    soft = np.random.default_rng(2).integers(-99, 100, code.coded_length(6), np.int8)
+    bits, penalty = code.decode_list(soft, 64)
+    costs = costs_of(code, bits, soft)
+    assert np.array_equal(np.unique(bits, axis=0), all_messages(6))
+    assert np.array_equal(penalty, np.sort(costs - costs[0]))
 
 
 def test_a_known_bit_outweighs_any_evidence(backend):
@@ -150,6 +166,33 @@ def test_metrics_never_overflow_and_ties_fall_as_in_the_reference(code):
                 assert np.array_equal([code.decode(frame) for frame in soft], expected), name
 
 
+@pytest.mark.parametrize("name", mcacore.backends()[:-1])
+@pytest.mark.parametrize("code", [K6, K7, CODES[6], CODES[7]], ids=repr)
+def test_a_batch_of_any_size_or_range_gives_what_its_frames_give_alone(name, code):
+    """Frames that are all sure, of either sign, drive 8-bit metrics furthest apart."""
+    rng = np.random.default_rng(6)
+    signs = np.vstack([1 - 2 * code.encode(rng.integers(2, size=(40, 41))).astype(np.int8)] * 2)
+    signs[::2] *= rng.choice(np.int8([-1, 1]), signs[::2].shape)
+    narrow = 127 // (code.constraint_length * len(code.generators))
+    with mcacore.use_backend(name):
+        expected = np.array([code.decode(frame) for frame in signs])
+        for size in (narrow, narrow + 1, 2 * narrow, 127):
+            for frames in (3, 4, 5, 8, 9, 16, 17, 32, 33, 80):
+                assert np.array_equal(code.decode(size * signs[:frames]), expected[:frames])
+
+
+@pytest.mark.parametrize("termination", ["zero_tail", "truncated", "tail_biting"])
+@pytest.mark.parametrize("peak", [7, 127])
+def test_a_long_frame_in_pieces_gives_the_bits_of_one_pass(termination, peak):
+    """A code that merges slowly, in pure noise, makes joins fail. `known` prevents the cutting."""
+    rng = np.random.default_rng(7)
+    for generators in (0o171, 0o133), (0o161, 0o165), (0o101, 0o131):
+        code = fec.ConvolutionalCode(7, generators, termination=termination)
+        for length in (40_001, 333_333):
+            soft = rng.integers(-peak, peak + 1, code.coded_length(length), np.int8)
+            assert np.array_equal(code.decode(soft), code.decode(soft, np.full(length, -1)))
+
+
 def test_a_million_steps():
     bits = np.random.default_rng(7).integers(2, size=10**6, dtype=np.uint8)
     soft = np.where(K7.encode(bits), -128, 127).astype(np.int8)
@@ -195,8 +238,87 @@ def test_unsupported_codes_are_named(arguments, complaint):
 
 
 @pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"termination": "tail-biting"}, "termination must be one of"),
+        ({"inverted": (True,)}, "inverted must be 2 bools"),
+        ({"inverted": True}, "inverted must be 2 bools"),
+        ({"inverted": "01"}, "inverted must be 2 bools"),
+        ({"feedback": 0o7}, "highest bit is the input's, must be from 8 to 15"),
+        ({"feedback": 0o13, "termination": "tail_biting"}, "feedback cannot be tail_biting"),
+    ],
+)
+def test_unsupported_options_are_named(options, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        fec.ConvolutionalCode(4, (0o13, 0o15), **options)
+
+
+@pytest.mark.parametrize("code", CODES[-2:] + RECURSIVE, ids=repr)
+def test_the_repr_makes_the_same_code(code):
+    assert eval(repr(code), vars(fec)) == code
+
+
+@pytest.mark.parametrize("length", [0, 1, 8, 43])
+@pytest.mark.parametrize("code", [K7, CODES[2], RECURSIVE[0]], ids=repr)
+def test_packed_bits_go_into_the_callers_array(backend, code, length):
+    bits = np.random.default_rng(10).integers(2, size=(2, 19, length), dtype=np.uint8)
+    coded = np.full((2, 19, code.coded_length(length)), 9, np.uint8)
+    assert code.encode(bits, out=coded) is coded
+    for packed, expected in (False, bits), (True, np.packbits(bits, axis=-1)):
+        out = np.full_like(expected, 0xFF)
+        assert code.decode(clean(coded) / 3, packed=packed, out=out, workers=2) is out
+        assert np.array_equal(out, expected)
+        assert np.array_equal(code.decode_hard(coded[0, 0], packed=packed), expected[0, 0])
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.float32, np.float64])
+@pytest.mark.parametrize("code", [K7, CODES[2], RECURSIVE[0]], ids=repr)
+def test_a_loop_with_out_allocates_no_array(code, dtype):
+    soft = clean(code.encode(np.ones((500, 160), np.uint8))).astype(dtype)
+    out = np.empty((500, 20), np.uint8)
+    tracemalloc.start()
+    code.decode(soft, packed=True, out=out)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4000
+
+
+def test_out_must_be_a_uint8_array():
+    for out in bytearray(1), np.empty(1, np.int8):
+        with pytest.raises(TypeError, match="out must be a uint8 array"):
+            K6.decode(np.ones(12), out=out)
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.float32, list])
+def test_hard_bits_in_a_soft_type_get_a_warning_at_the_callers_line(dtype):
+    coded = K7.encode([1, 0, 1] * 20)
+    bits = coded.tolist() if dtype is list else coded.astype(dtype)
+    for decode in (
+        K7.decode,
+        K7.decode_with_quality,
+        K7.stream_decoder().feed,
+        lambda soft: K7.decode_list(soft, 2),
+        lambda soft: fec.bch_31_21.decode_soft(soft[:32]),
+    ):
+        with pytest.warns(UserWarning, match="decode_hard") as caught:
+            decode(bits)
+        assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_soft_bits_that_are_zero_one_or_faded_get_no_warning():
+    for soft in np.zeros(100), np.ones(100), np.eye(100)[40], np.append(np.arange(99) % 2, -1.0):
+        assert not K7.decode(soft).any()
+
+
+@pytest.mark.parametrize(
     ("call", "complaint"),
     [
+        (lambda: K6.decode(np.ones(12), out=np.empty(2, np.uint8)), r"shape \(1,\), got \(2,\)"),
+        (lambda: K6.decode(np.ones(14), out=np.empty(4, np.uint8)[::2]), "C-contiguous"),
+        (lambda: K6.decode(np.ones(12), out=np.frombuffer(b"a", np.uint8)), "writeable"),
+        (lambda: K6.encode((out := np.ones(12, np.uint8))[:1], out=out), "must not overlap"),
+        (lambda: RECURSIVE[0].decode(np.ones(8), known=[0]), "not supported for a code with feed"),
         (lambda: K6.decode(np.ones(13)), "such as 14 for 2 message bits, got 13"),
         (lambda: K6.decode(np.ones(4)), "such as 10 for 0 message bits, got 4"),
         (lambda: CODES[2].decode(np.ones(7)), "length of a code word"),

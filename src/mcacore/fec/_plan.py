@@ -18,6 +18,7 @@ from mcacore._arrays import Bits
 from mcacore._dispatch import kernel
 from mcacore._ext import channel
 from mcacore.fec import scrambler
+from mcacore.fec.interleave import Gather
 from mcacore.fec.stages import (
     Code,
     Reversible,
@@ -35,6 +36,7 @@ _check = kernel(channel.check)
 Seeds: TypeAlias = int | NDArray[np.int64]  # one for all rows, or one for each
 
 _SEEDS = 512
+_MANY_FRAMES = 256  # from here on the interleaver's kernel, one frame to a lane, repays its call
 _MOST_TABULATED_BITS = 4096  # longer frames work out the constants of their seeds at each call
 
 
@@ -68,6 +70,7 @@ class Plan:
             known = stage.carry(known)
         self.info_bits, self.air_bits = info_bits, len(known)
         self.coded_bits = self._inner[0][1] if self._inner else self.air_bits
+        self.can_list = getattr(self.code, "termination", None) != "tail_biting"
         self.needs_seed = any(isinstance(each, Scramble) and each.seed is None for each in stages)
 
     def seeds(self, seed: Seed, frames: NDArray[Any]) -> Seeds:
@@ -94,7 +97,10 @@ class Plan:
     ) -> None:
         """Fill in what the code `received`, its best `paths`, their `bits` and which are `ok`."""
         (flips, origins), rows = self._constants(seeds)
-        _restore(_arrays.plain_soft(soft), self._sources, flips, rows, received)
+        soft, sources = _arrays.plain_soft(soft), self._sources
+        if sources is not None and len(soft) >= _MANY_FRAMES:
+            soft, sources = Gather(sources, self.air_bits).gather(soft), None
+        _restore(soft, sources, flips, rows, received)
         self.code._decode(received, self._pins, paths)
         _check(paths, origins, rows, *self._linear_part, bits, ok)
 

@@ -76,7 +76,11 @@ def decode(
     rows, out_rows = _arrays.as_rows(soft), _arrays.as_rows(out)
 
     def work(piece: slice) -> None:
-        _check(decode_plain(code, _arrays.plain_soft(rows[piece]), pins, out_rows[piece], packed_length))
+        _check(
+            decode_plain(
+                code, _arrays.plain_soft(rows[piece]), pins, out_rows[piece], packed_length
+            )
+        )
 
     _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize, workers)
 

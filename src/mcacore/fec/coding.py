@@ -118,6 +118,8 @@ class ChannelCoding:
         _arrays.check_length(frames, self.air_bits, "soft")
         _arrays.warn_if_hard(frames, "decode_hard")
         paths = _arrays.whole_number(paths, "paths", 1, MAX_PATHS)
+        if paths > 1 and not self._plan.can_list:
+            raise ValueError("paths above 1 are not supported for a tail_biting code")
         return Decoded(self._plan, frames, self._plan.seeds(seed, frames), paths, workers)
 
     def decode_hard(self, bits: ArrayLike, seed: Seed = None, paths: int = 1) -> "Decoded":

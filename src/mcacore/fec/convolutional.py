@@ -203,12 +203,8 @@ class ConvolutionalCode:
             if _viterbi.decode_plain(self._fields, soft, None, bits):
                 return bits
         frames = _arrays.as_soft(soft)
-        length = self._message_length(frames.shape[-1])
-        bits = _arrays.output(out, (*frames.shape[:-1], -(-length // 8) if packed else length), frames)
-        pins = None if known is None else self._pins(known, length)
         _arrays.warn_if_hard(frames, "decode_hard")
-        _viterbi.decode(self._fields, frames, pins, bits, length if packed else None, workers)
-        return bits
+        return self._decode(frames, known, packed, out, workers)
 
     def decode_hard(
         self,
@@ -223,7 +219,7 @@ class ConvolutionalCode:
         >>> ConvolutionalCode(3, (7, 5)).decode_hard([1, 1, 0, 0, 0, 0, 1, 0, 1, 1]).tolist()
         [1, 0, 1]
         """
-        return self.decode(_arrays.soft_of_hard(bits), known, packed=packed, out=out)
+        return self._decode(_arrays.soft_of_hard(bits), known, packed, out, workers=1)
 
     def decode_with_quality(
         self, soft: ArrayLike, known: ArrayLike | None = None, *, workers: int = 1
@@ -241,7 +237,8 @@ class ConvolutionalCode:
             ([1, 0, 1], 0.9, 1)
         """
         frames = _arrays.as_soft(soft)
-        bits = self.decode(frames, known, workers=workers)
+        _arrays.warn_if_hard(frames, "decode_hard")
+        bits = self._decode(frames, known, packed=False, out=None, workers=workers)
         return BestPath(bits, *agreement(frames, self.encode(bits, workers=workers)))
 
     def decode_list(
@@ -264,7 +261,7 @@ class ConvolutionalCode:
         frames = _arrays.as_soft(soft)
         length = self._message_length(frames.shape[-1])
         _arrays.warn_if_hard(frames, "decode_hard, or pass 1 - 2 * bits.astype(np.int8)")
-        pins = None if known is None else self._pins(known, length)
+        pins = self._pins(known, length)
         unknown = length if pins is None else int(np.count_nonzero(pins == UNKNOWN))
         paths = _arrays.whole_number(paths, "paths", 1, min(MAX_PATHS, 2 ** min(unknown, 32)))
         return PathList(*_viterbi.decode_list(self._fields, frames, pins, length, paths, workers))
@@ -282,7 +279,23 @@ class ConvolutionalCode:
             raise ValueError("a stream has no end to bite: make the code without tail_biting")
         return StreamDecoder(self._fields, depth)
 
-    def _pins(self, known: ArrayLike, length: int) -> NDArray[np.int8]:
+    def _decode(
+        self,
+        frames: NDArray[Any],
+        known: ArrayLike | None,
+        packed: bool,
+        out: Bits | None,
+        workers: int,
+    ) -> Bits:
+        length = self._message_length(frames.shape[-1])
+        shape = (*frames.shape[:-1], _arrays.ceil_div(length, 8) if packed else length)
+        bits, pins = _arrays.output(out, shape, frames), self._pins(known, length)
+        _viterbi.decode(self._fields, frames, pins, bits, length if packed else None, workers)
+        return bits
+
+    def _pins(self, known: ArrayLike | None, length: int) -> _viterbi.Pins:
+        if known is None:
+            return None
         if self._fields.feedback:
             raise ValueError("known bits are not supported for a code with feedback")
         pins = _arrays.array_of(known, "known", "i", "signed integers: 0, 1, or -1 for unknown")
