@@ -14,7 +14,7 @@ static inline int is_worth_batching(const struct decoder *decoder, size_t frames
     const struct trellis *const run = &decoder->run;
     const size_t lanes = viterbi_for(decoder->backend)->lanes, butterflies = (size_t)1 << (run->constraint_length - 2);
     const size_t vectors_a_step = run->outputs + 2 + butterflies / 8;
-    const size_t alone = 12 + 6 * butterflies / across_states(decoder)->lanes, together = 30 + 2 * butterflies; /* cycles a step */
+    const size_t alone = 12 + 6 * butterflies / across_states(decoder)->lanes, together = 50 + 2 * butterflies; /* cycles a step */
     return run->steps * vectors_a_step * 2 * lanes <= MOST_BATCH_BYTES && frames * alone >= together;
 }
 
