@@ -12,6 +12,7 @@ from mcacore import fec, mca
 
 K6 = fec.ConvolutionalCode(6, (0o65, 0o57))
 K7 = fec.ConvolutionalCode(7, (0o171, 0o133))
+LTE = (0o133, 0o171, 0o165)
 FRAMES, STEPS = 4096, 172
 
 
@@ -83,7 +84,7 @@ def libfec(c_peer):
 def ours(code, frames, steps, backend=None):
     bits, soft = received(code, frames, steps)
     run = on_backend(backend or mcacore.backend(), lambda: code.decode(soft))
-    assert np.array_equal(run(), bits)
+    assert np.array_equal(run()[:, :-6], bits[:, :-6])  # a truncated code's last bits are weak
     return run
 
 
@@ -127,6 +128,65 @@ def test_k6_floats(race, python_peer):
     peers = {"komm": Contender(lambda: decoder.decode(soft[:16]), 16 * STEPS)}
     work = "Viterbi K = 6, the same batch as float32"
     race(work, "steps/s", FRAMES * STEPS, lambda: K6.decode(soft), peers)
+
+
+def test_small_values(race):
+    bits, soft = received(K7, FRAMES, STEPS)
+    small = soft // 19
+    assert np.mean(K7.decode(small) != bits) < 1e-5
+    peers = {"the whole int8 range": lambda: K7.decode(soft)}
+    work = "Viterbi K = 7, the batch as int8 within ±7"
+    race(work, "steps/s", FRAMES * STEPS, lambda: K7.decode(small), peers)
+
+
+def test_floats_60_db_apart(race):
+    soft = received(K7, 256, STEPS)[1].astype(np.float32)
+    uneven = soft * np.float32([1000, 1]).repeat(STEPS)
+    peers = {"floats of one strength": lambda: K7.decode(soft)}
+    work = "Viterbi K = 7, float32 with half of each frame 60 dB stronger"
+    race(work, "steps/s", 256 * STEPS, lambda: K7.decode(uneven), peers)
+
+
+@pytest.mark.parametrize(
+    ("kind", "generators", "length", "options", "least"),
+    [
+        ("tail-biting, rate 1/3", LTE, 40, {"termination": "tail_biting"}, 0.4),
+        ("tail-biting, rate 1/3", LTE, 166, {"termination": "tail_biting"}, 0.4),
+        ("tail-biting, rate 1/2", K7.generators, 40, {"termination": "tail_biting"}, 0.4),
+        ("truncated", K7.generators, 166, {"termination": "truncated"}, None),
+        ("inverted", K7.generators, 166, {"inverted": (False, True)}, None),
+        ("recursive", K7.generators, 166, {"feedback": 0o171}, None),
+    ],
+)
+def test_other_codes(race, kind, generators, length, options, least):
+    codes = fec.ConvolutionalCode(7, generators, **options), fec.ConvolutionalCode(7, generators)
+    decode, plain = (ours(code, FRAMES, length + 6) for code in codes)
+    work = f"Viterbi K = 7, {kind}, 4,096 frames of {length} bits"
+    peer = "plain, with a zero tail"
+    race(work, "bits/s", FRAMES * length, decode, {peer: plain}, targets=least and {peer: least})
+
+
+def test_packed_into_a_buffer(race):
+    soft, out = received(K7, FRAMES, STEPS)[1], np.empty((FRAMES, 21), np.uint8)
+    race(
+        "Viterbi K = 7, the batch, `packed=True, out=`",
+        "steps/s",
+        FRAMES * STEPS,
+        lambda: K7.decode(soft, packed=True, out=out),
+        {"then `np.packbits`": lambda: np.packbits(K7.decode(soft), axis=1)},
+    )
+
+
+@pytest.mark.parametrize("steps", [1000, 100_000])
+def test_stream(race, c_peer, steps):
+    soft, decoder = received(K7, 1, steps)[1][0], K7.stream_decoder()
+    race(
+        f"Viterbi K = 7, a stream fed {steps:,} steps at a time",
+        "steps/s",
+        steps,
+        lambda: decoder.feed(soft),
+        {"libosmocore, as one frame": osmocom(c_peer, K7, 1, min(steps, 10_000))},
+    )
 
 
 def test_one_long_frame(race, c_peer):

@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
 from mcacore import _arrays
@@ -42,6 +41,7 @@ class StreamDecoder:
         self._code = _code._replace(termination=_viterbi.TRUNCATED)
         self._depth = _arrays.ceil_div(depth, period) * period
         self._block = _BLOCK_DEPTHS * self._depth
+        self._depth_values = self._code.sent(self._depth)
         self._held: NDArray[Any] = np.empty(0, np.int8)
         self._lead = 0  # of the steps held, those whose bits have been returned
 
@@ -70,7 +70,7 @@ class StreamDecoder:
             _arrays.warn_if_hard(values, "1 - 2 * bits.astype(np.int8), as decode_hard does")
         held = np.concatenate([self._held, values]) if len(values) else self._held
         found = [np.empty(0, np.uint8)]
-        while len(held) >= self._code.sent(self._lead + self._block + self._depth):
+        while len(held) >= (bool(self._lead) + _BLOCK_DEPTHS + 1) * self._depth_values:
             bits, used = self._decode_blocks(held)
             found.append(bits.ravel())
             held, self._lead = held[used:], self._depth
@@ -98,9 +98,11 @@ class StreamDecoder:
 
         The stream's first window has no lead, and goes alone.
         """
+        unit, lead = self._depth_values, self._depth_values if self._lead else 0
+        hop = _BLOCK_DEPTHS * unit
+        count = (len(held) - lead - unit) // hop if lead else 1
+        strides = hop * held.itemsize, held.itemsize
+        rows: NDArray[Any] = np.ndarray((count, lead + hop + unit), held.dtype, held, 0, strides)
         steps = self._lead + self._block + self._depth
-        width, hop = self._code.sent(steps), self._code.sent(self._block)
-        count = (len(held) - width) // hop + 1 if self._lead else 1
-        rows = as_strided(held, (count, width), (hop * held.itemsize, held.itemsize))
         bits = _viterbi.decode_windows(self._code, rows, steps, self._lead, self._block)
-        return bits, count * hop - self._code.sent(self._depth - self._lead)
+        return bits, lead + count * hop - unit
