@@ -82,7 +82,7 @@ def decode(
             )
         )
 
-    _arrays.in_pieces(work, len(rows), _arrays.copied_bytes(rows, _arrays.soft_type(rows)), workers)
+    _arrays.in_pieces(work, len(rows), rows.shape[1] * rows.itemsize, workers)
 
 
 def decode_list(

@@ -14,13 +14,17 @@ struct scratch {
     size_t bytes;
 };
 
+/* Room to spare costs nothing until it is used. Without it a slightly longer piece would take a
+ * new block, and faulting in fresh pages takes as long as decoding in them. */
+enum { SPARE_BYTES = 4 << 20 };
+
 /* At least `bytes`, at a cache line's start, or NULL. What it held before may be lost. */
 static inline void *reserve(struct scratch *scratch, size_t bytes)
 {
     if (!scratch->block || bytes > scratch->bytes) {
         free(scratch->block);
-        scratch->block = malloc(bytes + 64);
-        scratch->bytes = bytes;
+        scratch->bytes = bytes + (bytes < SPARE_BYTES ? bytes : SPARE_BYTES);
+        scratch->block = malloc(scratch->bytes + 64);
     }
     return scratch->block ? (char *)scratch->block + (0 - (uintptr_t)scratch->block) % 64 : NULL;
 }
