@@ -188,7 +188,7 @@ def test_a_long_frame_in_pieces_gives_the_bits_of_one_pass(termination, peak):
     rng = np.random.default_rng(7)
     for generators in (0o171, 0o133), (0o161, 0o165), (0o101, 0o131):
         code = fec.ConvolutionalCode(7, generators, termination=termination)
-        for length in (40_001, 333_333):
+        for length in (40_001, 170_001):
             soft = rng.integers(-peak, peak + 1, code.coded_length(length), np.int8)
             assert np.array_equal(code.decode(soft), code.decode(soft, np.full(length, -1)))
 

@@ -18,17 +18,9 @@ from mcacore._arrays import Bits
 from mcacore._dispatch import kernel
 from mcacore._ext import channel
 from mcacore.fec import scrambler
+from mcacore.fec._stage import Code, Reversible, Seed, SoftReversible, Stage, pins_of, unknown
 from mcacore.fec.interleave import Gather
-from mcacore.fec.stages import (
-    Code,
-    Reversible,
-    Scramble,
-    Seed,
-    SoftReversible,
-    Stage,
-    pins_of,
-    unknown,
-)
+from mcacore.fec.stages import Scramble
 
 _restore = kernel(channel.restore)
 _check = kernel(channel.check)

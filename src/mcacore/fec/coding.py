@@ -13,8 +13,8 @@ from mcacore._arrays import Bits
 from mcacore.fec import scrambler
 from mcacore.fec._plan import Plan as _Plan  # pickles of the first release look for this name here
 from mcacore.fec._plan import Seeds
+from mcacore.fec._stage import Code, Seed, Stage
 from mcacore.fec._viterbi import MAX_PATHS, agreement
-from mcacore.fec.stages import Code, Seed, Stage
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,6 @@ from mcacore.fec import puncture as puncturing
 from mcacore.fec._viterbi import MAX_PATHS, UNKNOWN, agreement
 from mcacore.fec.stream_decoder import StreamDecoder
 
-__all__ = ["BestPath", "ConvolutionalCode", "PathList", "Termination", "agreement"]
-
 Termination: TypeAlias = Literal["zero_tail", "truncated", "tail_biting"]
 _TERMINATIONS: tuple[Termination, ...] = get_args(Termination)  # in the kernel's order
 

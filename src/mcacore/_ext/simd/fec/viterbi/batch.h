@@ -67,8 +67,8 @@ SPECIALISED void batch_forward(enum layout layout, int group, const struct trell
 
         if (group == GROUP && is_double(&trellis, can_double, step)) {
             const ivec *const costs = batch->prices->of->by[0][0];
-            const ivec middle = lane_min(layout, lane_add(layout, old[0], costs[0]), lane_add(layout, old[half], costs[1]));
-            const ivec next_base = layout == NARROW ? recentring(layout, step, middle) : i16_splat(0);
+            const ivec from_low = lane_add(layout, old[0], costs[0]), from_high = lane_add(layout, old[half], costs[1]);
+            const ivec next_base = recentring(layout, step + 1, lane_min(layout, from_low, from_high));
             price_step(layout, trellis.outputs, next_soft(&trellis, batch, ++step, &at), next_base, batch->prices + 1);
             if (noted)
                 two_steps(layout, 1, half, batch->prices, old, new, decisions, words);

@@ -3,7 +3,7 @@
 #ifndef MCACORE_VITERBI_CIRCLE_H
 #define MCACORE_VITERBI_CIRCLE_H
 
-#include "decoder.h"
+#include "one_frame.h"
 
 /* Pins the first K - 1 bits to the state's. Returns whether the known bits allow that. */
 static inline int pin_start(const struct decoder *decoder, unsigned state, int8_t *pins)
@@ -18,7 +18,8 @@ static inline int pin_start(const struct decoder *decoder, unsigned state, int8_
 }
 
 /* Of equally likely paths, it takes the one that starts in the lowest state. */
-static inline enum outcome search_circles(struct decoder *decoder, const void *row, enum soft_format format, uint8_t *bits)
+static inline enum outcome search_circles(struct decoder *decoder, const void *row, enum soft_format format,
+                                          uint8_t *bits)
 {
     const size_t memory = (size_t)decoder->code->constraint_length - 1, length = decoder->length;
     const unsigned states = 1u << memory;
@@ -48,12 +49,15 @@ static inline enum outcome search_circles(struct decoder *decoder, const void *r
         if (!pin_start(decoder, state, pins))
             continue;
         outcome = run_frame(decoder, &run, frame, (struct findings){.costs = costs});
-        if (!outcome && (costs[state] < least || (costs[state] == least && state < best)))
-            least = costs[best = state];
+        if (!outcome && (costs[state] < least || (costs[state] == least && state < best))) {
+            least = costs[state];
+            best = state;
+        }
     }
     if (outcome)
         return outcome;
-    pin_start(decoder, run.end = best, pins);
+    pin_start(decoder, best, pins);
+    run.end = best;
     return run_frame(decoder, &run, frame, (struct findings){.bits = bits});
 }
 

@@ -26,7 +26,8 @@ static inline void extend_labels(const uint8_t *restrict without, uint8_t *restr
 }
 
 /* A generator's highest bit taps the newest input, and bit i of `inverted` inverts output i. */
-static inline void set_taps(struct code *code, int k, int outputs, const int32_t *generators, int inverted, int feedback)
+static inline void set_taps(struct code *code, int k, int outputs, const int32_t *generators, int inverted,
+                            int feedback)
 {
     code->constraint_length = k;
     code->outputs = outputs;
@@ -79,8 +80,10 @@ static inline unsigned encode_frame(const struct code *code, const uint8_t *mess
                 reg ^= parity(reg & feedback);
             memcpy(next, unpacked[code->labels[reg & mask]], MAX_OUTPUTS);
         }
-        for (; step < end; step++, next += outputs)
-            memcpy(next, unpacked[code->labels[(reg *= 2) & mask]], MAX_OUTPUTS);
+        for (; step < end; step++, next += outputs) {
+            reg *= 2;
+            memcpy(next, unpacked[code->labels[reg & mask]], MAX_OUTPUTS);
+        }
 
         size_t size = keep ? 0 : (size_t)(next - coded);
         for (const uint8_t *bit = coded; keep && bit < next; bit++, phase = phase + 1 < period ? phase + 1 : 0) {

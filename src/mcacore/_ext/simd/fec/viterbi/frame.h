@@ -79,7 +79,8 @@ SPECIALISED void frame_step(int k, int plain, const struct branches *branches, c
         }
         i16_interleave(i16_min(from_low[0], from_high[0]), i16_min(from_low[1], from_high[1]), new + 2 * v);
         if (margins) {
-            UNROLL for (int u = 0; u < 2; u++) i_store(margins + u * half + v * LANES, i16_sub(from_low[u], from_high[u]));
+            UNROLL for (int u = 0; u < 2; u++)
+                i_store(margins + u * half + v * LANES, i16_sub(from_low[u], from_high[u]));
         } else if (k <= 7) {
             const uint64_t decided = i16_greater_bits(from_low, from_high);
             memcpy(decisions + v * LANES / 4, &decided, LANES / 4);
@@ -101,6 +102,7 @@ SPECIALISED void frame_forward(int k, int plain, const struct trellis *run, cons
     const int vectors = 2 * butterfly_vectors(k), outputs = plain ? 2 : trellis.outputs;
     struct branches branches;
     ivec metrics[2][2 * MAX_VECTORS], *old = metrics[0], *new = metrics[1];
+    int16_t *const margins = wanted.margins;
     int64_t removed = 0;
     lay_out_branches(run, &branches);
     UNROLL for (int v = 0; v < vectors; v++) old[v] = i16_splat(0);
@@ -114,10 +116,10 @@ SPECIALISED void frame_forward(int k, int plain, const struct trellis *run, cons
         else if (!plain)
             price_branches(2, soft, &branches);
 
-        if (leaving == UNKNOWN && (plain || !wanted.margins))
+        if (leaving == UNKNOWN && (plain || !margins))
             frame_step(k, plain, &branches, soft, UNKNOWN, old, new, decisions, NULL);
         else if (leaving == UNKNOWN)
-            frame_step(k, plain, &branches, soft, UNKNOWN, old, new, decisions, (int16_t *)wanted.margins + (step << (k - 1)));
+            frame_step(k, plain, &branches, soft, UNKNOWN, old, new, decisions, margins + (step << (k - 1)));
         else
             frame_step(k, plain, &branches, soft, leaving & 1, old, new, NULL, NULL);
 
@@ -162,7 +164,8 @@ SPECIALISED void frame_trace_back(int k, const struct trellis *run, const uint8_
     unsigned state = trellis.end;
     for (size_t step = trellis.steps; step-- > trellis.warm_up;) {
         const int leaving = leaving_bit(&trellis, step);
-        const unsigned bit = leaving == UNKNOWN ? decision_of(k, decisions + step * step_bytes(k), state) : (unsigned)leaving;
+        const uint8_t *const own = decisions + step * step_bytes(k);
+        const unsigned bit = leaving == UNKNOWN ? decision_of(k, own, state) : (unsigned)leaving;
         if (step - trellis.warm_up < trellis.length)
             bits[step - trellis.warm_up] = (uint8_t)bit;
         state = state >> 1 | bit << (k - 2);

@@ -13,8 +13,14 @@ enum layout {
 
 /* Narrow metrics lie around 128, since SSE2 has no minimum of signed bytes. */
 SPECIALISED ivec lane_centre(enum layout layout) { return i16_splat(layout == NARROW ? -0x7F80 : 0); }
-SPECIALISED ivec lane_add(enum layout layout, ivec a, ivec b) { return layout == NARROW ? i8_add(a, b) : i16_add(a, b); }
-SPECIALISED ivec lane_sub(enum layout layout, ivec a, ivec b) { return layout == NARROW ? i8_sub(a, b) : i16_sub(a, b); }
+SPECIALISED ivec lane_add(enum layout layout, ivec a, ivec b)
+{
+    return layout == NARROW ? i8_add(a, b) : i16_add(a, b);
+}
+SPECIALISED ivec lane_sub(enum layout layout, ivec a, ivec b)
+{
+    return layout == NARROW ? i8_sub(a, b) : i16_sub(a, b);
+}
 SPECIALISED ivec lane_min(enum layout layout, ivec a, ivec b)
 {
     return layout == NARROW ? i8_min_unsigned(a, b) : i16_min(a, b);
@@ -41,7 +47,8 @@ SPECIALISED int decision_words(int k, enum layout layout)
 /* Adds one decision to a word. Narrow words hold them inverted. */
 SPECIALISED ivec note_decision(enum layout layout, ivec word, int bit, ivec from_low, ivec from_high, ivec best)
 {
-    return layout == NARROW ? i8_note_equal(word, bit, from_low, best) : i16_note_greater(word, bit, from_low, from_high);
+    return layout == NARROW ? i8_note_equal(word, bit, from_low, best)
+                            : i16_note_greater(word, bit, from_low, from_high);
 }
 
 /* Each lane's decision for its own state, whose bits are given as all ones or zeros. Bit `in_half`
@@ -50,7 +57,7 @@ SPECIALISED ivec note_decision(enum layout layout, ivec word, int bit, ivec from
 SPECIALISED ivec look_up(int k, enum layout layout, int in_half, const ivec *decisions, const ivec *state)
 {
     const int words = decision_words(k, layout), left = words > 1 ? 2 : 1, bits = k - 1 - (layout == PAIRED);
-    const int word_bits = layout == NARROW ? 3 : 4;
+    const int word_bits = layout == NARROW ? 3 : 4, shifts = bits < word_bits ? bits : word_bits;
     ivec word[MAX_STATES / 8], place[MAX_K - 1];
     UNROLL for (int i = 0; i < bits; i++) place[i] = state[i + (layout == PAIRED && i >= in_half)];
     UNROLL for (int i = 0; i < words; i++) word[i] = decisions[i];
@@ -61,7 +68,7 @@ SPECIALISED ivec look_up(int k, enum layout layout, int in_half, const ivec *dec
     UNROLL for (int i = 0; i < left; i++) {
         if (layout == PAIRED)
             word[i] = i_select(state[in_half], repeat_half(word[i], 1), repeat_half(word[i], 0));
-        UNROLL for (int level = 0; level < (bits < word_bits ? bits : word_bits); level++) /* moves the bit to the top */
+        UNROLL for (int level = 0; level < shifts; level++) /* moves the bit to the top */
             word[i] = i_select(place[level], word[i], i16_shift_left(word[i], 1 << level));
     }
     const ivec top = words > 1 ? i_select(place[bits - 1], word[1], word[0]) : word[0];

@@ -4,7 +4,7 @@
 #ifndef MCACORE_VITERBI_LIST_H
 #define MCACORE_VITERBI_LIST_H
 
-#include "decoder.h"
+#include "one_frame.h"
 
 struct detour {
     double penalty;
@@ -57,12 +57,14 @@ static inline enum outcome list_paths(struct decoder *decoder, const void *row, 
                                       uint8_t *paths, double *penalties)
 {
     const struct trellis *const run = &decoder->run;
-    const size_t length = run->length, values = (run->steps << (run->constraint_length - 1)) + across_states(decoder)->lanes;
+    const size_t length = run->length;
+    const size_t values = (run->steps << (run->constraint_length - 1)) + across_states(decoder)->lanes;
     struct laid_out frame;
     const enum outcome outcome = lay_out(decoder, run, row, format, &frame);
     if (outcome)
         return outcome;
-    void *const margins = reserve(&decoder->scratch[FOR_ROWS], values * (frame.precise ? sizeof(double) : sizeof(int16_t)));
+    const size_t size = frame.precise ? sizeof(double) : sizeof(int16_t);
+    void *const margins = reserve(&decoder->scratch[FOR_ROWS], values * size);
     uint8_t *const inputs = decoder->code->feedback ? reserve(&decoder->scratch[FOR_BITS], count * length) : paths;
     struct shortlist list = {reserve(&decoder->scratch[FOR_SEARCH], count * sizeof(struct detour)), 1, count};
     if (!margins || !inputs || !list.entries || run_frame(decoder, run, frame, (struct findings){.margins = margins}))

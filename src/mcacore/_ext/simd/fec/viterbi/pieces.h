@@ -57,15 +57,17 @@ static inline int decode_round(struct decoder *decoder, const void *soft, enum s
         return 0;
     uint8_t *const rows = (uint8_t *)(metrics + 2 * lanes * states), *const found = rows + lanes * steps * step_bytes;
     const struct snapshots snapshots = {{overlap, overlap + part}, metrics};
+    const char *const from = (const char *)soft + start * step_bytes;
     for (size_t lane = 0; lane < lanes; lane++)
-        memcpy(rows + lane * steps * step_bytes, (const char *)soft + (start + lane * part) * step_bytes, steps * step_bytes);
+        memcpy(rows + lane * steps * step_bytes, from + lane * part * step_bytes, steps * step_bytes);
     if (kernels->decode_batch(&piece, rows, format, lanes, found, &snapshots, &decoder->scratch[FOR_KERNEL]))
         return 0;
 
     struct join join = *proved;
     for (size_t lane = 0; lane < lanes; lane++) {
         const uint8_t *const own = found + lane * steps;
-        const size_t first = start + lane * part, end = first + (rounds > 1 || lane + 1 < lanes ? overlap + part : steps);
+        const size_t first = start + lane * part;
+        const size_t end = first + (rounds > 1 || lane + 1 < lanes ? overlap + part : steps);
         if (join.step && (memcmp(join.metrics, metrics + 2 * lane * states, states * sizeof *metrics) ||
                           memcmp(join.state, own + overlap, memory)))
             return 0;

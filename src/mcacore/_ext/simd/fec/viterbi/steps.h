@@ -47,14 +47,16 @@ SPECIALISED void price_labels(enum layout layout, int outputs, const ivec *soft,
     costs[0] = base;
     UNROLL for (int i = 0; i < outputs; i++) {
         const ivec value = layout == PAIRED ? repeat_half(soft[i], 0) : soft[i];
-        const ivec if_zero = i_and(value, prices->differs[i]), if_one = layout == PAIRED ? i_xor(value, if_zero) : value;
+        const ivec if_zero = i_and(value, prices->differs[i]);
+        const ivec if_one = layout == PAIRED ? i_xor(value, if_zero) : value;
         UNROLL for (int label = 0; label < 1 << i; label++) {
             costs[label | 1 << i] = lane_add(layout, costs[label], if_one);
             if (layout == PAIRED)
                 costs[label] = lane_add(layout, costs[label], if_zero);
         }
     }
-    UNROLL for (int label = 0; label <= all; label++) prices->costs[label][0] = prices->costs[all - label][1] = costs[label];
+    UNROLL for (int label = 0; label <= all; label++)
+        prices->costs[label][0] = prices->costs[all - label][1] = costs[label];
 }
 
 /* Every branch costs `base` more, which re-centres the metrics for free. */
@@ -135,8 +137,8 @@ SPECIALISED void two_steps(enum layout layout, int noted, ptrdiff_t half, const 
         UNROLL for (int i = 0; i < GROUP; i++) {
             ivec middle[2][2], best[2];
             UNROLL for (int side = 0; side < 2; side++)
-                butterfly(layout, 1, costs[side]++, load_once(low[side]++), load_once(high[side]++), middle[side], noted,
-                          &early[side], i);
+                butterfly(layout, 1, costs[side]++, load_once(low[side]++), load_once(high[side]++), middle[side],
+                          noted, &early[side], i);
             UNROLL for (int u = 0; u < 2; u++) {
                 butterfly(layout, 1, late_costs + 2 * i + u, middle[0][u], middle[1][u], best, noted, &late, 2 * i + u);
                 store_metrics(layout, best, new + 4 * i + (layout == PAIRED ? u : 2 * u), layout == PAIRED ? 2 : 1);

@@ -1,5 +1,5 @@
-/* The Viterbi decoder's hot loops, which each back end compiles. decoder.h puts them to work, and
- * trellis.h explains them. */
+/* The Viterbi decoder's hot loops, which each back end compiles. best_path.h and list.h put them
+ * to work, and trellis.h explains them. */
 #ifndef MCACORE_VITERBI_H
 #define MCACORE_VITERBI_H
 
