@@ -114,3 +114,36 @@ def test_adjacent_channel(figure):
         target="42 dB",
         met=ratio >= 42,
     )
+
+
+def traffic_of(direction, slots):
+    """Samples of a call that fills every slot, and the `hex` of its TCH."""
+    records = [signals.traffic(slot, lcn=signals.LCN) for slot in range(1, slots + 1)]
+    return signals.send(records, direction=direction), {record["hex"] for record in records}
+
+
+def heard_traffic(samples, direction):
+    records = signals.receive(samples, direction=direction)
+    return [record for record in records if record["channel"] == "TCH"]
+
+
+@pytest.mark.parametrize("direction", ["outbound", "inbound"])
+def test_lost_samples(figure, direction):
+    """One gap of 1 to 3,000 samples, anywhere in every tenth slot."""
+    samples, sent = traffic_of(direction, SLOTS)
+    samples, rng = signals.channel(samples, 25, offset=700), np.random.default_rng(1)
+    starts = 720 * np.arange(10, SLOTS - 10, 10) + rng.integers(720, size=SLOTS // 10 - 2)
+    gaps = [np.arange(start, start + int(3000 ** rng.random())) for start in starts]
+    heard = heard_traffic(np.delete(samples, np.concatenate(gaps)), direction)
+    wrong = [record for record in heard if record["hex"] not in sent]
+    unmarked = sum("damaged" not in record for record in wrong)
+    work = f"Digital MCA, wrong {direction} TCH after {len(gaps)} gaps, at 25 dB"
+    figure(work, f"{len(wrong)}, of which {unmarked} unmarked")
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_traffic_marked_without_a_gap(figure, name):
+    samples, _ = traffic_of("outbound", SLOTS)
+    heard = heard_traffic(signals.channel(samples, 20, **CHANNELS[name]), "outbound")
+    share = np.mean(["damaged" in record for record in heard])
+    figure(f"Digital MCA, TCH marked as damaged at 20 dB, {name}", f"{share:.2%}")

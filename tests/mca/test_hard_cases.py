@@ -112,6 +112,13 @@ def test_a_fade_does_not_make_a_basic_slot_a_subslot():
     assert [slots.format for slots in heard] == [modem.INBOUND]
 
 
+def test_two_antennas_do_not_make_a_basic_slot_a_subslot():
+    samples = signals.send([traffic(n, lcn=5) for n in range(1, 100)], direction="inbound")
+    antennas = np.stack([channel(samples, 18, doppler=70, seed=seed) for seed in (1, 2)])
+    heard = signals.demodulate(antennas, direction="inbound")
+    assert {slots.format for slots in heard} == {modem.INBOUND}
+
+
 def test_a_carrier_that_keeps_dropping_needs_no_more_memory():
     def peak(samples):
         receiver = mca.Receiver(RATE)

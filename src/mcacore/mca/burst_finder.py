@@ -22,7 +22,7 @@ from mcacore.phy.m16qam_slots.slot_sync import SYMBOL_SAMPLES, WINDOW, Doubles, 
 
 _FORMATS = (SUBSLOT, INBOUND)
 _BEYOND_DOUBT = 2.5  # evidence that a signal with other pilots does not reach
-_SURE_SUBSLOT = 3  # and that a basic slot does not, although it starts with the same ones
+_SURE_SUBSLOT = 3  # for each antenna; a basic slot stays below, with the same first pilots
 _CLEAN_MATCH = 0.9  # of the sync symbols; a burst with less seldom has that evidence
 _LEAST_LAST_ENERGY = 0.5  # of a sure subslot's last symbol against its first
 
@@ -108,7 +108,8 @@ def _examine(
         # A basic slot lacks only the last pilots, which a fade could hide.
         ends = found.received[:, :, [0, -1]].view(np.float32).astype(float)
         first, last = np.einsum("saef,saef->es", ends, ends)
-        is_sure = (found.evidence >= _SURE_SUBSLOT) & (last >= _LEAST_LAST_ENERGY * first)
+        antennas = found.received.shape[1]
+        is_sure = (found.evidence >= _SURE_SUBSLOT * antennas) & (last >= _LEAST_LAST_ENERGY * first)
         if len(sure := np.flatnonzero(is_sure)):
             groups.append((found.take(sure), windows[clean[sure]]))
             is_open[clean[sure]] = False

@@ -155,7 +155,7 @@ class Reporter:
             elif is_half and block.channel != "UPCH":
                 values["message"], values["fields"] = _concatenated(block, slot.blocks)
             elif slot.distorted and (block.corrected is None or block.channel == "SACCH"):
-                values["damaged"] = True  # since these have no CRC
+                values["damaged"] = "distorted"  # since these have no CRC
             if self._band_plan and (assigned := values.get("fields", {}).get("channel")):
                 values["assigned_frequency_hz"] = self._band_plan(assigned["frequency_number"])
             is_half = _announces_half(block)

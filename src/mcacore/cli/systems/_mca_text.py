@@ -23,6 +23,8 @@ def record_text(record: Record) -> str:
         content = " ".join([record["message"], *_settings(record["fields"])])
     else:
         content = " ".join(filter(None, [record["message"], record["hex"]]))
+    if "damaged" in record:
+        content = f"[damaged: {record['damaged']}] {content}"
     lcn = "" if record.get("lcn") is None else f"LCN {record['lcn']}  "
     return f"slot {record['slot']:<6} {channel:<8} {record['snr_db']:5.1f} dB  {lcn}{content}"
 

@@ -18,7 +18,7 @@ enum { SUBCARRIERS = 4, SYNC_SYMBOLS = 3 };
 #define MOST_NOISE_RATIO 6   /* noise alone passes it in about one slot of 10,000 */
 #define LEAST_ALIGNMENT 0.87 /* the cosine of a timing error of 0.3 samples */
 #define STEADY_LEVEL 0.5     /* the weakest pair of outer pilots, against their mean */
-#define MOST_RESIDUE 3.5f    /* of a cell, in units of the noise */
+#define MOST_RESIDUE 5.5f    /* of a cell, in units of the noise */
 #define LEAST_WEIGHT 1e-12f
 
 struct cells {
