@@ -1,7 +1,11 @@
 """Digital MCA's receiver and transmitter at 48 kS/s, as multiples of real time."""
 
 import contextlib
+import json
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -79,6 +83,31 @@ def test_command_to_json(race, tmp_path, common_carrier, busy):
     work = f"`decode mca --json`, {scene}"
     seconds = len(carrier) / RATE
     race(work, UNIT, seconds, lambda: decode_to_json(path, os.devnull), at_least=200)
+
+
+def peak_megabytes(samples, minutes):
+    """Of a decoder that reads these samples, again and again, from a pipe."""
+    command = [sys.executable, "-m", "mcacore", "decode", "mca", "-", "--format=cf32", "--rate=48k"]
+    streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([*command, "--json"], **streams) as process:
+        for _ in range(round(minutes * 60 * RATE / len(samples))):
+            process.stdin.write(samples.tobytes())
+        status = Path(f"/proc/{process.pid}/status").read_text()
+    assert process.returncode == 0
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc"), reason="reads the peak from /proc")
+def test_memory(figure):
+    lines = (Path(__file__).parents[1] / "examples/mca_call.jsonl").read_text().splitlines()
+    calls = np.tile(np.concatenate(list(mca.transmit(map(json.loads, lines), RATE))), 100)
+    short, long = peak_megabytes(calls, 2), peak_megabytes(calls, 20)
+    figure(
+        "`decode mca`, peak memory for 20 minutes of a carrier that keeps dropping",
+        f"{long:.0f} MB ({short:.0f} MB for a tenth)",
+        target="under 100 MB, flat",
+        met=long < min(100, 1.1 * short),
+    )
 
 
 def test_transmitter(race):

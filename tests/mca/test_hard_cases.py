@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mcacore import dsp, mca
+from mcacore.cli.systems._mca_text import record_text
 from mcacore.dsp import propagation
 from mcacore.mca import modem
 from mcacore.mca.batch import Batch
@@ -147,3 +148,9 @@ def test_a_hopeless_block_is_spared_the_list_decoder(monkeypatch):
     monkeypatch.delattr(BlockReader, "_second_try")
     [slots] = signals.demodulate(channel(samples, 20))
     assert [failed for *_, failed in Batch(slots).cac[0]] == [None, "crc"]
+
+
+def test_the_text_says_that_a_block_is_damaged():
+    samples, _ = call("outbound")
+    records = receive(propagation.lost_samples(samples, 2900, 7))
+    assert ["[damaged: distorted]" in record_text(each) for each in records].count(True) == 2

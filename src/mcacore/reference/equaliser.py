@@ -19,6 +19,7 @@ LEAST_WEIGHT, MOST_SYMBOL = 1e-12, 64
 SOFT_SCALE, DATA_ENERGY, LEAST_SNR, LEAST_POWER = 8, 10, 1e-3, 1e-80
 SUBCARRIERS, SYNC_SYMBOLS = 4, 3
 DOUBTFUL_ERROR, MOST_NOISE_RATIO, MOST_RESIDUE = 0.75, 6, 5.5
+WILD_ERROR, MOST_WILD_RESIDUE = 1.5, 3
 LEAST_ALIGNMENT, STEADY_LEVEL = 0.87, 0.5
 
 
@@ -69,7 +70,7 @@ def is_distorted(
     """`y` and `noise` are the clearest antenna's; `points` and `weight` combine them all."""
     places, known, *_, data_places = tables
     errors = abs(abs(abs(points.view(np.float64)) - 2) - 1).reshape(-1, 2)
-    is_doubtful = errors[data_places][weight[data_places] > 0].max(initial=0) > DOUBTFUL_ERROR
+    worst_error = errors[data_places][weight[data_places] > 0].max(initial=0)
 
     gains = y[places] * known.conj()
     sync = gains[: SYNC_SYMBOLS * SUBCARRIERS].reshape(SYNC_SYMBOLS, SUBCARRIERS)
@@ -84,9 +85,10 @@ def is_distorted(
     squares = (errors**2).sum(axis=1)
     squares[places] = abs(points[places] - known) ** 2
     by_symbol = (squares * weight).reshape(-1, SUBCARRIERS).mean(axis=1)
-    symbols_stray = np.convolve(by_symbol, [0.5, 0.5]).max() > MOST_RESIDUE
+    most_residue = MOST_WILD_RESIDUE if worst_error > WILD_ERROR else MOST_RESIDUE
+    symbols_stray = np.convolve(by_symbol, [0.5, 0.5]).max() > most_residue
     is_noisy = noise > MOST_NOISE_RATIO * sync_noise
-    return bool(is_doubtful and (is_noisy or timing_strays or symbols_stray))
+    return bool(worst_error > DOUBTFUL_ERROR and (is_noisy or timing_strays or symbols_stray))
 
 
 def flat(received: Cells) -> Complex:

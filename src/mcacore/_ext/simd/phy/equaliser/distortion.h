@@ -5,7 +5,8 @@
  *
  * - The pilots as a whole are far noisier than the sync symbols are among themselves.
  * - The phase between the outer subcarriers, which is the timing, strays while their level stays.
- * - Two symbols in a row lie further from their points than the noise explains. */
+ * - Two symbols in a row lie further from their points than the noise explains. Less is asked of
+ *   that if a data cell is far off the grid, where noise alone takes only a faded one. */
 #ifndef MCACORE_EQUALISER_DISTORTION_H
 #define MCACORE_EQUALISER_DISTORTION_H
 
@@ -19,6 +20,8 @@ enum { SUBCARRIERS = 4, SYNC_SYMBOLS = 3 };
 #define LEAST_ALIGNMENT 0.87 /* the cosine of a timing error of 0.3 samples */
 #define STEADY_LEVEL 0.5     /* the weakest pair of outer pilots, against their mean */
 #define MOST_RESIDUE 5.5f    /* of a cell, in units of the noise */
+#define WILD_ERROR 1.5f
+#define MOST_WILD_RESIDUE 3.0f
 #define LEAST_WEIGHT 1e-12f
 
 struct cells {
@@ -49,13 +52,13 @@ static inline float axis_error(float sum, float weight)
     return fabsf(fabsf(fabsf(sum) - 2 * weight) - weight);
 }
 
-static inline int is_doubtful(const struct wiener_bank *bank, const struct cells *sums,
-                              const float *weights)
+static inline int any_error_above(const struct wiener_bank *bank, const struct cells *sums,
+                                  const float *weights, float limit)
 {
     int32_t doubts[MOST_CELLS], any = 0;
     for (size_t i = 0; i < bank->cells; i++)
-        doubts[i] = (axis_error(sums->re[i], weights[i]) > DOUBTFUL_ERROR * weights[i]) |
-                    (axis_error(sums->im[i], weights[i]) > DOUBTFUL_ERROR * weights[i]);
+        doubts[i] = (axis_error(sums->re[i], weights[i]) > limit * weights[i]) |
+                    (axis_error(sums->im[i], weights[i]) > limit * weights[i]);
     for (size_t p = 0; p < bank->pilots; p++)
         doubts[bank->places[p]] = 0;
     for (size_t i = 0; i < bank->cells; i++)
@@ -100,11 +103,11 @@ static inline int timing_strays(const struct wiener_bank *bank, const float *rec
     return aligned < LEAST_ALIGNMENT * total && weakest * pairs > STEADY_LEVEL * total;
 }
 
-static inline int has_stray_symbols(const struct wiener_bank *bank, const struct cells *sums,
-                                    const float *weights)
+/* The mean over the cells of the worst two symbols in a row. */
+static inline float worst_residue(const struct wiener_bank *bank, const struct cells *sums,
+                                  const float *weights)
 {
-    float residues[MOST_CELLS], before = 0;
-    int any = 0;
+    float residues[MOST_CELLS], before = 0, worst = 0;
     for (size_t i = 0; i < bank->cells; i++) {
         const float re = axis_error(sums->re[i], weights[i]);
         const float im = axis_error(sums->im[i], weights[i]);
@@ -118,19 +121,23 @@ static inline int has_stray_symbols(const struct wiener_bank *bank, const struct
     }
     for (size_t i = 0; i < bank->cells; i += SUBCARRIERS) {
         const float own = (residues[i] + residues[i + 1]) + (residues[i + 2] + residues[i + 3]);
-        any |= before + own > 2 * SUBCARRIERS * MOST_RESIDUE;
+        worst = before + own > worst ? before + own : worst;
         before = own;
     }
-    return any;
+    return worst / (2 * SUBCARRIERS);
 }
 
 /* `received` and `noise` are the clearest antenna's; `sums` and `weights` combine them all. */
 static inline int is_distorted(const struct wiener_bank *bank, const float *received, double noise,
                                const struct cells *sums, const float *weights)
 {
-    return is_doubtful(bank, sums, weights) &&
-           (noise > MOST_NOISE_RATIO * sync_noise(bank, received) ||
-            timing_strays(bank, received) || has_stray_symbols(bank, sums, weights));
+    if (!any_error_above(bank, sums, weights, DOUBTFUL_ERROR))
+        return 0;
+    if (noise > MOST_NOISE_RATIO * sync_noise(bank, received) || timing_strays(bank, received))
+        return 1;
+    const float residue = worst_residue(bank, sums, weights);
+    return residue > MOST_RESIDUE ||
+           (residue > MOST_WILD_RESIDUE && any_error_above(bank, sums, weights, WILD_ERROR));
 }
 
 #endif
