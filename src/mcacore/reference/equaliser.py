@@ -18,9 +18,8 @@ MOST_CELL, MOST_PULL, SIDE_SLOPE, FEW_COLUMNS = 1e5, 16, 1.6, 4
 LEAST_WEIGHT, MOST_SYMBOL = 1e-12, 64
 SOFT_SCALE, DATA_ENERGY, LEAST_SNR, LEAST_POWER = 8, 10, 1e-3, 1e-80
 SUBCARRIERS, SYNC_SYMBOLS = 4, 3
-DOUBTFUL_ERROR, MOST_NOISE_RATIO, MOST_RESIDUE = 0.75, 6, 5.5
-WILD_ERROR, MOST_WILD_RESIDUE = 1.5, 3
-LEAST_ALIGNMENT, STEADY_LEVEL = 0.87, 0.5
+DOUBTFUL_ERROR, MOST_RESIDUE = 0.75, 10
+LEAST_STEADINESS, LEAST_ALIGNMENT, ALIGNMENT_SLOPE = 0.5, 0.62, 0.33
 
 
 def held(values: Complex, limit: float) -> Complex:
@@ -79,16 +78,16 @@ def is_distorted(
     across = (
         gains[places % SUBCARRIERS == SUBCARRIERS - 1] * gains[places % SUBCARRIERS == 0].conj()
     )
-    is_steady = abs(across).min() > STEADY_LEVEL * abs(across).mean()
-    timing_strays = is_steady and across.real.sum() < LEAST_ALIGNMENT * abs(across).sum()
+    steady, total = abs(across).min() * len(across), abs(across).sum()
+    least_aligned = LEAST_ALIGNMENT * total + ALIGNMENT_SLOPE * steady
+    timing_strays = steady > LEAST_STEADINESS * total and across.real.sum() < least_aligned
 
     squares = (errors**2).sum(axis=1)
     squares[places] = abs(points[places] - known) ** 2
     by_symbol = (squares * weight).reshape(-1, SUBCARRIERS).mean(axis=1)
-    most_residue = MOST_WILD_RESIDUE if worst_error > WILD_ERROR else MOST_RESIDUE
-    symbols_stray = np.convolve(by_symbol, [0.5, 0.5]).max() > most_residue
-    is_noisy = noise > MOST_NOISE_RATIO * sync_noise
-    return bool(worst_error > DOUBTFUL_ERROR and (is_noisy or timing_strays or symbols_stray))
+    residue = np.convolve(by_symbol, [0.5, 0.5]).max()
+    symbols_stray = residue * noise > MOST_RESIDUE * sync_noise
+    return bool(worst_error > DOUBTFUL_ERROR and (timing_strays or symbols_stray))
 
 
 def flat(received: Cells) -> Complex:

@@ -3,10 +3,9 @@
  * Lost samples, a wrong clock or an impulse spoil the bits of a strong signal. A slot counts as
  * distorted if a data cell lies near a decision boundary or off the grid, and one of these holds:
  *
- * - The pilots as a whole are far noisier than the sync symbols are among themselves.
  * - The phase between the outer subcarriers, which is the timing, strays while their level stays.
- * - Two symbols in a row lie further from their points than the noise explains. Less is asked of
- *   that if a data cell is far off the grid, where noise alone takes only a faded one. */
+ * - Two symbols in a row lie far further from their points than the noise explains. The noise is
+ *   that of the sync symbols alone, since the estimate from all pilots rises with the damage. */
 #ifndef MCACORE_EQUALISER_DISTORTION_H
 #define MCACORE_EQUALISER_DISTORTION_H
 
@@ -16,12 +15,13 @@
 
 enum { SUBCARRIERS = 4, SYNC_SYMBOLS = 3 };
 #define DOUBTFUL_ERROR 0.75f /* on one axis, where a boundary lies at 1 */
-#define MOST_NOISE_RATIO 6   /* noise alone passes it in about one slot of 10,000 */
-#define LEAST_ALIGNMENT 0.87 /* the cosine of a timing error of 0.3 samples */
-#define STEADY_LEVEL 0.5     /* the weakest pair of outer pilots, against their mean */
-#define MOST_RESIDUE 5.5f    /* of a cell, in units of the noise */
-#define WILD_ERROR 1.5f
-#define MOST_WILD_RESIDUE 3.0f
+#define MOST_RESIDUE 10      /* of a cell, in units of the sync symbols' noise */
+
+/* Steadiness is the weakest pair of outer pilots against their mean. The cosine of the timing's
+ * phase must reach LEAST_ALIGNMENT, and so much more for each unit of steadiness. */
+#define LEAST_STEADINESS 0.5
+#define LEAST_ALIGNMENT 0.62
+#define ALIGNMENT_SLOPE 0.33
 #define LEAST_WEIGHT 1e-12f
 
 struct cells {
@@ -52,13 +52,13 @@ static inline float axis_error(float sum, float weight)
     return fabsf(fabsf(fabsf(sum) - 2 * weight) - weight);
 }
 
-static inline int any_error_above(const struct wiener_bank *bank, const struct cells *sums,
-                                  const float *weights, float limit)
+static inline int is_doubtful(const struct wiener_bank *bank, const struct cells *sums,
+                              const float *weights)
 {
     int32_t doubts[MOST_CELLS], any = 0;
     for (size_t i = 0; i < bank->cells; i++)
-        doubts[i] = (axis_error(sums->re[i], weights[i]) > limit * weights[i]) |
-                    (axis_error(sums->im[i], weights[i]) > limit * weights[i]);
+        doubts[i] = (axis_error(sums->re[i], weights[i]) > DOUBTFUL_ERROR * weights[i]) |
+                    (axis_error(sums->im[i], weights[i]) > DOUBTFUL_ERROR * weights[i]);
     for (size_t p = 0; p < bank->pilots; p++)
         doubts[bank->places[p]] = 0;
     for (size_t i = 0; i < bank->cells; i++)
@@ -100,10 +100,12 @@ static inline int timing_strays(const struct wiener_bank *bank, const float *rec
         total += size;
         pairs++;
     }
-    return aligned < LEAST_ALIGNMENT * total && weakest * pairs > STEADY_LEVEL * total;
+    const double steady = weakest * pairs;
+    return steady > LEAST_STEADINESS * total &&
+           aligned < LEAST_ALIGNMENT * total + ALIGNMENT_SLOPE * steady;
 }
 
-/* The mean over the cells of the worst two symbols in a row. */
+/* The mean over the cells of the worst two symbols in a row, in units of the noise. */
 static inline float worst_residue(const struct wiener_bank *bank, const struct cells *sums,
                                   const float *weights)
 {
@@ -131,13 +133,9 @@ static inline float worst_residue(const struct wiener_bank *bank, const struct c
 static inline int is_distorted(const struct wiener_bank *bank, const float *received, double noise,
                                const struct cells *sums, const float *weights)
 {
-    if (!any_error_above(bank, sums, weights, DOUBTFUL_ERROR))
-        return 0;
-    if (noise > MOST_NOISE_RATIO * sync_noise(bank, received) || timing_strays(bank, received))
-        return 1;
-    const float residue = worst_residue(bank, sums, weights);
-    return residue > MOST_RESIDUE ||
-           (residue > MOST_WILD_RESIDUE && any_error_above(bank, sums, weights, WILD_ERROR));
+    return is_doubtful(bank, sums, weights) &&
+           (timing_strays(bank, received) ||
+            worst_residue(bank, sums, weights) * noise > MOST_RESIDUE * sync_noise(bank, received));
 }
 
 #endif
