@@ -109,7 +109,9 @@ def _examine(
         ends = found.received[:, :, [0, -1]].view(np.float32).astype(float)
         first, last = np.einsum("saef,saef->es", ends, ends)
         antennas = found.received.shape[1]
-        is_sure = (found.evidence >= _SURE_SUBSLOT * antennas) & (last >= _LEAST_LAST_ENERGY * first)
+        is_sure = (found.evidence >= _SURE_SUBSLOT * antennas) & (
+            last >= _LEAST_LAST_ENERGY * first
+        )
         if len(sure := np.flatnonzero(is_sure)):
             groups.append((found.take(sure), windows[clean[sure]]))
             is_open[clean[sure]] = False
