@@ -27,6 +27,7 @@ from tests.pocsag.signals import (
     then_hiss,
 )
 
+END_OF_BATCH = PREAMBLE + BATCH  # the first
 LONG = {"capcode": 8, "text": "The quick brown fox jumps over the lazy dog, and back again, twice"}
 
 
@@ -122,14 +123,29 @@ def test_no_page_comes_from_a_batch_whose_frames_may_have_moved():
     ],
 )
 def test_a_transmission_that_ends_with_its_batch(page, is_whole):
-    (record,) = decode(then_hiss(deviations(page)[: PREAMBLE + BATCH]))
+    (record,) = decode(then_hiss(deviations(page)[:END_OF_BATCH]))
     assert record.get("damaged") == (None if is_whole else "end not heard")
 
 
 def test_an_end_without_fill_is_doubted_if_the_signal_goes_on_or_the_input_ends():
-    sent, end = deviations({"capcode": 12, "text": "No fill fits in here, it goes on"}), 1120
+    sent = deviations({"capcode": 12, "text": "No fill fits in here, it goes on"})
+    end = END_OF_BATCH
     for samples in (then_hiss(np.delete(sent, slice(end, end + 77))), audio(Run(sent[:end], 1200))):
         assert [record["damaged"] for record in decode(samples)] == ["end not heard"]
+
+
+def test_an_end_without_fill_is_doubted_in_a_fade():
+    samples = then_hiss(deviations({"capcode": 12, "text": "No fill fits in here"})[:END_OF_BATCH])
+    samples[12_500:13_000] = 0  # in the idle words before the page
+    assert [record["damaged"] for record in decode(samples)] == ["end not heard"]
+
+
+def test_an_end_with_fill_needs_no_wait_for_the_next_batch():
+    samples = then_hiss(
+        deviations({"capcode": 15, "type": "numeric", "text": "112"})[:END_OF_BATCH]
+    )
+    records = pocsag.Receiver(RATE).feed(samples[: round((END_OF_BATCH / 1200 + 0.1) * RATE)])
+    assert heard(records) == [(15, "112")]
 
 
 @pytest.mark.parametrize("bit_rate", [512, 1200, 2400])

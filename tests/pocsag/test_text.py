@@ -108,9 +108,8 @@ def test_auto_is_seldom_wrong_under_any_function(function):
 
 
 def test_the_function_settles_a_close_call():
-    words, reader = messages.message_words("ok", "alpha"), TextReader("auto", None)
-    digits = messages.message_words("1", "numeric")
-    assert (reader.coding(3, words), reader.coding(0, digits)) == ("alpha", "numeric")
+    words, reader = messages.message_words("12", "alpha"), TextReader("auto", None)  # or "13910"
+    assert (reader.coding(0, words), reader.coding(3, words)) == ("numeric", "alpha")
 
 
 @pytest.mark.parametrize("text_type", ["auto", "skyper"])
