@@ -6,9 +6,10 @@
    frame, `tracking` looks only where the next is due.
 3. `phy/paging/demodulator.py` reads a frame whole, since its blocks are interleaved and one clock
    fits them all. It spends only what the signal needs: first the last frame's clock, then a fitted
-   clock and baseline, then for I/Q a filter for each tone, and last an equaliser that learns from
-   the words already decoded. It stops at the first reading that is clean.
+   clock and baseline, then a filter for each tone, and last an equaliser that learns from the
+   words already decoded. It stops at the first reading that is clean.
 4. The BCH words are decoded from soft bits, and each keeps a margin that says how sure it is.
+   If `slips` suspects that samples were lost, the frame waits to see whether the next is on time.
 5. `frames` turns the words of each phase into pages, and `assembly` joins their fragments and names
    the members of groups.
 """
