@@ -368,3 +368,17 @@ def test_a_subslot_among_basic_slots_is_not_lost_but_one_with_an_unread_tail_is(
     assert measure_mca(bursts.ravel(), 48_000)["bit_error_rate"].value == 0
     bursts[5, 360:] = propagation.white_noise(360, 2, seed=0)
     assert "1 of 16 slots lost" in measure_mca(bursts.ravel(), 48_000)["bit_error_rate"].note
+
+
+@pytest.mark.parametrize("esn0_db", [23, 25, 27])
+def test_noise_is_no_fault_of_the_envelope(esn0_db):
+    bursts = mca.modulate_burst(BURST_BITS, 48_000).ravel()
+    assert not failed(
+        measure_mca(propagation.add_noise(bursts, mca.noise_power(esn0_db), seed=1), 48_000)
+    )
+
+
+def test_weak_bursts_are_not_taken_for_lost():
+    bursts = np.pad(mca.modulate_burst(BURST_BITS, 48_000), [(0, 0), (0, 720)]).ravel()
+    report = measure_mca(propagation.add_noise(bursts, mca.noise_power(12), seed=1), 48_000)
+    assert "lost" not in report["bit_error_rate"].note

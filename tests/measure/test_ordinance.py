@@ -356,3 +356,32 @@ def test_the_command_refuses(arguments, complaint, tmp_path):
     (path := tmp_path / "x.raw").write_bytes(bytes(4000))
     described = ["--rate", RATE] + ["--format", "cs16"] * ("--format" not in arguments)
     assert complaint in run("measure", arguments[0], path, *described, *arguments[1:]).refusal
+
+
+@each_system
+def test_the_weaker_part_of_a_signal_is_measured_too(system):
+    def spoil(samples):
+        strong, weak = np.split(samples, [len(samples) * 2 // 3])
+        return np.append(strong, 0.4 * propagation.carrier_offset(weak, RATE, 600))
+
+    signal = {"t86": t86_signal, "t79": t79_pattern, "flex": fsk_pattern}[system]()
+    report = SYSTEMS[system][0](spoil(signal), RATE, carrier_frequency=60e6)
+    assert report["frequency_error"].verdict != "pass"
+
+
+def test_the_deviation_of_the_weaker_part_is_seen():
+    samples = np.append(fsk_pattern(), 0.4 * fsk_pattern(deviation=8000, seconds=0.1))
+    assert measure_flex(samples, RATE)["peak_deviation"].verdict != "pass"
+
+
+def test_an_overdriven_amplifiers_regrowth_is_not_taken_for_noise():
+    report = measured("t86", lambda x: x / np.maximum(abs(x) / np.std(x) / 1.1, 1))
+    assert failed(report) == {"occupied_bandwidth", "adjacent_power_lower", "adjacent_power_upper"}
+
+
+def test_a_recorders_uneven_noise_is_no_spur_and_hides_none():
+    samples = t79_signal(WIDE)
+    noise = propagation.white_noise(len(samples), 1e-5, seed=0)
+    samples = samples + np.convolve(noise, np.ones(4), "same").astype(np.complex64)
+    assert measure_t79(samples, WIDE, power=10)["spurious_emission"].note.startswith("too noisy")
+    assert failed(measure_t79(with_spur(samples, WIDE, 80_000, -42), WIDE)) == {"spurious_emission"}

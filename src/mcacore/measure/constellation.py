@@ -23,6 +23,7 @@ SAMPLES_PER_SYMBOL = 4
 MARGIN = 8  # symbols beyond a slot that its matched filter needs
 _TRIAL_PHASES = np.exp(0.5j * np.pi * np.arange(8) / 8)  # the constellation repeats after 90°
 _NUDGE = 0.25  # samples, for the signal's slope
+_NOISE_MISSED = 1.5  # how much more there may be than decisions leave as error
 _ROUNDS = 3
 _FFT_SIZE = 1024
 
@@ -122,7 +123,9 @@ def fit(
 
     error = np.sqrt((abs(points - ideal) ** 2 * cells).sum(axis=1) / sizes / waveform.energy)
     is_read = (error < waveform.most_error) & _is_modulated(ideal * cells)
-    is_on = slots.on_air(power, np.median(power[is_read]) if is_read.any() else power.max())
+    known = is_read if is_read.any() else power == power.max()
+    usual, noise = np.median(power[known]), np.median((power * error**2)[known])
+    is_on = slots.on_air(power, usual, _NOISE_MISSED * noise)
     is_read &= is_on
     time, symbols = start / waveform.sample_rate, points[cells & is_read[:, None]]
     unread = int(is_on.sum() - is_read.sum())

@@ -56,10 +56,9 @@ def occupied_bandwidth(
         return limit.unmeasured(too_narrow(needed))
 
     def width(trace: Trace) -> float:
-        low, high = trace.edges()
+        low, high = trace.cut(_OCCUPIED_SPAN * plan.spacing).edges()
         return (high - low) / 1000
 
-    trace = trace.cut(_OCCUPIED_SPAN * plan.spacing)
     if _is_noise(limit, trace, width):
         return limit.unmeasured(f"{_TOO_NOISY}, and is left out", width(trace.without_floor()))
     return limit.judge(width(trace), note=note)
@@ -113,7 +112,7 @@ def spurious(
         return _db(bands[first] / trace.within(0, plan.own_width)), place
 
     value, place = strongest(trace)
-    surely, sure_place = strongest(trace.above_floor())
+    surely, sure_place = strongest(trace.above_uneven_floor(plan.spacing + plan.adjacent_width / 2))
     where = f"at {(place if limit.holds(surely) else sure_place) / 1000:+.1f} kHz"
     if limit.is_broken(surely):
         return limit.judge(value, note=where)

@@ -61,7 +61,7 @@ def analyse(capture: Capture) -> Keying | None:
     is_clocked &= np.ptp(cells, axis=1) > _LEAST_SWING
     if not is_clocked.any():
         return None
-    centre, outer = _outer_levels(cells[is_clocked].ravel())
+    centre, outer = _outer_levels(cells[is_clocked])
     numbers = _level_numbers(cells, centre, outer)
     errors = np.sqrt(np.mean(((cells - centre) / outer - (numbers - 1.5) / 1.5) ** 2, axis=1))
     is_idle = (numbers == numbers[:, :1]).all(axis=1) & (numbers[:, 0] % 3 == 0)
@@ -69,8 +69,7 @@ def analyse(capture: Capture) -> Keying | None:
     if not (is_read & is_clocked).any():
         return None
 
-    power = (abs(samples[: count * _PIECE].reshape(count, -1)) ** 2).mean(axis=1, dtype=float)
-    is_on = is_read | slots.on_air(power, float(np.median(power[is_read])))
+    is_on = is_read | _on_air(samples[: count * _PIECE].reshape(count, -1))
     # A transmitter starts and stops within a piece, which is then no fault of its own.
     is_on &= is_read | (np.convolve(is_on, np.ones(3), "full")[1:-1] == 3)
     cells, numbers = cells[is_read], numbers[is_read]
@@ -97,10 +96,18 @@ def peak_deviation(capture: Capture, carrier: float) -> tuple[float, float]:
     changes = _rates_of_change(samples)
     blocks = len(changes) // _EDGE
     changes = changes[: blocks * _EDGE].reshape(blocks, -1)
-    power = (abs(samples[: changes.size].reshape(blocks, -1)) ** 2).mean(axis=1, dtype=float)
-    is_on = slots.on_air(power, float(power @ power / power.sum()))
+    is_on = _on_air(samples[: changes.size].reshape(blocks, -1))
     inside = changes[sliding_window_view(np.pad(is_on, 1), 3).all(axis=1)]
     return float(abs(inside.imag).max(initial=0)), float(abs(inside.real).max(initial=0))
+
+
+def _on_air(blocks: Complex) -> slots.Mask:
+    """Of each row. Half of the noise shows as a ripple on the strong ones' constant envelope."""
+    levels = abs(blocks).astype(float)
+    power = (levels**2).mean(axis=1)
+    is_strong = power >= power.mean() * 0.9
+    usual, ripple = np.median(power[is_strong]), np.median(levels[is_strong].var(axis=1))
+    return slots.on_air(power, usual, 2 * ripple)
 
 
 def _rates_of_change(samples: Complex) -> NDArray[np.complex128]:
@@ -126,9 +133,10 @@ def _tones(cells: Doubles, numbers: NDArray[np.intp], outer: float) -> tuple[Dou
 
 
 def _outer_levels(cells: Doubles) -> tuple[float, float]:
-    """Their middle, and their distance from it. Medians keep a few wild readings out."""
-    low, high = np.percentile(cells, [1, 99])
-    for _ in range(4):
-        third = (high - low) / 6
-        low, high = np.median(cells[cells <= low + third]), np.median(cells[cells >= high - third])
-    return (low + high) / 2, max((high - low) / 2, 1.0)
+    """Their middle, and their distance from it, in most of the pieces: the rows of `cells`."""
+    tones = np.median(np.percentile(cells, [1, 99], axis=1), axis=1)
+    for _ in range(3):
+        reach = np.ptp(tones) / 6
+        near = [cells[abs(cells - tone) <= reach] for tone in tones]
+        tones = np.array([np.median(each) for each in near]) if all(map(len, near)) else tones
+    return float(tones.mean()), max(float(np.ptp(tones)) / 2, 1.0)

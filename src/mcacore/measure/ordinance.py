@@ -19,6 +19,7 @@ from mcacore.measure.results import Doubles, Limit, Measurement, unless_unread
 
 SPURIOUS_FROM, SPURIOUS_WIDTH = 62_500, 100_000  # Table 3, 2 (3) and 2 (2)
 _LINE_WIDTH = 2000  # for an unmodulated signal's sidebands; the ordinance names no bandwidth
+_NEARBY = 100_000  # Hz in which the noise floor under the channels is sought
 _JUMP = 0.1  # symbols by which a slot's timing may miss before it starts a new stretch
 
 ACCURACY = Limit("modulation_accuracy", "", "%")
@@ -133,9 +134,10 @@ def report(
         occupied = Limit("occupied_bandwidth", "Table 2", "kHz", high=rules.occupied_khz)
         adjacent = limit_by_power("adjacent_power", rules.article, rules.adjacent, power)
         spurious = limit_by_power("spurious_emission", "Table 3", rules.spurious, power)
+        nearby = trace.cut(_NEARBY) if trace else None
         results += [
-            emissions.occupied_bandwidth(trace, plan, occupied),
-            *emissions.adjacent_power(trace, plan, adjacent, plan.own_width),
+            emissions.occupied_bandwidth(nearby, plan, occupied),
+            *emissions.adjacent_power(nearby, plan, adjacent, plan.own_width),
             emissions.spurious(trace, plan, spurious),
             *findings.measurements,
             UNREAD.judge(100 * findings.unread),

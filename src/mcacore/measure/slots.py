@@ -25,10 +25,11 @@ def grid(anchors: Doubles, period: float, first: float, last: float) -> Doubles:
     return np.extract((times >= first) & (times <= last), times)
 
 
-def on_air(power: Doubles, usual: float, most_noise: float = np.inf) -> Mask:
+def on_air(power: Doubles, usual: float, most_noise: float) -> Mask:
     """Whether each slot's `power` is a transmitter's, beside the `usual` of those that were read.
 
-    The quietest slots show the noise, unless the transmitter never pauses.
+    The quietest slots show the noise, unless the transmitter never pauses. Then they may be its
+    own weaker ones, so the noise is no more than `most_noise`, which lies under the signal.
     """
     noise = min(float(np.percentile(power, 5)), most_noise)
     is_on: Mask = power > np.clip(_OVER_NOISE * noise, _WEAKEST * usual, _SURELY_ON * usual)

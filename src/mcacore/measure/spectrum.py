@@ -14,6 +14,7 @@ Complex = NDArray[np.complex64]
 FLAT_SHARE = 0.9  # of a recording's width; its filter has the rest
 LEAST_SECONDS = 0.12
 _WIDEST_BIN = 250  # Hz
+_EVEN_WIDTH = 50_000  # Hz over which a recorder's noise is taken to be flat
 _KAISER_BETA = 12  # sidelobes 90 dB down
 _LINE_BINS = 5  # to each side, which that window spreads a line over
 
@@ -62,6 +63,16 @@ class Trace:
     def above_floor(self) -> "Trace":
         """Less twice the flat noise, which may be the recorder's. The rest is surely not."""
         return self._with(self.power - 2 * self._floor())
+
+    def above_uneven_floor(self, beyond: float) -> "Trace":
+        """The same where the noise is flat only locally. It is read from `beyond` Hz outward."""
+        stretches = np.floor(self.frequencies / _EVEN_WIDTH).astype(int)
+        stretches -= stretches[0]
+        floors = np.full(stretches[-1] + 3, self._floor())
+        for number in np.unique(stretches[far := abs(self.frequencies) >= beyond]):
+            floors[number + 1] = np.percentile(self.power[far & (stretches == number)], 25)
+        highest = sliding_window_view(floors, 3).max(axis=1)
+        return self._with(self.power - 2 * highest[stretches])
 
     def without_floor(self) -> "Trace":
         """The best guess at the spectrum without that noise."""

@@ -29,6 +29,7 @@ PEAK_POWER = Limit("peak_power", "Table 3.3-5", "dB", high=PEAK_DB)
 _PREAMBLE = (PREAMBLE_START, PREAMBLE_RISEN, PREAMBLE_FALLEN, PREAMBLE_END)
 
 _FINE_RATE = 500_000
+_NOISE_POINTS = 75  # 150 µs, which the gap after the preamble holds
 _BURSTS_AT_ONCE = 200
 _FROM_US, _BEYOND_US = 10, 24  # of the slot's start and end: the neighbours may send outside these
 _GAP_US = (950, _FIRST_SYMBOL_US - 100)  # where the preamble gives way to the modulated part
@@ -42,6 +43,7 @@ class Envelope:
     mean_db: Doubles
     peak_db: Doubles
     last_symbol_us: float
+    bursts: int
 
 
 def envelope(samples: Complex, rate: float, analysis: Analysis) -> Envelope:
@@ -54,7 +56,7 @@ def envelope(samples: Complex, rate: float, analysis: Analysis) -> Envelope:
         power = _fine_power(samples, rate, some, len(microseconds))
         power /= power[:, modulated].mean(axis=1, keepdims=True)
         total, peak = total + power.sum(axis=0), np.maximum(peak, power.max(axis=0))
-    return Envelope(microseconds, _db(total / len(starts)), _db(peak), last_symbol)
+    return Envelope(microseconds, _db(total / len(starts)), _db(peak), last_symbol, len(starts))
 
 
 def _fine_power(samples: Complex, rate: float, starts: Doubles, count: int) -> Doubles:
@@ -72,8 +74,11 @@ def _fine_power(samples: Complex, rate: float, starts: Doubles, count: int) -> D
 
 def judge(shape: Envelope) -> Iterator[Measurement]:
     time, level = shape.microseconds, shape.mean_db
-    if level.min() > SILENT_DB - 4:
-        why = f"too noisy: the gaps between bursts do not fall below {SILENT_DB - 4} dB"
+    # The mean of few bursts' noise scatters, and none of its peaks may pass for signal.
+    most_noise = round(SILENT_DB - max(4, 1 + 10 * np.log10(1 + 6 / np.sqrt(shape.bursts))))
+    smoothed = np.convolve(10 ** (level / 10), np.ones(_NOISE_POINTS) / _NOISE_POINTS, "valid")
+    if _db(smoothed).min() > most_noise:
+        why = f"too noisy: the gaps between bursts do not fall below {most_noise} dB"
         limits = (*_PREAMBLE, PREAMBLE_PEAK, BURST_START, BURST_END, PEAK_POWER)
         yield from (limit.unmeasured(why) for limit in limits)
         return

@@ -47,10 +47,11 @@ def listen(
             by_format[batch.format].append(batch)
 
     def joined(format: SlotFormat, name: str) -> Doubles:
-        """An attribute of all that the recording holds whole."""
+        """An attribute of all that the recording holds whole, in the order of time."""
         time = np.concatenate([batch.time for batch in by_format[format]])
         values: Doubles = np.concatenate([getattr(batch, name) for batch in by_format[format]])
-        return values[(time >= _EARLIEST) & (time <= _latest(capture, format))]
+        order = time.argsort()
+        return values[order[(time[order] >= _EARLIEST) & (time[order] <= _latest(capture, format))]]
 
     def evidence(format: SlotFormat) -> float:
         usable = joined(format, "snr_db") - _LEAST_SNR_DB
@@ -61,12 +62,16 @@ def listen(
         return None, Heard(0, 0)
     time, bits = joined(format, "time"), (joined(format, "soft") < 0).astype(np.uint8)
     power = _Power(capture, offset)
+    # As a share of the signal's power.
+    noise = modem.noise_power(float(np.median(joined(format, "snr_db"))), _POWER_BANDWIDTH)
     if format is modem.OUTBOUND:
-        snr_db = float(np.median(joined(format, "snr_db")))
-        kept, lost = _account_for_carrier(power, time, snr_db, _latest(capture, format))
+        kept, lost = _account_for_carrier(power, time, noise, _latest(capture, format))
     else:
         bursts = {each: joined(each, "time") for each in by_format if each is not modem.OUTBOUND}
-        kept, lost = slice(None), _lost_bursts(power, format, bursts, _latest(capture, format))
+        kept, lost = (
+            slice(None),
+            _lost_bursts(power, format, bursts, noise, _latest(capture, format)),
+        )
     found = Found(format, time[kept], joined(format, "frequency_offset_hz")[kept], bits[kept], lost)
     return found, Heard(len(time), int(joined(format, "mirrored").sum()))
 
@@ -90,7 +95,7 @@ class _Power:
 
 
 def _account_for_carrier(
-    power: _Power, read: Doubles, snr_db: float, latest: float
+    power: _Power, read: Doubles, noise: float, latest: float
 ) -> tuple[slice, Doubles]:
     """Which of those `read` were sent whole, and which were lost.
 
@@ -104,15 +109,14 @@ def _account_for_carrier(
     head, tail = (power.mean(start + late, _END_SECONDS) for late in (0, period - _END_SECONDS))
     whole = np.flatnonzero((head > usual / 2) & (tail > usual / 4))
     kept = slice(whole[0], whole[-1] + 1) if len(whole) else slice(None)
-    noise = usual * modem.noise_power(snr_db, _POWER_BANDWIDTH)
-    is_sent = slots.on_air(power.mean(times, period), usual, noise)
+    is_sent = slots.on_air(power.mean(times, period), usual, noise * usual)
     is_sent &= np.append(is_sent[1:], True) & np.append(True, is_sent[:-1])
     is_sent |= (times > read[kept][0]) & (times < read[kept][-1])
     return kept, times[is_sent & ~_within(times + period / 2, read, modem.OUTBOUND)]
 
 
 def _lost_bursts(
-    power: _Power, format: SlotFormat, read: dict[SlotFormat, Doubles], latest: float
+    power: _Power, format: SlotFormat, read: dict[SlotFormat, Doubles], noise: float, latest: float
 ) -> Doubles:
     """Where the grid has a burst's power, but no burst of either format was `read`."""
     times = slots.grid(read[format], format.seconds, _EARLIEST, latest)
@@ -121,7 +125,7 @@ def _lost_bursts(
     is_lost = np.zeros(len(times), bool)
     # Half by half, since a spoilt basic slot can pass for a subslot.
     for late in (0, modem.SUBSLOT.seconds) if format is modem.INBOUND else (0,):
-        is_unread = slots.on_air(power.mean(times + late, seconds), usual)
+        is_unread = slots.on_air(power.mean(times + late, seconds), usual, noise * usual)
         for other, starts in read.items():
             is_unread &= ~_within(times + late + seconds / 2, starts, other)
         is_lost |= is_unread

@@ -120,8 +120,10 @@ class ReceiverTest:
         direction: Direction = "outbound" if format is modem.OUTBOUND else "inbound"
         demodulator = mca.Demodulator(self.sample_rate, direction=direction)
         batches = demodulator.feed(self.samples()) + demodulator.flush()
-        rows = [batch.soft < 0 for batch in batches if batch.format is format]
-        return self.judge(np.concatenate([np.zeros((0, format.bits), bool), *rows]))
+        own = [batch for batch in batches if batch.format is format]
+        times = np.concatenate([[], *(batch.time for batch in own)])
+        soft = np.concatenate([np.zeros((0, format.bits)), *(batch.soft for batch in own)])
+        return self.judge(soft[times.argsort()] < 0)
 
     def _records(self) -> Iterator[dict[str, object]]:
         own = self._conditions
