@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import time
 from contextlib import suppress
 
 import paho.mqtt.client as paho
@@ -129,6 +130,7 @@ def test_a_stalled_broker_holds_nothing_up_and_the_queue_is_bounded(broker, qos,
     broker.process.send_signal(signal.SIGSTOP)
     for _ in range(3):
         publisher.publish(["x" * 100_000] * mqtt.MOST_WAITING)
+        time.sleep(0.3)  # in which a sender that did not wait would hand it all to paho
     status = publisher.status()
     assert status["sent"] < 500  # what the sockets hold
     assert status["waiting"] <= mqtt.MOST_WAITING
