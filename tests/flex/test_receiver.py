@@ -103,8 +103,12 @@ def test_records_do_not_depend_on_how_the_input_is_cut(audio):
 
 
 def test_a_page_comes_out_as_its_frame_ends():
-    (record,) = decode(samples := encode(signals.random_pages(1)))
-    assert flex.Receiver(RATE).feed(samples[: round((record.time + 1.88) * RATE)]) == [record]
+    samples = encode([{"capcode": 8, "text": "Hi", "frame": frame} for frame in range(3)])
+    receiver, delays, size = flex.Receiver(RATE), [], RATE // 500
+    for start in range(0, len(samples), size):
+        records = receiver.feed(samples[start : start + size])
+        delays += [(start + size) / RATE - record.time - 1.875 for record in records]
+    assert delays == pytest.approx([0.005] * 3, abs=0.005)
 
 
 def test_input_that_ends_inside_a_frame():

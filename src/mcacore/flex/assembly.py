@@ -4,7 +4,7 @@ from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from mcacore.flex import capcodes, kanji, messages
 from mcacore.flex.messages import Fragment
@@ -19,7 +19,8 @@ _MOST_MEMBERS = 4096
 _CLOCK = attrgetter("clock")
 
 
-class Place(NamedTuple):
+@dataclass(slots=True)
+class Place:
     """Where an entry was heard."""
 
     time: float
@@ -117,8 +118,10 @@ class Assembler:
         for slot, due in list(self._groups):
             if due + self._patience < clock:
                 del self._groups[slot, due]
-        overdue = [key for key, message in self._pending.items() if message.deadline < clock]
-        return records + [self._close(self._pending.pop(key)) for key in overdue]
+        for key, message in list(self._pending.items()):
+            if message.deadline < clock:
+                records.append(self._close(self._pending.pop(key)))
+        return records
 
     def _add_fragment(
         self, place: Place, capcode: int | None, labels: dict[str, Any], fragment: Fragment
@@ -141,12 +144,11 @@ class Assembler:
     def _close(self, message: _Message) -> Record:
         fragments = message.fragments
         values, texts, signature_holds = messages.join(fragments)
-        labels = message.labels | {
-            "fragments": [
-                {"cycle": place.cycle, "frame": place.frame, "text": text}
-                for place, text in zip(message.places, texts, strict=True)
-            ]
-        }
+        labels = message.labels.copy()
+        labels["fragments"] = [
+            {"cycle": place.cycle, "frame": place.frame, "text": texts[number]}
+            for number, place in enumerate(message.places)
+        ]
         if any(messages.gaps(fragments)):
             labels |= {"damaged": "lost fragment", "checksum_valid": False}
         elif not signature_holds:

@@ -110,8 +110,9 @@ class FrameDecoder:
         self._clock.advance(time, frame_word)
         records = self._expire(self._clock.count)
         cycle, frame = (frame_word.cycle, frame_word.frame) if frame_word else (None, None)
+        start = round(time, 4) if time > 0 else 0
         for number, phase in enumerate(mode.phases):
-            place = Place(round(max(time, 0), 4), self._clock.count, mode.name, phase, cycle, frame)
+            place = Place(start, self._clock.count, mode.name, phase, cycle, frame)
             if frame_word and frame_word.transmissions > 1:
                 soft = reading.word_soft[_WORDS_OF_PHASE[number]]
                 for first, news, is_new in self._combiner.add(place, frame_word, soft):

@@ -115,8 +115,8 @@ class Combiner:
 
 
 def _place_of_first_copy(place: Place, frames: int, patience: int) -> Place:
-    first = place._replace(clock=place.clock - frames, patience=patience)
+    first = replace(place, clock=place.clock - frames, patience=patience)
     if place.cycle is None or place.frame is None:
         return first
     number = (place.cycle * FRAMES_PER_CYCLE + place.frame - frames) % FRAMES_PER_HOUR
-    return first._replace(cycle=number // FRAMES_PER_CYCLE, frame=number % FRAMES_PER_CYCLE)
+    return replace(first, cycle=number // FRAMES_PER_CYCLE, frame=number % FRAMES_PER_CYCLE)

@@ -19,7 +19,7 @@ REACH = (2 * modem.SYNC_BITS + 4) * BIT_SECONDS
 _CANDIDATE = 0.5  # over the common bits: worth trying all the codes
 _FOUND = 0.55
 BEYOND_DOUBT = 0.7  # needed for codes that no frame will confirm
-_AS_EXPECTED = 0.35  # where the frame before says that one is due
+AS_EXPECTED = 0.35  # where the frame before says that one is due
 UNMISTAKABLE = 0.85  # two A codes match each other by 0.7 at most
 
 _STEP = BIT_SECONDS / PHASES
@@ -81,7 +81,7 @@ def confirm(stream: Stream, due: float) -> Sync | None:
     sync = near(window, due)
     if abs(sync.match) > UNMISTAKABLE:
         return sync
-    if abs(sync.match) <= _AS_EXPECTED:
+    if abs(sync.match) <= AS_EXPECTED:
         return None
     sync = _best(window, due - LEEWAY, round(2 * LEEWAY / _STEP))
     is_on_time = abs(sync.time - due) < BIT_SECONDS and sync.code in _MODE_CODES

@@ -84,6 +84,8 @@ class Tracker:
     def _follow(self, stream: Stream) -> Frame | None:
         window = stream.window(self._due - _MARGIN, self._due + _FRAME_REST + _MARGIN)
         found, self._is_steady = sync.near(window, self._due), False
+        if abs(found.match) <= sync.AS_EXPECTED:
+            self._due = math.inf
         return self._read_if_clean(window, found) if abs(found.match) > sync.UNMISTAKABLE else None
 
     def _read_if_clean(self, window: Window, found: Sync) -> Frame | None:

@@ -31,7 +31,8 @@ _STOPBAND = 20_000
 _DIRECT_AUDIO_RATES = (16_000, 96_000)
 _RESAMPLED_AUDIO_RATE = 32_000
 _LARGEST_SAMPLE = 1e15  # sums of its squares still fit a float32
-_MOST_HELD_BACK = 1 << 16  # samples
+_SHORT_BLOCK = 1 << 14  # samples
+_MOST_HELD_BACK = 1 << 16
 _PIECE = 1 << 20  # samples taken in at once; a stage runs faster on many frames in a row
 
 
@@ -68,7 +69,7 @@ class Stream:
         self.finished = False
         self._rate = self._input_rate = float(sample_rate)
         self._held_back: list[bytes] = []
-        self._dtype: np.dtype[Any] | None = None  # of those samples
+        self.dtype: np.dtype[Any] | None = None  # of the last block
         self._arrived, self._awaited = 0, 0.0  # in samples of the input
         tuner = None
         if is_complex:
@@ -93,23 +94,23 @@ class Stream:
         return False
 
     def holds_back(self, samples: NDArray[Any]) -> bool:
-        """Keep these samples aside, if they are too few for the window that is awaited.
+        """Take in a short block of the last one's `dtype`. True if it only waits for more.
 
         A call of the front end costs as much as a long block does.
         """
-        arrived = self._arrived + len(samples)
-        if arrived >= self._awaited or samples.dtype is not self._dtype:
-            return False
-        self._arrived = arrived
         self._held_back.append(samples.tobytes())
-        return True
+        self._arrived += len(samples)
+        if self._arrived < self._awaited:
+            return True
+        self._pass_on()
+        return False
 
     def append(self, samples: NDArray[Any]) -> None:
         """Take in samples. Outliers become 0, which the demodulator takes as erased."""
-        self._arrived += len(samples)
         self._pass_on()
+        self._arrived += len(samples)
         self._front.feed(samples)
-        self._dtype = samples.dtype
+        self.dtype = samples.dtype
 
     def finish(self) -> None:
         """End the input."""
@@ -119,7 +120,7 @@ class Stream:
 
     def _pass_on(self) -> None:
         if self._held_back:
-            self._front.feed(np.frombuffer(b"".join(self._held_back), self._dtype))
+            self._front.feed(np.frombuffer(b"".join(self._held_back), self.dtype))
             self._held_back.clear()
 
     def release(self, time: float) -> None:
@@ -158,11 +159,12 @@ class StreamReceiver(ABC, Generic[R]):
 
         Complex samples are I/Q centred on the carrier; real ones are discriminator audio.
         """
+        array, stream = np.asarray(samples), self._stream
+        if stream and array.dtype is stream.dtype and array.ndim == 1 and len(array) < _SHORT_BLOCK:
+            return [] if stream.holds_back(array) else self._advance(stream)
         array = _arrays.array_of(samples, "samples", "cfi", "complex I/Q, or float or int16 audio")
         if array.ndim != 1:
             raise ValueError(f"samples must have one axis, got the shape {array.shape}")
-        if self._stream and self._stream.holds_back(array):
-            return []
         records: list[R] = []
         for start in range(0, len(array), _PIECE):
             stream = self._stream_for(array.dtype.kind == "c")
