@@ -5,6 +5,7 @@ import pytest
 
 from mcacore import t86
 from mcacore.dsp import propagation
+from mcacore.t86 import acquisition, modem
 from tests.t86.link import RATE, Link, receive, send, traffic
 
 SLOT, SYMBOL = 640, RATE / 11_250  # samples
@@ -108,6 +109,19 @@ def test_lost_samples_give_no_wrong_payload(long, count):
     assert right >= 5 * 150 - len(starts) * (2 + count / SLOT)
 
 
+def test_the_seam_shows_where_whole_slots_were_lost(link):
+    starts = [SLOT * (12 * n + 1) + round(SYMBOL * (12 + 5.5 + n)) for n in range(12)]
+    assert link.unmarked(np.delete(link.clean, np.add.outer(starts, np.arange(SLOT))))[1] == 0
+
+
+def test_a_clear_voice_burst_with_many_wrong_symbols_is_not_believed(short):
+    """This one would decode, but among its like a wrong word passes the CRC once in 128."""
+    symbols = np.zeros(round(len(short.clean) / SYMBOL), np.complex64)
+    symbols[12 + 150 * 13 + np.arange(30, 66, 6)] = 2
+    damage = np.concatenate(list(modem.modulate([symbols], RATE)))[: len(short.clean)]
+    assert short.unmarked(short.noisy(28, samples=short.clean + damage)) == (29, 0)
+
+
 def test_zeros_in_place_of_lost_samples_give_no_wrong_payload(link):
     samples = link.noisy(28)
     for frame in range(1, 25):
@@ -149,6 +163,20 @@ def test_a_recording_of_one_slot(kind, offset, mirrored):
     [heard] = (r for r in receive(samples, voice=True) if r["hex"])
     assert (heard["message"], heard["seed"]) == (record.get("message", "voice"), 289)
     assert heard["hex"] == record.get("hex", heard["hex"])
+
+
+def test_a_seed_that_one_weak_message_suggests_is_tried_on_the_next(monkeypatch):
+    monkeypatch.setattr(acquisition, "_PAUSE", 10**9)  # so all seeds are tried only once
+    idle = Link(6, voice=False)
+    assert idle.score(idle.noisy(8.5)).control == 1
+
+
+def test_trials_of_all_seeds_are_rationed(link, monkeypatch):
+    """At the wrong rate every frame shows fresh grids, and none decodes."""
+    trials, locks = [], acquisition._locks
+    monkeypatch.setattr(acquisition, "_locks", lambda *given: trials.append(0) or locks(*given))
+    assert receive(link.noisy(25, samples=propagation.clock_offset(link.clean, 2e4))) == []
+    assert 4 <= len(trials) <= 4 * (6 + 25 / 4 + 1)
 
 
 def test_two_noisy_voice_bursts_do_not_prove_a_seed(short):

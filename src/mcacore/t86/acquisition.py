@@ -48,6 +48,7 @@ _BLIND_FREQUENCIES = 4  # at which all seeds are tried
 _FREQUENCY_STEP = 10 * HZ  # half of it turns the ends of a burst by 12 degrees
 _REACH = (MAX_OFFSET + 500) * HZ  # allows for the error of a candidate's frequency
 
+_IMPULSE = 8  # a level beyond this is no symbol
 _SYNC_ENERGY = 180  # ten corner points of the grid, each 3² + 3²
 _WORD_SYMBOLS = np.arange(SYNC_SIGNS.shape[1])
 _FINE_OFFSETS = np.arange(-300, 301, 5) * HZ
@@ -243,9 +244,9 @@ def _rank_frequencies(
     symbols = signal.read(positions - SYNC_CELLS.start, centre + offsets[:, None], SLOT_SYMBOLS)
     symbols = symbols.reshape(-1, SLOT_SYMBOLS)
     found = _SyncMatch.of(symbols[:, SYNC_CELLS])
-    parts = (symbols / (found.gains[:, None] + 1e-30).astype(np.complex64)).view(np.float32)
+    parts = (symbols * (1 / (found.gains[:, None] + 1e-30)).astype(np.complex64)).view(np.float32)
     # On each axis, ||x| - 2| - 1 is the distance to the nearest of the levels ±1 and ±3.
-    distances = np.square(abs(abs(parts) - 2) - 1)
+    distances = np.square(abs(np.minimum(abs(parts), _IMPULSE) - 2) - 1)
     distances = (distances[:, ::2] + distances[:, 1::2]) * _DATA_CELLS[found.syncs]
     misfit = distances.reshape(len(offsets), -1).sum(axis=1)
     return np.array(centre + offsets[np.argsort(misfit / noise + (offsets / spread) ** 2 / 2)])

@@ -21,6 +21,7 @@ from mcacore.reference.bursts.burst import (
     Burst,
     Timing,
 )
+from mcacore.reference.bursts.damage import is_stretched, is_torn
 from mcacore.reference.bursts.filter import SLOT_SYMBOLS, Source, Table
 from mcacore.reference.bursts.track import step_line, teach_line
 
@@ -33,7 +34,6 @@ WANDER, SYMBOL_ENERGY = 0.0067, 10
 CLEAR_NOISE, WRONG_FIT, MODEL_NOISE = 0.35, 1.45, 0.1
 HARMFUL_LATENESS, HARMFUL_TURN, SLIP, MOST_PACE_ERROR = 0.07, 0.014, 0.14, 0.02
 STRONG_NOISE, STEADY_TURN = 0.15, 0.0006
-ALARM, ALLOWANCE, MOST_IF_CODED, LEAST_FLOOR = 15, 2.5, 8, 0.03
 
 
 class Finding(NamedTuple):
@@ -67,18 +67,6 @@ def describe(layout: np.void, burst: Burst, aim: Aim, seed: int, out: np.void) -
     out["sync"], out["kind"], out["seed"] = burst.sync, burst.kind, seed
     out["good"] = out["certain"] = out["payload"] = 0
     out["soft"] = coding.soft_bits(burst, format_of(layout, burst.kind))
-
-
-def is_stretched(timing: Timing, at_ends: float) -> bool:
-    return abs(timing.stretch) > max(at_ends / (CELLS / 2), 5 * sqrt(timing.stretch_variance))
-
-
-def is_torn(burst: Burst, form: np.void, usual: float) -> bool:
-    misfit = burst.strengths * (abs(burst.errors) ** 2 + burst.doubt)
-    noise = max(usual, LEAST_FLOOR, misfit.reshape(4, -1).mean(axis=1).min())
-    if_coded = np.minimum(misfit / max(noise, CLEAR_NOISE), MOST_IF_CODED)
-    sums = np.cumsum(burst.used * (np.where(form["uncoded"], misfit / noise, if_coded) - ALLOWANCE))
-    return bool(np.any(sums - np.minimum.accumulate(np.minimum(sums, 0)) > ALARM))
 
 
 @dataclass

@@ -6,8 +6,6 @@
 
 enum { MARGIN = (SPAN - CELLS) / 2, MIDDLE_CELL = SYNC_CELL + SYNC_LENGTH / 2 };
 
-static const float CLEAR_NOISE = 0.35f; /* about 15 dB: decisions need no help from the decoder */
-
 /* Where to read it. */
 struct aim {
     double position, frequency;

@@ -1,5 +1,5 @@
 /* Signs that samples were lost within a voice burst, or came at the wrong rate. Its CRC is short
- * and covers only some of its bits, so that cannot tell. */
+ * and covers only some of its bits, so that cannot tell. A cell's "misfit" is its squared error. */
 #ifndef MCACORE_BURSTS_DAMAGE_H
 #define MCACORE_BURSTS_DAMAGE_H
 
@@ -13,34 +13,73 @@ static inline int is_stretched(struct timing timing, double at_ends)
            timing.stretch * timing.stretch > SURE * SURE * timing.stretch_variance;
 }
 
-/* Whether part of it lies much further from the grid than its noise explains. The misfit is summed
- * along the burst, less an allowance. A coded cell adds little, so a click is forgiven. */
-static int is_torn(const struct format *format, const struct burst *b, float usual)
+static inline int count_above(const float *misfit, float bound)
 {
-    enum { QUARTER = CELLS / 4, ALARM = 15, MOST_IF_CODED = 8 };
-    static const float ALLOWANCE = 2.5f, LEAST_FLOOR = 0.03f;
-    float misfit[CELLS], cleanest = FLT_MAX, excess = 0;
-    find_strengths(b, misfit);
+    int count = 0;
     for (int i = 0; i < CELLS; i++)
-        misfit[i] *= norm((struct pair){b->error_re[i], b->error_im[i]}) + b->doubt[i];
-    const float least = fmaxf(usual, LEAST_FLOOR);
-    if (peak_of(misfit, CELLS) < (ALLOWANCE + (float)ALARM / CELLS) * least)
-        return 0;
+        count += misfit[i] > bound;
+    return count;
+}
+
+/* The noise may just have risen everywhere, which is no damage. */
+static float cleanest_quarter(const float *misfit)
+{
+    enum { QUARTER = CELLS / 4 };
+    float least = FLT_MAX;
     for (int first = 0; first < CELLS; first += QUARTER) {
         float sum = 0;
         for (int i = first; i < first + QUARTER; i++)
             sum += misfit[i];
-        cleanest = sum / QUARTER < cleanest ? sum / QUARTER : cleanest;
+        least = sum < least ? sum : least;
     }
-    const float noise = fmaxf(least, cleanest);
-    const float if_uncoded = 1 / noise, if_coded = 1 / fmaxf(noise, CLEAR_NOISE);
-    for (int i = 0; i < CELLS && excess <= ALARM; i++) {
-        const float noises = format->uncoded[i] ? misfit[i] * if_uncoded
-                                                : limit(misfit[i] * if_coded, MOST_IF_CODED);
-        excess += b->used[i] * (noises - ALLOWANCE);
-        excess = excess > 0 ? excess : 0;
+    return least / QUARTER;
+}
+
+/* Sums the misfit along the unprotected cells and the next few, less an allowance for the noise. */
+static int has_bad_stretch(const float *uncoded, const float *misfit, float noise)
+{
+    enum { NEXT_FEW = 4, ALARM = 15 };
+    static const float ALLOWANCE = 2.5f;
+    float excess = 0;
+    for (int i = 0; i < CELLS && excess <= ALARM * noise; i++) {
+        const int is_watched = uncoded[i] + uncoded[i < NEXT_FEW ? i : i - NEXT_FEW] > 0;
+        excess += misfit[i] - ALLOWANCE * noise;
+        excess = is_watched && excess > 0 ? excess : 0;
     }
-    return excess > ALARM;
+    return excess > ALARM * noise;
+}
+
+/* Where whole slots were lost, two bursts are joined, and only the seam is off the grid. */
+static int has_seam(const struct format *format, const float *misfit, float usual)
+{
+    enum { NOISES = 14, BROAD = 8, MOST_CELLS = 5 };
+    static const float LEAST_SEAM = 0.005f;
+    float uncoded[CELLS];
+    for (int i = 0; i < CELLS; i++)
+        uncoded[i] = format->uncoded[i] * misfit[i];
+    const float peak = peak_of(uncoded, CELLS);
+    return peak > fmaxf(NOISES * usual, LEAST_SEAM) &&
+           count_above(misfit, peak / BROAD) <= MOST_CELLS;
+}
+
+/* A click spoils a few cells. More than that make it too likely that a wrong word has passed. */
+static int has_wrong_cells(const float *misfit, float noise)
+{
+    enum { NOISES = 10, CLICK_CELLS = 4 };
+    static const float WRONG_SYMBOL = 2.5f; /* the next point of the grid has 4 */
+    return count_above(misfit, fmaxf(NOISES * noise, WRONG_SYMBOL)) > CLICK_CELLS;
+}
+
+static int is_torn(const struct format *format, const struct burst *b, float usual)
+{
+    static const float HARMLESS_MISFIT = 0.03f;
+    float misfit[CELLS];
+    find_strengths(b, misfit);
+    for (int i = 0; i < CELLS; i++)
+        misfit[i] *= norm((struct pair){b->error_re[i], b->error_im[i]}) + b->doubt[i];
+    const float noise = fmaxf(fmaxf(usual, HARMLESS_MISFIT), cleanest_quarter(misfit));
+    return has_bad_stretch(format->uncoded, misfit, noise) || has_seam(format, misfit, usual) ||
+           has_wrong_cells(misfit, noise);
 }
 
 #endif

@@ -23,6 +23,7 @@ enum {
  * In between it needs a signal-to-noise ratio that noise reaches once in e ** 18 slots. */
 static const float CERTAIN_MATCH = 0.92f, LEAST_MATCH = 0.55f, LEAST_SYNC_SNR = 18;
 
+static const float CLEAR_NOISE = 0.35f;  /* 15 dB */
 static const float STRONG_NOISE = 0.15f; /* 18 dB */
 static const float WRONG_FIT = 1.45f;    /* the least noise that a wrong word of speech leaves */
 static const float MODEL_NOISE = 0.1f;   /* allows for what the measurements' bounds omit */
