@@ -26,7 +26,8 @@ def tunings(baseband: Baseband, start: float, symbols: int) -> list[float]:
     power, that is not drawn towards a strong neighbour.
     """
     samples = baseband.samples(start, int(symbols * baseband.spacing) // _BINS * _BINS)
-    parts = np.fft.fft(levelled(samples).reshape(-1, _BINS) * _WINDOW).view(np.float32)
+    spectra = np.fft.fft(levelled(samples).reshape(-1, _BINS) * _WINDOW)
+    parts = spectra.view(spectra.real.dtype)  # double precision before NumPy 2
     power = np.einsum("ij,ij->j", parts, parts)
     lower, upper = _contrasts(baseband.spacing) @ np.log(power[::2] + power[1::2] + 1e-9)
     contrasts = np.minimum(lower, upper)
