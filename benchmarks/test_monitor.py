@@ -24,6 +24,8 @@ HOURS = 7 * 24
 STEADY_HOURS = 5 * 24
 MIDNIGHT = 1_767_225_600  # 2026-01-01
 MOST_GROWTH_MB = 2
+# An hour comes in blocks of megabytes. glibc would keep a changing share of them once freed.
+PROMPT_RELEASE = {"MALLOC_MMAP_THRESHOLD_": "131072"}
 
 WITH_OUR_CLOCK = """
 import mmap, os, struct, time
@@ -67,7 +69,7 @@ def test_memory_over_a_week(figure, tmp_path, name, hour_of):
             tmp_path,
             inlet.source + source + WEB + mqtt,
             start=("-c", WITH_OUR_CLOCK),
-            env=os.environ | {"CLOCK": clock.name},
+            env=os.environ | PROMPT_RELEASE | {"CLOCK": clock.name},
         )
         try:
             steady = inlet.connect()
@@ -91,9 +93,12 @@ def test_memory_over_a_week(figure, tmp_path, name, hour_of):
     assert status["log"]["written"] == len(monitor.records)
     assert len(list(tmp_path.glob("log/*.jsonl"))) >= 7
     days = np.median(np.reshape(sizes, (7, 24)), axis=1)
-    figure(
-        f"{name}, {status['log']['written']:,} records in a week: memory on days 4 and 7",
-        f"{days[3]:.1f} and {days[6]:.1f} MB",
-        target=f"at most {MOST_GROWTH_MB} MB more",
-        met=days[6] - days[3] <= MOST_GROWTH_MB,
-    )
+    work = f"{name}, {status['log']['written']:,} records in a week"
+    for first, sender in (4, "one connection"), (6, "a new one each hour"):
+        before, after = days[first - 1 : first + 1]
+        figure(
+            f"{work}: memory on days {first} and {first + 1}, {sender}",
+            f"{before:.1f} and {after:.1f} MB",
+            target=f"at most {MOST_GROWTH_MB} MB more",
+            met=after - before <= MOST_GROWTH_MB,
+        )
