@@ -3,8 +3,10 @@
 import contextlib
 import json
 import os
+import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -85,23 +87,27 @@ def test_command_to_json(race, tmp_path, common_carrier, busy):
     race(work, UNIT, seconds, lambda: decode_to_json(path, os.devnull), at_least=200)
 
 
-def peak_megabytes(samples, minutes):
-    """Of a decoder that reads these samples, again and again, from a pipe."""
-    command = [sys.executable, "-m", "mcacore", "decode", "mca", "-", "--format=cf32", "--rate=48k"]
-    streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([*command, "--json"], **streams) as process:
-        for _ in range(round(minutes * 60 * RATE / len(samples))):
-            process.stdin.write(samples.tobytes())
-        status = Path(f"/proc/{process.pid}/status").read_text()
+def peak_megabytes(samples, minutes, path):
+    """Of a decoder that reads these samples again and again, from a file."""
+    repeats = round(minutes * 60 * RATE / len(samples))
+    path.write_bytes(np.rint(32767 * samples.view(np.float32)).astype("<i2").tobytes() * repeats)
+    command = [sys.executable, "-m", "mcacore", "decode", "mca", path, "--rate=48k", "--json"]
+    kilobytes = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            kilobytes = next(map(int, re.findall(r"VmHWM:\s*(\d+)", status)), kilobytes)
+            time.sleep(0.02)
+    path.unlink()
     assert process.returncode == 0
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    return kilobytes / 1024
 
 
 @pytest.mark.skipif(not os.path.isdir("/proc"), reason="reads the peak from /proc")
-def test_memory(figure):
+def test_memory(figure, tmp_path):
     lines = (Path(__file__).parents[1] / "examples/mca_call.jsonl").read_text().splitlines()
     calls = np.tile(np.concatenate(list(mca.transmit(map(json.loads, lines), RATE))), 100)
-    short, long = peak_megabytes(calls, 2), peak_megabytes(calls, 20)
+    short, long = (peak_megabytes(calls, minutes, tmp_path / "calls.cs16") for minutes in (2, 20))
     figure(
         "`decode mca`, peak memory for 20 minutes of a carrier that keeps dropping",
         f"{long:.0f} MB ({short:.0f} MB for a tenth)",

@@ -19,7 +19,7 @@ from mcacore.mca.tracking import CarrierTracker
 from mcacore.phy.m16qam_slots.slot_sync import Doubles, Reception
 
 BANDWIDTH = 27_000  # of the signal, with 4 kHz of carrier error either way
-_PIECE_SECONDS = 256 * modem.SLOT_SECONDS  # taken at once, so that they stay in the cache
+_PIECE_SECONDS = 384 * modem.SLOT_SECONDS  # taken at once, so that they stay in the cache
 _MOST_ANTENNAS = 2
 _GAIN_DB = 20 * math.log10(modem.GAIN)
 

@@ -77,7 +77,7 @@ class Reporter:
         self._direction, self._band_plan = direction, assumptions.band_plan
         self._counts, self._keep_failed = counts, keep_failed
         self._known: dict[Block, _Known] = {}
-        self._seen: set[int] = set()  # the hashes of blocks that came once
+        self._seen: set[int] = set()  # the values of the blocks that came lately
 
     def __getstate__(self) -> dict[str, Any]:
         """The functions that copy cannot be pickled, and are soon made again."""
@@ -93,31 +93,30 @@ class Reporter:
             is_usual = format is OUTBOUND and not distorted and not self._band_plan
             made = []
             for block in blocks:
-                if block in known:
-                    values, fields, copy = known[block]
+                if remembered := known.get(block):
+                    values, fields, copy = remembered
                     values = values.copy()
                     values["fields"] = copy(fields)
                 else:
-                    values = self._values(block)
-                    if block.failed or _announces_half(block):
-                        is_usual = False
-                    elif values["message"]:
-                        self._remember(block, values)
+                    values, is_plain = self._values(block)
+                    is_usual &= is_plain
                 values["time"], values["slot"] = time, number
                 values["snr_db"], values["frequency_offset_hz"] = snr_db, offset
                 made.append(values)
             records += map(WholeRecord, made if is_usual else self._amended(slot, made))
-            count = len(blocks) if is_usual else sum(not block.failed for block in blocks)
+            count = len(blocks) if is_usual else [block.failed for block in blocks].count(None)
             passed += count
             mirrored += count * is_mirrored
+        if len(self._seen) > _REMEMBERED:
+            self._seen.clear()
         if passed:
             self._counts["blocks"] += passed
         if mirrored:
             self._counts["mirrored"] += mirrored
         return records
 
-    def _values(self, block: Block) -> _Values:
-        """A record's keys, with the values that follow from its block."""
+    def _values(self, block: Block) -> tuple[_Values, bool]:
+        """A record's keys with the values that follow from its block, and whether that is all."""
         channel, value, half, lcn, common, corrected, failed = block
         blank, padding, octets, messages = _form(self._direction, channel, half, common)
         values = blank.copy()
@@ -127,21 +126,23 @@ class Reporter:
             values["lcn"] = lcn
         if failed:
             del values["message"], values["fields"]
-        elif messages is None:
+            return values, False
+        if messages is None:
             values["fields"] = {}
-        else:
-            values["message"], values["fields"] = messages.describe(value)
-        return values
+            return values, True
+        values["message"], values["fields"] = messages.describe(value)
+        if channel == "RCCH2" and _announces_half(block):
+            return values, False
+        if value in self._seen:
+            self._remember(block, values)
+        self._seen.add(value)
+        return values, True
 
     def _remember(self, block: Block, values: _Values) -> None:
-        if (key := hash(block)) in self._seen:
-            copy = copier(values["fields"])
-            self._known[block] = _Known(values.copy(), copy(values["fields"]), copy)
-        elif len(self._seen) < _REMEMBERED:
-            self._seen.add(key)
-        else:
-            self._seen.clear()
+        if len(self._known) >= _REMEMBERED:
             self._known.clear()
+        copy = copier(values["fields"])
+        self._known[block] = _Known(values.copy(), copy(values["fields"]), copy)
 
     def _amended(self, slot: ReceivedSlot, made: list[_Values]) -> Iterator[_Values]:
         """The values of a slot's records, with what few of them need."""

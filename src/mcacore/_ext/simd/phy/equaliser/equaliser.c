@@ -52,10 +52,10 @@ static void project(const struct wiener_bank *bank, const float *received,
             out->energy += re[p] * re[p] + im[p] * im[p];
         }
         for (size_t i = 0; i < columns; i++) {
-            UNROLL for (int p = 0; p < PILOT_GROUP; p++) {
-                out->re[i] += basis[p * columns + i] * re[p];
-                out->im[i] += basis[p * columns + i] * im[p];
-            }
+            const double a = basis[i], b = basis[columns + i];
+            const double c = basis[2 * columns + i], d = basis[3 * columns + i];
+            out->re[i] += (a * re[0] + b * re[1]) + (c * re[2] + d * re[3]);
+            out->im[i] += (a * im[0] + b * im[1]) + (c * im[2] + d * im[3]);
         }
     }
 }

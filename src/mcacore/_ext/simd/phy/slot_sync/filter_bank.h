@@ -87,54 +87,51 @@ static void filter_window(const struct bank *bank, const float *samples, const f
     }
 }
 
-/* A carrier's phasors: for the first MIXED samples, and its turn over so many. */
-enum { MIXED = 32 };
+/* A carrier's phasor is that of its block of MIXED samples, times that of its place in the block. */
+enum { MIXED = 32, LONGEST = MOST_SYMBOLS * SYMBOL_SAMPLES + PULSE_TAPS };
 struct carrier {
-    _Alignas(CACHE_LINE) float phasors[2 * MIXED];
-    double turn[2];
+    _Alignas(CACHE_LINE) float places[2 * MIXED], blocks[2 * MIXED];
 };
+_Static_assert(LONGEST <= MIXED * MIXED, "a slot has at most MIXED blocks");
 
-static void start_carrier(struct carrier *carrier, double frequency)
+/* The first `count` powers of `turn`, which then becomes the next. */
+static inline void fill_powers(double turn[2], size_t count, float *powers)
 {
-    float *phasors = carrier->phasors;
-    double re = cos(TURN * frequency), im = -sin(TURN * frequency);
-    phasors[0] = 1;
-    phasors[1] = 0;
-    UNROLL for (int filled = 2; filled < 2 * MIXED; filled *= 2) { /* each pass doubles them */
-        const double squared = re * re - im * im;
-        for (int i = 0; i < filled; i += 2) {
-            phasors[filled + i] = phasors[i] * (float)re - phasors[i + 1] * (float)im;
-            phasors[filled + i + 1] = phasors[i] * (float)im + phasors[i + 1] * (float)re;
-        }
-        im *= 2 * re;
-        re = squared;
+    double re = 1, im = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double next = re * turn[0] - im * turn[1];
+        powers[2 * i] = (float)re;
+        powers[2 * i + 1] = (float)im;
+        im = re * turn[1] + im * turn[0];
+        re = next;
     }
-    carrier->turn[0] = re;
-    carrier->turn[1] = im;
+    turn[0] = re;
+    turn[1] = im;
+}
+
+static void start_carrier(struct carrier *carrier, double frequency, size_t count)
+{
+    double turn[2] = {cos(TURN * frequency), -sin(TURN * frequency)};
+    fill_powers(turn, MIXED, carrier->places);
+    fill_powers(turn, count / MIXED, carrier->blocks);
 }
 
 /* `count` must be a multiple of MIXED. */
-static void remove_carrier(const struct carrier *carrier, const float *in, size_t count, float *out)
+HOT_LOOP void remove_carrier(const struct carrier *carrier, const float *in, size_t count,
+                             float *out)
 {
-    const double *turn = carrier->turn;
-    double re = 1, im = 0;
-    for (size_t first = 0; first < 2 * count; first += 2 * MIXED) {
-        const float pair[2] = {(float)re, (float)im};
-        const fvec phase = f32_splat_pair(pair);
-        const double next = re * turn[0] - im * turn[1];
+    for (size_t block = 0; block < count / MIXED; block++, in += 2 * MIXED, out += 2 * MIXED) {
+        const fvec phase = f32_splat_pair(carrier->blocks + 2 * block);
         UNROLL for (int i = 0; i < 2 * MIXED; i += FLOAT_LANES) {
-            const fvec phasor = f32_complex_mul(f32_load(carrier->phasors + i), phase);
-            f32_store(out + first + i, f32_complex_mul(f32_load(in + first + i), phasor));
+            const fvec turned = f32_complex_mul(f32_load(in + i), f32_load(carrier->places + i));
+            f32_store(out + i, f32_complex_mul(turned, phase));
         }
-        im = re * turn[1] + im * turn[0];
-        re = next;
     }
 }
 
 static void filter_slot(const struct reception *in, const struct slot_shape *shape,
                         const struct bank *bank, struct position at, float *out)
 {
-    enum { LONGEST = MOST_SYMBOLS * SYMBOL_SAMPLES + PULSE_TAPS };
     _Alignas(CACHE_LINE) float taps[2 * PULSE_TAPS], samples[2 * LONGEST];
     const double whole = floor(at.start), late = at.start - whole;
     const int64_t first = (int64_t)whole - PULSE_LEAD;
@@ -146,10 +143,10 @@ static void filter_slot(const struct reception *in, const struct slot_shape *sha
     const float outer[2] = {(float)(re * (4 * re * re - 3)), (float)(im * (3 - 4 * im * im))};
     const float phases[2 * SUBCARRIERS] = {outer[0], -outer[1], inner[0], -inner[1],
                                            inner[0], inner[1],  outer[0], outer[1]};
+    struct carrier carrier;
+    start_carrier(&carrier, at.frequency, count);
     shift_pulse(shape, late, taps);
 
-    struct carrier carrier;
-    start_carrier(&carrier, at.frequency);
     for (size_t antenna = 0; antenna < in->antennas; antenna++) {
         const float *raw = read_samples(in, antenna, first, count, samples).samples;
         remove_carrier(&carrier, raw, count, samples);
