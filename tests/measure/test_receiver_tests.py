@@ -13,7 +13,6 @@ from mcacore.measure.mca.receiver_tests import _pn15
 from tests.cli.running import run
 
 TESTS = {test.name: test for test in receiver_tests(slots=100)}
-DIVERSITY = pytest.mark.xfail(reason="on two antennas, some basic slots are taken for subslots")
 STATIC = TESTS["sensitivity_static"]
 
 
@@ -22,9 +21,7 @@ def band_db(samples, rate, centre):
     return 10 * np.log10(power[abs(np.fft.fftfreq(len(power), 1 / rate) - centre) < 1e4].sum())
 
 
-@pytest.mark.parametrize(
-    ("direction", "count"), [("outbound", 9), pytest.param("inbound", 11, marks=DIVERSITY)]
-)
+@pytest.mark.parametrize(("direction", "count"), [("outbound", 9), ("inbound", 11)])
 def test_our_receiver_passes_and_a_weaker_signal_fails(direction, count):
     options = "mca", "--direction", direction, "--slots", 100
     results = run("rxtest", *options, "--snr", 17, "--json").records
