@@ -2,10 +2,8 @@
 
 import json
 import re
+from array import array
 from collections import Counter
-from types import SimpleNamespace
-
-import numpy as np
 
 from mcacore import t79
 from mcacore.air.carriers import Carrier
@@ -17,6 +15,9 @@ from mcacore.flex import Capcode, assembly, parser, words
 from mcacore.lte.sip import message as sip
 from mcacore.mca import messages as mca_messages
 from mcacore.pocsag.assembly import Assembler as PocsagAssembler
+from mcacore.pocsag.charsets import CHARSETS
+from mcacore.pocsag.plausibility import Word
+from mcacore.pocsag.text import TEXT_TYPES, TextReader
 from mcacore.t86 import messages as t86_messages
 from tests.cli.scenes import records_of
 from tests.fuzz.choices import Choices
@@ -90,7 +91,7 @@ def _words(choices, count, seal=False):
             word = next(w for w in range(word & ~15, word + 16) if words.checksum_holds(w))
         data.append(word)
         margins.append(MARGINS[flags % len(MARGINS)])
-    return data, [word ^ 1 for word in data], margins
+    return array("I", data), array("I", [word ^ 1 for word in data]), array("f", margins)
 
 
 def flex(data):
@@ -113,12 +114,13 @@ def flex(data):
 
 def pocsag(data):
     choices, records = Choices(data), []
-    assembler = PocsagAssembler("POCSAG512", Counter(), keep_failed=True, text_type=None)
+    reader = TextReader(choices.pick((None, *TEXT_TYPES)), choices.pick(tuple(CHARSETS)))
+    assembler = PocsagAssembler("POCSAG512", Counter(), reader, keep_failed=True)
     while choices:
-        found, runner_up, margin = map(np.array, _words(choices, 17))
-        batch = SimpleNamespace(data=found, runner_up=runner_up, margin=margin)
-        records += assembler.add_batch(batch, batch.margin, 0.0, 0.0625)
-    show("pocsag", records + assembler.end())
+        found, _, margins = _words(choices, 16)
+        for place, (word, margin) in enumerate(zip(found, margins, strict=True)):
+            records += assembler.add(Word(word, margin > 0), place // 2, 0.0)
+    show("pocsag", records + assembler.end(0))
 
 
 def capcode(data):

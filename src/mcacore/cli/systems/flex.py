@@ -77,7 +77,9 @@ def _text(record: Record) -> str:
     cycle, frame, capcode = values.get("cycle"), values.get("frame"), values["capcode"]
     place = "--.---" if frame is None else f"{cycle:02}.{frame:03}"
     hidden = _NOT_BESIDE_TEXT if values["text"] else _NOT_IN_DETAILS
-    details = "".join([_detail(key, values[key]) for key in values if key not in hidden])
+    details = ""
+    if not hidden.issuperset(values):
+        details = "".join([_detail(key, values[key]) for key in values if key not in hidden])
     text = _paging.damage_mark(record) + (values["text"] or "")
     head = f"{values['mode']} {place} {values.get('phase', '-')} {capcode or '-':>10}"
     body = f"{text}  [{details[1:]}]".lstrip() if details else text

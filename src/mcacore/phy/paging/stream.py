@@ -33,7 +33,7 @@ _RESAMPLED_AUDIO_RATE = 32_000
 _LARGEST_SAMPLE = 1e15  # sums of its squares still fit a float32
 _SHORT_BLOCK = 1 << 14  # samples
 _MOST_HELD_BACK = 1 << 16
-_PIECE = 1 << 20  # samples taken in at once; a stage runs faster on many frames in a row
+_PIECE = 1 << 18  # samples taken in at once: several frames, but few enough for the cache
 
 
 def check_rate(sample_rate: float, *, audio: bool) -> None:
