@@ -47,7 +47,8 @@ def test_memory_on_a_large_capture(figure, program, tmp_path):
     try:
         calls = write_calls(path)
         command = [sys.executable, "-c", CHECK, "lte", "check", path, "--terminal", TERMINAL]
-        run = subprocess.run([*command, "--json"], capture_output=True, text=True, check=True)
+        options = "--sole-terminal", "--json"
+        run = subprocess.run([*command, *options], capture_output=True, text=True, check=True)
     finally:
         path.unlink(missing_ok=True)
     parts = {part["id"]: part for part in map(json.loads, run.stdout.splitlines())}

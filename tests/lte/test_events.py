@@ -77,6 +77,40 @@ def test_an_attempt_by_seconds_or_by_date(time):
     assert (result.verdict, result.measured) == ("pass", {"quiet_s": [980]})
 
 
+def attach(capture, imsi):
+    request = ev.NasMessage.ATTACH_REQUEST
+    place = {"capture": capture, "connection": capture}
+    return [
+        ev.Nas(time=0, message=request, direction="inbound", imsi=imsi, **place),
+        ev.Alive(time=1000, capture=capture),
+    ]
+
+
+@pytest.mark.parametrize(("heard_in", "outcome"), [("own", "pass"), ("other", "needs_declaration")])
+def test_barring_that_only_another_terminal_heard_is_no_stimulus(heard_in, outcome):
+    barring = ev.AccessControl(time=10, data=ev.Barring(0), capture=heard_in)
+    events = [*attach("own", "001011"), *attach("other", "001012"), barring]
+    result = check(events, imsi="001011", access_class=0, attempts=[{"time": 20}])["11a"]
+    assert (result.reason or result.verdict) == outcome
+
+
+def test_a_lines_own_capture_ties_what_is_in_it():
+    def detach(capture):
+        message = ev.NasMessage.DETACH_REQUEST
+        place = {"frame": 1, "capture": capture, "connection": capture}
+        return ev.Nas(time=0, message=message, direction="inbound", **place)
+
+    events = [detach("logs/own.pcap"), detach("logs/other.pcap")]
+    result = check(events, lines=[{"capture": "own.pcap"}])["1.1.3a"]
+    assert (result.verdict, [e.capture for e in result.evidence]) == ("pass", ["logs/own.pcap"])
+
+
+def test_a_request_in_a_later_run_breaks_no_barring():
+    barring = ev.AccessControl(time=10, data=ev.Barring(0), capture="first")
+    later = ev.ConnectionRequest(time=5000, cause=4, capture="second")
+    assert check([barring, later], access_class=0)["11a"].verdict == "not_exercised"
+
+
 def test_an_undeclared_terminal_is_asked_for_with_the_candidates():
     invite = ev.Sip(
         time=0, method="INVITE", call_id="a", source="127.0.0.1:5062", destination="127.0.0.1:5060"

@@ -10,6 +10,7 @@ from tests.lte.synthetic import (
     HOME,
     PAGED,
     PATIENCE,
+    PSAP,
     RELIEF,
     ROAMING,
     SIGNALLING,
@@ -346,6 +347,72 @@ def an_update_is_not_the_data_that_ssac_lets_through(c):
     c.wait(11)
     c.sib2()
     c.call(200)
+
+
+@trap({"13.9d": "layer_missing"}, relief_network=RELIEF)
+def a_second_reject_shows_that_the_log_lost_the_retry(c):
+    rejected(c, wire.tau_request(), wire.TAU_REJECT_60_S)
+    c.wait(10)
+    c.down(wire.TAU_REJECT_60_S)
+    c.wait(61)
+
+
+@trap({"7b": "layer_missing"})
+def a_second_accept_shows_that_the_log_lost_the_update(c):
+    registered_anew(c)
+    c.s1_down(2, wire.tau_accept(2))
+    c.wait(20)
+
+
+@trap({"13.6": "incomplete"}, **ROAMING, emergency_destination=PSAP)
+def a_call_to_the_emergency_destination_is_no_ordinary_one(c):
+    c.sib1(RELIEF)
+    c.attach()
+    c.sib2(data=TOTAL, voice=TOTAL)
+    c.attempt("voice")
+    c.wait(11)
+    c.call(200, uri=PSAP)
+
+
+# Frames out of order
+
+
+def swap_last_two(c):
+    c.packets[-2:] = c.packets[:-3:-1]
+
+
+@trap({"4c": "pass"}, **PATIENCE)
+def two_preambles_change_places(c):
+    c.sib2()
+    for attempt in range(1, 5):
+        c.preamble(attempt)
+    swap_last_two(c)
+    c.wait(31)
+
+
+@trap({"6a": "pass", "6b": "pass"}, **PATIENCE)
+def the_acknowledgement_is_logged_before_the_release(c):
+    c.attach()
+    c.rrc(wire.RELEASE, False)
+    c.acknowledge()
+    swap_last_two(c)
+    c.wait(31)
+
+
+@trap({"13.9a": "incomplete"}, relief_network=RELIEF)
+def the_reject_is_logged_before_its_request(c):
+    c.connect(wire.attach_request())
+    c.down(wire.ATTACH_REJECT_5_MIN)
+    swap_last_two(c)
+    c.wait(301)
+
+
+@trap({"13.9a": "fail"}, relief_network=RELIEF)
+def an_early_retry_is_stamped_before_the_reject(c):
+    rejected(c, wire.attach_request(), wire.ATTACH_REJECT_5_MIN)
+    c.wait(-0.5)
+    c.connect(wire.attach_request())
+    c.wait(301)
 
 
 @trap({"4c": "no_stimulus"})

@@ -6,7 +6,9 @@ from tests.lte import wire
 from tests.lte.synthetic import (
     PATIENCE,
     PROXY,
+    PSAP,
     RELIEF,
+    ROAMING,
     SECOND_LINE,
     SOS,
     TERMINAL,
@@ -119,6 +121,24 @@ def an_ack_shows_that_the_log_lost_the_response(c):
     c.response(180)
     c.request("ACK")
     c.wait(181)
+
+
+@trap({"2.3a": "layer_missing"}, **REDIAL)
+def responses_show_that_the_log_lost_the_redials(c):
+    c.call(486)
+    for call in range(2, 7):
+        c.wait(10)
+        c.response(486, call)
+        c.request("ACK", call)
+    c.wait(181)
+
+
+@trap({"13.5": "pass", "13.7": "pass"}, **ROAMING, imsi=wire.IMSI, emergency_destination=PSAP)
+def refusals_that_are_logged_before_their_invites(c):
+    for status, uri in (380, "tel:184110"), (403, SOS):
+        c.response(status, status)
+        c.request("INVITE", status, uri)
+    c.call(200, 2, PSAP, user=wire.IMSI)
 
 
 @trap({"1.2.2": "fail"}, **PATIENCE)

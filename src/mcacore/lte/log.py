@@ -77,6 +77,18 @@ class Log:
         )
 
     @cached_property
+    def orphans(self) -> list[ev.Sip]:
+        """Responses to INVITEs of the terminal that the log has lost, a second or more apart."""
+        found: list[ev.Sip] = []
+        for response in self.sip_responses():
+            is_new = not found or abs(response.time - found[-1].time) >= 1
+            if is_new and response.method == "INVITE" and not response.from_terminal:
+                sent = (m for m in self.sip_call(response.call_id) if m.status is None)
+                if not any((m.method, m.cseq) == ("INVITE", response.cseq) for m in sent):
+                    found.append(response)
+        return found
+
+    @cached_property
     def _uplink_captures(self) -> list[str]:
         tests, values = self._tests({"terminal": self.view.terminal} if self.view.terminal else {})
         query = f"SELECT DISTINCT capture FROM events WHERE is_uplink AND {tests}"

@@ -106,7 +106,7 @@ class MacTranslator:
         self, rlc: Node, context: Context, uplink: bool, stamp: Stamp
     ) -> Iterator[ev.Event]:
         bearer = rlc.number("rlc-lte.channel-id") or 1
-        if uplink and context.released and (ack := rlc.number("rlc-lte.am.ack-sn")) is not None:
+        if uplink and (ack := rlc.number("rlc-lte.am.ack-sn")) is not None:
             missing = tuple(rlc.numbers("rlc-lte.am.nack-sn"))
             yield ev.RlcStatus(
                 **stamp, connection=context.label, bearer=bearer, ack=ack, missing=missing

@@ -13,11 +13,14 @@ from typing import NamedTuple
 
 from mcacore.lte.capture.context import Recent, Stamp
 
-_METHODS = (
-    b"INVITE|ACK|CANCEL|BYE|REGISTER|OPTIONS|PRACK|UPDATE|INFO|MESSAGE|SUBSCRIBE|NOTIFY|REFER"
+_METHODS = b"""
+    INVITE ACK CANCEL BYE REGISTER OPTIONS PRACK UPDATE INFO MESSAGE SUBSCRIBE NOTIFY REFER PUBLISH
+""".split()
+_START = re.compile(
+    rb"(?:SIP/2\.0 \d{3}.{0,256}|(?:%b) \S{1,2048} SIP/2\.0\r?)\n" % b"|".join(_METHODS)
 )
-_START = re.compile(rb"SIP/2\.0 \d{3}|(?:%b|PUBLISH) \S{1,2048} SIP/2\.0\r?\n" % _METHODS)
-_BLANK_LINE = re.compile(rb"\n\r?\n")
+_HEAD = re.compile(_START.pattern + rb"(?:(?:[\w.!%*+`'~-]+[ \t]*:|[ \t]).*\n)++\r?\n")
+_CALL_ID = re.compile(rb"^(?:call-id|i)[ \t]*:", re.IGNORECASE | re.MULTILINE)
 _LENGTH = re.compile(rb"^(?:content-length|l)[ \t]*:\s*(\d{1,9})", re.IGNORECASE | re.MULTILINE)
 
 _KEEP_ALIVE_BYTES = 4  # RFC 5626 3.5.1; a FIN takes up a number too
@@ -114,8 +117,9 @@ class _Stream:
         for piece in pieces:
             if piece.is_read or not piece.data.strip():
                 continue
-            if (start := _START.search(piece.data)) and _BLANK_LINE.search(piece.data, start.end()):
-                yield Text(self._ends, piece.data[start.start() :], piece.last)
+            starts = [head.start() for head in _heads(piece.data)]
+            for start, end in pairwise([*starts, len(piece.data)]):
+                yield Text(self._ends, piece.data[start:end], piece.last)
             yield Loss(self._ends, piece.first["time"], piece.last)
         outer = [m for m in marks if m.start < pieces[0].start or m.start > pieces[-1].end]
         for before, after in pairwise(sorted([*pieces, *outer], key=_order)):
@@ -135,24 +139,23 @@ class _Stream:
     def _read(self, piece: _Piece, stamp: Stamp) -> Iterator[Text]:
         """Takes the whole messages out of a piece, and keeps its parts."""
         data, done = piece.data, 0
-        while start := _START.search(data, done):
-            self.is_sip = True
-            if not (blank := _BLANK_LINE.search(data, start.start())):
-                break
-            length = _LENGTH.search(data, start.end(), blank.end())
-            end = blank.end() + (int(length[1]) if length else 0)
+        self.is_sip |= bool(_START.search(data))
+        while head := next(_heads(data, done), None):
+            length = _LENGTH.search(head[0])
+            start, end = head.start(), head.end() + (int(length[1]) if length else 0)
             if end > len(data):
                 break
-            yield Text(self._ends, data[start.start() : end], stamp)
-            # Blank lines after a message keep the connection alive, and belong to no other.
-            follows_message = done or (self._pieces and self._pieces[-1].is_read)
-            is_blank = bool(follows_message) and not data[done : start.start()].strip()
-            self._pieces += (
-                piece.part(done, start.start(), is_blank),
-                piece.part(start.start(), end, True),
-            )
+            yield Text(self._ends, data[start:end], stamp)
+            # Blank lines between two messages keep the connection alive.
+            is_blank = done > 0 and not data[done:start].strip()
+            self._pieces += piece.part(done, start, is_blank), piece.part(start, end, True)
             done = end
         self._pieces.append(piece.part(done, len(data)))
+
+
+def _heads(data: bytes, start: int = 0) -> Iterator[re.Match[bytes]]:
+    """Start lines with all their headers. One without a Call-ID is only quoted in a body."""
+    return (head for head in _HEAD.finditer(data, start) if _CALL_ID.search(head[0]))
 
 
 def _order(piece: _Piece) -> int:
@@ -184,8 +187,6 @@ class Reassembler:
     def add(
         self, ends: Ends, sequence: int, is_syn: bool, data: bytes, stamp: Stamp
     ) -> Iterator[Text | Loss]:
-        if ends not in self._sip and not (data[:32].isascii() or b"SIP/2.0" in data):
-            return
         sequence += is_syn
         stream = self._sip.pop(ends, None) or self._unknown.pop(ends, None)
         if stream:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from mcacore.lte import events as ev
-from mcacore.lte.addresses import is_emergency
+from mcacore.lte.addresses import dialled, is_emergency
 from mcacore.lte.events import Cause
 from mcacore.lte.log import Log
 from mcacore.lte.rules.calls import calls
@@ -83,7 +83,11 @@ class Period:
         for call in calls(self.log, after=self.control):
             if not self.holds(call.invite):
                 break
-            if call.invite != ignoring and not is_emergency(call.invite.uri):
+            uri, destination = call.invite.uri, self.log.declared.emergency_destination
+            is_for_help = is_emergency(uri) or (
+                destination and dialled(uri) == dialled(destination)
+            )
+            if call.invite != ignoring and not is_for_help:
                 return call.invite
         return first(request for request in self.requests() if request.cause == Cause.VOICE)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 from mcacore.lte import events as ev
 from mcacore.lte.events import Cause, NasMessage
@@ -23,6 +24,12 @@ _SETUP_S = 5.0  # from a connection request to the NAS message that it is for
 ASSIGNING = (NasMessage.ATTACH_ACCEPT, NasMessage.TAU_ACCEPT, NasMessage.GUTI_REALLOCATION)
 REGISTRATIONS = (NasMessage.ATTACH_REQUEST, NasMessage.TAU_REQUEST)
 SERVICE_REQUESTS = (NasMessage.SERVICE_REQUEST, NasMessage.EXTENDED_SERVICE_REQUEST)
+_ANSWERS = (
+    NasMessage.ATTACH_ACCEPT,
+    NasMessage.ATTACH_REJECT,
+    NasMessage.TAU_ACCEPT,
+    NasMessage.TAU_REJECT,
+)
 _DISCONNECTIONS = (NasMessage.DETACH_REQUEST, NasMessage.PDN_DISCONNECT_REQUEST)
 _REFUSALS = (NasMessage.ATTACH_REJECT, NasMessage.TAU_REJECT, NasMessage.SERVICE_REJECT)
 _CONFIRMATIONS = {
@@ -79,6 +86,17 @@ def unexplained(
                 "layer_missing", f"{request} without its NAS message", start, request
             )
             return replace(finding, suspect=True)
+    return None
+
+
+def unrequested(log: Log, start: ev.Event, seconds: float) -> Finding | None:
+    """Says so if the network answers a registration that the log does not show."""
+    is_asked = False
+    for event in takewhile(lambda e: elapsed(start, e) < seconds, log.select(ev.Nas, after=start)):
+        if event.message in _ANSWERS and not is_asked and elapsed(start, event) > MOMENT_S:
+            finding = unexercised("layer_missing", f"{event} without its request", start, event)
+            return replace(finding, suspect=True)
+        is_asked |= event.message in REGISTRATIONS
     return None
 
 

@@ -118,6 +118,10 @@ def unreadable(log: Log, start: Event, seconds: float, *, sip: bool = False) -> 
         since = event.time if event.since is None else event.since
         if bool(event.source) == sip and since <= start.time + seconds:
             return unexercised("layer_missing", f"the capture has {event.what}", start, event)
+    for response in log.orphans if sip else ():
+        if is_before(start, response) and elapsed(start, response) <= seconds:
+            detail = "the log lacks an INVITE that the network responds to"
+            return unexercised("layer_missing", detail, start, response)
     return None
 
 

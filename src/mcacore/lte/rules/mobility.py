@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mcacore.lte import events as ev
 from mcacore.lte.events import NasMessage
 from mcacore.lte.log import Log
-from mcacore.lte.rules.connections import ASSIGNING, own_requests, unexplained
+from mcacore.lte.rules.connections import ASSIGNING, own_requests, unexplained, unrequested
 from mcacore.lte.rules.findings import (
     Finding,
     elapsed,
@@ -122,7 +122,11 @@ def _quiet(log: Log, request: ev.Nas, accept: ev.Event, until: ev.Event | None) 
         requests = takewhile(
             lambda r: elapsed(accept, r) <= quiet, own_requests(log, accept, until)
         )
-        problem = unwatched(log, accept, quiet) or unexplained(log, requests, accept)
+        problem = (
+            unwatched(log, accept, quiet)
+            or unexplained(log, requests, accept)
+            or unrequested(log, accept, quiet)
+        )
         finding = problem or passed(f"no further TAU Request in {quiet:g} s", request, accept)
     elif until:
         finding = unexercised("incomplete", f"cut short by {until}", request, accept, until)

@@ -1,7 +1,7 @@
 """Procedure 4: random access."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 from mcacore.lte import events as ev
@@ -114,8 +114,14 @@ class _Burst:
 
     first: ev.Preamble
     last: ev.Preamble
-    count: int = 0
+    attempts: set[int] = field(default_factory=set)
     backoff: ev.Backoff | None = None
+
+
+def _begins_access(preamble: ev.Preamble, previous: ev.Preamble) -> bool:
+    """A count that falls, but not back to its start, shows frames out of order."""
+    is_fresh = preamble.attempt <= 1 or elapsed(previous, preamble) > MOMENT_S
+    return is_fresh and preamble.attempt <= previous.attempt
 
 
 def _bursts(log: Log) -> Iterator[tuple[_Burst, ev.Preamble | None]]:
@@ -124,7 +130,7 @@ def _bursts(log: Log) -> Iterator[tuple[_Burst, ev.Preamble | None]]:
         following = _next_preamble(log, preamble)
         burst = running.pop(preamble.connection, None) or _Burst(preamble, preamble)
         burst.last = preamble
-        burst.count += 1
+        burst.attempts.add(preamble.attempt)
         granted = False
         kinds = ev.Grant, ev.Backoff, ev.ConnectionRequest
         for reply in log.select(*kinds, after=preamble, before=following):
@@ -136,7 +142,7 @@ def _bursts(log: Log) -> Iterator[tuple[_Burst, ev.Preamble | None]]:
                 granted |= not isinstance(reply, ev.Grant) or reply.rapid == preamble.rapid
         if granted:
             continue
-        if following is None or following.attempt <= preamble.attempt:
+        if following is None or _begins_access(following, preamble):
             yield burst, following
         else:
             running[preamble.connection] = burst
@@ -149,7 +155,7 @@ def _repeats(log: Log, burst: _Burst, following: ev.Preamble | None) -> Finding:
         return unexercised("layer_missing", "no SIB2 gives the number of preambles", *evidence)
     allowed = settings.max_preambles
     # A log that begins in mid-access has missed some.
-    sent = max(burst.count, burst.last.attempt)
+    sent = max(len(burst.attempts), *burst.attempts)
     detail = f"{sent} preambles, where the network set {allowed}"
     if sent > allowed:
         finding = flagged(failed(detail, settings, *evidence), "incomplete", _EXCESS)

@@ -1,7 +1,7 @@
 """Procedure 6: obeying a release."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, takewhile
 
 from mcacore.lte import events as ev
 from mcacore.lte.log import Log
@@ -39,7 +39,9 @@ def _ends_aftermath(event: ev.Event) -> bool:
 def _confirmation(log: Log, release: ev.Release) -> tuple[ev.RlcStatus | None, ev.Event | None]:
     """RRC has no reply to a release, so the RLC acknowledgement stands for one. Without it, what
     ended the wait."""
-    for event in log.thread(release):
+    # The stamps may show that an earlier frame came later.
+    early = takewhile(lambda event: event.time > release.time, log.thread(release, backwards=True))
+    for event in chain((e for e in early if isinstance(e, ev.RlcStatus)), log.thread(release)):
         if _ends_aftermath(event) and not _is_repeat(event, release):
             return None, event
         if isinstance(event, ev.RlcStatus) and release.sequence is not None:

@@ -7,7 +7,7 @@ from itertools import islice
 from mcacore.lte import events as ev
 from mcacore.lte.addresses import dialled, emergency_form, has_caller_id_prefix, is_emergency
 from mcacore.lte.events import Cause
-from mcacore.lte.log import Log
+from mcacore.lte.log import Log, position
 from mcacore.lte.rules.barring import Period, periods
 from mcacore.lte.rules.call_control import connection
 from mcacore.lte.rules.calls import Call, calls
@@ -60,15 +60,21 @@ def _refusals(log: Log, after: ev.Event | None = None) -> Iterator[ev.Sip]:
     for message in log.sip_responses(after):
         if message.status != FORBIDDEN or message.from_terminal or not on_relief(log, message):
             continue
-        for earlier in log.thread(message, backwards=True):
-            if isinstance(earlier, ev.Sip) and (earlier.cseq, earlier.method) == (
-                message.cseq,
-                message.method,
-            ):
-                if earlier.status is None and earlier.from_terminal and _is_emergency(earlier):
-                    yield message
-                if earlier.status in (None, FORBIDDEN):
-                    break
+        transaction = [
+            other
+            for other in log.sip_call(message.call_id)
+            if (other.cseq, other.method, other.branch)
+            == (message.cseq, message.method, message.branch)
+        ]
+        request = first(m for m in transaction if m.status is None and m.from_terminal)
+        first_copy = next(m for m in transaction if m.status == FORBIDDEN)
+        if request and _is_emergency(request) and position(first_copy) == position(message):
+            yield message
+
+
+def _next_call(log: Log, refusal: ev.Sip) -> Call | None:
+    """The log may have the refused INVITE itself after the refusal."""
+    return next((call for call in calls(log, refusal) if call.final != refusal), None)
 
 
 def _is_emergency(request: ev.Sip) -> bool:
@@ -79,7 +85,7 @@ def _is_emergency(request: ev.Sip) -> bool:
 
 def _redirected(log: Log, refusal: ev.Sip) -> tuple[Call | None, Finding]:
     """Whether the terminal connects to where a 403 sends it."""
-    call = next(calls(log, refusal), None)
+    call = _next_call(log, refusal)
     if call is None:
         return None, missing(log, "new INVITE", refusal)
     if late := overdue(log, "new INVITE", refusal, call.invite):
@@ -111,7 +117,7 @@ def calls_with_prefix(log: Log) -> Iterator[Finding]:
         if call.final is None or call.status != ALTERNATIVE_SERVICE:
             yield unexercised("incomplete", "the network sent no 380", call.invite, call.final)
             continue
-        second = next(calls(log, call.final), None)
+        second = _next_call(log, call.final)
         if second is None:
             yield missing(log, "emergency INVITE", call.final)
         elif not _is_for_help(second.invite, call.final):

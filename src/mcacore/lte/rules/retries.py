@@ -15,6 +15,7 @@ from mcacore.lte.rules.connections import (
     nas,
     own_requests,
     unexplained,
+    unrequested,
 )
 from mcacore.lte.rules.findings import (
     Finding,
@@ -31,6 +32,7 @@ from mcacore.lte.rules.findings import (
     unwatched,
 )
 from mcacore.lte.rules.relief_calls import asks_relief, on_relief
+from mcacore.lte.timeline import is_radio_uplink
 
 REJECTS = 5
 LONG_WAIT_S = 720
@@ -43,8 +45,18 @@ def _retry(log: Log, reject: ev.Event, messages: tuple[NasMessage, ...]) -> ev.N
     return first(r for r in requests if not r.emergency and on_relief(log, r))
 
 
+def _follows_request(log: Log, reject: ev.Event) -> bool:
+    """Whether the request that was rejected stands before the reject in the log."""
+    kind = ev.Nas if isinstance(reject, ev.Nas) else ev.ConnectionRequest
+    last = first(event for event in log.thread(reject, backwards=True) if isinstance(event, kind))
+    return last is not None and is_radio_uplink(last)
+
+
 def _waits(log: Log, reject: ev.Event, retry: ev.Event | None, interval: float) -> Finding:
     seconds = elapsed(reject, retry) if retry else log.runs_for(reject)
+    if retry and retry.time < reject.time and not _follows_request(log, reject):
+        detail = "the log may have the rejected request after the reject"
+        return replace(unexercised("incomplete", detail, reject, retry), suspect=True)
     if retry and seconds < interval:
         detail = f"{retry} after {seconds:g} s of {interval:g} s"
         if isinstance(reject, ev.Nas) and reject.t3346_s and not reject.protected:
@@ -58,14 +70,17 @@ def _waits(log: Log, reject: ev.Event, retry: ev.Event | None, interval: float) 
 
 def _doubt(log: Log, reject: ev.Event, interval: float) -> Finding | None:
     """Why the lack of a retry may prove nothing."""
-    detach = first(m for m in nas(log, NasMessage.DETACH_REQUEST, after=reject) if m.from_terminal)
-    if detach and elapsed(reject, detach) < interval:
-        return unexercised("incomplete", "the terminal detached meanwhile", reject, detach)
+    for event in takewhile(
+        lambda e: elapsed(reject, e) < interval, log.select(ev.Nas, after=reject)
+    ):
+        if event.message == NasMessage.DETACH_REQUEST and event.from_terminal:
+            return unexercised("incomplete", "the terminal detached meanwhile", reject, event)
     early = takewhile(lambda r: elapsed(reject, r) < interval, _requests(log, reject))
     return (
         unwatched(log, reject, interval)
         or hidden(log, reject, interval)
         or unexplained(log, early, reject)
+        or unrequested(log, reject, interval)
     )
 
 
