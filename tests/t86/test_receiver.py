@@ -7,7 +7,8 @@ import pytest
 from mcacore import dsp, fec, t86
 from mcacore.dsp import propagation
 from mcacore.errors import InputError
-from mcacore.t86 import coding, messages, modem, slots
+from mcacore.phy.qam16_bursts import Signal
+from mcacore.t86 import coding, messages, modem, slots, tables
 from mcacore.t86.slots import ChannelType, Sync
 from tests.t86.link import MUNICIPALITY, RATE, Link, receive, send, traffic
 
@@ -266,3 +267,14 @@ def test_wrong_arguments_are_named():
         t86.Receiver(RATE).feed(np.zeros(10))
     with pytest.raises(ValueError, match="one axis"):
         t86.Receiver(RATE).feed(np.zeros((2, 10), complex))
+
+
+def test_the_burst_kernel_is_not_given_what_would_overrun_it():
+    samples = np.zeros(10, np.complex64)
+    with pytest.raises(ValueError, match="spacing"):
+        Signal(samples, 0, 6.1, tables.layout())
+    signal = Signal(samples, 0, 4, tables.layout())
+    with pytest.raises(ValueError, match="count"):
+        signal.read(0, 0, 151)
+    with pytest.raises(TypeError, match="items of"):
+        Signal(samples, 0, 4, np.zeros(1)).search(0, 0, 1)

@@ -192,11 +192,14 @@ cdef int order_bands(const Frame *frame, bint multiplexed, int *order) noexcept 
     return count
 
 
-cdef inline uint32_t peek(const Cursor *cursor) noexcept nogil:
+cdef inline uint32_t bits_at(const uint8_t *stream, uint32_t at) noexcept nogil:
     """At least the next 25 bits, from the top."""
-    cdef uint32_t at = cursor.taken[cursor.backwards]
-    cdef const uint8_t *b = &cursor.streams[cursor.backwards][at // 8]
+    cdef const uint8_t *b = &stream[at // 8]
     return (<uint32_t>b[0] << 24 | <uint32_t>b[1] << 16 | <uint32_t>b[2] << 8 | b[3]) << at % 8
+
+
+cdef inline uint32_t peek(const Cursor *cursor) noexcept nogil:
+    return bits_at(cursor.streams[cursor.backwards], cursor.taken[cursor.backwards])
 
 
 cdef inline int read_number(Cursor *cursor, int length) noexcept nogil:
@@ -205,15 +208,19 @@ cdef inline int read_number(Cursor *cursor, int length) noexcept nogil:
     return value
 
 
-cdef inline int read_symbol(Cursor *cursor, const Tree *tree) noexcept nogil:
-    cdef uint32_t bits = peek(cursor)
+cdef inline int look_up(const Tree *tree, uint32_t bits) noexcept nogil:
     cdef int node = tree.shortcuts[bits >> (32 - SHORT)]
     bits <<= SHORT
     while node >= 0:
         node = tree.branches[node][bits >> 31]
         bits <<= 1
-    cursor.taken[cursor.backwards] += tree.lengths[~node]
     return ~node
+
+
+cdef inline int read_symbol(Cursor *cursor, const Tree *tree) noexcept nogil:
+    cdef int symbol = look_up(tree, peek(cursor))
+    cursor.taken[cursor.backwards] += tree.lengths[symbol]
+    return symbol
 
 
 cdef bint read_header(Cursor *cursor, Frame *frame) noexcept nogil:
@@ -251,10 +258,12 @@ cdef void read_band(Cursor *cursor, int category, int *levels) noexcept nogil:
 
 cdef void skip_band(Cursor *cursor, int category) noexcept nogil:
     cdef const Tree *tree = &VECTOR_TREES[category]
-    cdef int symbol, _vector
+    cdef const uint8_t *stream = cursor.streams[cursor.backwards]
+    cdef int at = cursor.taken[cursor.backwards], symbol, _vector
     for _vector in range(BAND_WIDTH // DIMENSIONS[category]):
-        symbol = read_symbol(cursor, tree)
-        cursor.taken[cursor.backwards] += tree.signs[symbol]
+        symbol = look_up(tree, bits_at(stream, at))
+        at += tree.lengths[symbol] + tree.signs[symbol]
+    cursor.taken[cursor.backwards] = at
 
 
 cdef bint is_padded(Cursor *cursor) noexcept nogil:

@@ -68,8 +68,11 @@ static int decode(const struct decoder *decoder, const struct format *format,
     for (int i = 0; i < AIR_BITS; i++)
         air[i] = scrambling[i] ? (int8_t)-air[i] : air[i];
     air[AIR_BITS] = 0;
-    for (int i = 0; i < 2 * format->steps; i++)
-        soft[i] = air[format->places[i]];
+    for (int i = 0; i < 2 * format->steps; i += 4) { /* whole words: single bytes store slowly */
+        const uint16_t *places = format->places + i;
+        const int8_t four[4] = {air[places[0]], air[places[1]], air[places[2]], air[places[3]]};
+        memcpy(soft + i, four, sizeof four);
+    }
     if (paths == 1 && is_code_word(format, soft, b->path))
         return holds_crc(format, b->path, length);
 

@@ -92,20 +92,11 @@ SPECIALISED fvec sum_each(fvec *sums)
     return sums[0];
 }
 
-static void run_filter(const struct input *input, const struct filter *filter,
-                       const struct reading *reading, struct tuned *tuned, float *re, float *im)
+/* Outputs from the instant `at` on, `step` apart, both in fractions of a phase. */
+SPECIALISED void convolve(const struct filter *filter, size_t length, const struct tuned *tuned,
+                          uint64_t at, uint64_t step, size_t count, float *re, float *im)
 {
-    const double phases = input->spacing * PHASES; /* to a symbol */
-    const int64_t start = (int64_t)floor(reading->position * phases + 0.5);
-    const uint64_t late = (uint64_t)start % PHASES;
-    const uint64_t step = (uint64_t)(reading->pace * phases * (1 << FRACTION_BITS) + 0.5);
-    uint64_t at = (2 * late + 1) << (FRACTION_BITS - 1);
-    const size_t length = 2 * filter->half;
-    const size_t last = (size_t)((at + step * (reading->count - 1)) >> FRACTION_BITS) / PHASES;
-    tune(input, (start - (int64_t)late) / PHASES - (int64_t)filter->half + 1, last + length,
-         reading->frequency / input->spacing, tuned);
-
-    for (size_t i = 0; i < reading->count; i += FLOAT_LANES) {
+    for (size_t i = 0; i < count; i += FLOAT_LANES) {
         fvec sums_re[FLOAT_LANES], sums_im[FLOAT_LANES];
         UNROLL for (int lane = 0; lane < FLOAT_LANES; lane++, at += step) {
             const size_t phase = (size_t)(at >> FRACTION_BITS), oldest = phase / PHASES;
@@ -121,6 +112,27 @@ static void run_filter(const struct input *input, const struct filter *filter,
         f32_store(re + i, sum_each(sums_re));
         f32_store(im + i, sum_each(sums_im));
     }
+}
+
+static void run_filter(const struct input *input, const struct filter *filter,
+                       const struct reading *reading, struct tuned *tuned, float *re, float *im)
+{
+    const double phases = input->spacing * PHASES; /* to a symbol */
+    const int64_t start = (int64_t)floor(reading->position * phases + 0.5);
+    const uint64_t late = (uint64_t)start % PHASES;
+    const uint64_t step = (uint64_t)(reading->pace * phases * (1 << FRACTION_BITS) + 0.5);
+    const uint64_t at = (2 * late + 1) << (FRACTION_BITS - 1);
+    const size_t length = 2 * filter->half;
+    const size_t last = (size_t)((at + step * (reading->count - 1)) >> FRACTION_BITS) / PHASES;
+    tune(input, (start - (int64_t)late) / PHASES - (int64_t)filter->half + 1, last + length,
+         reading->frequency / input->spacing, tuned);
+
+    if (length == 32) /* the matched filter at 45 kS/s */
+        convolve(filter, 32, tuned, at, step, reading->count, re, im);
+    else if (length == 36) /* and at 48 kS/s */
+        convolve(filter, 36, tuned, at, step, reading->count, re, im);
+    else
+        convolve(filter, length, tuned, at, step, reading->count, re, im);
 }
 
 static inline float mean_power(const float *re, const float *im, size_t length)
