@@ -78,6 +78,9 @@ def build_python(workshop: Workshop) -> Path:
         ]
         if not (source / "configure").exists():
             steps.insert(0, ("autoreconf", "--install"))
+        if name.startswith("python"):  # musl-gcc would answer for the glibc compiler behind it
+            script = (source / "configure").read_bytes()
+            (source / "configure").write_bytes(script.replace(b"$CC --print-multiarch", b"true"))
         for step in steps:
             workshop.run(*step, inside=source, variables=variables)
         done.touch()
