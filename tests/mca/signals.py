@@ -95,11 +95,11 @@ def tally(samples, contents, bits, ppm=0, rate=RATE):
     }
 
 
-def assignment(slot, lcn=LCN, caller=CALLER, slots=(3,)):
+def assignment(slot, lcn=LCN, caller=CALLER, slots=(3,), carrier=675):
     fields = {
         "called_party_code": 0x3FFFF,
         "subscriber_unit_code": caller,
-        "channel": {"slots": list(slots), "frequency_number": 675},
+        "channel": {"slots": list(slots), "frequency_number": carrier},
         "time_limit_s": 60,
         "zone": 1,
     }

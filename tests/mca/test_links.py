@@ -7,6 +7,7 @@ from mcacore import mca
 from mcacore.mca import modem, slots
 from mcacore.mca.blocks import Block
 from mcacore.mca.encoder import encode_slots
+from mcacore.mca.simulator import Recorder, Scenario, Simulation
 from tests.mca import signals
 from tests.mca.signals import CALLER, assignment, channel, receive, send, talking, traffic
 
@@ -16,6 +17,14 @@ FILL = {"channel": "SACCH", "hex": "c0"}
 
 def disconnect(slot, lcn):
     return {"slot": slot, "channel": "FACCH1", "hex": "1444c4009a04".ljust(70, "0"), "lcn": lcn}
+
+
+def system_wide_call(slot, lcn):
+    return {"slot": slot, "channel": "CCCH", "message": "system_wide_call", "lcn": lcn}
+
+
+def talk(slots, user, lcn):
+    return [record for slot in slots for record in (talking(slot, user), traffic(slot, lcn=lcn))]
 
 
 def user_blocks(records, **options):
@@ -50,8 +59,67 @@ def test_a_slot_passes_straight_to_the_fleets_next_call():
     assert user_blocks(records) == [(3, "TCH", 16), (9, "FACCH1", 16), (15, "TCH", 31)]
 
 
-def test_a_call_that_names_another_fleet_is_matched_by_its_timing():
-    assert user_blocks([assignment(0), talking(9, OTHER_FLEET), traffic(9)]) == [(9, "TCH", 414)]
+def test_a_system_wide_call_is_matched_by_its_timing():
+    assert user_blocks([system_wide_call(0, 414), *talk([9], OTHER_FLEET, 414)]) == [
+        (9, "TCH", 414)
+    ]
+
+
+def test_a_slot_that_wakes_early_takes_no_other_fleets_lcn():
+    records = [assignment(0, 16, OTHER_FLEET, carrier=2), *talk([9], CALLER, 31)]
+    records += [assignment(12, 31), *talk([15], CALLER, 31)]
+    assert user_blocks(records) == [(9, "TCH", None), (15, "TCH", 31)]
+
+
+@pytest.mark.parametrize(("caller", "wakes"), [(CALLER + 1, 15), (CALLER, 99)])
+def test_nor_that_of_its_own_fleets_call_on_another_carrier(caller, wakes):
+    records = [assignment(0, 5, OTHER_FLEET, slots=[4]), *talk([4], OTHER_FLEET, 5)]
+    records += [assignment(6, 16, caller, carrier=2), *talk([wakes], CALLER, 31)]
+    records += [assignment(wakes + 3, 31), *talk([wakes + 6], CALLER, 31)]
+    assert [lcn for _, _, lcn in user_blocks(records)] == [5, None, 31]
+
+
+@pytest.mark.parametrize(
+    ("earlier", "wakes"),
+    [
+        (system_wide_call(0, 16), 9),
+        (assignment(0, 16, CALLER + 1, carrier=2), 9),
+        (assignment(0, 16, carrier=2), 99),
+    ],
+)
+def test_a_slots_own_assignment_replaces_a_guess(earlier, wakes):
+    records = [earlier, *talk([wakes], CALLER, 31)]
+    records += [assignment(wakes + 3, 31), *talk([wakes + 6], CALLER, 31)]
+    assert user_blocks(records)[-1] == (wakes + 6, "TCH", 31)
+
+
+def test_a_disconnected_calls_lcn_goes_to_no_other_slot():
+    records = [assignment(0, 16), *talk([3], CALLER, 16), talking(9), disconnect(9, 16)]
+    assert user_blocks([*records, *talk([10], CALLER + 1, 31)])[-1] == (10, "TCH", None)
+
+
+def test_a_later_assignment_leaves_a_running_call_alone():
+    records = [assignment(0, 16, CALLER + 1), *talk(range(3, 72, 6), CALLER, 16)]
+    records += [assignment(72, 31, slots=[4]), *talk([75], CALLER, 16)]
+    assert {lcn for _, _, lcn in user_blocks(records)} == {16}
+
+
+def test_calls_are_followed_after_retuning_to_another_carrier():
+    records = [assignment(0, 5, OTHER_FLEET, slots=[4]), *talk([4], OTHER_FLEET, 5)]
+    records += [assignment(6, 16, carrier=2), *talk([9], CALLER, 16)]
+    records += [assignment(12, 7, 7 << 17 | 1, slots=[5], carrier=2), *talk([17], 7 << 17, 7)]
+    assert [lcn for _, _, lcn in user_blocks(records)] == [5, 16, 7]
+
+
+def test_a_busy_sites_calls_have_the_lcns_that_it_sent():
+    simulation, sent = Simulation(Scenario.built_in("busy-hour"), seed=1, trace=False), []
+    while simulation.now < 1800:  # slot 1,678 wakes before its assignment
+        simulation.step()
+        sent.append(simulation.control_slot)
+    heard = receive(Recorder(signals.RATE).feed(sent), keep_failed=True)
+    named = [r for r in heard if r.get("lcn") is not None]
+    assert len(named) > 2000
+    assert [r["lcn"] for r in named] == [sent[r["slot"]].payloads[0].lcn for r in named]
 
 
 def test_another_carriers_assignment_is_not_taken_for_a_running_call():
@@ -137,13 +205,13 @@ def test_inbound_traffic_takes_the_lcn_of_its_access_request_on_any_grid(lead):
     ]
 
 
-@pytest.mark.parametrize("user", [CALLER, 7 << 17])
+@pytest.mark.parametrize(("caller", "user"), [(CALLER, CALLER), (0, 7 << 17)])
 @pytest.mark.parametrize("silence", [0, 30_000])
-def test_an_assignment_on_another_carrier_gives_the_lcn(user, silence):
-    """A system-wide call may name another fleet, and then shows by its timing alone."""
+def test_an_assignment_on_another_carrier_gives_the_lcn(caller, user, silence):
+    """A system-wide call has no caller, and shows by its timing alone."""
     samples = send([talking(0, user), traffic(0, lcn=677), talking(6, user), traffic(6, lcn=677)])
     receiver = mca.Receiver(signals.RATE)
     receiver.feed(np.zeros(96_000, np.complex64))
-    receiver._offer(677, CALLER, 1)
+    receiver._offer(677, caller, 1)
     records = receiver.feed(np.pad(samples, (silence, 0))) + receiver.flush()
     assert [record["lcn"] for record in records if record["channel"] == "TCH"] == [677, 677]

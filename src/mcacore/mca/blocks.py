@@ -98,8 +98,11 @@ def announced_channel(rcch2: int) -> str:
 
 
 @lru_cache(maxsize=256)
-def assignment_in(rcch2: int, value: int) -> tuple[int, int, int] | None:
-    """The LCN, caller and number of slots, if this block sends a call to its channel."""
+def assignment_in(rcch2: int, value: int) -> tuple[int, int, int, int | None] | None:
+    """The LCN, caller, number of slots and carrier, if this block sends a call to its channel.
+
+    A system-wide call has caller 0. The carrier is a frequency number, if there is just one.
+    """
     if value >> CAC_BITS - 6 not in _ASSIGNMENT_TYPES:
         return None
     control = messages.CommonReceptionControl.from_int(rcch2)
@@ -107,8 +110,10 @@ def assignment_in(rcch2: int, value: int) -> tuple[int, int, int] | None:
         return None
     message = messages.parse("CCCH", value)
     if isinstance(message, messages.ChannelAssignment | messages.FleetWideCall):
-        return control.lcn, message.subscriber_unit_code, len(message.channel.slots)
-    return control.lcn, 0, 1
+        has_two = isinstance(message, messages.ChannelAssignment) and message.two_carriers
+        carrier = None if has_two else message.channel.frequency_number
+        return control.lcn, message.subscriber_unit_code, len(message.channel.slots), carrier
+    return control.lcn, 0, 1, None
 
 
 def to_bits(values: Iterable[int], length: int) -> Bits:

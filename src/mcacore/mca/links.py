@@ -11,7 +11,7 @@ from mcacore.mca.modem import FRAME_SLOTS
 # Times are in slots, and need not be whole: inbound bursts keep to no grid of ours.
 _FORGET_CALL = 70  # after it was last heard
 _FORGET_OFFER = 400  # after it was made or last used
-_FRESH_OFFER = 60  # for so long, a slot that wakes from idle may be the one assigned
+_FRESH_OFFER = 60  # a slot wakes within so long of its assignment, before it or after
 _SAME_SLOT = 0.6  # takes in both subslots
 _SAME_SUBSLOT = 0.25
 
@@ -21,10 +21,27 @@ class _Offer:
     """A channel assignment that was heard."""
 
     lcn: int
-    caller: int
+    caller: int  # 0 for a system-wide call
     slots: int  # how many the call was given
+    carrier: int | None  # its frequency number
     made: float
     used: float
+
+
+class _Likeness(NamedTuple):
+    """What speaks for an offer being a slot's own, the weightiest first."""
+
+    same_fleet: bool
+    same_caller: bool
+    fresh: bool
+
+
+class _Guess(NamedTuple):
+    """When a slot was matched to an offer, whom it named then, and how alike they were."""
+
+    made: float
+    user: int
+    likeness: _Likeness
 
 
 @dataclass
@@ -35,6 +52,7 @@ class _Call:
     fleet: int | None
     heard: float
     ending: bool = False  # it was disconnected, so a new offer goes before it
+    guess: _Guess | None = None  # unless a CRC gave the LCN
 
 
 class _Claim(NamedTuple):
@@ -55,22 +73,29 @@ def _apart(first: float, second: float) -> float:
 class Links:
     """Matches channel assignments and LCNs found from a CRC to the slots of one carrier.
 
-    A listener knows neither the carrier's frequency number nor which slot begins the frame, so
-    a slot is matched by whom its RCCH1 names, and by its SACCH.
+    A listener is told neither the carrier's frequency number nor which slot begins the frame, so
+    a slot is matched by whom its RCCH1 names, and by its SACCH. A sure match gives the frequency
+    number away, which then rules out the calls that are sent to other carriers.
     """
 
     def __init__(self, assumptions: Assumptions) -> None:
         self._fleet_id = assumptions.fleet_id
+        self._carrier: int | None = None  # our frequency number
         self._offers: dict[int, _Offer] = {}
         self._calls: list[_Call] = []
         self._near: dict[float, list[_Call]] = {}  # the calls at each position, until they change
         self._idle_at: dict[int, int] = {}  # by position in the frame, its last idle slot
 
-    def offer(self, now: float, lcn: int, caller: int, slots: int) -> None:
-        """Note a channel assignment."""
+    def offer(
+        self, now: float, lcn: int, caller: int, slots: int, carrier: int | None = None
+    ) -> None:
+        """Note a channel assignment. A slot that woke before it gives up a worse match."""
         if lcn not in self._offers:
             self._offers = {n: o for n, o in self._offers.items() if now - o.used < _FORGET_OFFER}
-        self._offers[lcn] = _Offer(lcn, caller, slots, now, now)
+        offer = self._offers[lcn] = _Offer(lcn, caller, slots, carrier, now, now)
+        for call in [call for call in self._calls if self._is_outdone(call, offer)]:
+            self._calls.remove(call)
+            self._near.clear()
 
     def idle(self, now: int) -> None:
         """Note that this outbound slot has no call."""
@@ -90,6 +115,8 @@ class Links:
         whole = next((other for other in known if other % SEEDS == lcn), lcn)
         call = self._hold(now, whole, user)
         call.ending = ending
+        if ending:
+            self._offers.pop(whole, None)
         return self._continue(call, now)
 
     def lcn(self, now: float, user: int | None, allowed: Callable[[int], object]) -> int | None:
@@ -106,8 +133,16 @@ class Links:
         if user is not None and offers:
             best = max(offers, key=lambda offer: self._claim(offer, now, user))
             if self._claim(best, now, user).possible:
-                return self._continue(self._hold(now, best.lcn, user), now)
+                return self._accept(best, now, user)
         return None if ending is None else self._continue(ending, now)
+
+    def _accept(self, offer: _Offer, now: float, user: int) -> int:
+        """Give this position to the offer's call, and return its LCN."""
+        call, likeness = self._hold(now, offer.lcn, user), self._likeness(offer, now, user)
+        call.guess = _Guess(now, user, likeness)
+        if all(likeness) and offer.carrier is not None:
+            self._carrier = offer.carrier
+        return self._continue(call, now)
 
     def _continue(self, call: _Call, now: float) -> int:
         """Note that the call goes on, and return its LCN."""
@@ -144,11 +179,26 @@ class Links:
         """Whether some of the slots that it assigned have yet to be found."""
         return sum(call.lcn == offer.lcn for call in self._calls) < offer.slots
 
-    def _claim(self, offer: _Offer, now: float, user: int) -> _Claim:
+    def _likeness(self, offer: _Offer, now: float, user: int) -> _Likeness:
         same_fleet = self._fleet_id(offer.caller) == self._fleet_id(user)
-        # A system-wide or inter-zone call may name another fleet: it shows by its timing alone.
-        was_idle = self._idle_at.get(int(now) % FRAME_SLOTS, -1e9) > offer.made - FRAME_SLOTS
-        timely = was_idle and now - offer.made < _FRESH_OFFER and self._has_room(offer)
+        return _Likeness(same_fleet, offer.caller == user, now - offer.made < _FRESH_OFFER)
+
+    def _is_outdone(self, call: _Call, offer: _Offer) -> bool:
+        """Whether the call was only just matched, and this new offer suits its slot better."""
+        guess = call.guess
+        if guess is None or call.lcn == offer.lcn or offer.made - guess.made >= _FRESH_OFFER:
+            return False
+        return self._likeness(offer, offer.made, guess.user) > guess.likeness
+
+    def _claim(self, offer: _Offer, now: float, user: int) -> _Claim:
+        same_fleet, same_caller, fresh = self._likeness(offer, now, user)
+        has_room = self._has_room(offer)
+        if not offer.caller:  # a system-wide call names no fleet, and shows by its timing alone
+            was_idle = self._idle_at.get(int(now) % FRAME_SLOTS, -1e9) > offer.made - FRAME_SLOTS
+            suits = same_fleet or (was_idle and fresh and has_room)
+        elif None in (offer.carrier, self._carrier) or offer.carrier == self._carrier:
+            suits = same_fleet
+        else:  # it is for another carrier, unless we are wrong about ours
+            suits = same_caller and fresh
         alive = now - offer.used < _FORGET_OFFER
-        possible = alive and (same_fleet or timely)
-        return _Claim(possible, same_fleet, self._has_room(offer), offer.caller == user, offer.made)
+        return _Claim(alive and suits, same_fleet, has_room, same_caller, offer.made)

@@ -171,7 +171,7 @@ def _assigned_call(blocks: list[Block]) -> _Call | None:
     for half in (1, 0):
         rcch2 = values.get(("RCCH2", half))
         if rcch2 is not None and (assignment := assignment_in(rcch2, values["main", half])):
-            lcn, caller, _ = assignment
+            lcn, caller, *_ = assignment
             return _Call(lcn, caller or 1)
     return None
 
