@@ -8,7 +8,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
-include "rows.pxi"
+from mcacore._ext.buffers cimport Rows, address, row_at, rows_of
 
 
 ctypedef fused soft_t:
@@ -26,7 +26,7 @@ cdef seeding read_seeds(seeds) except *:
     """The caller keeps them alive."""
     if isinstance(seeds, int):
         return seeding(NULL, seeds)
-    return seeding(<int64_t *>Rows(seeds).row(0), 0)
+    return seeding(<int64_t *>address(seeds), 0)
 
 
 cdef inline size_t seed_of(seeding seeds, size_t frame) noexcept nogil:
@@ -52,19 +52,19 @@ cdef void restore_row(
 
 def restore(int backend, soft, sources, flips, seeds, out):
     """Value i of a row comes from `sources[i]`, or without them from i. A flip of -1 negates it."""
-    cdef Rows received = Rows(soft), signs = Rows(flips), restored = Rows(out)
+    cdef Rows received = rows_of(soft), signs = rows_of(flips), restored = rows_of(out)
     cdef seeding chosen = read_seeds(seeds)
-    cdef size_t row, count = restored.length, size = received.buffer.itemsize
+    cdef size_t row, count = restored.length, size = received.itemsize
     cdef const int32_t *order = NULL
     cdef const int8_t *own
     cdef void *air
     cdef void *coded
     if sources is not None:
-        order = <int32_t *>Rows(sources).row(0)
+        order = <int32_t *>address(sources)
     with nogil:
         for row in range(received.count):
-            air, coded = received.row(row), restored.row(row)
-            own = <int8_t *>signs.row(seed_of(chosen, row))
+            air, coded = row_at(received, row), row_at(restored, row)
+            own = <int8_t *>row_at(signs, seed_of(chosen, row))
             if size == 1:
                 restore_row[int8_t](<int8_t *>air, order, own, count, <int8_t *>coded)
             elif size == 4:
@@ -91,11 +91,12 @@ def check(int backend, paths, origins, seeds, runs, weights, bits, ok):
     most 8. It passes if, in each row of `weights`, the bytes for its ones XOR to zero. Those rows
     are padded to a multiple of 8.
     """
-    cdef Rows found = Rows(paths), zeros = Rows(origins), checks = Rows(weights)
-    cdef Rows pieces = Rows(runs), messages = Rows(bits), verdicts = Rows(ok)
+    cdef Rows found = rows_of(paths), zeros = rows_of(origins), checks = rows_of(weights)
+    cdef Rows pieces = rows_of(runs), messages = rows_of(bits)
+    cdef uint8_t *verdicts = <uint8_t *>address(ok)
     cdef seeding chosen = read_seeds(seeds)
     cdef size_t row, i, at, length = found.length, words = checks.length // 8, count = pieces.count
-    cdef const int32_t *run = <int32_t *>pieces.row(0)
+    cdef const int32_t *run = <int32_t *>pieces.start
     cdef const uint8_t *path
     cdef const uint8_t *origin
     cdef uint64_t eight
@@ -106,17 +107,17 @@ def check(int backend, paths, origins, seeds, runs, weights, bits, ok):
     cdef uint8_t *message = ones + 8 * (words + 1)
     with nogil:
         for row in range(found.count):
-            path, origin = found.row(row), zeros.row(seed_of(chosen, row))
+            path, origin = row_at(found, row), row_at(zeros, seed_of(chosen, row))
             for i in range(length):
                 ones[i] = -(path[i] ^ origin[i])
             passed, at = True, 0
             for i in range(checks.count):
-                passed &= passes(<uint64_t *>ones, <uint64_t *>checks.row(i), words)
+                passed &= passes(<uint64_t *>ones, <uint64_t *>row_at(checks, i), words)
             for i in range(count):
                 memcpy(&eight, ones + run[2 * i], 8)
                 eight &= 0x0101010101010101ULL
                 memcpy(message + at, &eight, 8)
                 at += run[2 * i + 1]
-            memcpy(messages.row(row), message, at)
-            verdicts.row(0)[row] = passed
+            memcpy(row_at(messages, row), message, at)
+            verdicts[row] = passed
         free(ones)

@@ -7,7 +7,7 @@ bit. trellis.h explains the method.
 
 from libc.stdint cimport int8_t, int32_t, uint8_t
 
-include "rows.pxi"
+from mcacore._ext.buffers cimport Rows, address, row_at, rows_of
 
 
 cdef extern from "simd/fec/viterbi/best_path.h" nogil:
@@ -69,13 +69,13 @@ cdef int read_code(code_t *code, named_tuple) except -1:
 
 
 cdef soft_format format_of(Rows soft) noexcept nogil:
-    cdef size_t size = soft.buffer.itemsize
+    cdef size_t size = soft.itemsize
     return SOFT_INT8 if size == 1 else SOFT_FLOAT if size == 4 else SOFT_DOUBLE
 
 
 cdef const int8_t *pins_of(known) except? NULL:
     """The caller keeps them alive."""
-    return NULL if known is None else <int8_t *>Rows(known).row(0)
+    return NULL if known is None else <int8_t *>address(known)
 
 
 cdef bint was_finite(outcome result) except -1:
@@ -86,20 +86,20 @@ cdef bint was_finite(outcome result) except -1:
 
 def encode(int backend, code, bits, out):
     """Returns the OR of the input, which is above 1 if it was not binary."""
-    cdef Rows messages = Rows(bits), sent = Rows(out)
+    cdef Rows messages = rows_of(bits), sent = rows_of(out)
     cdef code_t taps
     cdef size_t row
     cdef unsigned seen = 0
     read_code(&taps, code)
     with nogil:
         for row in range(messages.count):
-            seen |= encode_frame(&taps, messages.row(row), messages.length, sent.row(row))
+            seen |= encode_frame(&taps, row_at(messages, row), messages.length, row_at(sent, row))
     return seen
 
 
 def decode(int backend, code, soft, known, out, packed_length=None):
     """With a `packed_length`, the messages have that many bits and `out` takes them as bytes."""
-    cdef Rows received = Rows(soft), bits = Rows(out)
+    cdef Rows received = rows_of(soft), bits = rows_of(out)
     cdef bint packed = packed_length is not None
     cdef size_t length = bits.length
     cdef const int8_t *pins = pins_of(known)
@@ -113,7 +113,7 @@ def decode(int backend, code, soft, known, out, packed_length=None):
         result = open_decoder(&job, backend, &taps, length, received.length, pins)
         if result == DECODED:
             result = decode_rows(
-                &job, received.row(0), format_of(received), received.count, packed, bits.row(0)
+                &job, received.start, format_of(received), received.count, packed, bits.start
             )
         close_decoder(&job)
     return was_finite(result)
@@ -124,7 +124,7 @@ def decode_windows(int backend, code, soft, size_t steps, size_t lead, out):
 
     `out` takes the bits from K - 1 before step `lead`. At lead 0 the register starts at zero.
     """
-    cdef Rows received = Rows(soft), bits = Rows(out)
+    cdef Rows received = rows_of(soft), bits = rows_of(out)
     cdef code_t taps
     cdef decoder job
     cdef outcome result
@@ -133,7 +133,7 @@ def decode_windows(int backend, code, soft, size_t steps, size_t lead, out):
         open_decoder(&job, backend, &taps, steps, received.length, NULL)
         look_through_window(&job, lead, bits.length)
         result = decode_rows(
-            &job, received.row(0), format_of(received), received.count, False, bits.row(0)
+            &job, received.start, format_of(received), received.count, False, bits.start
         )
         close_decoder(&job)
     return was_finite(result)
@@ -141,7 +141,7 @@ def decode_windows(int backend, code, soft, size_t steps, size_t lead, out):
 
 def decode_list(int backend, code, soft, known, out, penalties):
     """The best paths of each frame in order, and how much more each costs than the first."""
-    cdef Rows received = Rows(soft), bits = Rows(out), costs = Rows(penalties)
+    cdef Rows received = rows_of(soft), bits = rows_of(out), costs = rows_of(penalties)
     cdef size_t row, paths = costs.length
     cdef const int8_t *pins = pins_of(known)
     cdef code_t taps
@@ -153,8 +153,8 @@ def decode_list(int backend, code, soft, known, out, penalties):
         for row in range(received.count):
             if result == DECODED:
                 result = list_paths(
-                    &job, received.row(row), format_of(received), paths, bits.row(row * paths),
-                    <double *>costs.row(row),
+                    &job, row_at(received, row), format_of(received), paths,
+                    row_at(bits, row * paths), <double *>row_at(costs, row),
                 )
         close_decoder(&job)
     return was_finite(result)
@@ -162,16 +162,18 @@ def decode_list(int backend, code, soft, known, out, penalties):
 
 def compare(int backend, soft, bits, quality, count):
     """How well each row agrees with its hard bits, as float32, and how many do not, as int32."""
-    cdef Rows received = Rows(soft), sent = Rows(bits), shares = Rows(quality), counts = Rows(count)
+    cdef Rows received = rows_of(soft), sent = rows_of(bits)
+    cdef float *shares = <float *>address(quality)
+    cdef int32_t *counts = <int32_t *>address(count)
     cdef size_t row
     cdef agreement sums
     with nogil:
         for row in range(received.count):
             sums = viterbi_for(backend).compare(
-                received.row(row), format_of(received), sent.row(row), received.length
+                row_at(received, row), format_of(received), row_at(sent, row), received.length
             )
-            (<float *>shares.row(0))[row] = 1 - sums.against / sums.total * 2 if sums.total else 0
-            (<int32_t *>counts.row(0))[row] = sums.count
+            shares[row] = 1 - sums.against / sums.total * 2 if sums.total else 0
+            counts[row] = sums.count
 
 
 cdef int likeliest_paths(
