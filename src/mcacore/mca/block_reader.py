@@ -138,7 +138,8 @@ class BlockReader:
 
     def read_any_lcn(self, words: Words) -> list[tuple[int, int, Reading]]:
         """Only the blocks that pass under some LCN: each one's row, nine bits of LCN, reading."""
-        found, needed = [], EVIDENCE_STEPS * (len(self._checks) + _SPARE_EVIDENCE)
+        found: list[tuple[int, int, Reading]] = []
+        needed = EVIDENCE_STEPS * (len(self._checks) + _SPARE_EVIDENCE)
         for i in [i for i, score in enumerate(words.scores) if score[0] in self._lcn_by_syndrome]:
             syndrome, corrected, _, evidence, _, octets = words.scores[i]
             if evidence >= needed and any(octets):  # zeros pass under LCN 512, but are filler

@@ -72,7 +72,8 @@ class BurstFinder:
             all(abs(start - other) > SYMBOL_SAMPLES for other in heard[int(start // WINDOW)])
             for start in due[:, 0].tolist()
         ]
-        return due[np.array(is_missed, bool)]
+        missed: Doubles = due[np.array(is_missed, bool)]
+        return missed
 
     def _runs(self, groups: list[_Group]) -> Iterator[Run]:
         """Those that are not the last burst again, nor within it and less like one."""
