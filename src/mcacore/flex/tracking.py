@@ -69,6 +69,7 @@ class Tracker:
             if event:
                 events.append(event)
         stream.release(self._position - 2 * LEEWAY)
+        stream.wait_for(self._needs())
         return events
 
     def _needs(self) -> float:

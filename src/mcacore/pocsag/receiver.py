@@ -2,8 +2,9 @@
 
 1. `phy/paging/stream.py` keeps the input without its outliers, and hands out windows of
    discriminator audio. For I/Q it discriminates each window, and keeps the I/Q beside it.
-2. Nothing announces the bit rate, so a tracker for each of the three reads the same stream. The one
-   that needs the least input goes next, which fixes the order of records however the input is cut.
+2. Nothing announces the bit rate, so a tracker for each of the three reads the same stream. Records
+   go in the order of the input that they needed, however that is cut. Until it hears a preamble, a
+   tracker dozes: it lets input gather, since a long search costs little more than a short one.
 3. `sync` finds a sync word. From there `tracking` glances at the words as they come, and passes on
    those that leave no doubt, so that a page is out soon after its end.
 4. At the first doubt it waits for the whole batch and the next sync word, which
@@ -52,14 +53,14 @@ class Receiver(StreamReceiver[Record]):
             self._trackers.append(Tracker(bit_rate, pages, self.counts))
 
     def _advance(self, stream: Stream) -> list[Record]:
-        records: list[Record] = []
-        while unfinished := [each for each in self._trackers if each.position < stream.end]:
-            # One order of events, however the input is cut.
-            tracker = min(unfinished, key=attrgetter("needs"))
-            if not stream.has(tracker.needs):
-                break
-            records += tracker.step(stream)
-        stream.release(min(tracker.position for tracker in self._trackers) - _LOOK_BACK_SECONDS)
+        trackers = self._trackers
+        due = [each for one in trackers if stream.has(one.wakes) for each in one.advance(stream)]
+        if due:  # those that doze may have earlier records
+            due += [each for one in trackers for each in one.advance(stream)]
+            due.sort(key=attrgetter("needed", "bit_rate"))
+        records = [each.record for each in due]
+        stream.release(min([tracker.position for tracker in trackers]) - _LOOK_BACK_SECONDS)
+        stream.wait_for(min([tracker.wakes for tracker in trackers]))
         if stream.finished:
             records += [record for tracker in self._trackers for record in tracker.end()]
         return records

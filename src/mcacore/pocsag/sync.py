@@ -16,22 +16,24 @@ _FOUND = 0.8
 _BEHIND_PREAMBLE = 0.68  # for the sync word, and for the word of preamble before it
 _ROUNDING = 0.01  # far more than a match changes with the place at which a search begins
 
+_WORD = PHASES * 32
 _OFFSETS = (PHASES * np.arange(32)).astype(np.int32)
 _DE_EMPHASISED = np.convolve(modem.SYNC_LEVELS, 0.5 ** np.arange(32))[:32]
 _PATTERNS = kernels.unit_patterns([modem.SYNC_LEVELS, _DE_EMPHASISED, np.tile([1, -1], 16)])
 _MARKERS = kernels.unit_patterns([modem.SYNC_LEVELS, modem.IDLE_LEVELS])
 
 
-def quiet_bits(stream: Stream, start: float, bit: float, bits: int) -> int:
-    """For how many of so many bits from `start` on `search` is certain to find nothing."""
-    is_found = _search(stream, start, bit, bits, _ROUNDING)[1]
-    first = int(is_found.argmax())
-    return first // PHASES if is_found[first] else bits
+def survey(stream: Stream, start: float, bit: float, bits: int) -> tuple[int, bool]:
+    """In how many of so many bits `search` will find nothing, and whether all end in a preamble."""
+    _, is_found, preamble = _search(stream, start, bit, bits, _ROUNDING)
+    first, last_word = int(is_found.argmax()), preamble[-_WORD:]
+    ends_in_preamble = last_word.item(last_word.argmax()) > _BEHIND_PREAMBLE
+    return first // PHASES if is_found[first] else bits, ends_in_preamble
 
 
 def search(stream: Stream, start: float, bit: float, bits: int) -> float | None:
     """When the first sync word begins, within so many bits from `start`."""
-    matches, is_found = _search(stream, start, bit, bits + 2, 0)
+    matches, is_found, _ = _search(stream, start, bit, bits + 2, 0)
     first = int(is_found.argmax())
     if not is_found[first] or first >= PHASES * bits:
         return None
@@ -50,15 +52,15 @@ def finds_marker(stream: Stream, start: float, bit: float, bits: int) -> bool:
 
 def _search(
     stream: Stream, start: float, bit: float, bits: int, leniency: float
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """The match of the sync word at each time, and whether it is good enough."""
-    word = PHASES * 32
+) -> tuple[Floats, NDArray[np.bool_], Floats]:
+    """The sync word's match at each time, whether it is good enough, and the preamble's match."""
     plain, de_emphasised, preamble = _matches(
-        stream, start - 32 * bit, bit, PHASES * bits + word, _PATTERNS
+        stream, start - 32 * bit, bit, PHASES * bits + _WORD, _PATTERNS
     )
-    matches = np.maximum(plain[word:], de_emphasised[word:])
-    with_preamble = np.minimum(matches, preamble[:-word])
-    return matches, (matches > _FOUND - leniency) | (with_preamble > _BEHIND_PREAMBLE - leniency)
+    matches = np.maximum(plain[_WORD:], de_emphasised[_WORD:])
+    with_preamble = np.minimum(matches, preamble[:-_WORD])
+    is_found = (matches > _FOUND - leniency) | (with_preamble > _BEHIND_PREAMBLE - leniency)
+    return matches, is_found, preamble
 
 
 def _matches(stream: Stream, start: float, bit: float, count: int, patterns: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 from mcacore.phy.paging.burst import Clock, Scale
 from mcacore.phy.paging.demodulator import Demodulator, read_if_clean
@@ -14,6 +15,7 @@ from mcacore.records import Record
 
 _SEARCH_SECONDS = 0.125  # these two bound the delay of a page
 _GLANCE_SECONDS = 0.08
+_DOZE_SECONDS = 0.23  # less than the shortest preamble, so it delays no page behind one
 _MOST_SEARCHES = 32  # that are skipped at once
 _MARGIN_BITS = 6  # for the clock's error and the equaliser's taps
 
@@ -24,13 +26,26 @@ _ENDS_WITH_CARRIER = 0
 _WAS_CUT = math.inf
 
 
+class Due(NamedTuple):
+    """A record, behind what puts it in order among those of other bit rates."""
+
+    needed: float
+    """How far the input had to reach for it."""
+    bit_rate: int
+    record: Record
+
+
 class Tracker:
-    """Each `step` takes the input up to the time that it `needs`, and no further."""
+    """Each step takes the input up to the time that it needs, and no further."""
+
+    wakes: float
+    """Until the input reaches this time, `advance` can be put off without making a page late."""
 
     def __init__(self, bit_rate: int, pages: Assembler, counts: Counter[str]) -> None:
         self._bit_rate, self._pages, self._counts = bit_rate, pages, counts
         self._search_bits = round(_SEARCH_SECONDS * bit_rate)
         self._glance_words = round(_GLANCE_SECONDS * bit_rate / 32)
+        self._needed = 0.0  # by all steps so far
         self._search_from(-1 / bit_rate)
 
     @property
@@ -38,12 +53,17 @@ class Tracker:
         """Where the batch begins, or how far the search has come."""
         return self._clock.start + self._searched * self._clock.period
 
-    def step(self, stream: Stream) -> list[Record]:
+    def advance(self, stream: Stream) -> list[Due]:
         """Search on, glance at a batch's words so far, or read the whole batch with care."""
-        if self._is_searching:
-            self._search(stream)
-            return []
-        return self._glance(stream) if self._glanced <= READ_WORDS else self._read(stream)
+        due: list[Due] = []
+        while stream.has(self._needs) and self.position < stream.end:
+            self._needed = max(self._needed, self._needs)
+            if self._is_searching:
+                self._search(stream)
+                continue
+            records = self._glance(stream) if self._glanced <= READ_WORDS else self._read(stream)
+            due += [Due(self._needed, self._bit_rate, record) for record in records]
+        return due
 
     def end(self) -> list[Record]:
         """The input has ended."""
@@ -69,18 +89,22 @@ class Tracker:
             self._wait_for(32 * words * (1 + modem.CLOCK_ERROR) + 2)
 
     def _wait_for(self, bits: float) -> None:
-        self.needs = self.position + bits * self._clock.period
+        self._needs = self.wakes = self.position + bits * self._clock.period
 
     def _search(self, stream: Stream) -> None:
         """Searches have fixed places. Where several have arrived, the empty ones are skipped."""
         bit, bits = self._clock.period, self._search_bits
-        arrived = min(int((stream.end - self.needs) / bit) // bits + 1, _MOST_SEARCHES)
-        quiet = sync.quiet_bits(stream, self.position, bit, arrived * bits) if arrived > 1 else 0
+        spare_bits = max(int((stream.end - self._needs) / bit), 0)
+        arrived = min(spare_bits // bits + 1, _MOST_SEARCHES)
+        quiet, ends_in_preamble = sync.survey(stream, self.position, bit, arrived * bits)
         if quiet < bits and (time := sync.search(stream, self.position, bit, bits)) is not None:
             self._begin_batch(Clock(time, bit))
-        else:
-            self._searched += max(quiet // bits, 1) * bits
-            self._wait_for(bits + sync.REACH)
+            return
+        self._searched += max(quiet // bits, 1) * bits
+        self._wait_for(bits + sync.REACH)
+        # A transmission that was lost, or joined late, has a sync word within one batch.
+        if not ends_in_preamble and self._searched > BATCH_BITS:
+            self.wakes += _DOZE_SECONDS
 
     def _glance(self, stream: Stream) -> list[Record]:
         """Pass on the words that leave no doubt, so that a page need not wait for its batch."""
@@ -150,7 +174,7 @@ class Tracker:
         return self._pages.end(fill_bits)
 
     def _window(self, stream: Stream) -> Window:
-        return stream.window(self._clock.start - _MARGIN_BITS * self._clock.period, self.needs)
+        return stream.window(self._clock.start - _MARGIN_BITS * self._clock.period, self._needs)
 
     def _ends_oddly(self, word: int) -> bool:
         """Whether it ends a page that may lack whole words. Only the batch's end can tell."""

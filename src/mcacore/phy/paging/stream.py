@@ -87,11 +87,12 @@ class Stream:
         return self._front.end / self._rate
 
     def has(self, time: float) -> bool:
-        """Whether a window can reach `time`. If not, nothing more is asked for until it can."""
-        if self.finished or math.ceil(time * self._rate) <= self._front.end:
-            return True
+        """Whether a window can reach `time`."""
+        return self.finished or math.ceil(time * self._rate) <= self._front.end
+
+    def wait_for(self, time: float) -> None:
+        """Nothing will be asked for until a window can reach `time`."""
         self._awaited = min(time * self._input_rate - 1, self._arrived + _MOST_HELD_BACK)
-        return False
 
     def holds_back(self, samples: NDArray[Any]) -> bool:
         """Take in a short block of the last one's `dtype`. True if it only waits for more.
