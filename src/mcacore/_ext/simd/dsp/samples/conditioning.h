@@ -109,8 +109,8 @@ static void subtract_dc(float re, float im, float *values, size_t count)
 }
 
 /* Adds samples to the open block, and learns from it once it is whole. */
-static void learn(struct conditioning *state, const float *values, size_t count, size_t channels,
-                  int removes_dc)
+SPECIALISED void learn(struct conditioning *state, const float *values, size_t count,
+                       size_t channels, int removes_dc)
 {
     const int64_t clock = (int64_t)state->clock;
     const size_t filled = clock % BLOCK_SAMPLES;
@@ -142,6 +142,19 @@ static inline size_t count_within(const float *values, size_t count, size_t chan
     return within;
 }
 
+/* A short cut through whole blocks of audio that have no outlier. Returns their samples. */
+static size_t pass_usual_audio(struct conditioning *state, const float *values, size_t count,
+                               float largest)
+{
+    size_t done = 0;
+    for (; count - done >= BLOCK_SAMPLES; done += BLOCK_SAMPLES) {
+        if (any_above(values + done, BLOCK_SAMPLES, limit_of(state, largest)))
+            break;
+        learn(state, values + done, BLOCK_SAMPLES, 1, 0);
+    }
+    return done;
+}
+
 /* Each turn takes the usual samples that come next, or else all the rest of their block. Only the
  * latter is sure to be there whole, and so may lose the DC that it shows itself. */
 static size_t condition(struct conditioning *state, float *values, size_t count, size_t channels,
@@ -151,6 +164,12 @@ static size_t condition(struct conditioning *state, float *values, size_t count,
     while (done < count) {
         float *next = values + channels * done;
         const size_t rest = BLOCK_SAMPLES - (int64_t)state->clock % BLOCK_SAMPLES;
+        if (channels == 1 && !removes_dc && rest == BLOCK_SAMPLES) {
+            const size_t passed = pass_usual_audio(state, next, count - done, largest);
+            done += passed;
+            if (passed)
+                continue;
+        }
         const size_t length = smaller(count - done, rest);
         size_t taken = count_within(next, length, channels, limit_of(state, largest));
         float dc[2];

@@ -116,18 +116,21 @@ static void interval_means(const float *samples, size_t length, double start, do
     }
 }
 
-enum { TOGETHER = 4 }; /* vectors of positions: one alone would wait for its own sums */
+enum { TOGETHER = 2 };  /* vectors of positions: one alone would wait for its own sums */
+enum { MOST_ROWS = 3 }; /* that share each load, and still fit into the registers */
 
-/* Scores for `vectors` times `lanes` positions. Subtracting the first tap keeps a DC level out of
- * the sums. */
-SPECIALISED void correlate_tile(const struct correlation *job, size_t at, int vectors, size_t lanes,
-                                float *scores)
+/* Scores of the job's first `rows`, at `vectors` times `lanes` positions. Subtracting the first tap
+ * keeps a DC level out of the sums. */
+SPECIALISED void correlate_tile(const struct correlation *job, int rows, size_t at, int vectors,
+                                size_t lanes, float *scores)
 {
     const float *values = job->values + at;
-    fvec first[TOGETHER], sum[TOGETHER], energy[TOGETHER];
+    fvec first[TOGETHER], sum[TOGETHER], energy[TOGETHER], match[TOGETHER][MOST_ROWS];
     for (int v = 0; v < vectors; v++) {
         first[v] = load(values + job->offsets[0] + v * FLOAT_LANES, lanes);
         sum[v] = energy[v] = f32_splat(0);
+        for (int row = 0; row < rows; row++)
+            match[v][row] = f32_splat(0);
     }
     for (size_t k = 1; k < job->taps; k++)
         for (int v = 0; v < vectors; v++) {
@@ -135,42 +138,45 @@ SPECIALISED void correlate_tile(const struct correlation *job, size_t at, int ve
             const fvec value = f32_sub(tap, first[v]);
             sum[v] = f32_add(sum[v], value);
             energy[v] = f32_mul_add(value, value, energy[v]);
+            for (int row = 0; row < rows; row++) {
+                const fvec level = f32_splat(job->patterns[row * job->taps + k]);
+                match[v][row] = f32_mul_add(value, level, match[v][row]);
+            }
         }
-    float spread[TOGETHER * FLOAT_LANES];
     for (int v = 0; v < vectors; v++) {
         const fvec mean = f32_div(sum[v], f32_splat((float)job->taps));
-        f32_store(spread + v * FLOAT_LANES, f32_sub(energy[v], f32_mul(sum[v], mean)));
-    }
-    for (int i = 0; i < vectors * FLOAT_LANES; i++)
-        spread[i] = sqrtf(fabsf(spread[i]) + FLT_MIN);
-
-    for (size_t row = 0; row < job->rows; row++) {
-        const float *pattern = job->patterns + row * job->taps;
-        fvec match[TOGETHER];
-        for (int v = 0; v < vectors; v++)
-            match[v] = f32_splat(0);
-        for (size_t k = 1; k < job->taps; k++)
-            for (int v = 0; v < vectors; v++) {
-                const fvec tap = load(values + job->offsets[k] + v * FLOAT_LANES, lanes);
-                match[v] = f32_mul_add(f32_sub(tap, first[v]), f32_splat(pattern[k]), match[v]);
-            }
-        for (int v = 0; v < vectors; v++)
+        float spread[FLOAT_LANES];
+        f32_store(spread, f32_sub(energy[v], f32_mul(sum[v], mean)));
+        for (int i = 0; i < FLOAT_LANES; i++)
+            spread[i] = sqrtf(fabsf(spread[i]) + FLT_MIN);
+        for (int row = 0; row < rows; row++)
             store(scores + row * job->count + at + v * FLOAT_LANES,
-                  f32_div(match[v], f32_load(spread + v * FLOAT_LANES)), lanes);
+                  f32_div(match[v][row], f32_load(spread)), lanes);
     }
+}
+
+SPECIALISED void correlate_rows(struct correlation job, size_t row, int rows, float *scores)
+{
+    job.patterns += row * job.taps;
+    scores += row * job.count;
+    size_t at = 0;
+    for (; job.count - at >= TOGETHER * FLOAT_LANES; at += TOGETHER * FLOAT_LANES)
+        correlate_tile(&job, rows, at, TOGETHER, FLOAT_LANES, scores);
+    if (job.count >= FLOAT_LANES) {
+        const size_t last = job.count - FLOAT_LANES; /* the last vector overlaps the one before */
+        for (; at < job.count; at += FLOAT_LANES)
+            correlate_tile(&job, rows, at < last ? at : last, 1, FLOAT_LANES, scores);
+    } else if (job.count)
+        correlate_tile(&job, rows, 0, 1, job.count, scores);
 }
 
 static void correlate(const struct correlation *job, float *scores)
 {
-    size_t at = 0;
-    for (; job->count - at >= TOGETHER * FLOAT_LANES; at += TOGETHER * FLOAT_LANES)
-        correlate_tile(job, at, TOGETHER, FLOAT_LANES, scores);
-    if (job->count >= FLOAT_LANES) {
-        const size_t last = job->count - FLOAT_LANES; /* the last vector overlaps the one before */
-        for (; at < job->count; at += FLOAT_LANES)
-            correlate_tile(job, at < last ? at : last, 1, FLOAT_LANES, scores);
-    } else if (job->count)
-        correlate_tile(job, 0, 1, job->count, scores);
+    size_t row = 0;
+    for (; job->rows - row >= MOST_ROWS; row += MOST_ROWS)
+        correlate_rows(*job, row, MOST_ROWS, scores);
+    for (; row < job->rows; row++)
+        correlate_rows(*job, row, 1, scores);
 }
 
 enum { ERROR_STEPS = 4096 }; /* squared errors are summed as integers: quickly, and exactly */
