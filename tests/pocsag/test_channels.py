@@ -165,3 +165,19 @@ def test_a_page_comes_out_soon_after_its_end(bit_rate):
             delays.append((start + size) / RATE - record.time - on_air * WORD / bit_rate)
     assert len(delays) == len(pages)
     assert 0 < min(delays) <= max(delays) < 0.2
+
+
+@pytest.mark.parametrize("bit_rate", [512, 1200, 2400])
+@pytest.mark.parametrize("has_preamble", [True, False])
+def test_the_first_page_is_as_prompt_after_a_pause_or_a_late_start(bit_rate, has_preamble):
+    sent = encode([{"capcode": 8, "text": "Hi", "mode": f"POCSAG{bit_rate}"}])
+    size = RATE // 100
+    for pause in np.arange(0, 0.4, 0.05) + (2 if has_preamble else 0):
+        signal = sent if has_preamble else sent[PREAMBLE * RATE // bit_rate :]
+        if not has_preamble:
+            pause *= PREAMBLE / bit_rate
+        samples = with_noise(np.append(np.zeros(round(pause * RATE), signal.dtype), signal), 12)
+        receiver, end = pocsag.Receiver(RATE), size
+        while not (records := receiver.feed(samples[end - size : end])) and end < len(samples):
+            end += size
+        assert end / RATE - records[0].time - 2 * WORD / bit_rate < 0.2

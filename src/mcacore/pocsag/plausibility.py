@@ -29,6 +29,7 @@ _PROOF = 11  # for an idle word, which has 16 places to be mistaken in
 _WORST_BIT = 4  # that one wrong bit takes away, however strong it is
 _MARKER_LEAD = 8 * NAT  # a marker is so common that it beats a codeword that fits this much better
 _MARKERS = np.array([modem.SYNC_LEVELS, *[modem.IDLE_LEVELS] * BATCH_WORDS, modem.SYNC_LEVELS])
+_SYNC_PLACES = (0, BATCH_WORDS + 1)
 _STRAY_MATCH = 0.8  # a correlation coefficient; three wrong bits of 32 leave as much
 _STRAY_PATTERNS = kernels.unit_patterns(_MARKERS[:2])
 _BITS = np.arange(32, dtype=np.int32)
@@ -48,11 +49,12 @@ def spotless_words(reading: Reading) -> list[int]:
     """
     found = reading.words
     data: list[int] = found.data.tolist()
-    is_spotless = ((found.margin >= CERTAIN) & (found.cost < _WEAK_ERROR)).tolist()
+    margins, costs = found.margin.tolist(), found.cost.tolist()
     count = 0
     for place, word in enumerate(data):
-        is_in_place = (word == SYNC) == (place in (0, BATCH_WORDS + 1))
-        if not (is_spotless[place] and is_in_place and 0 < word < messages.ONES):
+        is_spotless = margins[place] >= CERTAIN and costs[place] < _WEAK_ERROR
+        is_in_place = (word == SYNC) == (place in _SYNC_PLACES)
+        if not (is_spotless and is_in_place and 0 < word < messages.ONES):
             break
         count = place + (word in (SYNC, IDLE))
     return data[:count]

@@ -25,15 +25,18 @@ _MARKERS = kernels.unit_patterns([modem.SYNC_LEVELS, modem.IDLE_LEVELS])
 
 def survey(stream: Stream, start: float, bit: float, bits: int) -> tuple[int, bool]:
     """In how many of so many bits `search` will find nothing, and whether all end in a preamble."""
-    _, is_found, preamble = _search(stream, start, bit, bits, _ROUNDING)
-    first, last_word = int(is_found.argmax()), preamble[-_WORD:]
-    ends_in_preamble = last_word.item(last_word.argmax()) > _BEHIND_PREAMBLE
+    scores = _scores(stream, start, bit, bits)
+    if scores.item(scores.argmax()) < _BEHIND_PREAMBLE - _ROUNDING:  # as in most noise
+        return bits, False
+    is_found = _judge(scores, _ROUNDING)[1]
+    first, last_preamble = int(is_found.argmax()), scores[-1, -_WORD:]
+    ends_in_preamble = last_preamble.item(last_preamble.argmax()) > _BEHIND_PREAMBLE
     return first // PHASES if is_found[first] else bits, ends_in_preamble
 
 
 def search(stream: Stream, start: float, bit: float, bits: int) -> float | None:
     """When the first sync word begins, within so many bits from `start`."""
-    matches, is_found, _ = _search(stream, start, bit, bits + 2, 0)
+    matches, is_found = _judge(_scores(stream, start, bit, bits + 2), 0)
     first = int(is_found.argmax())
     if not is_found[first] or first >= PHASES * bits:
         return None
@@ -50,17 +53,17 @@ def finds_marker(stream: Stream, start: float, bit: float, bits: int) -> bool:
     return bool(_matches(stream, start, bit, PHASES * bits, _MARKERS).max() > _FOUND)
 
 
-def _search(
-    stream: Stream, start: float, bit: float, bits: int, leniency: float
-) -> tuple[Floats, NDArray[np.bool_], Floats]:
-    """The sync word's match at each time, whether it is good enough, and the preamble's match."""
-    plain, de_emphasised, preamble = _matches(
-        stream, start - 32 * bit, bit, PHASES * bits + _WORD, _PATTERNS
-    )
+def _scores(stream: Stream, start: float, bit: float, bits: int) -> Floats:
+    """The matches of `_PATTERNS`, from a word before `start` on."""
+    return _matches(stream, start - 32 * bit, bit, _WORD + PHASES * bits, _PATTERNS)
+
+
+def _judge(scores: Floats, leniency: float) -> tuple[Floats, NDArray[np.bool_]]:
+    """The match of the sync word at each time, and whether it is good enough."""
+    plain, de_emphasised, preamble = scores
     matches = np.maximum(plain[_WORD:], de_emphasised[_WORD:])
     with_preamble = np.minimum(matches, preamble[:-_WORD])
-    is_found = (matches > _FOUND - leniency) | (with_preamble > _BEHIND_PREAMBLE - leniency)
-    return matches, is_found, preamble
+    return matches, (matches > _FOUND - leniency) | (with_preamble > _BEHIND_PREAMBLE - leniency)
 
 
 def _matches(stream: Stream, start: float, bit: float, count: int, patterns: Floats) -> Floats:
