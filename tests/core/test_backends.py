@@ -85,9 +85,27 @@ print(all(ThreadPoolExecutor(6).map(work, range(4, 10))))
         ("mcacore", "numpy mcacore.fec mcacore.dsp"),
         ("mcacore.fec, mcacore.dsp", "mcacore.mca mcacore.flex mcacore.t86 mcacore.t79"),
         ("mcacore.flex", "mcacore.mca mcacore.pocsag mcacore.t86 mcacore.t79"),
+        (
+            "mcacore.flex, mcacore.air.reception",
+            "mcacore.fec.convolutional mcacore.dsp.m16qam mcacore.io.writing mcacore.air.scanning",
+        ),
     ],
 )
 def test_an_import_loads_nothing_that_was_not_asked_for(module, unwanted):
     loaded = set(python(f"import sys, {module}; print(*sys.modules)").stdout.split())
     assert "mcacore" in loaded
     assert not loaded & {*unwanted.split(), "mcacore.lte", "click", "scipy", "soundfile", "tqdm"}
+
+
+def test_names_that_load_on_first_use_are_listed_and_can_be_pickled():
+    program = """
+import pickle
+from mcacore import air, dsp, fec, flex, io
+for package in (fec, dsp, io, flex, air):
+    assert set(package.__all__) <= set(dir(package)), package
+    assert not hasattr(package, "missing")
+    for thing in [getattr(package, name) for name in package.__all__]:
+        assert not callable(thing) or pickle.loads(pickle.dumps(thing)) is thing
+print(fec.crc.CRC is fec.CRC, air.scanning.scan is air.scan)
+"""
+    assert python(program).stdout.split() == ["True", "True"]

@@ -10,7 +10,7 @@ import mcacore
 
 PACKAGE = Path(mcacore.__file__).parent
 STANDARDS = {"mca", "flex", "pocsag", "t86", "t79", "lte"}
-BASE = {"errors", "_arrays", "_dispatch", "__init__"}
+BASE = {"errors", "_arrays", "_dispatch", "_lazy", "__init__"}
 KERNELS = BASE | {"fec", "dsp"}
 DECLARATIONS = KERNELS | {"phy", "fields", "records", "_keys"}
 TOOLS = {"io", "plot", "measure", "verify"}
@@ -32,6 +32,7 @@ MAY_IMPORT = {
     "__init__": {"_dispatch"},
     "_dispatch": {"_ext", "errors"},
     "_arrays": set(),
+    "_lazy": set(),
     "errors": set(),
     "reference": set(),
     "_ext": set(),
