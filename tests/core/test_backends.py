@@ -53,7 +53,7 @@ def test_the_command_refuses_it_in_one_line():
 
 def test_the_choice_reaches_worker_threads_but_no_others(monkeypatch):
     rows_seen = []
-    monkeypatch.setattr(crc, "over_bytes", lambda model, data, out: rows_seen.append(len(data)))
+    monkeypatch.setattr(crc, "over_bytes", lambda _, data, *__: rows_seen.append(len(data)))
     default = mcacore.backend()
     with mcacore.use_backend("reference"), ThreadPoolExecutor(1) as pool:
         fec.CRC(8, 7).compute_bytes(np.zeros((256, 4), np.uint8), workers=2)

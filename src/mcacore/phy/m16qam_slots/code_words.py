@@ -53,7 +53,7 @@ def _worth() -> NDArray[np.int64]:
         steps: NDArray[np.float64] = np.rint(EVIDENCE_STEPS * np.log2(2 * chance))
         return steps
 
-    towards = np.outer([1, -1], np.arange(256, dtype=np.uint8).view(np.int8))
+    towards = np.outer([1, -1], np.arange(256, dtype=np.uint8).view(np.int8)).astype(np.int64)
     ceiling = evidence(abs(towards)) + np.minimum(towards, 0)
     scores = towards < 0, np.minimum(towards, FULL_SUPPORT), evidence(towards), ceiling
     return np.stack(scores, axis=-1).astype(np.int64)

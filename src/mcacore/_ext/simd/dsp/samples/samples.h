@@ -1,4 +1,7 @@
 /* Work on one sample at a time: conversion of raw I/Q, conditioning, and FM discrimination. */
+#ifndef MCACORE_SAMPLES_H
+#define MCACORE_SAMPLES_H
+
 #include "simd/dsp/signal/tables.h"
 
 /* The DC level is held through each block of the stream, then moves towards that block's mean
@@ -34,3 +37,5 @@ struct samples_kernels {
                                  size_t count);
 };
 SIMD_DECLARE(samples)
+
+#endif
