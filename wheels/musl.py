@@ -62,7 +62,7 @@ def build_python(workshop: Workshop) -> Path:
             (kernel / Path(folder).name).symlink_to(f"/usr/include/{folder}")
     variables = {
         "CC": "musl-gcc",
-        "CFLAGS": "-O1 -g0 -fPIC",
+        "CFLAGS": "-O0 -g0 -fPIC",  # quick to build; at -O1, GCC 12 stalls on CPython
         "CPPFLAGS": f"-I{prefix}/include -I{kernel}",
         "LDFLAGS": f"-L{prefix}/lib",
         "PKG_CONFIG_LIBDIR": f"{prefix}/lib/pkgconfig",
