@@ -32,7 +32,12 @@ def receiver(samples, system, rate, block_seconds, options):
             records += [record.to_dict() for record in receiver.feed(samples[start : start + size])]
         return records + [record.to_dict() for record in receiver.flush()]
 
-    return run, lambda records: [record.get("hex") or record.get("text") for record in records]
+    def messages(records):
+        """Without what rests on a guess of a call's LCN, which later versions make better."""
+        sure = (record for record in records if "lcn" not in record)
+        return [record.get("hex") or record.get("text") for record in sure]
+
+    return run, messages
 
 
 if __name__ == "__main__":

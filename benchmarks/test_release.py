@@ -21,6 +21,13 @@ from tests.t86.link import send as t86_broadcast
 
 WORKER = Path(__file__).with_name("release_worker.py")
 GENERATORS = {6: (0o65, 0o57), 7: (0o171, 0o133), 9: (0o561, 0o753)}
+# Times the release, by the length of the blocks in seconds.
+TARGETS = {
+    "mca": {10: 3, 0.1: 4},
+    "t86": {10: 1.3, 0.1: 4},
+    "t79": {10: 2, 0.1: 2},
+    "flex": {10: 1.5, 0.1: 1.5},
+}
 
 
 @pytest.fixture
@@ -71,9 +78,9 @@ def test_viterbi(beside_release, k, frames, steps, limit, target):
     beside_release(work, "steps/s", amount, "viterbi", soft, target, **code, calls=calls)
 
 
-def busy_hour():
-    simulation, slots = Simulation(Scenario.built_in("busy-hour"), trace=False), []
-    while simulation.now < 2000:
+def busy_hour(seed):
+    simulation, slots = Simulation(Scenario.built_in("busy-hour"), seed=seed, trace=False), []
+    while simulation.now < 4000:
         simulation.step()
         slots.append(simulation.control_slot)
     return Recorder(48_000).feed(slots)
@@ -81,7 +88,7 @@ def busy_hour():
 
 @pytest.fixture(scope="module")
 def signals(shared):
-    """By system: a title, the samples, their rate and the receiver's options."""
+    """By title: the samples, their rate and the receiver's options."""
 
     def received(samples, rate):
         noise = np.mean(abs(samples) ** 2) / 100
@@ -89,28 +96,39 @@ def signals(shared):
 
     speech = np.resize(vowel(2), 28 * t86.SPEECH_RATE)
     broadcast = t86_broadcast([], 48_000, speech=speech)
-    control = t79_signals.send(t79_signals.varied_carrier(40, 1, seed=1))
+    usual = t79_signals.send(t79_signals.varied_carrier(40, 1, seed=1))
+    full = t79_signals.send(t79_signals.control_blocks(720, seed=1))
     audio, rate = soundfile.read(
         shared / "vectors/flex/offair/p2000_test_alarm.flac", dtype="int16"
     )
     return {
-        "mca": ("MCA, the `busy-hour` carrier", received(busy_hour(), 48_000), 48_000, {}),
-        "t86": ("T86, a broadcast", received(broadcast, 48_000), 48_000, {"voice": True}),
-        "t79": ("T79, a control carrier", received(control, 64_000), 64_000, {}),
-        "flex": ("FLEX, off-air audio", np.tile(audio, 4), rate, {}),
+        "MCA, `busy-hour` with seed 0": (received(busy_hour(0), 48_000), 48_000, {}),
+        "MCA, `busy-hour` with seed 1": (received(busy_hour(1), 48_000), 48_000, {}),
+        "T86, a broadcast": (received(broadcast, 48_000), 48_000, {"voice": True}),
+        "T79, a control carrier with a call": (received(usual, 64_000), 64_000, {}),
+        "T79, a message in every control slot": (received(full, 64_000), 64_000, {}),
+        "FLEX, off-air audio": (np.tile(audio, 4), rate, {}),
     }
 
 
+@pytest.mark.parametrize("block_seconds", [10, 0.1])
 @pytest.mark.parametrize(
-    ("system", "block_seconds", "target"),
+    "title",
     [
-        *(("mca", 10, 3), ("t86", 10, 1.3), ("t79", 10, 2), ("flex", 10, 1.5)),
-        *(("mca", 0.1, 4), ("t86", 0.1, 4), ("t79", 0.1, 2), ("flex", 0.1, 1.5)),
+        "MCA, `busy-hour` with seed 0",
+        "MCA, `busy-hour` with seed 1",
+        "T86, a broadcast",
+        "T79, a control carrier with a call",
+        "T79, a message in every control slot",
+        "FLEX, off-air audio",
     ],
 )
-def test_receiver(beside_release, signals, system, block_seconds, target):
-    title, samples, rate, options = signals[system]
-    work = f"{title}: `Receiver.feed` to dicts in {block_seconds} s blocks"
+def test_receiver(beside_release, signals, title, block_seconds):
+    samples, rate, options = signals[title]
+    system = title.partition(",")[0].lower()
+    work = f"{title}: `feed` to dicts, {block_seconds} s blocks"
     arguments = {"system": system, "rate": rate, "block_seconds": block_seconds, "options": options}
-    seconds = len(samples) / rate
-    beside_release(work, "× real time", seconds, "receiver", samples, target, **arguments)
+    target = TARGETS[system][block_seconds]
+    beside_release(
+        work, "× real time", len(samples) / rate, "receiver", samples, target, **arguments
+    )
