@@ -32,6 +32,7 @@ def main() -> int:
         passes("ruff", "format", "--check"),
         passes("cython-lint", "src"),
         passes("mypy"),
+        passes("sphinx-build", "--quiet", "--fail-on-warning", "docs/reference", "build/reference"),
         passes("pytest", "--quiet", "--numprocesses=auto", "--dist=loadfile", *sys.argv[1:]),
     ]
     return 0 if all(results) else 1
