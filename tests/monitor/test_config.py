@@ -124,7 +124,7 @@ def test_a_port_in_use_is_refused(attempt):
 def test_mqtt_names_its_extra(attempt, monkeypatch):
     monkeypatch.delitem(sys.modules, "mcacore.monitor.mqtt", raising=False)
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
-    assert "pip install 'mcacore[mqtt]'" in attempt(GOOD + "[mqtt]\n").refusal
+    assert 'pip install ".[mqtt]"' in attempt(GOOD + "[mqtt]\n").refusal
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

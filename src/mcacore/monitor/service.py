@@ -137,7 +137,9 @@ class Monitor:
         try:
             from mcacore.monitor.mqtt import Publisher
         except ImportError:
-            raise SettingError("mqtt: needs paho-mqtt 2; pip install 'mcacore[mqtt]'") from None
+            raise SettingError(
+                'mqtt: needs paho-mqtt 2; in the clone of mcacore, run pip install ".[mqtt]"'
+            ) from None
         return Publisher(config, identity, self.note)
 
     def _make_server(self, config: WebConfig, audio: Path) -> WebServer:
