@@ -11,6 +11,7 @@ from pathlib import Path
 from workshop import CROSS_TOOLS, PYTHON, ROOT, Workshop, need
 
 MACHINE = platform.machine()
+NUMPY = "numpy<2"  # later wheels have packed relocations, which musl before 1.2.4 cannot load
 STATIC = ["--disable-shared", "--with-pic"]
 # Debian's source packages, in the order of building, with the options of their `configure`.
 SOURCES = {
@@ -22,6 +23,11 @@ SOURCES = {
     "opus": [*STATIC, "--disable-extra-programs", "--disable-doc"],
     "libsndfile": ["--disable-static", "--disable-full-suite", "--disable-mpeg"],
     f"python{PYTHON}": ["--disable-test-modules", "--without-ensurepip"],
+}
+# CPython asks the compiler for its folders, and musl-gcc would answer for the glibc one behind it.
+WITHOUT_GLIBC = {
+    "configure": (b"$CC --print-multiarch", b"true"),
+    "setup.py": (b"self.add_multiarch_paths()", b"pass"),
 }
 
 
@@ -62,7 +68,7 @@ def build_python(workshop: Workshop) -> Path:
             (kernel / Path(folder).name).symlink_to(f"/usr/include/{folder}")
     variables = {
         "CC": "musl-gcc",
-        "CFLAGS": "-O0 -g0 -fPIC",  # quick to build; at -O1, GCC 12 stalls on CPython
+        "CFLAGS": "-O0 -g0 -fPIC",  # quick to build, and fast enough for two commands
         "CPPFLAGS": f"-I{prefix}/include -I{kernel}",
         "LDFLAGS": f"-L{prefix}/lib",
         "PKG_CONFIG_LIBDIR": f"{prefix}/lib/pkgconfig",
@@ -78,9 +84,8 @@ def build_python(workshop: Workshop) -> Path:
         ]
         if not (source / "configure").exists():
             steps.insert(0, ("autoreconf", "--install"))
-        if name.startswith("python"):  # musl-gcc would answer for the glibc compiler behind it
-            script = (source / "configure").read_bytes()
-            (source / "configure").write_bytes(script.replace(b"$CC --print-multiarch", b"true"))
+        for file, (old, new) in WITHOUT_GLIBC.items() if name.startswith("python") else ():
+            (source / file).write_bytes((source / file).read_bytes().replace(old, new))
         for step in steps:
             workshop.run(*step, inside=source, variables=variables)
         done.touch()
@@ -94,7 +99,7 @@ def main() -> None:
     prefix, tag = build_python(workshop), f"musllinux_1_2_{MACHINE}"
     wheel = workshop.cross_build(tag, "musl-gcc", prefix / "include" / f"python{PYTHON}")
     site = prefix / "lib" / f"python{PYTHON}" / "site-packages"
-    workshop.install_for([tag, f"musllinux_1_1_{MACHINE}"], site, wheel)
+    workshop.install_for([tag, f"musllinux_1_1_{MACHINE}"], site, wheel, NUMPY)
     # Where soundfile looks first.
     (site / "_soundfile_data").mkdir(exist_ok=True)
     (site / "_soundfile_data" / "__init__.py").touch()
