@@ -60,7 +60,7 @@ def check(package: Path, folder: Path) -> None:
     environment = folder / "environment"
     venv.create(environment, with_pip=True)
     tools = environment / ("Scripts" if os.name == "nt" else "bin")
-    run(tools / "pip", "install", "--quiet", f"{package}[plot]", "pyinstaller", folder=folder)
+    run(tools / "pip", "install", "--quiet", f"{package}[plot,mqtt]", "pyinstaller", folder=folder)
     listed = run(tools / "python", "-c", LIST_MODULES, folder=folder).split()
     modules = [
         name for name in listed if not name.endswith("__main__") and "_pyinstaller" not in name
