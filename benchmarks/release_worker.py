@@ -4,6 +4,7 @@ It uses nothing but the API of the first release, so any two versions can take t
 """
 
 import json
+import os
 import sys
 from importlib import import_module
 
@@ -41,6 +42,8 @@ def receiver(samples, system, rate, block_seconds, options):
 
 
 if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):  # a virtual machine's cores may differ in speed
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     kind, path, arguments = sys.argv[1:]
     run, content = {"viterbi": viterbi, "receiver": receiver}[kind](
         np.load(path), **json.loads(arguments)

@@ -49,7 +49,8 @@ def beside_release(race, pytestconfig, tmp_path):
         our_result, ours = start(sys.executable, kind, arguments)
         their_result, theirs = start(python, kind, arguments, env=own_environment)
         assert our_result == their_result != []
-        race(work, unit, amount, ours, {"0.1.0": theirs}, targets={"0.1.0": target}, laps=15)
+        laps = 60 if kind == "viterbi" else 15
+        race(work, unit, amount, ours, {"0.1.0": theirs}, targets={"0.1.0": target}, laps=laps)
 
     with ExitStack() as stack:
         yield run
