@@ -14,7 +14,8 @@ from mcacore._dispatch import kernel
 from mcacore._ext import crc
 
 Remainders: TypeAlias = NDArray[Any]  # uint32 for a width up to 32, else uint64
-_Kernel: TypeAlias = Callable[[NDArray[np.uint8], bool, NDArray[np.uint64]], None]
+_Wide: TypeAlias = NDArray[np.uint64]
+_Kernel: TypeAlias = Callable[[NDArray[np.uint8], bool, _Wide], None]
 
 _over_bits = kernel(crc.over_bits)
 _over_bytes = kernel(crc.over_bytes)
@@ -120,7 +121,7 @@ class CRC:
         if frames.dtype != np.uint8:
             raise TypeError(f"data must be bytes or a uint8 array, got dtype {frames.dtype}")
 
-        def run(rows: NDArray[np.uint8], resume: bool, crcs: NDArray[np.uint64]) -> None:
+        def run(rows: Bits, resume: bool, crcs: _Wide) -> None:
             _over_bytes(self._model, rows, resume, crcs)
 
         return self._narrowed(self._of_each(run, frames, previous, workers))
@@ -159,15 +160,15 @@ class CRC:
 
     def _of_first(
         self, count: int, frames: Bits, previous: ArrayLike | None = None, workers: int = 1
-    ) -> NDArray[np.uint64]:
-        def run(rows: Bits, resume: bool, crcs: NDArray[np.uint64]) -> None:
+    ) -> _Wide:
+        def run(rows: Bits, resume: bool, crcs: _Wide) -> None:
             _arrays.check_binary(_over_bits(self._model, rows, count, resume, crcs))
 
         return self._of_each(run, frames, previous, workers)
 
     def _of_each(
         self, run: _Kernel, frames: NDArray[np.uint8], previous: ArrayLike | None, workers: int
-    ) -> NDArray[np.uint64]:
+    ) -> _Wide:
         rows, batch = _arrays.as_rows(frames), frames.shape[:-1]
         resume = previous is not None
         crcs = np.empty(len(rows), np.uint64) if previous is None else self._starts(previous, batch)
@@ -178,7 +179,7 @@ class CRC:
         _arrays.in_pieces(work, len(rows), rows.shape[1], workers)
         return crcs.reshape(batch)
 
-    def _starts(self, previous: ArrayLike, batch: tuple[int, ...]) -> NDArray[np.uint64]:
+    def _starts(self, previous: ArrayLike, batch: tuple[int, ...]) -> _Wide:
         # NumPy would make floats of a list with integers on both sides of 2**63.
         values = previous if isinstance(previous, np.ndarray) else np.array(previous, object)
         for value in values.flat if values.dtype == object else _extremes(values):
@@ -190,7 +191,7 @@ class CRC:
                 f"previous must be one number or have the batch's shape {batch}, got {values.shape}"
             ) from None
 
-    def _narrowed(self, crcs: NDArray[np.uint64]) -> Remainders:
+    def _narrowed(self, crcs: _Wide) -> Remainders:
         return (crcs.astype(np.uint32) if self.width <= 32 else crcs)[()]
 
     @property
