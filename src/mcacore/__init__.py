@@ -7,4 +7,4 @@ Import what you need: `fec` and `dsp` hold the kernels; `mca`, `flex`, `pocsag`,
 from mcacore._dispatch import backend, backends, use_backend
 
 __all__ = ["backend", "backends", "use_backend"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
