@@ -11,13 +11,11 @@ permissions:
 jobs:
   tests:
     runs-on: ubuntu-24.04
+    container: python:3.11-bookworm  # the outside programs go by Debian's names
     timeout-minutes: 30
     env:
       MCACORE_WITHOUT_SHARED: "1"  # others' recordings are not ours to publish
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - run: sudo .ci/packages
+      - run: .ci/packages
       - run: python3 tests/run.py
