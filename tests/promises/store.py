@@ -109,7 +109,7 @@ def store(folder):
     for name in Scenario.names():
         (folder / "scenarios" / f"{name}.toml").write_text(Scenario.source(name))
     shutil.copy(ROOT / "examples/lte-terminal.toml", folder)
-    check = "lte", "check", ROOT / "examples/lte-redial.pcap", "--json"
+    check = "lte", "check", "examples/lte-redial.pcap", "--json"  # run in the checkout
     declared = "--declarations", folder / "lte-terminal.toml"
     (folder / "lte.jsonl").write_bytes(_output(*check, *declared))
 
