@@ -9,6 +9,7 @@ from typing import Any
 from mcacore.air import inputs, planning
 from mcacore.air.reception import Batch, Reception, Settings, merged
 from mcacore.air.systems import NAMES, System, load
+from mcacore.dsp._signals import real_number
 from mcacore.errors import InputError
 from mcacore.io import open_recording
 from mcacore.io.atomic import check_not_input
@@ -70,6 +71,7 @@ def decode(
     _check_options(options, chosen)
     offsets, frequencies = _hertz(offsets, "offsets"), _hertz(frequencies, "frequencies")
     audio = None if audio is None else os.fspath(audio)
+    max_ppm = None if max_ppm is None else real_number(max_ppm, "max_ppm")
     settings = Settings(swap_iq, keep_failed, audio, max_ppm=max_ppm)
     has_second = second_antenna is not None
     planning.check_request(chosen, [*offsets, *frequencies], direction, settings, has_second)
