@@ -13,7 +13,7 @@ from mcacore.records import Record
 _Values = Mapping[str, Any]
 _CONFIRMATIONS = 3  # RCCH1 has a weak CRC, so one alone neither starts nor ends a call
 _LOST_AFTER_S = 3.0  # without an RCCH1 that names the call
-_SET_UP_S = 90.0  # longer than T-304 of Annex 4
+SET_UP_S = 90.0  # longer than T-304 of Annex 4
 _LONGEST_S = max(TIME_LIMITS.values())
 _REPEATS_S = 30.0  # for so long, a finished call's repeated messages open no new one
 # Table 4.4.3-2 by the channel of the disconnect, less two frames for relaying the last burst.
@@ -298,7 +298,7 @@ class CallLog:
                 if now - call.heard_at > _LOST_AFTER_S:
                     self._finish(call, "signal_lost")
             elif call.assigned_at is None:
-                if now - call.time > _SET_UP_S:
+                if now - call.time > SET_UP_S:
                     self._finish(call, "not_assigned")
             elif now - call.assigned_at > (call.time_limit_s or _LONGEST_S):
                 self._finish(call, "not_heard")

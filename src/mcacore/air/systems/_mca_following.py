@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from mcacore import mca
 from mcacore.air.systems import Handover
+from mcacore.mca.calls import SET_UP_S
 from mcacore.records import Record
-
-_SET_UP_S = 90.0  # longer than T-304 of Annex 4
 
 
 class FollowingDecoder:
@@ -71,7 +70,7 @@ class FollowingDecoder:
         earlier = self._set_ups.get(lcn, [])
         if earlier and (
             earlier[1]["fields"].get("subscriber_unit_code") != caller
-            or message.time - earlier[-1].time > _SET_UP_S
+            or message.time - earlier[-1].time > SET_UP_S
         ):
             earlier = []
         frequency = message.get("assigned_frequency_hz")
