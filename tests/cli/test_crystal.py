@@ -10,6 +10,7 @@ from mcacore.dsp import propagation
 from tests.cli.running import run
 from tests.cli.scenes import RATE, capture, contents, saved, signal_of
 from tests.conftest import VECTORS
+from tests.t79 import signals as t79_signals
 
 WIDE = 192_000
 BANDS = {"mca": 850e6, "t79": 270e6, "t86": 60e6}
@@ -69,6 +70,13 @@ def test_a_receiver_that_half_hears_a_mistuned_carrier_does_not_end_the_search(t
         for error in (0, ppm)
     )
     assert contents(moved) == contents(exact) != []
+
+
+def test_unscrambled_bursts_are_found_though_their_peak_lies_beyond_the_reach(tmp_path):
+    sent = t79_signals.frames(np.random.default_rng(1), "FACCH", 10, 14)
+    bursts = t79_signals.send(sent, RATE, direction="inbound")
+    path = recorded(tmp_path, {0: bursts / bursts.std()}, -50, 270e6)
+    assert len(decode("t79", path).records) == 10
 
 
 def test_time_runs_on_through_a_wait_and_the_library_warns(tmp_path):

@@ -8,7 +8,7 @@ from mcacore.dsp import propagation
 from mcacore.errors import InputError
 from mcacore.mca.simulator import Recorder, Scenario, Simulation
 from tests.cli.running import run
-from tests.cli.scenes import RATE, capture, saved
+from tests.cli.scenes import RATE, capture, saved, signal_of
 
 WIDE, CENTRE = 192_000, 850_050_000
 PLAN = mca.Assumptions(band_plan=lambda number: 850e6 + 12_500 * (number - 1))
@@ -75,6 +75,15 @@ def test_each_call_is_reported_once_and_whole(band, tmp_path, is_spoilt):
     ]
     assert [c.time for c in calls] == pytest.approx([1.2, 2.2], abs=0.3)
     assert [c["duration_s"] for c in calls] == pytest.approx([2.8, 2.8], abs=0.5)
+
+
+def test_a_carrier_is_left_when_it_has_had_no_call_for_ten_seconds(band, tmp_path):
+    quiet = np.zeros(11 * WIDE, np.complex64)
+    unannounced = capture({25e3: signal_of("mca")}, WIDE)
+    for pause, is_heard in ((quiet[: 2 * WIDE], True), (quiet, False)):
+        before = np.concatenate([band, pause])
+        path = saved(tmp_path / "x_850.05M_192k.cf32", np.append(before, unannounced), WIDE)
+        assert (followed(path)[-1].time > len(before) / WIDE) == is_heard
 
 
 def test_a_call_beyond_the_recording_stays_unheard(path):
