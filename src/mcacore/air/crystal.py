@@ -9,7 +9,7 @@ A lone carrier that lies just on another channel is more likely that channel's o
 if its slots also come too fast or too slowly by as much, as they do when one crystal is to blame.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from mcacore import dsp
 from mcacore.air.chain import Batch, Settings, Task
-from mcacore.air.inputs import without_outliers
+from mcacore.air.inputs import first_antennas, without_outliers
 from mcacore.air.peaks import find_peaks
 from mcacore.air.probe import Probe
 from mcacore.air.recent import Recent
@@ -27,6 +27,7 @@ from mcacore.io import Recording
 
 _WINDOW_S = 1.0
 _WINDOW_SAMPLES = 1 << 20
+_PIECE_SAMPLES = 1 << 16  # converted at once, so that a window is in memory only once
 _SPECTRA = 256  # of one window, which bounds the cost of a silent band
 _MARGIN = 1.1  # of the reach: the transmitter has an error too
 _SAME_PLACE_HZ = 2_000
@@ -85,9 +86,7 @@ class CrystalSearch:
         if self._is_heard(batches, is_swapped, start):
             self.is_over = True
         elif recent.end == self.due_at or (last and recent.end > self._seen):
-            fresh = _first_antenna(recent.between(self._seen, recent.end))
-            clean = without_outliers(iter(fresh), is_complex=True)
-            peaks = find_peaks(np.concatenate(list(clean)), self._rate, _SPECTRA)
+            peaks = find_peaks(_cleaned(recent, self._seen), self._rate, _SPECTRA)
             places = [peak.offset for peak in peaks if self._is_worth_trying(peak.offset)]
             self._seen = recent.end
             if places:
@@ -124,7 +123,7 @@ class CrystalSearch:
         self._tries[key] = self._seen + wait * self.window, min(2 * wait, _MOST_PATIENCE)
         return True
 
-    def _try(self, places: list[float], pieces: list[NDArray[Any]]) -> list[_Sighting]:
+    def _try(self, places: list[float], pieces: Iterable[NDArray[Any]]) -> list[_Sighting]:
         rate = max(task.system.sample_rate for task in self._tasks)
         bandwidth = max(task.system.bandwidth for task in self._tasks)
         channeliser = dsp.Channeliser(self._rate, rate, places, bandwidth=bandwidth)
@@ -226,5 +225,16 @@ def _clock_error(times: Sequence[float], slot_seconds: float) -> tuple[float, fl
     return float(1e6 * slope), float(1e6 * np.sqrt(covariance[0, 0]))
 
 
-def _first_antenna(pieces: list[NDArray[Any]]) -> list[NDArray[Any]]:
-    return [unpacked(piece if piece.ndim == 1 else piece[0]) for piece in pieces]
+def _cleaned(recent: Recent, start: int) -> NDArray[np.complex64]:
+    """The samples from number `start` on, fit for a spectrum."""
+    samples, filled = np.empty(recent.end - start, np.complex64), 0
+    for piece in without_outliers(_first_antenna(recent.between(start, recent.end)), True):
+        samples[filled : filled + len(piece)] = piece
+        filled += len(piece)
+    return samples[:filled]
+
+
+def _first_antenna(blocks: list[NDArray[Any]]) -> Iterator[NDArray[Any]]:
+    for row in first_antennas(iter(blocks), 1):
+        for start in range(0, len(row), _PIECE_SAMPLES):
+            yield unpacked(row[start : start + _PIECE_SAMPLES])
